@@ -1,0 +1,71 @@
+# `make` builds, `make test` tests, `make demo` shows it working, `make lint` checks the style.
+BUILD ?= build
+PREFIX ?= /usr/local
+CFLAGS ?= -O2 -g
+MAKEFLAGS += --no-builtin-rules $(if $(filter 0,$(MAKELEVEL)),-j$(shell nproc))
+
+LIBRARIES := netcdf hdf5 fftw3 lapacke qhull_r libmysofa inih libcjson libxxhash
+WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wno-missing-field-initializers $(if $(WERROR),-Werror)
+SANITIZERS := $(if $(SANITIZE),-fsanitize=address -fsanitize=undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
+INCLUDES := -I. -D_GNU_SOURCE -DAU_PREFIX='"$(PREFIX)"' \
+	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))
+COMPILE = $(CC) -std=c11 -fPIC -fopenmp -fno-math-errno $(INCLUDES) $(WARNINGS) $(SANITIZERS) $(CFLAGS) -MMD -MP
+LINK = $(CC) -fopenmp $(SANITIZERS) $(LDFLAGS)
+LDLIBS := $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -ldl -lm
+
+# The CPU kernels are compiled once for each instruction set, and chosen at run time.
+SETS := $(if $(findstring x86_64,$(shell $(CC) -dumpmachine)),avx512 avx2) portable
+FLAGS_avx512 := -DLANES=16 -mavx512f -mfma
+FLAGS_avx2 := -DLANES=8 -mavx2 -mfma
+FLAGS_portable := -DLANES=4
+# AVX-512's tile sizes in portable code, so that the tests check them on any machine.
+FLAGS_wide := -DLANES=16 -Wno-psabi
+KERNEL_FLAGS := -ffp-contract=fast -fno-trapping-math
+
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
+kernels_for = $(patsubst %.c,$(BUILD)/obj/%.$(1).o,$(wildcard kernels/cpu/*.c))
+SOURCES := $(wildcard $(addsuffix /*.c,base kernels kernels/ref nn check data eval models models/* infer train))
+OBJECTS := $(call objects,$(SOURCES)) $(foreach set,$(SETS),$(call kernels_for,$(set)))
+LIBRARY := $(BUILD)/lib/libauricle.a
+
+.PHONY: all requirements demo test clean
+.SECONDARY:
+all: $(BUILD)/bin/auricle $(BUILD)/bin/train $(BUILD)/share/auricle/configs
+
+requirements:
+	@scripts/requirements.sh check build
+
+$(BUILD)/obj/%.o: %.c | requirements
+	@mkdir -p $(@D) && echo "  CC    $<" && $(COMPILE) -c $< -o $@
+
+define kernel_rule
+$(BUILD)/obj/%.$(1).o: %.c | requirements
+	@mkdir -p $$(@D) && echo "  CC    $$< ($(1))" && $$(COMPILE) $(KERNEL_FLAGS) -DAU_SET=$(1) $(FLAGS_$(1)) -c $$< -o $$@
+endef
+$(foreach set,$(SETS) wide,$(eval $(call kernel_rule,$(set))))
+
+$(LIBRARY): $(OBJECTS)
+	@mkdir -p $(@D) && rm -f $@ && $(AR) qcs $@ $^
+
+$(BUILD)/bin/auricle: $(call objects,$(wildcard cli/*.c)) $(LIBRARY)
+	@mkdir -p $(@D) && echo "  LINK  $@" && $(LINK) $^ $(LDLIBS) -o $@
+
+$(BUILD)/bin/train: | $(BUILD)/bin/auricle
+	@ln -sf auricle $@
+
+$(BUILD)/share/auricle/configs:
+	@mkdir -p $(@D) && ln -sfnr configs $@
+
+demo:
+	@scripts/requirements.sh install build
+	@$(MAKE) --no-print-directory all $(BUILD)/bin/demo-population
+	@scripts/demo.sh $(BUILD)
+
+$(BUILD)/bin/demo-population: $(BUILD)/obj/scripts/demo_population.o $(LIBRARY)
+	@mkdir -p $(@D) && $(LINK) $^ $(LDLIBS) -o $@
+
+clean:
+	rm -rf $(BUILD)
+
+-include tests/tests.mk
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -1,0 +1,25 @@
+#include "base/error.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+enum { MESSAGE_BYTES = 16384 };
+static _Thread_local char message[MESSAGE_BYTES];
+
+const char *au_last_error(void) { return message; }
+
+void au_set_error(const char *format, ...) {
+    char text[MESSAGE_BYTES];
+    va_list args;
+    va_start(args, format);
+    int length = vsnprintf(text, sizeof text, format, args);
+    va_end(args);
+    if (length >= MESSAGE_BYTES) memcpy(text + MESSAGE_BYTES - 4, "...", 4);
+    memcpy(message, text, strlen(text) + 1);
+}
+
+au_status au_blame(au_status status, const char *where) {
+    if (status != AU_OK) au_set_error("%s: %s", where, message);
+    return status;
+}

@@ -1,0 +1,22 @@
+/* Notes, warnings and progress. The library prints nothing: it hands them to the program's listener, if any. */
+#ifndef AU_BASE_LOG_H
+#define AU_BASE_LOG_H
+
+#include "base/error.h"
+
+#include <stdbool.h>
+
+typedef struct {
+    void (*message)(bool warning, const char *text);
+    void (*progress)(const char *task, long done, long total);
+} au_listener;
+
+void au_set_listener(au_listener listener);
+void au_note(const char *format, ...) AU_PRINTF(1);
+void au_warn(const char *format, ...) AU_PRINTF(1);
+void au_progress(const char *task, long done, long total);
+
+/* Seconds on a monotonic clock. */
+double au_now(void);
+
+#endif

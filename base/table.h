@@ -1,0 +1,24 @@
+/* Tables of numbers in text files: layouts and poses. */
+#ifndef AU_BASE_TABLE_H
+#define AU_BASE_TABLE_H
+
+#include "base/arena.h"
+
+typedef struct {
+    const char *names; /* the columns in their usual order, with spaces between; `a|b` gives a column two names */
+    int required;      /* the first this many must be present */
+} au_table_shape;
+
+typedef struct {
+    double *values; /* [rows, columns], in the shape's order */
+    int *lines;     /* [rows] line numbers, for messages */
+    int rows, columns;
+} au_table;
+
+/* Fields are parted by white space, commas or semicolons, and may be quoted. Comments (#, %, //), blank lines and
+ * lines of words before the first row are passed over; a header that names the columns sets their order.
+ * A comma is a decimal mark only where something else parts the fields. Changes `text`. */
+au_status au_table_parse(au_arena *arena, char *text, const char *path, au_table_shape shape, au_table *table);
+au_status au_table_read(au_arena *arena, const char *path, au_table_shape shape, au_table *table);
+
+#endif
