@@ -1,0 +1,37 @@
+/* Adam, in one pass over the weights, the gradients and both moments. */
+#include "kernels/cpu/cpu.h"
+
+static float sum_of_squares(au_device *device, const au_adam_slot *slot) {
+    long pieces = AU_CEIL_DIV(slot->count, PIECE);
+    float *sums = au_host_scratch(device, (size_t)pieces);
+    if (!sums) return 0;
+#pragma omp parallel for if (slot->count > WORTH_THREADS)
+    for (long piece = 0; piece < pieces; piece++) {
+        long end = AU_MIN((piece + 1) * PIECE, slot->count);
+        float sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (long i = piece * PIECE; i < end; i++) sum += slot->gradient[i] * slot->gradient[i];
+        sums[piece] = sum;
+    }
+    double total = 0;
+    for (long piece = 0; piece < pieces; piece++) total += sums[piece];
+    return (float)total;
+}
+
+static void update(au_adam_step step, float factor, au_adam_slot slot, long first, long end) {
+#pragma omp simd
+    for (long i = first; i < end; i++) au_adam_element(step, factor * slot.gradient[i], &slot.weight[i], &slot.mean[i], &slot.square[i]);
+}
+
+static void adam(au_device *device, au_adam_step step, int count, const au_adam_slot *slots) {
+    double squares = 0;
+    for (int s = 0; step.clip > 0 && s < count; s++) squares += sum_of_squares(device, &slots[s]);
+    float factor = step.clip > 0 ? au_clip_factor(step.clip, (float)squares) : 1;
+    for (int s = 0; s < count; s++) {
+        long size = slots[s].count;
+#pragma omp parallel for if (size > PIECE)
+        for (long first = 0; first < size; first += PIECE) update(step, factor, slots[s], first, AU_MIN(first + PIECE, size));
+    }
+}
+
+void FOR_SET(adam)(au_kernels *table) { table->adam = adam; }

@@ -1,0 +1,71 @@
+/* What the files of the CPU backend share. Sums are cut into pieces by shape alone, never by thread count, so
+ * that any number of threads gives the same bits. */
+#ifndef AU_KERNELS_CPU_CPU_H
+#define AU_KERNELS_CPU_CPU_H
+
+#include "kernels/cpu/math.h"
+
+#include "kernels/formulas.h"
+#include "kernels/host.h"
+
+#include <omp.h>
+
+#pragma GCC diagnostic ignored "-Wunused-parameter" /* most kernels have no use for the device */
+
+enum {
+    TILE_ROWS = LANES == 16 ? 8 : 6, /* the micro-kernel holds TILE_ROWS by PANEL sums in registers */
+    PANEL = 2 * LANES,
+    DEPTH = 256,          /* a packed panel of DEPTH by PANEL stays in the first-level cache */
+    PIECE = 8192,         /* elements in one task of an element-wise kernel */
+    WORTH_THREADS = 32768 /* elements */
+};
+
+/* A matrix in memory: element (i, j) is at[i * row + j * column]. */
+typedef struct {
+    const float *at;
+    long row, column;
+} matrix;
+
+/* c: [m, n] (+)= a: [m, k] times b: [k, n], on the calling thread. b has a unit stride on one axis. */
+#define multiply FOR_SET(multiply)
+void multiply(int m, int n, int k, matrix a, matrix b, float *c, long c_row, bool add);
+
+/* The same for n <= PANEL, with b already packed as [k, PANEL]. */
+#define multiply_panel FOR_SET(multiply_panel)
+void multiply_panel(int m, int n, int k, matrix a, const float *panel, float *c, long c_row, bool add);
+
+typedef enum { FORWARD, BACKWARD_INPUT, BACKWARD_WEIGHT } conv_pass;
+
+/* One pass of a convolution reads two of (x, w, y), or their gradients, and writes the third, which is `out`. */
+typedef struct {
+    const au_conv *conv;
+    conv_pass pass;
+    const float *x, *w, *y, *bias;
+    float *out;
+    bool add;
+} conv_job;
+
+/* These two return false, having done nothing, for shapes that do not suit them. */
+#define winograd_conv FOR_SET(winograd_conv)
+bool winograd_conv(au_device *device, const conv_job *job);
+#define depthwise_conv FOR_SET(depthwise_conv)
+bool depthwise_conv(au_device *device, const conv_job *job);
+#define direct_conv FOR_SET(direct_conv)
+void direct_conv(au_device *device, const conv_job *job);
+
+/* The output rows that one bank serves: `rows` rows from `first_row`, in each of `items` items from `first_item`. */
+typedef struct {
+    int first_item, items, first_row, rows;
+} bank_span;
+
+INLINE bank_span span_of(const au_conv *c, int bank) {
+    int first_row = bank % c->banks * c->bank_rows;
+    return (bank_span){c->banks_per_item ? bank / c->banks : 0, c->banks_per_item ? 1 : c->batch, first_row, AU_MIN(c->bank_rows, c->rows_out - first_row)};
+}
+
+void FOR_SET(elementwise)(au_kernels *table);
+void FOR_SET(rows)(au_kernels *table);
+void FOR_SET(norm)(au_kernels *table);
+void FOR_SET(adam)(au_kernels *table);
+
+#endif

@@ -1,0 +1,68 @@
+/* Convolutions with one channel a group. There is no sum over channels, so vectors run along them. */
+#include "kernels/cpu/cpu.h"
+
+enum { MOST_TAPS = 32, WIDTH = 64 };
+
+/* One bank's rows of one item, for `width` channels from `first`. filter: [taps, WIDTH], weights or their gradient. */
+static void run_rows(const conv_job *job, long item, bank_span span, int first, int width, const float *bias, float *filter) {
+    const au_conv *c = job->conv;
+    for (long row = span.first_row; row < span.first_row + span.rows; row++) {
+        long at_y = (item * c->rows_out + row) * c->out + first;
+        if (job->pass == FORWARD) {
+            if (bias) move_run(width, bias, job->out + at_y, job->add);
+            else if (!job->add) zero_run(width, job->out + at_y);
+        }
+        for (int tap = 0; tap < c->taps; tap++) {
+            int source = c->table.source[row * c->taps + tap];
+            if (source < 0) continue;
+            long at_x = (item * c->rows_in + source) * c->in + first;
+            float *w = filter + tap * WIDTH;
+            float *sums = job->pass == FORWARD ? job->out + at_y : job->pass == BACKWARD_INPUT ? job->out + at_x : w;
+            const float *a = job->pass == FORWARD ? job->x + at_x : job->y + at_y;
+            const float *b = job->pass == BACKWARD_WEIGHT ? job->x + at_x : w;
+#pragma omp simd
+            for (int i = 0; i < width; i++) sums[i] += a[i] * b[i];
+        }
+    }
+}
+
+static void use_bank(const conv_job *job, int item, int bank, int first, int width) {
+    const au_conv *c = job->conv;
+    float filter[MOST_TAPS * WIDTH];
+    const float *w = job->w + ((long)bank * c->out + first) * c->taps;
+    for (int i = 0; i < width; i++) {
+        for (int tap = 0; tap < c->taps; tap++) filter[tap * WIDTH + i] = w[i * c->taps + tap];
+    }
+    run_rows(job, item, span_of(c, bank), first, width, job->bias ? job->bias + (long)bank * c->out + first : NULL, filter);
+}
+
+static void learn_bank(const conv_job *job, int bank, int first, int width) {
+    const au_conv *c = job->conv;
+    float filter[MOST_TAPS * WIDTH];
+    zero_run((long)c->taps * WIDTH, filter);
+    bank_span span = span_of(c, bank);
+    for (int item = span.first_item; item < span.first_item + span.items; item++) run_rows(job, item, span, first, width, NULL, filter);
+    float *dw = job->out + ((long)bank * c->out + first) * c->taps;
+    for (int i = 0; i < width; i++) {
+        for (int tap = 0; tap < c->taps; tap++) dw[i * c->taps + tap] = filter[tap * WIDTH + i] + (job->add ? dw[i * c->taps + tap] : 0);
+    }
+}
+
+bool depthwise_conv(au_device *device, const conv_job *job) {
+    const au_conv *c = job->conv;
+    if (c->groups != c->in || c->groups != c->out || c->groups == 1 || !c->table.count || c->taps > MOST_TAPS) return false;
+    int blocks = AU_CEIL_DIV(c->in, WIDTH), owners = job->pass == BACKWARD_WEIGHT ? AU_BANK_COUNT(c) : c->batch;
+#pragma omp parallel for if ((long)c->batch * c->rows_out * c->out > WORTH_THREADS)
+    for (int task = 0; task < owners * blocks; task++) {
+        int owner = task / blocks, first = task % blocks * WIDTH, width = AU_MIN(WIDTH, c->in - first);
+        if (job->pass == BACKWARD_WEIGHT) {
+            learn_bank(job, owner, first, width);
+            continue;
+        }
+        for (long row = 0; job->pass == BACKWARD_INPUT && !job->add && row < c->rows_in; row++) {
+            zero_run(width, job->out + ((long)owner * c->rows_in + row) * c->in + first);
+        }
+        for (int k = 0; k < c->banks; k++) use_bank(job, owner, (c->banks_per_item ? owner * c->banks : 0) + k, first, width);
+    }
+    return true;
+}

@@ -1,0 +1,70 @@
+/* Elementary functions without branches or calls, so that loops over them vectorise. They are good to a few
+ * units in the last place, and pass NaN on. */
+#ifndef AU_KERNELS_CPU_MATH_H
+#define AU_KERNELS_CPU_MATH_H
+
+#include "kernels/cpu/vector.h"
+
+#include <math.h>
+
+typedef union {
+    float real;
+    uint32_t bits;
+} float_bits;
+
+/* Adding this leaves the nearest whole number in the low bits. */
+#define ROUNDER 12582912.0f
+#define LN2_HIGH 0.693359375f
+#define LN2_LOW (-2.12194440e-4f)
+
+/* exp(x) = power (1 + result), with power a power of 2. */
+INLINE float split_exp(float x, float *power) {
+    x = x < -87 ? -87 : x;
+    x = x > 88 ? 88 : x;
+    float_bits shifted = {x * 1.44269504f + ROUNDER};
+    float n = shifted.real - ROUNDER, r = x - n * LN2_HIGH - n * LN2_LOW;
+    *power = (float_bits){.bits = (shifted.bits + 127) << 23}.real;
+    return r + r * r * (1 / 2.0f + r * (1 / 6.0f + r * (1 / 24.0f + r * (1 / 120.0f + r * (1 / 720.0f + r * (1 / 5040.0f))))));
+}
+
+INLINE float vector_exp(float x) {
+    float power, rest = split_exp(x, &power);
+    return power + power * rest;
+}
+
+INLINE float vector_tanh(float x) {
+    float power, rest = split_exp(2 * x, &power), less_one = power * rest + (power - 1);
+    return less_one / (less_one + 2);
+}
+
+/* x = m 2^e with m near 1, and log m = 2 atanh((m - 1) / (m + 1)). For positive normal x. */
+INLINE float vector_log(float x) {
+    uint32_t bits = (float_bits){x}.bits;
+    int32_t e = (int32_t)(bits - 0x3f3504f3U) >> 23;
+    float m = (float_bits){.bits = bits - ((uint32_t)e << 23)}.real, s = (m - 1) / (m + 1), z = s * s;
+    float series = 2 * s * (1 + z * (1 / 3.0f + z * (1 / 5.0f + z * (1 / 7.0f + z * (1 / 9.0f)))));
+    return (float)e * LN2_HIGH + (series + (float)e * LN2_LOW) + x * 0;
+}
+
+/* The second term restores what rounding 1 + x lost. */
+INLINE float vector_log1p(float x) {
+    float sum = 1 + x;
+    return vector_log(sum) + (x - (sum - 1)) / sum;
+}
+
+/* sin(x + half_turns pi), for half_turns 0 or 1/2. */
+INLINE float shifted_sine(float x, float half_turns) {
+    float_bits shifted = {x * 0.318309886f + half_turns + ROUNDER};
+    float n = shifted.real - ROUNDER - half_turns, r = x - n * 3.140625f - n * 9.67653589793e-4f, z = r * r;
+    float series = r + r * z * (-1 / 6.0f + z * (1 / 120.0f + z * (-1 / 5040.0f + z * (1 / 362880.0f + z * (-1 / 39916800.0f)))));
+    return (float_bits){.bits = (float_bits){series}.bits ^ (shifted.bits << 31)}.real;
+}
+
+#define AU_EXP vector_exp
+#define AU_LOG vector_log
+#define AU_LOG1P vector_log1p
+#define AU_TANH vector_tanh
+#define AU_SIN(x) shifted_sine(x, 0)
+#define AU_COS(x) shifted_sine(x, 0.5f)
+
+#endif

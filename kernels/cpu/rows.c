@@ -1,0 +1,104 @@
+/* Kernels that move rows, or sum over them. */
+#include "kernels/cpu/cpu.h"
+
+enum { COLUMNS = 256 };
+
+static void copy(au_device *device, long rows, long width, const float *x, long x_stride, float *y, long y_stride, bool add) {
+    long pieces = AU_CEIL_DIV(width, PIECE);
+#pragma omp parallel for collapse(2) if (rows * width > WORTH_THREADS)
+    for (long row = 0; row < rows; row++) {
+        for (long piece = 0; piece < pieces; piece++) {
+            long first = piece * PIECE;
+            move_run(AU_MIN(PIECE, width - first), x + row * x_stride + first, y + row * y_stride + first, add);
+        }
+    }
+}
+
+static void gather(au_device *device, const au_index *index, int batch, int width, const float *x, float *y) {
+#pragma omp parallel for collapse(2) if ((long)batch * index->count * width > WORTH_THREADS)
+    for (long item = 0; item < batch; item++) {
+        for (int entry = 0; entry < index->count; entry++) {
+            float *to = y + (item * index->count + entry) * width;
+            if (index->source[entry] < 0) zero_run(width, to);
+            else move_run(width, x + (item * index->rows_in + index->source[entry]) * width, to, false);
+        }
+    }
+}
+
+static void scatter(au_device *device, const au_index *index, int batch, int width, const float *dy, float *dx, bool add) {
+#pragma omp parallel for collapse(2) if ((long)batch * index->count * width > WORTH_THREADS)
+    for (long item = 0; item < batch; item++) {
+        for (int row = 0; row < index->rows_in; row++) {
+            float *to = dx + (item * index->rows_in + row) * width;
+            int first = index->reader_start[row], end = index->reader_start[row + 1];
+            if (first == end && !add) zero_run(width, to);
+            for (int i = first; i < end; i++) move_run(width, dy + (item * index->count + index->readers[i]) * width, to, add || i > first);
+        }
+    }
+}
+
+/* Adds `rows` rows of `width` <= COLUMNS floats to `totals`. Short float sums go into double ones, to keep the error low. */
+static void sum_rows(long rows, int width, const float *x, long stride, double *totals) {
+    for (long first = 0; first < rows; first += 64) {
+        float sums[COLUMNS];
+        for (long row = first; row < AU_MIN(first + 64, rows); row++) move_run(width, x + row * stride, sums, row > first);
+        for (int i = 0; i < width; i++) totals[i] += sums[i];
+    }
+}
+
+static double sum_run(long count, const float *x) {
+    double total = 0;
+    long i = 0;
+    while (i + LANES <= count) {
+        vec sums = {0};
+        for (long end = AU_MIN(i + 64L * LANES, count); i + LANES <= end; i += LANES) sums += load(x + i);
+        total += sum_lanes(sums);
+    }
+    for (; i < count; i++) total += x[i];
+    return total;
+}
+
+static void reduce(au_device *device, long outer, long middle, long inner, float scale, const float *x, float *y, bool add) {
+    bool threaded = outer * middle * inner > WORTH_THREADS;
+    if (inner == 1) {
+#pragma omp parallel for if (threaded)
+        for (long o = 0; o < outer; o++) y[o] = (add ? y[o] : 0) + scale * (float)sum_run(middle, x + o * middle);
+        return;
+    }
+#pragma omp parallel for collapse(2) if (threaded)
+    for (long o = 0; o < outer; o++) {
+        for (long first = 0; first < inner; first += COLUMNS) {
+            int width = (int)AU_MIN(COLUMNS, inner - first);
+            double totals[COLUMNS];
+            for (int i = 0; i < width; i++) totals[i] = 0;
+            sum_rows(middle, width, x + o * middle * inner + first, inner, totals);
+            float *to = y + o * inner + first;
+            for (int i = 0; i < width; i++) to[i] = (add ? to[i] : 0) + scale * (float)totals[i];
+        }
+    }
+}
+
+static void conv_backward_bias(au_device *device, const au_conv *c, const float *dy, float *dbias) {
+    int step = c->out >= 2 * COLUMNS ? COLUMNS : 64;
+#pragma omp parallel for collapse(2) schedule(dynamic) if ((long)c->batch * c->rows_out * c->out > WORTH_THREADS)
+    for (int bank = 0; bank < AU_BANK_COUNT(c); bank++) {
+        for (int first = 0; first < c->out; first += step) {
+            int width = AU_MIN(step, c->out - first);
+            double totals[COLUMNS] = {0};
+            bank_span span = span_of(c, bank);
+            bool whole = span.rows == c->rows_out; /* then the items' rows follow each other */
+            for (long item = span.first_item; item < span.first_item + (whole ? 1 : span.items); item++) {
+                sum_rows((long)span.rows * (whole ? span.items : 1), width, dy + (item * c->rows_out + span.first_row) * c->out + first, c->out, totals);
+            }
+            for (int i = 0; i < width; i++) dbias[(long)bank * c->out + first + i] += (float)totals[i];
+        }
+    }
+}
+
+void FOR_SET(rows)(au_kernels *table) {
+    table->copy = copy;
+    table->gather = gather;
+    table->scatter = scatter;
+    table->reduce = reduce;
+    table->conv_backward_bias = conv_backward_bias;
+}

@@ -1,0 +1,53 @@
+/* Gathers one instruction set's kernels into the table, and picks the algorithm for each convolution. */
+#include "kernels/cpu/cpu.h"
+
+static void run_conv(au_device *device, conv_job job) {
+    if (!device->plain_convolution && winograd_conv(device, &job)) return;
+    if (!depthwise_conv(device, &job)) direct_conv(device, &job);
+}
+
+static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias, float *y, bool add) {
+    run_conv(device, (conv_job){c, FORWARD, .x = x, .w = w, .bias = bias, .out = y, .add = add});
+}
+
+static void conv_backward_input(au_device *device, const au_conv *c, const float *dy, const float *w, float *dx, bool add) {
+    run_conv(device, (conv_job){c, BACKWARD_INPUT, .w = w, .y = dy, .out = dx, .add = add});
+}
+
+static void conv_backward_weight(au_device *device, const au_conv *c, const float *x, const float *dy, float *dw, bool add) {
+    run_conv(device, (conv_job){c, BACKWARD_WEIGHT, .x = x, .y = dy, .out = dw, .add = add});
+}
+
+/* Independent chains of multiply-adds in registers, on every thread at once; the best of several rounds. */
+static double measure_peak(au_device *device) {
+    enum { CHAINS = 12, STEPS = 4000000, ROUNDS = 12 };
+    double best = 0;
+    for (int round = 0; round < ROUNDS; round++) {
+        double start = omp_get_wtime(), operations = 0;
+#pragma omp parallel reduction(+ : operations)
+        {
+            volatile float opaque = 0.5f;
+            vec factor = splat(opaque), chains[CHAINS];
+            UNROLLED for (int i = 0; i < CHAINS; i++) chains[i] = splat(opaque + (float)i);
+            for (int step = 0; step < STEPS; step++) {
+                UNROLLED for (int i = 0; i < CHAINS; i++) chains[i] = chains[i] * factor + factor;
+            }
+            UNROLLED for (int i = 0; i < CHAINS; i++) opaque += sum_lanes(chains[i]);
+            operations += 2.0 * LANES * CHAINS * STEPS;
+        }
+        double rate = operations / (omp_get_wtime() - start);
+        best = AU_MAX(best, rate);
+    }
+    return best;
+}
+
+void FOR_SET(table)(au_kernels *table) {
+    FOR_SET(elementwise)(table);
+    FOR_SET(rows)(table);
+    FOR_SET(norm)(table);
+    FOR_SET(adam)(table);
+    table->conv = conv;
+    table->conv_backward_input = conv_backward_input;
+    table->conv_backward_weight = conv_backward_weight;
+    table->measure_peak = measure_peak;
+}

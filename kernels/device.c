@@ -1,0 +1,71 @@
+#include "kernels/device.h"
+
+#include "base/files.h"
+#include "base/log.h"
+#include "base/text.h"
+#include "kernels/host.h"
+
+#include <omp.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+typedef struct {
+    const char *name;
+    void (*fill_table)(au_kernels *);
+    bool present;
+} instruction_set;
+
+enum { MOST_SETS = 3 };
+
+static int list_sets(instruction_set *sets) {
+    int count = 0;
+#ifdef __x86_64__
+    sets[count++] = (instruction_set){"avx512", au_cpu_table_avx512, __builtin_cpu_supports("avx512f")};
+    sets[count++] = (instruction_set){"avx2", au_cpu_table_avx2, __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")};
+#endif
+    sets[count++] = (instruction_set){"portable", au_cpu_table_portable, true};
+    return count;
+}
+
+const char *const *au_cpu_instruction_sets(void) {
+    static _Thread_local const char *names[MOST_SETS + 1];
+    instruction_set sets[MOST_SETS];
+    for (int i = 0, count = list_sets(sets), found = 0; i < count; i++) {
+        if (sets[i].present) names[found++] = sets[i].name;
+    }
+    return names;
+}
+
+static au_status open_cpu(const char *set, au_device **device) {
+    instruction_set sets[MOST_SETS];
+    for (int i = 0, count = list_sets(sets); i < count; i++) {
+        if (sets[i].present && (!set || !strcmp(set, sets[i].name))) return au_host_open(sets[i].name, sets[i].fill_table, device);
+    }
+    return au_fail("this processor does not have the instruction set '%s'", set);
+}
+
+static au_status open_named(const char *name, au_device **device) {
+    if (!strcmp(name, "ref")) return au_host_open("reference", NULL, device);
+    if (!strcmp(name, "cpu") || !strcmp(name, "auto")) return open_cpu(NULL, device);
+    if (!strncmp(name, "cpu:", 4)) return open_cpu(name + 4, device);
+    return au_misuse("the device is '%s', expected auto, cpu, cuda or cuda:N", name);
+}
+
+static void close_device(void *resource) {
+    au_device *device = resource;
+    device->kernels->close(device);
+}
+
+au_status au_device_open(au_arena *arena, const char *name, au_device **device) {
+    AU_TRY(open_named(name, device));
+    return au_defer(arena, close_device, *device);
+}
+
+au_status au_device_status(const au_device *device) { return device->error[0] ? au_fail("%s: %s", device->name, device->error) : AU_OK; }
+
+void au_set_threads(int count) {
+    if (count > 0) omp_set_num_threads(count);
+}
+
+int au_threads(void) { return omp_get_max_threads(); }

@@ -1,0 +1,135 @@
+/* The per-element formulas of every backend. C and CUDA both compile this.
+ * A backend may define AU_EXP and its kin first, to supply its own elementary functions. */
+#ifndef AU_KERNELS_FORMULAS_H
+#define AU_KERNELS_FORMULAS_H
+
+#include "base/random.h"
+#include "kernels/kernels.h"
+
+#include <math.h>
+
+#ifndef AU_EXP
+#define AU_EXP expf
+#define AU_LOG logf
+#define AU_LOG1P log1pf
+#define AU_TANH tanhf
+#define AU_SIN sinf
+#define AU_COS cosf
+#endif
+
+#define AU_DB_PER_NEPER 8.685889638065037f
+
+AU_FORMULA float au_leaky_value(float x, float slope) { return x > 0 ? x : slope * x; }
+AU_FORMULA float au_leaky_slope(float x, float slope) { return x > 0 ? 1.0f : slope; }
+AU_FORMULA float au_sign(float x) { return x > 0 ? 1.0f : x < 0 ? -1.0f : 0.0f; }
+AU_FORMULA float au_logistic(float x) { return 1 / (1 + AU_EXP(-x)); }
+
+/* The comparisons are so written that a NaN comes through. */
+AU_FORMULA float au_unary_value(au_unary_op op, float x, float p, float q) {
+    switch (op) {
+    case AU_AFFINE: return p * x + q;
+    case AU_LEAKY_RELU: return au_leaky_value(x, p);
+    case AU_TANH_OF: return AU_TANH(x);
+    case AU_SIGMOID: return au_logistic(x);
+    case AU_SOFTPLUS: return (x < 0 ? 0 : x) + AU_LOG1P(AU_EXP(-fabsf(x)));
+    case AU_SILU: return x * au_logistic(x);
+    case AU_SINE: return AU_SIN(p * x + q);
+    case AU_EXPONENTIAL: return AU_EXP(p * x);
+    case AU_DECIBELS: return AU_DB_PER_NEPER * AU_LOG(x < p ? p : x);
+    case AU_ABS: return fabsf(x);
+    case AU_SQUARE: return x * x;
+    case AU_SQRT: return sqrtf(x + p);
+    case AU_SMOOTH_L1: return fabsf(x) < 1 ? 0.5f * x * x : fabsf(x) - 0.5f;
+    default: return NAN;
+    }
+}
+
+AU_FORMULA float au_unary_slope(au_unary_op op, float x, float p, float q) {
+    switch (op) {
+    case AU_AFFINE: return p;
+    case AU_LEAKY_RELU: return au_leaky_slope(x, p);
+    case AU_TANH_OF: return 1 - AU_TANH(x) * AU_TANH(x);
+    case AU_SIGMOID: return au_logistic(x) * (1 - au_logistic(x));
+    case AU_SOFTPLUS: return au_logistic(x);
+    case AU_SILU: return au_logistic(x) * (1 + x * (1 - au_logistic(x)));
+    case AU_SINE: return p * AU_COS(p * x + q);
+    case AU_EXPONENTIAL: return p * AU_EXP(p * x);
+    case AU_DECIBELS: return x < p ? 0 : AU_DB_PER_NEPER / x;
+    case AU_ABS: return au_sign(x);
+    case AU_SQUARE: return 2 * x;
+    case AU_SQRT: return x + p == 0 ? 0 : 0.5f / sqrtf(x + p);
+    case AU_SMOOTH_L1: return fabsf(x) < 1 ? x : au_sign(x);
+    default: return NAN;
+    }
+}
+
+AU_FORMULA float au_binary_value(au_binary_op op, float a, float b) {
+    switch (op) {
+    case AU_ADD: return a + b;
+    case AU_SUBTRACT: return a - b;
+    case AU_MULTIPLY: return a * b;
+    case AU_DIVIDE: return a / b;
+    default: return b;
+    }
+}
+
+/* Where b's element for a's element `i` lies. */
+AU_FORMULA long au_broadcast_offset(au_broadcast shape, long i) {
+    long inner = i % shape.inner, middle = i / shape.inner % shape.middle, outer = i / shape.inner / shape.middle;
+    return shape.along_middle ? middle : outer * shape.inner + inner;
+}
+
+AU_FORMULA float au_dropout_factor(uint64_t key, long i, float rate) {
+    return au_random_unit(key, (uint64_t)i) < rate ? 0 : 1 / (1 - rate);
+}
+
+/* Turns one channel's sums of x and x² into its mean and inverse deviation, and moves the running figures. */
+AU_FORMULA void au_norm_channel(au_norm norm, int c, const double *sums, float *running, float *moments) {
+    int channels = norm.channels;
+    double mean = running[c], variance = running[channels + c];
+    if (sums) {
+        mean = sums[c] / norm.population;
+        variance = sums[channels + c] / norm.population - mean * mean;
+        variance = variance < 0 ? 0 : variance;
+        double unbiased = norm.population > 1 ? variance * norm.population / (norm.population - 1) : variance;
+        running[c] += AU_NORM_MOMENTUM * ((float)mean - running[c]);
+        running[channels + c] += AU_NORM_MOMENTUM * ((float)unbiased - running[channels + c]);
+    }
+    moments[c] = (float)mean;
+    moments[channels + c] = (float)(1 / sqrt(variance + AU_NORM_EPSILON));
+}
+
+AU_FORMULA float au_norm_standard(au_norm norm, int c, float x) { return (x - norm.moments[c]) * norm.moments[norm.channels + c]; }
+
+AU_FORMULA float au_norm_value(au_norm norm, int c, float x) {
+    return au_leaky_value(au_norm_standard(norm, c, x) * norm.scale[c] + norm.shift[c], norm.slope);
+}
+
+/* The gradient before the activation. */
+AU_FORMULA float au_norm_inner_gradient(au_norm norm, int c, float x, float dy) {
+    return dy * au_leaky_slope(au_norm_standard(norm, c, x) * norm.scale[c] + norm.shift[c], norm.slope);
+}
+
+/* `mean_g` and `mean_gx` are the batch means of that gradient, and of its product with the standardised input. */
+AU_FORMULA float au_norm_input_gradient(au_norm norm, int c, float x, float dy, float mean_g, float mean_gx) {
+    float g = au_norm_inner_gradient(norm, c, x, dy);
+    return norm.scale[c] * norm.moments[norm.channels + c] * (g - mean_g - au_norm_standard(norm, c, x) * mean_gx);
+}
+
+AU_FORMULA void au_adam_element(au_adam_step step, float gradient, float *weight, float *mean, float *square) {
+    float g = gradient + step.coupled_decay * *weight;
+    float m = step.beta1 * *mean + (1 - step.beta1) * g;
+    float v = step.beta2 * *square + (1 - step.beta2) * g * g;
+    /* Moments that decay towards zero would turn denormal, and slow a CPU a hundredfold. */
+    *mean = fabsf(m) < 1e-30f ? 0 : m;
+    *square = v < 1e-36f ? 0 : v;
+    *weight = *weight * step.shrink - step.rate * m / (sqrtf(v) * step.square_correction + step.epsilon);
+}
+
+/* What gradients are multiplied by, given the sum of their squares. */
+AU_FORMULA float au_clip_factor(float limit, float sum_of_squares) {
+    float factor = limit / (sqrtf(sum_of_squares) + 1e-6f);
+    return factor > 1 ? 1 : factor;
+}
+
+#endif

@@ -1,0 +1,167 @@
+/* The one table of device functions, and the shapes that they take. ref/, cpu/ and cuda/ each fill it.
+ *
+ * Pointers are device memory unless said otherwise, and nothing above this folder reads through them.
+ * Kernels return nothing: the first failure stays in au_device.error, and later calls may do nothing.
+ * With `add` a kernel adds to its output instead of overwriting it. */
+#ifndef AU_KERNELS_KERNELS_H
+#define AU_KERNELS_KERNELS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* A plug-in must have been built against the same table. */
+enum { AU_KERNELS_VERSION = 1 };
+
+typedef struct au_device au_device;
+
+typedef enum { AU_FP32, AU_TF32, AU_BF16 } au_precision;
+
+/* p and q are the two constants that come with the op. */
+typedef enum {
+    AU_AFFINE,      /* p x + q */
+    AU_LEAKY_RELU,  /* slope p below 0 */
+    AU_TANH_OF,
+    AU_SIGMOID,
+    AU_SOFTPLUS,
+    AU_SILU,
+    AU_SINE,        /* sin(p x + q) */
+    AU_EXPONENTIAL, /* exp(p x) */
+    AU_DECIBELS,    /* 20 log10(max(x, p)) */
+    AU_ABS,
+    AU_SQUARE,
+    AU_SQRT,        /* of x + p; its slope at 0 is taken as 0 */
+    AU_SMOOTH_L1,
+    AU_UNARY_OPS
+} au_unary_op;
+
+typedef struct {
+    au_unary_op op;
+    float p, q;
+} au_unary;
+
+typedef enum { AU_ADD, AU_SUBTRACT, AU_MULTIPLY, AU_DIVIDE, AU_SECOND } au_binary_op;
+
+/* a is [outer, middle, inner]. b is [outer, inner], or [middle] with `along_middle`. */
+typedef struct {
+    long outer, middle, inner;
+    bool along_middle;
+} au_broadcast;
+
+/* Which of an item's `rows_in` rows each of `count` entries reads, and the inverse, so that gradients can be
+ * gathered in a fixed order. */
+typedef struct {
+    int count, rows_in;
+    const int *source;       /* [count]; -1 reads zeros */
+    const int *reader_start; /* [rows_in + 1] into `readers` */
+    const int *readers;      /* the entries that read each row */
+} au_index;
+
+/* Every convolution, and the dense layer. For each item and output row r, with k = r / bank_rows:
+ *     y[r, o] = bias[k, o] + sum over taps t and the channels i of o's group of x[source[r, t], i] w[k, o, t, i]
+ * x: [batch, rows_in, in]   w: [banks, out, taps, in / groups]   bias: [banks, out]   y: [batch, rows_out, out] */
+typedef struct {
+    int batch, rows_in, rows_out, taps, in, out, groups;
+    int banks, bank_rows;
+    bool banks_per_item; /* w and bias have a leading batch axis: hyperconvolution */
+    au_index table;      /* [rows_out, taps]; with count 0, each row reads itself */
+
+    /* The same sum as an unpadded convolution over `panels` images, for algorithms that need one. Unset if panels is 0. */
+    au_index halo; /* [panels, padded[0], padded[1]] */
+    int panels, padded[2], size_out[2], kernel[2], stride[2], dilation[2];
+} au_conv;
+
+#define AU_NORM_EPSILON 1e-5
+#define AU_NORM_MOMENTUM 0.1f
+
+/* Batch norm over x: [rows, channels], then a leaky ReLU. */
+typedef struct {
+    long rows;
+    int channels;
+    double population;          /* rows behind the statistics, over all processes */
+    float slope;                /* 1 for no activation */
+    const float *scale, *shift; /* [channels] */
+    const float *moments;       /* [2, channels]: mean, and 1 / deviation */
+} au_norm;
+
+typedef struct {
+    float rate;              /* over the first moment's bias correction */
+    float square_correction; /* 1 / sqrt of the second moment's */
+    float beta1, beta2, epsilon;
+    float coupled_decay; /* Adam's L2 term */
+    float shrink;        /* AdamW's factor on the weights */
+    float clip;          /* largest norm of all gradients together; 0 for any */
+} au_adam_step;
+
+typedef struct {
+    float *weight, *mean, *square;
+    const float *gradient;
+    long count;
+} au_adam_slot;
+
+typedef struct {
+    void (*close)(au_device *);
+    void *(*allocate)(au_device *, size_t bytes); /* NULL on failure */
+    void (*release)(au_device *, void *memory);
+    void (*upload)(au_device *, void *to, const void *host, size_t bytes); /* `host` may be reused at once */
+    void (*download)(au_device *, void *host, const void *from, size_t bytes); /* waits for earlier work */
+    void (*finish)(au_device *);
+    void (*fill)(au_device *, long count, float value, float *y);
+
+    /* `rows` runs of `width` floats. */
+    void (*copy)(au_device *, long rows, long width, const float *x, long x_stride, float *y, long y_stride, bool add);
+    /* x: [batch, rows_in, width] -> y: [batch, count, width], and its adjoint. */
+    void (*gather)(au_device *, const au_index *, int batch, int width, const float *x, float *y);
+    void (*scatter)(au_device *, const au_index *, int batch, int width, const float *dy, float *dx, bool add);
+
+    void (*unary)(au_device *, au_unary, long count, const float *x, float *y, bool add);
+    void (*unary_backward)(au_device *, au_unary, long count, const float *x, const float *dy, float *dx, bool add);
+    void (*binary)(au_device *, au_binary_op, au_broadcast, const float *a, const float *b, float *y, bool add);
+    /* x: [outer, middle, inner] -> scale times its sum over the middle axis. */
+    void (*reduce)(au_device *, long outer, long middle, long inner, float scale, const float *x, float *y, bool add);
+    void (*prelu)(au_device *, long count, const float *x, const float *slope, float *y);
+    /* Always adds to dslope, unless that is NULL. */
+    void (*prelu_backward)(au_device *, long count, const float *x, const float *slope, const float *dy, float *dx, bool add, float *dslope);
+    /* Its own adjoint. Element i takes draw i of the stream `key`. */
+    void (*dropout)(au_device *, long count, uint64_t key, float rate, const float *x, float *y, bool add);
+
+    /* `bias` may be NULL. */
+    void (*conv)(au_device *, const au_conv *, const float *x, const float *w, const float *bias, float *y, bool add);
+    void (*conv_backward_input)(au_device *, const au_conv *, const float *dy, const float *w, float *dx, bool add);
+    void (*conv_backward_weight)(au_device *, const au_conv *, const float *x, const float *dy, float *dw, bool add);
+    /* Always adds to dbias. */
+    void (*conv_backward_bias)(au_device *, const au_conv *, const float *dy, float *dbias);
+
+    /* Batch norm comes in halves, so that processes can pool the sums: [2, channels] between them.
+     * Without dy they are of x and x²; with it, of the inner gradient and its product with the standardised x. */
+    void (*norm_sums)(au_device *, const au_norm *, const float *x, const float *dy, double *sums);
+    /* running: [2, channels], mean and variance. Without sums, the moments come from it. */
+    void (*norm_moments)(au_device *, const au_norm *, const double *sums, float *running, float *moments);
+    void (*norm)(au_device *, const au_norm *, const float *x, float *y);
+    /* Adds the sums to dscale and dshift. */
+    void (*norm_backward_affine)(au_device *, const au_norm *, const double *sums, float *dscale, float *dshift);
+    /* Without sums, the moments count as constants. */
+    void (*norm_backward)(au_device *, const au_norm *, const double *sums, const float *x, const float *dy, float *dx, bool add);
+
+    /* `slots` is host memory. */
+    void (*adam)(au_device *, au_adam_step, int count, const au_adam_slot *slots);
+
+    /* Floating-point operations a second that the arithmetic units can do, measured now; 0 if unknown. */
+    double (*measure_peak)(au_device *);
+} au_kernels;
+
+struct au_device {
+    const au_kernels *kernels;
+    char name[128];
+    char error[512];
+    au_precision precision;
+    bool is_gpu;
+    bool plain_convolution; /* no Winograd on a CPU, no cuDNN on a GPU */
+};
+
+/* The weight bank of an output row. */
+#define AU_BANK_OF(conv, item, row) (((conv)->banks_per_item ? (long)(item) * (conv)->banks : 0) + (row) / (conv)->bank_rows)
+#define AU_BANK_COUNT(conv) (((conv)->banks_per_item ? (conv)->batch : 1) * (conv)->banks)
+#define AU_BANK_WEIGHTS(conv) ((long)(conv)->out * (conv)->taps * ((conv)->in / (conv)->groups))
+
+#endif
