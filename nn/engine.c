@@ -1,0 +1,100 @@
+#include "nn/engine.h"
+
+#include <string.h>
+
+typedef struct {
+    void *memory;
+    size_t bytes;
+    bool taken;
+} block;
+
+typedef struct {
+    au_geometry geometry;
+    au_index index;
+} known_index;
+
+static void close_engine(void *resource) {
+    au_engine *engine = resource;
+    for (int i = 0; i < engine->blocks.count; i++) AU_RUN(engine->device, release, ((block *)engine->blocks.items[i])->memory);
+    au_arena_free(&engine->arena);
+}
+
+au_status au_engine_open(au_arena *arena, const char *device, au_engine **engine) {
+    AU_ALLOC(arena, *engine, 1);
+    AU_TRY(au_defer(arena, close_engine, *engine));
+    return au_device_open(&(*engine)->arena, device, &(*engine)->device);
+}
+
+/* The smallest free block that wastes at most half of itself. */
+static block *best_fit(const au_engine *engine, size_t bytes) {
+    block *best = NULL;
+    for (int i = 0; i < engine->blocks.count; i++) {
+        block *b = engine->blocks.items[i];
+        if (b->taken || b->bytes < bytes || b->bytes > 2 * bytes) continue;
+        if (b->bytes == bytes) return b;
+        if (!best || b->bytes < best->bytes) best = b;
+    }
+    return best;
+}
+
+void *au_take(au_engine *engine, size_t bytes) {
+    bytes = (bytes + 255) / 256 * 256;
+    block *b = best_fit(engine, bytes);
+    if (!b) {
+        b = au_alloc(&engine->arena, 1, sizeof *b);
+        if (!b || au_list_add(&engine->arena, &engine->blocks, b) != AU_OK) return NULL;
+        b->memory = AU_RUN(engine->device, allocate, bytes);
+        if (!b->memory) {
+            engine->blocks.count--;
+            au_device_status(engine->device);
+            return NULL;
+        }
+        b->bytes = bytes;
+        engine->bytes += bytes;
+        engine->allocations++;
+    }
+    b->taken = true;
+    return b->memory;
+}
+
+void au_give(au_engine *engine, const void *memory) {
+    for (int i = engine->blocks.count - 1; memory && i >= 0; i--) {
+        block *b = engine->blocks.items[i];
+        if (b->memory != memory) continue;
+        b->taken = false;
+        return;
+    }
+}
+
+static au_status build_index(au_engine *engine, const au_geometry *g, au_index *index) {
+    AU_SCOPE(scope);
+    size_t size = 2 * (size_t)g->count + (size_t)g->rows_in + 1;
+    AU_NEW(&scope, int, source, size);
+    AU_NEW(&scope, int, filled, g->rows_in);
+    int *readers = source + g->count, *start = readers + g->count;
+    for (int entry = 0; entry < g->count; entry++) {
+        source[entry] = g->source(g, entry);
+        if (source[entry] >= 0) start[source[entry] + 1]++;
+    }
+    for (int row = 0; row < g->rows_in; row++) start[row + 1] += start[row];
+    for (int entry = 0; entry < g->count; entry++) {
+        if (source[entry] >= 0) readers[start[source[entry]] + filled[source[entry]]++] = entry;
+    }
+    int *memory = au_take(engine, size * sizeof(int));
+    AU_NEED(memory);
+    AU_RUN(engine->device, upload, memory, source, size * sizeof(int));
+    *index = (au_index){g->count, g->rows_in, memory, memory + 2L * g->count, memory + g->count};
+    return AU_OK;
+}
+
+const au_index *au_index_for(au_engine *engine, au_geometry geometry) {
+    for (int i = 0; i < engine->indexes.count; i++) {
+        const known_index *known = engine->indexes.items[i];
+        const au_geometry *g = &known->geometry;
+        if (g->source == geometry.source && g->count == geometry.count && g->rows_in == geometry.rows_in && !memcmp(g->sizes, geometry.sizes, sizeof g->sizes)) return &known->index;
+    }
+    known_index *made = au_alloc(&engine->arena, 1, sizeof *made);
+    if (!made || build_index(engine, &geometry, &made->index) != AU_OK) return NULL;
+    made->geometry = geometry;
+    return au_list_add(&engine->arena, &engine->indexes, made) == AU_OK ? &made->index : NULL;
+}

@@ -1,0 +1,107 @@
+/* Arithmetic with broadcasting, and sums: each is the other's adjoint. */
+#include "nn/ops.h"
+
+/* Merges a's axes into runs along which b is all there or all 1. Kernels take up to three runs. */
+static bool match_shapes(const au_tensor *a, const au_tensor *b, au_broadcast *shape) {
+    long runs[3] = {1, 1, 1};
+    bool first_repeats = false, repeats = false;
+    int count = 0, missing = a->shape.rank - b->shape.rank;
+    for (int axis = 0; missing >= 0 && axis < a->shape.rank; axis++) {
+        int size = a->shape.size[axis], other = axis < missing ? 1 : b->shape.size[axis - missing];
+        if (other != size && other != 1) return false;
+        if (size == 1) continue;
+        if (!count || repeats != (other == 1)) count++;
+        if (count > 3) return false;
+        repeats = other == 1;
+        if (count == 1) first_repeats = repeats;
+        runs[count - 1] *= size;
+    }
+    if (first_repeats && count < 3) *shape = (au_broadcast){1, runs[0], runs[1], false};
+    else *shape = (au_broadcast){runs[0], runs[1], runs[2], first_repeats};
+    return missing >= 0;
+}
+
+/* Sums `full`, which has a's shape, down to b's. */
+static au_status sum_to_b(au_tape *tape, au_broadcast shape, float scale, const float *full, au_gradient db) {
+    if (!shape.along_middle) {
+        if (shape.middle == 1) AU_RUN(tape->device, unary, (au_unary){AU_AFFINE, scale, 0}, shape.outer * shape.inner, full, db.data, db.add);
+        else AU_RUN(tape->device, reduce, shape.outer, shape.middle, shape.inner, scale, full, db.data, db.add);
+        return AU_OK;
+    }
+    float *rows = au_take(tape->engine, (size_t)(shape.outer * shape.middle) * sizeof(float));
+    AU_NEED(rows);
+    AU_RUN(tape->device, reduce, shape.outer * shape.middle, shape.inner, 1, 1, full, rows, false);
+    AU_RUN(tape->device, reduce, 1, shape.outer, shape.middle, scale, rows, db.data, db.add);
+    au_give(tape->engine, rows);
+    return AU_OK;
+}
+
+static au_status binary_backward(au_tape *tape, au_node *node) {
+    au_tensor *a = node->in[0], *b = node->in[1];
+    au_binary_op op = node->with.broadcast.op;
+    au_broadcast shape = node->with.broadcast.shape, flat = {1, 1, a->count, false};
+    float *dy = node->out.grad;
+    au_gradient da, db;
+    AU_TRY(au_gradient_of(tape, a, &da));
+    if (da.data && (op == AU_ADD || op == AU_SUBTRACT)) AU_RUN(tape->device, copy, 1, a->count, dy, 0, da.data, 0, da.add);
+    else if (da.data) AU_RUN(tape->device, binary, op, shape, dy, b->data, da.data, da.add);
+
+    AU_TRY(au_gradient_of(tape, b, &db));
+    if (!db.data) return AU_OK;
+    /* dy is not read again, so it becomes b's gradient before the sum: dy a for a product, -dy y / b for a quotient. */
+    if (op == AU_MULTIPLY) AU_RUN(tape->device, binary, AU_MULTIPLY, flat, dy, a->data, dy, false);
+    if (op == AU_DIVIDE) {
+        AU_RUN(tape->device, binary, AU_MULTIPLY, flat, dy, node->out.data, dy, false);
+        AU_RUN(tape->device, binary, AU_DIVIDE, shape, dy, b->data, dy, false);
+    }
+    return sum_to_b(tape, shape, op == AU_SUBTRACT || op == AU_DIVIDE ? -1 : 1, dy, db);
+}
+
+static au_tensor *binary(au_tape *tape, au_binary_op op, au_tensor *a, au_tensor *b) {
+    static const char *const names[] = {"add", "subtract", "multiply", "divide"};
+    if (!a || !b) return NULL;
+    au_broadcast shape;
+    if (!match_shapes(a, b, &shape)) return au_refuse_shapes(names[op], "the second shape to broadcast to the first", a, b);
+    au_node *node = au_node_new(tape, a->shape, binary_backward, AU_INPUTS(a, b));
+    if (!node) return NULL;
+    node->with.broadcast.shape = shape;
+    node->with.broadcast.op = op;
+    AU_RUN(tape->device, binary, op, shape, a->data, b->data, node->out.data, false);
+    return &node->out;
+}
+
+au_tensor *au_add(au_tape *tape, au_tensor *a, au_tensor *b) { return binary(tape, AU_ADD, a, b); }
+au_tensor *au_subtract(au_tape *tape, au_tensor *a, au_tensor *b) { return binary(tape, AU_SUBTRACT, a, b); }
+au_tensor *au_multiply(au_tape *tape, au_tensor *a, au_tensor *b) { return binary(tape, AU_MULTIPLY, a, b); }
+au_tensor *au_divide(au_tape *tape, au_tensor *a, au_tensor *b) { return binary(tape, AU_DIVIDE, a, b); }
+
+static au_status reduce_backward(au_tape *tape, au_node *node) {
+    au_gradient dx;
+    AU_TRY(au_gradient_of(tape, node->in[0], &dx));
+    float *dy = node->out.grad, scale = node->with.broadcast.scale;
+    if (scale != 1) AU_RUN(tape->device, unary, (au_unary){AU_AFFINE, scale, 0}, node->out.count, dy, dy, false);
+    AU_RUN(tape->device, binary, AU_SECOND, node->with.broadcast.shape, NULL, dy, dx.data, dx.add);
+    return AU_OK;
+}
+
+static au_tensor *reduce(au_tape *tape, au_tensor *x, au_broadcast view, au_shape shape, bool mean) {
+    au_node *node = au_node_new(tape, shape, reduce_backward, AU_INPUTS(x));
+    if (!node) return NULL;
+    node->with.broadcast.shape = view;
+    node->with.broadcast.scale = mean ? 1 / (float)view.middle : 1;
+    AU_RUN(tape->device, reduce, view.outer, view.middle, view.inner, node->with.broadcast.scale, x->data, node->out.data, false);
+    return &node->out;
+}
+
+static au_tensor *reduce_axis(au_tape *tape, au_tensor *x, int axis, bool mean) {
+    au_broadcast view;
+    if (!au_around_axis(x, &axis, &view)) return NULL;
+    au_shape shape = x->shape;
+    shape.size[axis] = 1;
+    return reduce(tape, x, view, shape, mean);
+}
+
+au_tensor *au_sum(au_tape *tape, au_tensor *x, int axis) { return reduce_axis(tape, x, axis, false); }
+au_tensor *au_mean(au_tape *tape, au_tensor *x, int axis) { return reduce_axis(tape, x, axis, true); }
+
+au_tensor *au_mean_all(au_tape *tape, au_tensor *x) { return x ? reduce(tape, x, (au_broadcast){1, x->count, 1, false}, AU_SHAPE(1), true) : NULL; }

@@ -1,0 +1,74 @@
+/* Ops of one tensor, element by element. Their formulas are in kernels/formulas.h. */
+#include "nn/ops.h"
+
+static au_status unary_backward(au_tape *tape, au_node *node) {
+    au_gradient dx;
+    AU_TRY(au_gradient_of(tape, node->in[0], &dx));
+    AU_RUN(tape->device, unary_backward, node->with.unary, node->out.count, node->in[0]->data, node->out.grad, dx.data, dx.add);
+    return AU_OK;
+}
+
+static au_tensor *unary(au_tape *tape, au_tensor *x, au_unary_op op, float p, float q) {
+    au_node *node = x ? au_node_new(tape, x->shape, unary_backward, AU_INPUTS(x)) : NULL;
+    if (!node) return NULL;
+    node->with.unary = (au_unary){op, p, q};
+    AU_RUN(tape->device, unary, node->with.unary, x->count, x->data, node->out.data, false);
+    return &node->out;
+}
+
+au_tensor *au_affine(au_tape *tape, au_tensor *x, float scale, float shift) { return unary(tape, x, AU_AFFINE, scale, shift); }
+au_tensor *au_relu(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_LEAKY_RELU, 0, 0); }
+au_tensor *au_leaky_relu(au_tape *tape, au_tensor *x, float slope) { return unary(tape, x, AU_LEAKY_RELU, slope, 0); }
+au_tensor *au_tanh(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_TANH_OF, 0, 0); }
+au_tensor *au_sigmoid(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SIGMOID, 0, 0); }
+au_tensor *au_softplus(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SOFTPLUS, 0, 0); }
+au_tensor *au_silu(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SILU, 0, 0); }
+au_tensor *au_sine(au_tape *tape, au_tensor *x, float frequency, float phase) { return unary(tape, x, AU_SINE, frequency, phase); }
+au_tensor *au_exp(au_tape *tape, au_tensor *x, float rate) { return unary(tape, x, AU_EXPONENTIAL, rate, 0); }
+au_tensor *au_decibels(au_tape *tape, au_tensor *x, float least) { return unary(tape, x, AU_DECIBELS, least, 0); }
+au_tensor *au_abs(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_ABS, 0, 0); }
+au_tensor *au_square(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SQUARE, 0, 0); }
+au_tensor *au_sqrt(au_tape *tape, au_tensor *x, float offset) { return unary(tape, x, AU_SQRT, offset, 0); }
+au_tensor *au_smooth_l1(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SMOOTH_L1, 0, 0); }
+
+static au_status prelu_backward(au_tape *tape, au_node *node) {
+    au_tensor *x = node->in[0], *slope = node->in[1];
+    au_gradient dx;
+    float *dslope = NULL;
+    AU_TRY(au_gradient_of(tape, x, &dx));
+    AU_TRY(au_gradient_sum_of(tape, slope, &dslope));
+    /* If only the slope learns, dx goes over dy, which nothing reads again. */
+    AU_RUN(tape->device, prelu_backward, x->count, x->data, slope->data, node->out.grad, dx.data ? dx.data : node->out.grad, dx.add, dslope);
+    return AU_OK;
+}
+
+au_tensor *au_prelu(au_tape *tape, au_tensor *x, au_tensor *slope) {
+    if (!x || !slope) return NULL;
+    if (slope->count != 1) return au_refuse_shapes("prelu", "one slope", slope, NULL);
+    au_node *node = au_node_new(tape, x->shape, prelu_backward, AU_INPUTS(x, slope));
+    if (!node) return NULL;
+    AU_RUN(tape->device, prelu, x->count, x->data, slope->data, node->out.data);
+    return &node->out;
+}
+
+/* The mask is drawn again from its key, not stored. */
+static void apply_mask(au_tape *tape, const au_node *node, const float *x, float *y, bool add) {
+    AU_RUN(tape->device, dropout, node->out.count, node->with.dropout.key, node->with.dropout.rate, x, y, add);
+}
+
+static au_status dropout_backward(au_tape *tape, au_node *node) {
+    au_gradient dx;
+    AU_TRY(au_gradient_of(tape, node->in[0], &dx));
+    apply_mask(tape, node, node->out.grad, dx.data, dx.add);
+    return AU_OK;
+}
+
+au_tensor *au_dropout(au_tape *tape, au_tensor *x, float rate) {
+    if (!x || !tape->training || rate <= 0) return x;
+    au_node *node = au_node_new(tape, x->shape, dropout_backward, AU_INPUTS(x));
+    if (!node) return NULL;
+    node->with.dropout.key = au_rng_bits(&tape->rng);
+    node->with.dropout.rate = rate;
+    apply_mask(tape, node, x->data, node->out.data, false);
+    return &node->out;
+}

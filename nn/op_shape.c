@@ -1,0 +1,118 @@
+/* Ops that rearrange elements. */
+#include "nn/geometry.h"
+
+au_tensor *au_reshape(au_tape *tape, au_tensor *x, au_shape shape) {
+    if (!x) return NULL;
+    for (int i = 0; i < shape.rank; i++) {
+        if (shape.size[i] != -1) continue;
+        shape.size[i] = 1;
+        shape.size[i] = (int)(x->count / au_shape_count(shape));
+        break;
+    }
+    if (au_shape_count(shape) != x->count) return au_refuse_shapes("reshape", "the same number of elements", x, &(au_tensor){.shape = shape});
+    return au_view(tape, x, shape);
+}
+
+static au_status slice_backward(au_tape *tape, au_node *node) {
+    float *dx = NULL;
+    AU_TRY(au_gradient_sum_of(tape, node->in[0], &dx));
+    long width = node->with.part.width;
+    AU_RUN(tape->device, copy, node->with.part.rows, width, node->out.grad, width, dx + node->with.part.first, node->with.part.stride, true);
+    return AU_OK;
+}
+
+au_tensor *au_slice(au_tape *tape, au_tensor *x, int axis, int first, int count) {
+    au_broadcast view;
+    if (!au_around_axis(x, &axis, &view)) return NULL;
+    if (first < 0 || count < 1 || first + count > view.middle) return au_refuse_shapes("slice", "an axis that holds the range", x, NULL);
+    au_shape shape = x->shape;
+    shape.size[axis] = count;
+    au_node *node = au_node_new(tape, shape, slice_backward, AU_INPUTS(x));
+    if (!node) return NULL;
+    long width = count * view.inner;
+    node->with.part.rows = view.outer;
+    node->with.part.width = width;
+    node->with.part.stride = view.middle * view.inner;
+    node->with.part.first = first * view.inner;
+    AU_RUN(tape->device, copy, view.outer, width, x->data + node->with.part.first, node->with.part.stride, node->out.data, width, false);
+    return &node->out;
+}
+
+static au_status concat_backward(au_tape *tape, au_node *node) {
+    long rows = node->with.part.rows, first = 0;
+    for (int i = 0; i < 2; i++) {
+        au_gradient dx;
+        AU_TRY(au_gradient_of(tape, node->in[i], &dx));
+        long width = node->in[i]->count / rows;
+        if (dx.data) AU_RUN(tape->device, copy, rows, width, node->out.grad + first, node->out.count / rows, dx.data, width, dx.add);
+        first += width;
+    }
+    return AU_OK;
+}
+
+au_tensor *au_concat(au_tape *tape, au_tensor *a, au_tensor *b, int axis) {
+    au_broadcast view;
+    if (!b || !au_around_axis(a, &axis, &view)) return NULL;
+    au_shape shape = a->shape;
+    shape.size[axis] = b->shape.size[axis];
+    if (!au_same_shape(shape, b->shape)) return au_refuse_shapes("concat", "the other axes to agree", a, b);
+    shape.size[axis] += a->shape.size[axis];
+    au_node *node = au_node_new(tape, shape, concat_backward, AU_INPUTS(a, b));
+    if (!node) return NULL;
+    long rows = node->with.part.rows = view.outer, left = a->count / rows, right = b->count / rows;
+    AU_RUN(tape->device, copy, rows, left, a->data, left, node->out.data, left + right, false);
+    AU_RUN(tape->device, copy, rows, right, b->data, right, node->out.data + left, left + right, false);
+    return &node->out;
+}
+
+static au_status gather_backward(au_tape *tape, au_node *node) {
+    au_gradient dx;
+    AU_TRY(au_gradient_of(tape, node->in[0], &dx));
+    int batch = node->out.shape.size[0];
+    AU_RUN(tape->device, scatter, node->with.index, batch, (int)(node->out.count / batch / node->with.index->count), node->out.grad, dx.data, dx.add);
+    return AU_OK;
+}
+
+/* Rearranges the rows of each item by a geometry. */
+static au_tensor *gather(au_tape *tape, au_tensor *x, au_geometry geometry, au_shape shape) {
+    const au_index *index = au_index_for(tape->engine, geometry);
+    au_node *node = index ? au_node_new(tape, shape, gather_backward, AU_INPUTS(x)) : NULL;
+    if (!node) return NULL;
+    node->with.index = index;
+    AU_RUN(tape->device, gather, index, shape.size[0], (int)(x->count / shape.size[0] / index->rows_in), x->data, node->out.data);
+    return &node->out;
+}
+
+static int transposed_source(const au_geometry *g, int entry) { return entry % g->sizes[0] * g->sizes[1] + entry / g->sizes[0]; }
+
+au_tensor *au_transpose(au_tape *tape, au_tensor *x) {
+    if (!x) return NULL;
+    if (x->shape.rank < 3) return au_refuse_shapes("transpose", "[batch, a, b, ...]", x, NULL);
+    au_shape shape = x->shape;
+    int a = shape.size[2] = au_size(x, 1), b = shape.size[1] = au_size(x, 2);
+    return gather(tape, x, (au_geometry){transposed_source, a * b, a * b, {a, b}}, shape);
+}
+
+static int shuffled_source(const au_geometry *g, int entry) {
+    int width = g->sizes[0], factor = g->sizes[1], i = entry / (width * factor), j = entry % (width * factor);
+    return ((i / factor * width + j / factor) * factor + i % factor) * factor + j % factor;
+}
+
+au_tensor *au_pixel_shuffle(au_tape *tape, au_tensor *x, int factor) {
+    if (!x) return NULL;
+    if (x->shape.rank < 4 || factor < 1 || au_size(x, -1) % (factor * factor)) return au_refuse_shapes("pixel_shuffle", "[..., height, width, factor * factor * channels]", x, NULL);
+    au_shape shape = x->shape;
+    int *last = shape.size + shape.rank - 1;
+    last[-2] *= factor;
+    last[-1] *= factor;
+    last[0] /= factor * factor;
+    int rows = (int)(x->count / shape.size[0] / last[0]);
+    return gather(tape, x, (au_geometry){shuffled_source, rows, rows, {au_size(x, -2), factor}}, shape);
+}
+
+au_tensor *au_cube_pad(au_tape *tape, au_tensor *x) {
+    if (!x) return NULL;
+    if (x->shape.rank != 5 || au_size(x, 1) != AU_PANELS || au_size(x, 2) != au_size(x, 3)) return au_refuse_shapes("cube_pad", "[batch, 5, edge, edge, channels]", x, NULL);
+    int edge = au_size(x, 2);
+    return gather(tape, x, au_cube_halo(edge), AU_SHAPE(au_size(x, 0), AU_PANELS, edge + 2, edge + 2, au_size(x, 4)));
+}

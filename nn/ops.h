@@ -1,0 +1,87 @@
+/* The differentiable ops. Each needs a case in the op table (check/op_cases.c), or the tests fail.
+ * An axis of -1 is the last. A bias may be NULL. */
+#ifndef AU_NN_OPS_H
+#define AU_NN_OPS_H
+
+#include "nn/tape.h"
+
+/* Element by element. */
+au_tensor *au_affine(au_tape *tape, au_tensor *x, float scale, float shift);
+au_tensor *au_relu(au_tape *tape, au_tensor *x);
+au_tensor *au_leaky_relu(au_tape *tape, au_tensor *x, float slope);
+au_tensor *au_prelu(au_tape *tape, au_tensor *x, au_tensor *slope); /* slope: [1] */
+au_tensor *au_tanh(au_tape *tape, au_tensor *x);
+au_tensor *au_sigmoid(au_tape *tape, au_tensor *x);
+au_tensor *au_softplus(au_tape *tape, au_tensor *x);
+au_tensor *au_silu(au_tape *tape, au_tensor *x);
+au_tensor *au_sine(au_tape *tape, au_tensor *x, float frequency, float phase); /* radians */
+au_tensor *au_exp(au_tape *tape, au_tensor *x, float rate);                    /* exp(rate x) */
+au_tensor *au_decibels(au_tape *tape, au_tensor *x, float least);              /* 20 log10(max(x, least)) */
+au_tensor *au_abs(au_tape *tape, au_tensor *x);
+au_tensor *au_square(au_tape *tape, au_tensor *x);
+au_tensor *au_sqrt(au_tape *tape, au_tensor *x, float offset); /* of x + offset */
+au_tensor *au_smooth_l1(au_tape *tape, au_tensor *x);
+au_tensor *au_dropout(au_tape *tape, au_tensor *x, float rate); /* x itself unless the tape is training */
+
+/* The result has a's shape. b, aligned at the last axis, may be 1 along one run of a's axes, or along all but one run. */
+au_tensor *au_add(au_tape *tape, au_tensor *a, au_tensor *b);
+au_tensor *au_subtract(au_tape *tape, au_tensor *a, au_tensor *b);
+au_tensor *au_multiply(au_tape *tape, au_tensor *a, au_tensor *b);
+au_tensor *au_divide(au_tape *tape, au_tensor *a, au_tensor *b);
+
+/* Along one axis, which stays with size 1. */
+au_tensor *au_sum(au_tape *tape, au_tensor *x, int axis);
+au_tensor *au_mean(au_tape *tape, au_tensor *x, int axis);
+au_tensor *au_mean_all(au_tape *tape, au_tensor *x); /* -> [1] */
+
+/* Shares x's memory. One size may be -1, for whatever remains. */
+au_tensor *au_reshape(au_tape *tape, au_tensor *x, au_shape shape);
+au_tensor *au_slice(au_tape *tape, au_tensor *x, int axis, int first, int count);
+au_tensor *au_concat(au_tape *tape, au_tensor *a, au_tensor *b, int axis);
+
+/* [batch, a, b, ...] -> [batch, b, a, ...] */
+au_tensor *au_transpose(au_tape *tape, au_tensor *x);
+
+/* [..., height, width, factor * factor * channels] -> [..., height * factor, width * factor, channels]
+ * The input's last axis runs over (row in the block, column in the block, channel). */
+au_tensor *au_pixel_shuffle(au_tape *tape, au_tensor *x, int factor);
+
+/* Gnomonic padding: gives each panel a halo of cells from its neighbours.
+ * x: [batch, 5, edge, edge, channels] -> [batch, 5, edge + 2, edge + 2, channels] */
+au_tensor *au_cube_pad(au_tape *tape, au_tensor *x);
+
+/* x: [..., in], weight: [out, in], bias: [out] -> [..., out] */
+au_tensor *au_dense(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias);
+
+/* By axis (height, width); a 1-D convolution reads the first entry. Zeros stand for a stride, dilation or groups of 1. */
+typedef struct {
+    int stride[2], dilation[2];
+    int before[2], after[2]; /* zero padding */
+    int groups;
+} au_conv_options;
+
+/* x: [batch, length, in], weight: [out, taps, in / groups], bias: [out] -> [batch, length', out] */
+au_tensor *au_conv1d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_conv_options options);
+
+/* x: [batch, height, width, in], weight: [out, rows, columns, in / groups], bias: [out] -> [batch, height', width', out] */
+au_tensor *au_conv2d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_conv_options options);
+
+/* The adjoints of those two: weight is [in, taps, out / groups] or [in, rows, columns, out / groups], and the
+ * padding is cut off the result. */
+au_tensor *au_conv1d_transposed(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_conv_options options);
+au_tensor *au_conv2d_transposed(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_conv_options options);
+
+/* Convolves each panel of a cubed sphere, reading across panel edges.
+ * x: [batch, 5, edge, edge, in], weight: [2, out, 3, 3, in], bias: [2, out] -> [batch, 5, edge / stride, edge / stride, out]
+ * The four side panels share the first filter bank; the top panel has the second. */
+au_tensor *au_cube_conv(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, int stride);
+
+typedef struct {
+    au_tensor *scale, *shift; /* [channels] */
+    au_tensor *running;       /* [2, channels]: mean and variance */
+} au_norm_layer;
+
+/* Normalises each channel over all other axes, then applies a leaky ReLU: slope 1 for none, 0 for a plain ReLU. */
+au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float slope);
+
+#endif

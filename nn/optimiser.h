@@ -1,0 +1,33 @@
+/* Adam and AdamW, with gradient clipping and accumulation. */
+#ifndef AU_NN_OPTIMISER_H
+#define AU_NN_OPTIMISER_H
+
+#include "nn/layers.h"
+
+typedef struct {
+    double rate, beta1, beta2, epsilon;
+    double weight_decay;
+    bool decoupled; /* AdamW; otherwise the decay is Adam's L2 term */
+    double clip;    /* largest norm of the gradient; 0 for any */
+} au_adam_options;
+
+typedef struct {
+    au_engine *engine;
+    const char *prefix;
+    au_list tensors;
+    au_adam_slot *slots;
+    au_adam_options options;
+    double rate_factor; /* the schedule's */
+    long steps;
+} au_optimiser;
+
+/* Takes charge of the parameters whose names begin with `prefix`, and allocates their moments. */
+au_status au_optimiser_open(au_optimiser *optimiser, au_params *params, const char *prefix, au_adam_options options);
+
+/* Adds `share` times the gradient of `loss`. With `update`, then steps the weights and forgets the gradients. */
+au_status au_minimise(au_optimiser *optimiser, au_tape *tape, au_tensor *loss, float share, bool update);
+
+/* A frozen parameter passes gradients on, and has none computed for itself. Hold it so through the backward pass. */
+void au_freeze(au_optimiser *optimiser, bool frozen);
+
+#endif

@@ -1,0 +1,130 @@
+/* Tensors and the autograd tape. Ops run at once, and record their backward step.
+ *
+ * An op returns NULL on failure, with the message set, and passes a NULL input on; so a model checks only its last
+ * result. Tensors that ops make belong to the tape, and last until it is cleared. */
+#ifndef AU_NN_TAPE_H
+#define AU_NN_TAPE_H
+
+#include "base/random.h"
+#include "nn/engine.h"
+
+enum { AU_MOST_AXES = 6, AU_MOST_INPUTS = 4 };
+
+typedef struct {
+    int rank, size[AU_MOST_AXES];
+} au_shape;
+
+#define AU_SHAPE(...) ((au_shape){(int)(sizeof((int[]){__VA_ARGS__}) / sizeof(int)), {__VA_ARGS__}})
+
+/* float32, row-major, channels last. */
+typedef struct au_tensor {
+    au_shape shape;
+    long count;
+    float *data, *grad;     /* on the device; grad is NULL until something has been added to it */
+    bool wants_grad;
+    int waiting;            /* recorded ops whose backward step will still add to grad */
+    struct au_tensor *base; /* of a view, the tensor whose memory it shares */
+
+    /* Of a parameter or buffer: */
+    const char *name;
+    bool is_buffer;       /* saved with the weights, but not learned */
+    float *mean, *square; /* Adam's moments */
+} au_tensor;
+
+typedef struct au_tape au_tape;
+typedef struct au_node au_node;
+
+struct au_node {
+    au_tensor out, *in[AU_MOST_INPUTS];
+    au_status (*backward)(au_tape *, au_node *); /* NULL if nothing was recorded */
+    void *saved;                                 /* pool memory that the backward step reads */
+    bool kept;                                   /* its backward step does not free its data */
+    union {
+        au_conv conv;
+        au_norm norm;
+        au_unary unary;
+        const au_index *index;
+        struct {
+            au_broadcast shape;
+            au_binary_op op;
+            float scale;
+        } broadcast;
+        struct {
+            long rows, width, stride, first;
+        } part;
+        struct {
+            uint64_t key;
+            float rate;
+        } dropout;
+    } with;
+};
+
+struct au_tape {
+    au_engine *engine;
+    au_device *device;
+    au_list nodes; /* reused from step to step; the first `count` are live */
+    int count;
+    bool recording;
+    bool training; /* batch statistics and dropout */
+    au_rng rng;    /* for dropout */
+
+    /* If set, called during the backward pass for each parameter whose gradient has just become complete. */
+    au_status (*on_gradient)(void *context, au_tensor *parameter);
+    void *context;
+};
+
+/* The tape lives as long as its engine. */
+au_status au_tape_open(au_engine *engine, au_tape **tape);
+
+/* Frees every tensor that the tape owns. */
+void au_tape_clear(au_tape *tape);
+
+/* Adds `weight` times the gradient of a one-element `loss` to the parameters behind it, and frees each activation
+ * once its backward step has run. One-element results stay readable until the tape is cleared. */
+au_status au_backward(au_tape *tape, au_tensor *loss, float weight);
+
+/* Uploads a constant from the host. */
+au_tensor *au_input(au_tape *tape, au_shape shape, const float *values);
+
+/* Downloads all of a tensor. */
+au_status au_read(au_tape *tape, const au_tensor *tensor, float *values);
+
+/* The same values, with no gradient flowing back. */
+au_tensor *au_detach(au_tape *tape, au_tensor *x);
+
+/* With recording off: frees the memory of all tensors made since tape->count was `mark`, except `keep`. */
+au_tensor *au_keep_only(au_tape *tape, int mark, au_tensor *keep);
+
+long au_shape_count(au_shape shape);
+bool au_same_shape(au_shape a, au_shape b);
+
+/* The size of an axis; -1 is the last. */
+int au_size(const au_tensor *tensor, int axis);
+
+/* For writing ops. */
+
+/* A node with memory for its result. It is recorded if an input wants a gradient. Inputs may be NULL. */
+au_node *au_node_new(au_tape *tape, au_shape shape, au_status (*backward)(au_tape *, au_node *), au_tensor *const in[AU_MOST_INPUTS]);
+#define AU_INPUTS(...) ((au_tensor *const[AU_MOST_INPUTS]){__VA_ARGS__})
+
+/* Sees x as [outer, the axis, inner], and makes a negative axis positive. False if x is NULL or lacks the axis. */
+bool au_around_axis(const au_tensor *x, int *axis, au_broadcast *view);
+
+/* Another shape for x's memory and gradient. */
+au_tensor *au_view(au_tape *tape, au_tensor *x, au_shape shape);
+
+/* Where to write a tensor's gradient; `data` is NULL if none is wanted. With `add`, it already holds a part. */
+typedef struct {
+    float *data;
+    bool add;
+} au_gradient;
+
+au_status au_gradient_of(au_tape *tape, au_tensor *tensor, au_gradient *gradient);
+
+/* The same, zeroed on first use, for kernels that can only add. */
+au_status au_gradient_sum_of(au_tape *tape, au_tensor *tensor, float **gradient);
+
+/* Sets the message for a shape that an op cannot take, and returns NULL. `other` may be NULL. */
+au_tensor *au_refuse_shapes(const char *op, const char *expected, const au_tensor *x, const au_tensor *other);
+
+#endif
