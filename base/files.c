@@ -134,6 +134,13 @@ au_status au_output_begin(au_arena *arena, const char *path, au_output *output) 
     return au_defer(arena, remove_file, output->temporary);
 }
 
+au_status au_output_claim(const au_output *output, size_t bytes) {
+    int file = open(output->temporary, O_WRONLY | O_CLOEXEC);
+    int cause = file < 0 || (fallocate(file, 0, 0, (off_t)bytes) && errno != EOPNOTSUPP) ? errno : 0;
+    if (file >= 0) close(file);
+    return cause ? au_fail("%s: cannot write: %s", output->path, strerror(cause)) : AU_OK;
+}
+
 au_status au_output_commit(const au_output *output) {
     int file = open(output->temporary, O_RDONLY | O_CLOEXEC);
     int cause = file < 0 || fsync(file) || rename(output->temporary, output->path) ? errno : 0;

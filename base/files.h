@@ -28,6 +28,9 @@ typedef struct {
 } au_output;
 
 au_status au_output_begin(au_arena *arena, const char *path, au_output *output);
+
+/* Reserves room on the disk. HDF5 cannot close a file cleanly after a failed write, so a full disk is found first. */
+au_status au_output_claim(const au_output *output, size_t bytes);
 au_status au_output_commit(const au_output *output);
 au_status au_file_write(const char *path, const void *bytes, size_t size);
 

@@ -4,7 +4,6 @@
 #include "base/text.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <hdf5.h>
 #include <string.h>
 #include <unistd.h>
@@ -44,14 +43,9 @@ static au_status cannot_write(const au_store *store, int cause) {
     return au_fail("%s: cannot write: %s", store->path, cause ? strerror(cause) : "the HDF5 library failed");
 }
 
-/* HDF5 cannot close a file cleanly after a failed write. So room on the disk is claimed before it is needed. */
 static au_status claim_room(au_store *store, size_t bytes) {
     store->bytes += bytes;
-    int file = open(store->output.temporary, O_WRONLY | O_CLOEXEC);
-    int cause = file < 0 ? errno : 0;
-    if (!cause && fallocate(file, 0, 0, (off_t)(store->bytes + METADATA_BYTES)) && errno != EOPNOTSUPP) cause = errno;
-    if (file >= 0) close(file);
-    return cause ? cannot_write(store, cause) : AU_OK;
+    return au_output_claim(&store->output, store->bytes + METADATA_BYTES);
 }
 
 static bool put_number(hid_t object, const char *name, uint64_t value) {

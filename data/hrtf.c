@@ -1,0 +1,37 @@
+#include "data/hrtf.h"
+
+#include "base/text.h"
+
+#include <string.h>
+
+au_status au_hrtf_like(au_arena *arena, const au_hrtf *model, au_directions directions, au_hrtf *hrtf) {
+    *hrtf = *model;
+    hrtf->directions = directions;
+    hrtf->warnings = (au_list){0};
+    size_t responses = (size_t)directions.count * (size_t)model->receivers;
+    AU_ALLOC(arena, hrtf->responses, responses * (size_t)model->samples);
+    AU_ALLOC(arena, hrtf->delays, responses);
+    AU_ALLOC(arena, hrtf->distances, directions.count);
+    for (int d = 0; d < directions.count; d++) hrtf->distances[d] = model->distances[0];
+    return AU_OK;
+}
+
+au_status au_hrtf_select(au_arena *arena, const au_hrtf *source, const int *picks, int count, au_hrtf *hrtf) {
+    AU_NEW(arena, au_direction, directions, count);
+    AU_TRY(au_hrtf_like(arena, source, (au_directions){directions, count}, hrtf));
+    size_t ears = (size_t)source->receivers;
+    for (int d = 0; d < count; d++) {
+        directions[d] = source->directions.at[picks[d]];
+        hrtf->distances[d] = source->distances[picks[d]];
+        memcpy(hrtf->delays + d * ears, source->delays + picks[d] * ears, ears * sizeof(double));
+        memcpy(au_response(hrtf, d, 0), au_response(source, picks[d], 0), ears * (size_t)source->samples * sizeof(float));
+    }
+    return AU_OK;
+}
+
+au_status au_hrtf_record(au_arena *arena, au_hrtf *hrtf, const char *step) {
+    AU_NEED(step);
+    const char *before = hrtf->attributes[AU_HISTORY] ? hrtf->attributes[AU_HISTORY] : "";
+    AU_NEED(hrtf->attributes[AU_HISTORY] = au_format(arena, "%s%sAuricle: %s", before, *before ? "\n" : "", step));
+    return AU_OK;
+}

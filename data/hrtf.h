@@ -1,0 +1,35 @@
+/* One listener's head-related impulse responses. Receiver 0 is the left ear. */
+#ifndef AU_DATA_HRTF_H
+#define AU_DATA_HRTF_H
+
+#include "data/sphere.h"
+
+/* The SOFA attributes that pass from an input to what is made of it. */
+typedef enum { AU_LICENSE, AU_HISTORY, AU_TITLE, AU_DATABASE, AU_LISTENER, AU_ORGANIZATION, AU_CONTACT, AU_REFERENCES, AU_ATTRIBUTES } au_attribute;
+
+typedef struct {
+    const char *path; /* for messages */
+    au_directions directions;
+    double *distances; /* [directions], metres */
+    int receivers, samples;
+    double rate;      /* Hz */
+    float *responses; /* [directions, receivers, samples] */
+    double *delays;   /* [directions, receivers], in samples, on top of the responses' own */
+    const char *attributes[AU_ATTRIBUTES];
+    au_list warnings; /* about the file, as texts */
+} au_hrtf;
+
+/* Silent responses at `directions`, with everything else as in `model`. */
+au_status au_hrtf_like(au_arena *arena, const au_hrtf *model, au_directions directions, au_hrtf *hrtf);
+
+/* The measurements picks[0], picks[1]... of `source`. */
+au_status au_hrtf_select(au_arena *arena, const au_hrtf *source, const int *picks, int count, au_hrtf *hrtf);
+
+/* Adds a line to the history. */
+au_status au_hrtf_record(au_arena *arena, au_hrtf *hrtf, const char *step);
+
+static inline float *au_response(const au_hrtf *hrtf, int direction, int ear) {
+    return hrtf->responses + ((long)direction * hrtf->receivers + ear) * hrtf->samples;
+}
+
+#endif

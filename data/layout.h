@@ -1,0 +1,18 @@
+/* Layouts: named sets of directions, or those of a SOFA file or a text file. */
+#ifndef AU_DATA_LAYOUT_H
+#define AU_DATA_LAYOUT_H
+
+#include "data/hrtf.h"
+
+#define AU_LAYOUT_NAMES "cube5, cube20, cube80, cube320, cube1280, octahedron, lap3, lap5, lap19, lap100"
+
+/* `measured` is the grid that lap100 chooses from. */
+au_status au_layout(au_arena *arena, const char *layout, au_directions measured, au_directions *directions);
+
+/* Keeps the measurement nearest to each wanted direction, once, in the layout's order. */
+au_status au_subsample(au_arena *arena, const au_hrtf *dense, au_directions wanted, au_hrtf *sparse);
+
+/* Angles beyond this make a measurement a poor stand-in for the direction that was asked for. */
+#define AU_FAR_DIRECTION (15 * AU_DEGREE)
+
+#endif

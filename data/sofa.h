@@ -1,0 +1,26 @@
+/* SOFA files (AES69), through netCDF. */
+#ifndef AU_DATA_SOFA_H
+#define AU_DATA_SOFA_H
+
+#include "data/hrtf.h"
+
+enum { AU_MOST_DIRECTIONS = 200000, AU_MOST_SAMPLES = 16384, AU_MOST_VALUES = 500000000 };
+
+extern const char *const au_attribute_names[AU_ATTRIBUTES];
+
+/* Reads a file of impulse responses as it is, and lists what is odd about it in `warnings`. */
+au_status au_sofa_describe(au_arena *arena, const char *path, au_hrtf *hrtf);
+
+/* The same for use: refuses anything but two ears' finite, sounding responses at one distance. */
+au_status au_sofa_read(au_arena *arena, const char *path, au_hrtf *hrtf);
+
+/* The directions alone, in the file's order. */
+au_status au_sofa_read_directions(au_arena *arena, const char *path, au_directions *directions);
+
+/* Whether the file begins as a netCDF file does. */
+bool au_is_sofa(const char *path);
+
+/* Writes SimpleFreeFieldHRIR, and puts it at `path` once libmysofa has accepted it. */
+au_status au_sofa_write(const char *path, const au_hrtf *hrtf);
+
+#endif

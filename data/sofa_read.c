@@ -1,0 +1,261 @@
+/* Lenient with metadata, strict with data. */
+#include "base/log.h"
+#include "base/text.h"
+#include "data/sofa.h"
+
+#include <errno.h>
+#include <netcdf.h>
+#include <stdio.h>
+#include <string.h>
+#include <strings.h>
+
+const char *const au_attribute_names[AU_ATTRIBUTES] = {"License", "History", "Title", "DatabaseName", "ListenerShortName", "Organization", "AuthorContact", "References"};
+
+/* netCDF's fill value for unset numbers is about 1e37. */
+static const double UNSET = 1e30;
+
+typedef struct {
+    au_arena *arena;
+    int id;
+} sofa_file;
+
+typedef struct {
+    int id, rank;
+    size_t size[NC_MAX_VAR_DIMS];
+    double count;
+} variable;
+
+enum { HEAD_BYTES = 64 };
+
+static au_status read_head(const char *path, char head[HEAD_BYTES]) {
+    memset(head, 0, HEAD_BYTES);
+    FILE *file = fopen(path, "rbe");
+    if (!file) return au_fail("cannot open: %s", strerror(errno));
+    size_t got = fread(head, 1, HEAD_BYTES - 1, file);
+    int cause = ferror(file) ? errno : 0;
+    fclose(file);
+    return got ? AU_OK : au_fail("cannot read: %s", cause ? strerror(cause) : "the file is empty");
+}
+
+static bool is_netcdf(const char *head) { return !memcmp(head, "\x89HDF", 4) || !memcmp(head, "CDF", 3); }
+
+bool au_is_sofa(const char *path) {
+    char head[HEAD_BYTES];
+    return read_head(path, head) == AU_OK && is_netcdf(head);
+}
+
+static void close_file(void *file) { nc_close(((sofa_file *)file)->id); }
+
+static au_status open_file(au_arena *scope, const char *path, sofa_file **file) {
+    char head[HEAD_BYTES];
+    AU_TRY(read_head(path, head));
+    if (strstr(head, "git-lfs")) return au_fail("is a Git LFS pointer, not the SOFA file itself; fetch it with 'git lfs pull'");
+    if (strcasestr(head, "<html") || strcasestr(head, "<!doctype")) return au_fail("is a web page, not a SOFA file; download it again from its direct link");
+    if (!is_netcdf(head)) return au_fail("is not a SOFA file: it has no netCDF or HDF5 signature");
+    AU_ALLOC(scope, *file, 1);
+    (*file)->arena = scope;
+    /* netCDF would take some relative paths for URLs. */
+    const char *local = au_format(scope, "%s%s", path[0] == '/' ? "" : "./", path);
+    AU_NEED(local);
+    int code = nc_open(local, NC_NOWRITE, &(*file)->id);
+    if (code) return au_fail("is truncated or damaged (%s); copy or download it again", nc_strerror(code));
+    return au_defer(scope, close_file, *file);
+}
+
+/* "" if it is absent. */
+static const char *attribute(au_arena *arena, const sofa_file *file, int owner, const char *name) {
+    nc_type type = NC_NAT;
+    size_t length = 0;
+    if (nc_inq_att(file->id, owner, name, &type, &length) || !length) return "";
+    const char *text = NULL;
+    if (type == NC_CHAR) {
+        char *bytes = au_alloc(file->arena, length, 1);
+        if (bytes && !nc_get_att_text(file->id, owner, name, bytes)) text = au_text_utf8(arena, bytes, length);
+    } else if (type == NC_STRING && length == 1) {
+        char *string = NULL;
+        if (!nc_get_att_string(file->id, owner, name, &string) && string) text = au_text_utf8(arena, string, strlen(string));
+        nc_free_string(1, &string);
+    }
+    return text ? text : "";
+}
+
+static bool find(const sofa_file *file, const char *name, variable *v) {
+    int dimensions[NC_MAX_VAR_DIMS];
+    if (nc_inq_varid(file->id, name, &v->id) || nc_inq_var(file->id, v->id, NULL, NULL, &v->rank, dimensions, NULL)) return false;
+    v->count = 1;
+    for (int i = 0; i < v->rank; i++) {
+        if (nc_inq_dimlen(file->id, dimensions[i], &v->size[i])) return false;
+        v->count *= (double)v->size[i];
+    }
+    return v->count > 0;
+}
+
+/* A variable that holds `width` numbers once, or for each of `rows`; always given as [rows, width]. NULL if it is absent. */
+static au_status read_rows(au_arena *arena, const sofa_file *file, const char *name, int rows, int width, double **values) {
+    variable v;
+    *values = NULL;
+    if (!find(file, name, &v)) return AU_OK;
+    long count = (long)rows * width;
+    if (v.count != width && v.count != (double)count) return au_fail("%s has %.0f values, expected %d or %ld", name, v.count, width, count);
+    AU_ALLOC(arena, *values, count);
+    int code = nc_get_var_double(file->id, v.id, *values);
+    if (code) return au_fail("%s is damaged (%s)", name, nc_strerror(code));
+    for (long i = (long)v.count; i < count; i++) (*values)[i] = (*values)[i % width];
+    return AU_OK;
+}
+
+/* [rows, 3] in Cartesian form. Spherical ones with no radius get one of 1. */
+static au_status read_vectors(const sofa_file *file, const char *name, const char *typed_by, bool usually_spherical, int rows, au_direction **vectors) {
+    double *values = NULL;
+    AU_TRY(read_rows(file->arena, file, name, rows, 3, &values));
+    *vectors = NULL;
+    if (!values) return AU_OK;
+    variable v;
+    const char *type = find(file, typed_by, &v) ? attribute(file->arena, file, v.id, "Type") : "";
+    const char *units = find(file, typed_by, &v) ? attribute(file->arena, file, v.id, "Units") : "";
+    bool spherical = *type ? strcasestr(type, "spher") != NULL : *units ? strcasestr(units, "deg") || strcasestr(units, "rad") : usually_spherical;
+    double scale = strcasestr(units, "radian") ? 1 / AU_DEGREE : 1;
+    AU_ALLOC(file->arena, *vectors, rows);
+    for (int m = 0; m < rows; m++) {
+        const double *p = values + 3L * m;
+        au_direction d = spherical ? au_direction_at(p[0] * scale, p[1] * scale) : (au_direction){p[0], p[1], p[2]};
+        double radius = spherical && p[2] > 0 && p[2] < UNSET ? p[2] : 1;
+        bool valid = fabs(p[0]) < UNSET && fabs(p[1]) < UNSET && (spherical || fabs(p[2]) < UNSET);
+        (*vectors)[m] = valid ? (au_direction){d.x * radius, d.y * radius, d.z * radius} : (au_direction){0};
+    }
+    return AU_OK;
+}
+
+static au_direction unit_or(const au_direction *vectors, int m, au_direction usual) {
+    return vectors && au_dot(vectors[m], vectors[m]) > 0 ? au_direction_along(vectors[m].x, vectors[m].y, vectors[m].z) : usual;
+}
+
+static au_status count_measurements(const sofa_file *file, int *count) {
+    variable v;
+    if (!find(file, "Data.IR", &v) && !find(file, "Data.Real", &v) && !find(file, "SourcePosition", &v)) return au_fail("is not a SOFA file: it has neither Data.IR nor SourcePosition");
+    if (!v.rank || v.size[0] > AU_MOST_DIRECTIONS) return au_fail("has %zu measurements, expected 1 to %d", v.rank ? v.size[0] : 0, AU_MOST_DIRECTIONS);
+    *count = (int)v.size[0];
+    return AU_OK;
+}
+
+/* The sources as the listener sees them. */
+static au_status read_positions(au_arena *arena, const sofa_file *file, au_hrtf *hrtf) {
+    int count = 0;
+    au_direction *sources, *listeners, *views, *ups;
+    AU_TRY(count_measurements(file, &count));
+    AU_TRY(read_vectors(file, "SourcePosition", "SourcePosition", true, count, &sources));
+    AU_TRY(read_vectors(file, "ListenerPosition", "ListenerPosition", false, count, &listeners));
+    AU_TRY(read_vectors(file, "ListenerView", "ListenerView", false, count, &views));
+    AU_TRY(read_vectors(file, "ListenerUp", "ListenerView", false, count, &ups));
+    if (!sources) return au_fail("has no SourcePosition, so its directions are unknown");
+    hrtf->directions.count = count;
+    AU_ALLOC(arena, hrtf->directions.at, count);
+    AU_ALLOC(arena, hrtf->distances, count);
+    for (int m = 0; m < count; m++) {
+        au_direction origin = listeners ? listeners[m] : (au_direction){0};
+        au_direction to = {sources[m].x - origin.x, sources[m].y - origin.y, sources[m].z - origin.z};
+        au_direction forward = unit_or(views, m, (au_direction){1, 0, 0}), left = au_cross(unit_or(ups, m, (au_direction){0, 0, 1}), forward);
+        if (au_dot(left, left) < 1e-6) left = au_cross((au_direction){0, 0, 1}, forward);
+        left = unit_or(&left, 0, (au_direction){0, 1, 0});
+        hrtf->distances[m] = round(sqrt(au_dot(to, to)) * 1e9) / 1e9;
+        if (!(hrtf->distances[m] > 0)) return au_fail("SourcePosition %d is unset, or at the listener, so it has no direction", m + 1);
+        hrtf->directions.at[m] = au_direction_along(au_dot(to, forward), au_dot(to, left), au_dot(to, au_cross(forward, left)));
+    }
+    return AU_OK;
+}
+
+static au_status read_responses(au_arena *arena, const sofa_file *file, au_hrtf *hrtf) {
+    variable v;
+    const char *convention = attribute(file->arena, file, NC_GLOBAL, "SOFAConventions");
+    if (!find(file, "Data.IR", &v)) return au_fail("has no impulse responses (Data.IR): its convention is '%s', expected SimpleFreeFieldHRIR or GeneralFIR", convention);
+    if (v.rank != 3) return au_fail("Data.IR has %d axes, expected 3; '%s' files do not hold free-field HRIRs", v.rank, convention);
+    if (v.size[2] < 8 || v.size[2] > AU_MOST_SAMPLES) return au_fail("has responses of %zu samples, expected 8 to %d", v.size[2], AU_MOST_SAMPLES);
+    if (v.count > AU_MOST_VALUES || v.size[1] > 1000) return au_fail("has %.0f samples from %zu receivers, over the limit of %d from 1000", v.count, v.size[1], AU_MOST_VALUES);
+    hrtf->receivers = (int)v.size[1];
+    hrtf->samples = (int)v.size[2];
+    AU_ALLOC(arena, hrtf->responses, v.count);
+    int code = nc_get_var_float(file->id, v.id, hrtf->responses), count = hrtf->directions.count;
+    if (code) return au_fail("Data.IR is damaged (%s); copy or download the file again", nc_strerror(code));
+
+    double *rates = NULL;
+    AU_TRY(read_rows(file->arena, file, "Data.SamplingRate", count, 1, &rates));
+    hrtf->rate = rates ? rates[0] : 0;
+    if (!(hrtf->rate >= 4000 && hrtf->rate <= 768000)) return au_fail("Data.SamplingRate is %g, expected 4000 to 768000 Hz", hrtf->rate);
+    for (int m = 0; m < count; m++) {
+        if (rates[m] != hrtf->rate) return au_fail("Data.SamplingRate is both %g and %g, expected one rate", hrtf->rate, rates[m]);
+    }
+    AU_TRY(read_rows(arena, file, "Data.Delay", count, hrtf->receivers, &hrtf->delays));
+    if (!hrtf->delays) AU_ALLOC(arena, hrtf->delays, count * hrtf->receivers);
+    for (double *delay = hrtf->delays; delay < hrtf->delays + (long)count * hrtf->receivers; delay++) {
+        if (!(fabs(*delay) < UNSET)) *delay = 0;
+        if (fabs(*delay) > hrtf->rate) return au_fail("Data.Delay holds %g samples, expected less than a second", *delay);
+    }
+    return AU_OK;
+}
+
+static double energy_of(const au_hrtf *hrtf, int direction, int ear) {
+    const float *response = au_response(hrtf, direction, ear);
+    double energy = 0;
+#pragma omp simd reduction(+ : energy)
+    for (int n = 0; n < hrtf->samples; n++) energy += (double)response[n] * response[n];
+    return energy;
+}
+
+/* Appends what makes the data unusable to `faults`, and whether the ears seem swapped to the warnings. */
+static au_status examine(au_arena *arena, const sofa_file *file, au_hrtf *hrtf, au_list *faults) {
+    const char *convention = attribute(file->arena, file, NC_GLOBAL, "SOFAConventions");
+    if (strcasestr(convention, "Headphone") || strcasestr(convention, "Room") || strcasestr(convention, "BRIR")) {
+        AU_TRY(au_list_add(arena, faults, au_format(arena, "its convention is '%s', expected free-field responses (SimpleFreeFieldHRIR)", convention)));
+    }
+    if (hrtf->receivers != 2) return au_list_add(arena, faults, au_format(arena, "has %d receivers, expected 2: the left ear and the right", hrtf->receivers));
+    au_string where = {.arena = arena};
+    int broken = 0;
+    double nearest = INFINITY, farthest = 0, leftness = 0, weight = 0;
+    for (int m = 0; m < hrtf->directions.count; m++) {
+        au_direction d = hrtf->directions.at[m];
+        double left = energy_of(hrtf, m, 0), right = energy_of(hrtf, m, 1);
+        nearest = fmin(nearest, hrtf->distances[m]);
+        farthest = fmax(farthest, hrtf->distances[m]);
+        if (left > 0 && right > 0 && left + right < UNSET) {
+            leftness += d.y * 10 * log10(left / right);
+            weight += d.y * d.y;
+        } else if (broken++ < 5) {
+            au_append(&where, " (%g, %g)", au_azimuth(d), au_elevation(d));
+        }
+    }
+    AU_NEED(au_string_text(&where));
+    if (broken) AU_TRY(au_list_add(arena, faults, au_format(arena, "has silent, unset or NaN responses in %d directions, at azimuth and elevation%s%s", broken, where.text, broken > 5 ? " ..." : "")));
+    if (farthest > 1.25 * nearest) AU_TRY(au_list_add(arena, faults, au_format(arena, "has sources from %g to %g m away, expected one distance", nearest, farthest)));
+    if (weight < 0.25 || leftness > -3 * weight) return AU_OK;
+    return au_list_add(arena, &hrtf->warnings, "the first receiver is the quieter one for sources on the left, so the ears seem to be swapped");
+}
+
+static au_status read_file(au_arena *arena, const char *path, au_hrtf *hrtf, au_list *faults) {
+    AU_SCOPE(scope);
+    sofa_file *file = NULL;
+    *hrtf = (au_hrtf){.path = au_format(arena, "%s", path)};
+    AU_NEED(hrtf->path);
+    AU_TRY(open_file(&scope, path, &file));
+    AU_TRY(read_positions(arena, file, hrtf));
+    if (!faults) return AU_OK;
+    AU_TRY(read_responses(arena, file, hrtf));
+    for (int i = 0; i < AU_ATTRIBUTES; i++) hrtf->attributes[i] = attribute(arena, file, NC_GLOBAL, au_attribute_names[i]);
+    return examine(arena, file, hrtf, faults);
+}
+
+au_status au_sofa_describe(au_arena *arena, const char *path, au_hrtf *hrtf) { return au_blame(read_file(arena, path, hrtf, &hrtf->warnings), path); }
+
+au_status au_sofa_read(au_arena *arena, const char *path, au_hrtf *hrtf) {
+    au_list faults = {0};
+    AU_TRY(au_blame(read_file(arena, path, hrtf, &faults), path));
+    if (faults.count) return au_fail("%s: %s", path, (const char *)faults.items[0]);
+    for (int i = 0; i < hrtf->warnings.count; i++) au_warn("%s: %s", path, (const char *)hrtf->warnings.items[i]);
+    return AU_OK;
+}
+
+au_status au_sofa_read_directions(au_arena *arena, const char *path, au_directions *directions) {
+    au_hrtf hrtf;
+    AU_TRY(au_blame(read_file(arena, path, &hrtf, NULL), path));
+    *directions = hrtf.directions;
+    return AU_OK;
+}

@@ -1,0 +1,101 @@
+#include "base/files.h"
+#include "data/sofa.h"
+#include "include/auricle_version.h"
+
+#include <mysofa.h>
+#include <netcdf.h>
+#include <string.h>
+#include <time.h>
+
+/* After the first failure, `code` holds it and the rest does nothing. */
+typedef struct {
+    int id, code;
+} writer;
+
+static void put_text(writer *w, int owner, const char *name, const char *text) {
+    if (!w->code && text) w->code = nc_put_att_text(w->id, owner, name, strlen(text), text);
+}
+
+/* `axes` holds one letter for each dimension. */
+static int define(writer *w, const char *name, const char *axes, const char *type, const char *units) {
+    int dimensions[3], rank = (int)strlen(axes), id = 0;
+    for (int i = 0; i < rank && !w->code; i++) w->code = nc_inq_dimid(w->id, (char[]){axes[i], 0}, &dimensions[i]);
+    if (!w->code) w->code = nc_def_var(w->id, name, NC_DOUBLE, rank, dimensions, &id);
+    put_text(w, id, "Type", type);
+    put_text(w, id, "Units", units);
+    return id;
+}
+
+static void put_attributes(writer *w, const au_hrtf *hrtf) {
+    char now[32];
+    strftime(now, sizeof now, "%Y-%m-%d %H:%M:%S", gmtime_r(&(time_t){time(NULL)}, &(struct tm){0}));
+    const char *const fixed[][2] = {{"Conventions", "SOFA"}, {"Version", "2.1"}, {"SOFAConventions", "SimpleFreeFieldHRIR"}, {"SOFAConventionsVersion", "1.0"},
+                                    {"APIName", "Auricle"}, {"APIVersion", AU_VERSION}, {"DataType", "FIR"}, {"RoomType", "free field"}, {"DateCreated", now}, {"DateModified", now}};
+    for (int i = 0; i < AU_COUNT(fixed); i++) put_text(w, NC_GLOBAL, fixed[i][0], fixed[i][1]);
+    for (int i = 0; i < AU_ATTRIBUTES; i++) {
+        const char *text = hrtf->attributes[i];
+        if (!text || !*text) text = i == AU_LICENSE ? "No license provided, ask the author for permission" : "";
+        put_text(w, NC_GLOBAL, au_attribute_names[i], text);
+    }
+}
+
+static void put_contents(writer *w, const au_hrtf *hrtf, const double *positions) {
+    bool delayed = false;
+    for (int i = 2; i < 2 * hrtf->directions.count; i++) delayed |= hrtf->delays[i] != hrtf->delays[i % 2];
+    const int sizes[] = {1, 3, 2, 1, hrtf->samples, hrtf->directions.count};
+    for (int i = 0; i < AU_COUNT(sizes) && !w->code; i++) w->code = nc_def_dim(w->id, (char[]){"ICRENM"[i], 0}, (size_t)sizes[i], &(int){0});
+    put_attributes(w, hrtf);
+    const struct {
+        const char *name, *axes, *type, *units;
+        const double *values;
+    } variables[] = {
+        {"ListenerPosition", "IC", "cartesian", "metre", (const double[]){0, 0, 0}},
+        {"ListenerView", "IC", "cartesian", "metre", (const double[]){1, 0, 0}},
+        {"ListenerUp", "IC", NULL, NULL, (const double[]){0, 0, 1}},
+        {"ReceiverPosition", "RCI", "cartesian", "metre", (const double[]){0, 0.09, 0, 0, -0.09, 0}},
+        {"EmitterPosition", "ECI", "cartesian", "metre", (const double[]){0, 0, 0}},
+        {"SourcePosition", "MC", "spherical", "degree, degree, metre", positions},
+        {"Data.SamplingRate", "I", NULL, "hertz", &hrtf->rate},
+        {"Data.Delay", delayed ? "MR" : "IR", NULL, NULL, hrtf->delays},
+    };
+    int ids[AU_COUNT(variables)];
+    for (int i = 0; i < AU_COUNT(variables); i++) ids[i] = define(w, variables[i].name, variables[i].axes, variables[i].type, variables[i].units);
+    int responses = define(w, "Data.IR", "MRN", NULL, NULL);
+    for (int i = 0; i < AU_COUNT(variables) && !w->code; i++) w->code = nc_put_var_double(w->id, ids[i], variables[i].values);
+    if (!w->code) w->code = nc_put_var_float(w->id, responses, hrtf->responses);
+}
+
+static au_status check_with_libmysofa(const au_output *output) {
+    int code = MYSOFA_OK;
+    struct MYSOFA_HRTF *loaded = mysofa_load(output->temporary, &code);
+    if (loaded && code == MYSOFA_OK) code = mysofa_check(loaded);
+    if (loaded) mysofa_free(loaded);
+    return code == MYSOFA_OK ? AU_OK : au_fail("%s: not written, since libmysofa refuses it (error %d) and so would players", output->path, code);
+}
+
+au_status au_sofa_write(const char *path, const au_hrtf *hrtf) {
+    AU_SCOPE(scope);
+    int count = hrtf->directions.count;
+    for (long i = 0; i < 2L * count * hrtf->samples; i++) {
+        if (!isfinite(hrtf->responses[i])) return au_fail("%s: not written, since the result is not finite", path);
+    }
+    AU_NEW(&scope, double, positions, 3 * count);
+    for (long m = 0; m < count; m++) {
+        positions[3 * m] = au_azimuth(hrtf->directions.at[m]);
+        positions[3 * m + 1] = au_elevation(hrtf->directions.at[m]);
+        positions[3 * m + 2] = hrtf->distances[m];
+    }
+    au_output output;
+    AU_TRY(au_output_begin(&scope, path, &output));
+    AU_TRY(au_output_claim(&output, (size_t)count * (16 * (size_t)hrtf->samples + 40) + (1 << 16)));
+    writer w = {0};
+    w.code = nc_create(output.temporary, NC_NETCDF4 | NC_CLOBBER, &w.id);
+    if (!w.code) {
+        put_contents(&w, hrtf, positions);
+        int closing = nc_close(w.id);
+        if (!w.code) w.code = closing;
+    }
+    if (w.code) return au_fail("%s: cannot write: %s", path, nc_strerror(w.code));
+    AU_TRY(check_with_libmysofa(&output));
+    return au_output_commit(&output);
+}

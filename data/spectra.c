@@ -1,0 +1,74 @@
+#include "data/spectra.h"
+
+#include "data/barycentric.h"
+#include "data/signal.h"
+
+static const double SPEED_OF_SOUND = 343, USUAL_HEAD_RADIUS = 0.0875;
+
+static au_status allocate(au_arena *arena, au_directions directions, int bins, au_spectra *spectra) {
+    *spectra = (au_spectra){directions, bins};
+    AU_ALLOC(arena, spectra->levels, 2L * directions.count * bins);
+    AU_ALLOC(arena, spectra->delays, 2 * directions.count);
+    return AU_OK;
+}
+
+au_status au_spectra_of(au_arena *arena, const au_hrtf *hrtf, au_spectra *spectra) {
+    AU_SCOPE(scope);
+    au_synthesiser s;
+    AU_TRY(au_synthesiser_open(&scope, hrtf->samples, &s));
+    AU_TRY(allocate(arena, hrtf->directions, s.exact.bins, spectra));
+    for (long i = 0; i < 2L * hrtf->directions.count; i++) {
+        spectra->delays[i] = (float)(hrtf->delays[i] + au_analyse(&s, hrtf->responses + i * hrtf->samples, spectra->levels + i * spectra->bins));
+    }
+    return AU_OK;
+}
+
+au_status au_spectra_interpolate(au_arena *arena, const au_spectra *known, au_directions wanted, au_spectra *spectra) {
+    AU_SCOPE(scope);
+    au_blend *blends = NULL;
+    AU_TRY(au_barycentric(&scope, known->directions, wanted, AU_NEAREST_THREE, &blends));
+    AU_TRY(allocate(arena, wanted, known->bins, spectra));
+    for (long d = 0; d < wanted.count; d++) {
+        au_blend_rows(blends[d], known->levels, 2L * known->bins, spectra->levels + 2 * d * known->bins);
+        au_blend_rows(blends[d], known->delays, 2, spectra->delays + 2 * d);
+    }
+    return AU_OK;
+}
+
+/* The right ear's path less the left's, in head radii. */
+static double path_difference(au_direction d) { return asin(AU_CLAMP(d.y, -1, 1)) + d.y; }
+
+void au_spectra_model_delays(const au_spectra *known, double rate, bool fit, au_spectra *spectra) {
+    double mean = 0, products = 0, squares = 0;
+    for (long d = 0; d < known->directions.count; d++) {
+        double left = known->delays[2 * d], right = known->delays[2 * d + 1], path = path_difference(known->directions.at[d]);
+        mean += (left + right) / (2.0 * known->directions.count);
+        products += path * (right - left) / rate * SPEED_OF_SOUND;
+        squares += path * path;
+    }
+    double radius = fit && squares > 1 ? AU_CLAMP(products / squares, 0.04, 0.14) : USUAL_HEAD_RADIUS;
+    for (long d = 0; d < spectra->directions.count; d++) {
+        double half = radius / SPEED_OF_SOUND * rate * path_difference(spectra->directions.at[d]) / 2;
+        spectra->delays[2 * d] = (float)(mean - half);
+        spectra->delays[2 * d + 1] = (float)(mean + half);
+    }
+}
+
+au_status au_spectra_to_hrtf(au_arena *arena, const au_spectra *spectra, const au_hrtf *model, au_hrtf *hrtf) {
+    AU_SCOPE(scope);
+    au_synthesiser s;
+    AU_TRY(au_synthesiser_open(&scope, model->samples, &s));
+    AU_TRY(au_hrtf_like(arena, model, spectra->directions, hrtf));
+    long count = 2L * spectra->directions.count;
+    double earliest = INFINITY, latest = -INFINITY;
+    for (long i = 0; i < count; i++) earliest = fmin(earliest, spectra->delays[i]), latest = fmax(latest, spectra->delays[i]);
+    /* A fractional delay rings before its peak, so every response gets a short lead. */
+    double lead = fmin(8, model->samples / 16.0), room = model->samples / 2.0;
+    double removed = floor(fmin(earliest - lead, fmax(0, ceil(latest - room))));
+    for (long i = 0; i < count; i++) {
+        double delay = spectra->delays[i] - removed, excess = fmax(0, ceil(delay - 1.5 * room));
+        hrtf->delays[i] = fmax(removed, 0) + excess;
+        au_synthesise(&s, spectra->levels + i * spectra->bins, delay - excess, hrtf->responses + i * hrtf->samples);
+    }
+    return AU_OK;
+}

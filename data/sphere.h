@@ -1,0 +1,45 @@
+/* Directions. Coordinates are SOFA's: x forward, y left, z up, azimuth anticlockwise. */
+#ifndef AU_DATA_SPHERE_H
+#define AU_DATA_SPHERE_H
+
+#include "base/arena.h"
+
+#include <math.h>
+
+#define AU_DEGREE (M_PI / 180)
+
+/* A unit vector. */
+typedef struct {
+    double x, y, z;
+} au_direction;
+
+typedef struct {
+    au_direction *at;
+    int count;
+} au_directions;
+
+au_direction au_direction_at(double azimuth_degrees, double elevation_degrees);
+au_direction au_direction_along(double x, double y, double z);
+double au_azimuth(au_direction d);   /* degrees, from 0 to below 360 */
+double au_elevation(au_direction d); /* degrees */
+double au_dot(au_direction a, au_direction b);
+au_direction au_cross(au_direction a, au_direction b); /* not normalised */
+double au_angle(au_direction a, au_direction b);       /* radians */
+
+/* The index of the nearest direction; of equally near ones, the first. */
+int au_nearest(au_directions set, au_direction d);
+
+/* Directions closer than this are one direction: files round their angles. */
+#define AU_SAME_DIRECTION (0.05 * AU_DEGREE)
+
+/* The cubed sphere has five panels of AU_CUBE_EDGE by AU_CUBE_EDGE cells. Coarser grids keep some of its cells. */
+enum { AU_CUBE_EDGE = 16, AU_CUBE_CELLS = 5 * AU_CUBE_EDGE * AU_CUBE_EDGE };
+
+/* Where cell `cell` of the grid with that edge (1, 2, 4, 8 or 16) lies in the full grid. */
+int au_cube_cell(int edge, int cell);
+au_status au_cube_directions(au_arena *arena, int edge, au_directions *cells);
+
+/* The cell of the full grid that is this one's reflection from left to right. */
+int au_cube_mirror(int cell);
+
+#endif

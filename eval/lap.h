@@ -1,0 +1,18 @@
+/* The metrics of the Listener Acoustic Personalisation challenge (LAP 2024). */
+#ifndef AU_EVAL_LAP_H
+#define AU_EVAL_LAP_H
+
+#include "data/hrtf.h"
+
+typedef struct {
+    double lsd_db, ild_db, itd_us;
+    int directions; /* that were scored */
+} au_lap_scores;
+
+/* Scores each of the reference's directions that is not in `excluded`. The estimate must have them all. */
+au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded, au_lap_scores *scores);
+
+/* The mean over rows of the RMS difference between two sets of levels in dB, each [rows, width]. */
+double au_spectral_distance(const float *a, const float *b, long rows, int width);
+
+#endif
