@@ -92,6 +92,14 @@ static au_blend blend_nearest_three(au_directions known, au_direction d) {
     return normalised(index, weight, true);
 }
 
+/* Below the lowest ring there is a hole. Only the triangles that rise from that ring reach a little way into it,
+ * since their sides are great circles. `lowest` is the ring's z. */
+static bool spans_hole(au_directions known, double lowest, au_direction d, au_blend blend) {
+    const double margin = 0.02;
+    double highest = fmax(known.at[blend.index[0]].z, fmax(known.at[blend.index[1]].z, known.at[blend.index[2]].z));
+    return d.z < lowest - 1e-6 && (d.z < lowest - margin || highest < lowest + margin);
+}
+
 au_blend au_blend_of_one(int index) { return (au_blend){{index, index, index}, {1, 0, 0}, false}; }
 
 au_status au_barycentric(au_arena *arena, au_directions known, au_directions wanted, au_outside_rule rule, au_blend **blends) {
@@ -109,7 +117,11 @@ au_status au_barycentric(au_arena *arena, au_directions known, au_directions wan
         au_blend *blend = *blends + w;
         *blend = au_blend_of_one(nearest);
         if (au_angle(known.at[nearest], d) < AU_SAME_DIRECTION) continue;
-        if (d.z > lowest - 1e-6 && blend_inside(known, triangles, count, d, blend)) continue;
+        au_blend inside;
+        if (blend_inside(known, triangles, count, d, &inside) && !spans_hole(known, lowest, d, inside)) {
+            *blend = inside;
+            continue;
+        }
         if (rule == AU_NEAREST_THREE) *blend = blend_nearest_three(known, d);
         blend->outside = true;
     }

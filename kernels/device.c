@@ -45,11 +45,17 @@ static au_status open_cpu(const char *set, au_device **device) {
     return au_fail("this processor does not have the instruction set '%s'", set);
 }
 
+au_status au_device_check_name(const char *name) {
+    bool numbered = !strncmp(name, "cuda:", 5) && name[5] && strlen(name) < 9 && !name[5 + strspn(name + 5, "0123456789")];
+    bool known = numbered || !strcmp(name, "cuda") || !strcmp(name, "auto") || !strcmp(name, "cpu") || !strncmp(name, "cpu:", 4) || !strcmp(name, "ref");
+    return known ? AU_OK : au_misuse("the device is '%s', expected auto, cpu, cuda or cuda:N", name);
+}
+
 static au_status open_named(const char *name, au_device **device) {
+    AU_TRY(au_device_check_name(name));
     if (!strcmp(name, "ref")) return au_host_open("reference", NULL, device);
-    if (!strcmp(name, "cpu") || !strcmp(name, "auto")) return open_cpu(NULL, device);
-    if (!strncmp(name, "cpu:", 4)) return open_cpu(name + 4, device);
-    return au_misuse("the device is '%s', expected auto, cpu, cuda or cuda:N", name);
+    if (!strncmp(name, "cuda", 4)) return au_fail("this build has no CUDA backend");
+    return open_cpu(strncmp(name, "cpu:", 4) ? NULL : name + 4, device);
 }
 
 static void close_device(void *resource) {

@@ -9,6 +9,9 @@
  * The arena closes the device. */
 au_status au_device_open(au_arena *arena, const char *name, au_device **device);
 
+/* Refuses a name that is none of those. */
+au_status au_device_check_name(const char *name);
+
 /* The instruction sets that this machine has, fastest first, ending with NULL. */
 const char *const *au_cpu_instruction_sets(void);
 

@@ -1,0 +1,28 @@
+#include "infer/methods.h"
+
+#include "data/spectra.h"
+
+#include <strings.h>
+
+static au_status nearest(au_arena *arena, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense) {
+    AU_NEW(arena, int, picks, wanted.count);
+    for (int d = 0; d < wanted.count; d++) picks[d] = au_nearest(sparse->directions, wanted.at[d]);
+    AU_TRY(au_hrtf_select(arena, sparse, picks, wanted.count, dense));
+    dense->directions = wanted;
+    return AU_OK;
+}
+
+/* Levels and delays are interpolated apart, since a mix of responses with different delays is a comb filter. */
+static au_status barycentric(au_arena *arena, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense) {
+    AU_SCOPE(scope);
+    au_spectra known, spectra;
+    AU_TRY(au_spectra_of(&scope, sparse, &known));
+    AU_TRY(au_spectra_interpolate(&scope, &known, wanted, &spectra));
+    return au_spectra_to_hrtf(arena, &spectra, sparse, dense);
+}
+
+au_status au_upsample_by(const char *method, au_arena *arena, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense) {
+    if (!strcasecmp(method, "nearest")) return nearest(arena, sparse, wanted, dense);
+    if (!strcasecmp(method, "barycentric")) return barycentric(arena, sparse, wanted, dense);
+    return au_misuse("the method is '%s', expected one of " AU_METHOD_NAMES, method);
+}

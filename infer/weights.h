@@ -1,0 +1,21 @@
+/* The part of a checkpoint that every reader needs: the config and the named tensors. */
+#ifndef AU_INFER_WEIGHTS_H
+#define AU_INFER_WEIGHTS_H
+
+#include "base/store.h"
+#include "models/model.h"
+
+#define AU_CHECKPOINT_FORMAT "Auricle checkpoint"
+enum { AU_CHECKPOINT_VERSION = 1 };
+
+/* `path` is a checkpoint, or a run folder, which means its best one. The config comes back unresolved. */
+au_status au_checkpoint_open(au_arena *arena, const char *path, au_store **store, au_config *config);
+
+/* Moves `group`/NAME between a store and device memory of the tensor's size. */
+au_status au_tensor_load(au_store *store, const char *group, au_model *model, const au_tensor *tensor, float *memory);
+au_status au_tensor_save(au_store *store, const char *group, au_model *model, const au_tensor *tensor, const float *memory);
+
+/* Loads only what prediction needs. */
+au_status au_model_load(au_arena *arena, const char *path, const char *device, au_model **model);
+
+#endif

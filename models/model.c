@@ -1,0 +1,91 @@
+#include "models/model.h"
+
+#include "models/srgan/srgan.h"
+
+#include <strings.h>
+
+static const au_model_type *const TYPES[] = {&au_srgan_type};
+#define TYPE_NAMES "srgan"
+
+// clang-format off
+static const au_key COMMON_KEYS[] = {
+    AU_CHOICE_KEY("model.name", "srgan", TYPE_NAMES, "Which model to train"),
+    AU_INT_KEY("train.epochs", 300, 1, 1e7, "Passes over the training set", .may_change = true),
+    AU_INT_KEY("train.batch_size", 8, 1, 65536, "Examples in one forward pass", .may_change = true),
+    AU_INT_KEY("train.accumulate", 1, 1, 65536, "Forward passes whose gradients make one update", .may_change = true),
+    AU_INT_KEY("train.seed", 1, 0, 2147483647, "Seed of the weights, the split, the order and the augmentation"),
+    AU_CHOICE_KEY("train.precision", "fp32", "fp32|tf32|bf16", "Precision of matrix products on a GPU", .may_change = true),
+    AU_CHOICE_KEY("train.convolution", "fast", "fast|plain", "plain does without Winograd on a CPU and cuDNN on a GPU", .may_change = true),
+    AU_TEXT_KEY("train.init_from", "", "A run or checkpoint whose weights start this run, where names and sizes agree", .may_change = true),
+    AU_INT_KEY("train.validate_every", 1, 1, 1e7, "Epochs between validations"),
+    AU_INT_KEY("train.early_stopping", 0, 0, 1e7, "Stop after this many validations without a better score; 0 for never", .may_change = true),
+    AU_REAL_KEY("train.checkpoint_seconds", 120, 0, 1e7, "Least time between checkpoints; 0 for every epoch", .may_change = true),
+    AU_CHOICE_KEY("optimiser.name", "adam", "adam|adamw", "adam adds the weight decay to the gradient, adamw shrinks the weights"),
+    AU_REAL_KEY("optimiser.learning_rate", 2e-4, 0, 10, "Learning rate; of a GAN, the generator's", .may_change = true),
+    AU_REAL_KEY("optimiser.beta1", 0.9, 0, 0.999999, "Decay of the mean gradient"),
+    AU_REAL_KEY("optimiser.beta2", 0.999, 0, 0.999999, "Decay of the mean squared gradient"),
+    AU_REAL_KEY("optimiser.epsilon", 1e-8, 1e-16, 1, "Added to the root of the mean squared gradient"),
+    AU_REAL_KEY("optimiser.weight_decay", 0, 0, 100, "Weight decay"),
+    AU_REAL_KEY("optimiser.clip", 0, 0, 1e9, "Largest norm of the gradient; 0 for any", .may_change = true),
+    AU_CHOICE_KEY("schedule.name", "constant", "constant|cosine|plateau", "How the learning rate changes"),
+    AU_REAL_KEY("schedule.warmup", 0, 0, 1, "Fraction of the run over which the rate rises from 0"),
+    AU_REAL_KEY("schedule.least_factor", 0, 0, 1, "The rate falls no lower than this times its first value"),
+    AU_INT_KEY("schedule.plateau_epochs", 5, 1, 1e7, "Validations without a better score before the rate is cut"),
+    AU_REAL_KEY("schedule.plateau_factor", 0.5, 0, 1, "What each cut multiplies the rate by"),
+    AU_REAL_KEY("data.val_fraction", 0.2, 0, 1, "Share of the listeners held out when there is no --val"),
+    AU_TEXT_KEY("data.cache", "", "Folder of the dataset cache; empty for ~/.cache/auricle, off for none", .may_change = true),
+    {0},
+};
+// clang-format on
+
+void au_add_figure(au_figures *figures, const char *name, const char *label, double value) {
+    if (figures->count == AU_MOST_FIGURES) return;
+    figures->at[figures->count].name = name;
+    figures->at[figures->count].label = label;
+    figures->at[figures->count++].value = value;
+}
+
+au_status au_model_resolve(au_config *config, const au_model_type **type) {
+    const au_setting *name = au_config_find(config, "model.name");
+    *type = name ? NULL : TYPES[0];
+    for (int i = 0; name && i < AU_COUNT(TYPES); i++) {
+        if (!strcasecmp(name->value, TYPES[i]->name)) *type = TYPES[i];
+    }
+    if (!*type) {
+        au_config_refuse(config, "model.name", "one of " TYPE_NAMES);
+        return AU_FAILED;
+    }
+    AU_TRY(au_config_resolve(config, (const au_key *[]){COMMON_KEYS, (*type)->keys, NULL}));
+    return name ? AU_OK : au_fail("the config has no 'name' in its [model] section; expected one of " TYPE_NAMES);
+}
+
+au_status au_model_open(au_arena *arena, au_config config, const char *device, au_model **model) {
+    AU_NEW(arena, au_model, m, 1);
+    *model = m;
+    m->arena = arena;
+    m->config = config;
+    AU_TRY(au_model_resolve(&m->config, &m->type));
+    AU_TRY(au_engine_open(arena, device, &m->engine));
+    m->engine->device->plain_convolution = au_config_is(&m->config, "train.convolution", "plain");
+    AU_TRY(au_tape_open(m->engine, &m->tape));
+    m->params.engine = m->engine;
+    AU_TRY(m->type->build(m));
+    AU_NEED(!m->params.failed);
+    AU_NEED(m->loss_sums = au_take(m->engine, AU_MOST_FIGURES * sizeof(float)));
+    AU_RUN(m->engine->device, fill, AU_MOST_FIGURES, 0, m->loss_sums);
+    return AU_OK;
+}
+
+au_status au_model_add_optimiser(au_model *model, const char *prefix, double rate) {
+    const au_config *c = &model->config;
+    au_adam_options options = {rate, au_config_real(c, "optimiser.beta1"), au_config_real(c, "optimiser.beta2"), au_config_real(c, "optimiser.epsilon"),
+                               au_config_real(c, "optimiser.weight_decay"), au_config_is(c, "optimiser.name", "adamw"), au_config_real(c, "optimiser.clip")};
+    return au_optimiser_open(&model->optimisers[model->optimiser_count++], &model->params, prefix, options);
+}
+
+au_status au_model_log_loss(au_model *model, int which, const au_tensor *loss, const au_batch *batch) {
+    AU_NEED(loss);
+    AU_RUN(model->engine->device, unary, (au_unary){AU_AFFINE, (float)batch->count, 0}, 1, loss->data, model->loss_sums + which, true);
+    model->loss_weights[which] += batch->count;
+    return AU_OK;
+}

@@ -1,0 +1,84 @@
+/* A model is a table entry. The loop, checkpoints, resuming and logging are shared. */
+#ifndef AU_MODELS_MODEL_H
+#define AU_MODELS_MODEL_H
+
+#include "base/config.h"
+#include "data/collection.h"
+#include "nn/optimiser.h"
+
+enum { AU_MOST_FIGURES = 16, AU_MOST_OPTIMISERS = 2 };
+
+/* Named results. `name` is the JSON field, and `label` the row of the closing table. */
+typedef struct {
+    struct {
+        const char *name, *label;
+        double value;
+    } at[AU_MOST_FIGURES];
+    int count;
+} au_figures;
+
+void au_add_figure(au_figures *figures, const char *name, const char *label, double value);
+
+/* The examples of one forward pass. An update is made of train.accumulate such passes. */
+typedef struct {
+    const int *examples;
+    int count;
+    long update;  /* updates since the run began */
+    float share;  /* of the update's examples */
+    bool last;    /* of the update's passes */
+    au_rng rng;   /* for augmentation */
+} au_batch;
+
+typedef struct au_model au_model;
+
+typedef struct {
+    const char *name;
+    const au_key *keys;
+    const char *const *losses;    /* names of the training losses, ending with NULL */
+    const char *inference_prefix; /* of the tensors that prediction needs */
+    const char *score_name, *score_label; /* of the first figure that validation gives */
+
+    /* Declares the tensors, from the config alone. */
+    au_status (*build)(au_model *);
+    /* Sets `examples` and `data`. */
+    au_status (*load_data)(au_model *, const au_sources *);
+    /* Opens the optimisers; if `fresh`, also fills the buffers that come from the training data. */
+    au_status (*prepare)(au_model *, bool fresh);
+    au_status (*train_step)(au_model *, au_batch *);
+    /* The first figure is the score that picks the best epoch. Lower is better. */
+    au_status (*validate)(au_model *, au_figures *);
+    au_status (*baselines)(au_model *, au_figures *);
+    au_status (*upsample)(au_model *, au_arena *, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense);
+} au_model_type;
+
+struct au_model {
+    const au_model_type *type;
+    au_arena *arena;
+    au_config config;
+    au_engine *engine;
+    au_tape *tape;
+    au_params params;
+    void *state; /* the type's own */
+
+    /* In training: */
+    au_collection data;
+    int examples; /* in an epoch */
+    au_optimiser optimisers[AU_MOST_OPTIMISERS];
+    int optimiser_count;
+    float *loss_sums; /* on the device: [AU_MOST_FIGURES] */
+    double loss_weights[AU_MOST_FIGURES];
+};
+
+/* Checks a config against the schemas of the model that it names. */
+au_status au_model_resolve(au_config *config, const au_model_type **type);
+
+/* Resolves the config, opens the device and declares the network. Its tensors have no memory yet. */
+au_status au_model_open(au_arena *arena, au_config config, const char *device, au_model **model);
+
+/* Adds an optimiser for the tensors under `prefix`, with the config's [optimiser] settings. */
+au_status au_model_add_optimiser(au_model *model, const char *prefix, double rate);
+
+/* Counts a one-element loss towards the epoch's mean of losses[which], without waiting for the device. */
+au_status au_model_log_loss(au_model *model, int which, const au_tensor *loss, const au_batch *batch);
+
+#endif

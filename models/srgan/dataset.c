@@ -1,0 +1,175 @@
+/* The listeners as cubes, what is learned from them without gradients, and the baselines. */
+#include "base/log.h"
+#include "data/barycentric.h"
+#include "data/signal.h"
+#include "eval/lap.h"
+#include "models/srgan/srgan.h"
+
+/* Comparing every pair would take quadratic time; beyond this many listeners, an even sample stands for them. */
+enum { MOST_PARTNERS = 48 };
+
+static long cube_size(const au_srgan *s) { return (long)AU_CUBE_CELLS * s->channels; }
+
+/* The levels, then the number of cells outside the measured region. */
+static au_status extract(const void *context, const au_hrtf *hrtf, float *values) {
+    AU_SCOPE(scope);
+    const au_srgan *s = context;
+    au_directions cells;
+    int outside = 0;
+    AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &cells));
+    AU_TRY(au_cube_features(hrtf, s->features, cells, 0, values, &outside));
+    values[cube_size(s)] = (float)outside;
+    return AU_OK;
+}
+
+au_status au_srgan_load_data(au_model *model, const au_sources *sources) {
+    const au_srgan *s = model->state;
+    au_extractor extractor = {au_format(model->arena, "cube levels 1: %g Hz, %d bins", s->features.rate, s->features.bins), cube_size(s) + 1, extract, s};
+    AU_TRY(au_collection_load(model->arena, sources, &extractor, &model->data));
+    model->examples = model->data.train_count;
+    int most = 0, affected = 0;
+    for (int i = 0; i < model->examples; i++) {
+        int outside = (int)model->data.train[i].values[cube_size(s)];
+        affected += outside > 0;
+        most = AU_MAX(most, outside);
+    }
+    if (affected) au_note("for %d training listeners, up to %d of the %d cells lie outside the measured region, and take the nearest measurement", affected, most, AU_CUBE_CELLS);
+    return AU_OK;
+}
+
+static double ild_distance(const au_srgan *s, const float *a, const float *b, bool broadband) {
+    int bins = s->features.bins;
+    double total = 0;
+    for (int cell = 0; cell < AU_CUBE_CELLS; cell++, a += s->channels, b += s->channels) {
+        float sum = 0, sum_of_sizes = 0;
+#pragma omp simd reduction(+ : sum, sum_of_sizes)
+        for (int k = 0; k < bins; k++) {
+            float difference = a[k] - a[bins + k] - b[k] + b[bins + k];
+            sum += difference;
+            sum_of_sizes += fabsf(difference);
+        }
+        total += broadband ? fabsf(sum) : sum_of_sizes;
+    }
+    return total / AU_CUBE_CELLS / bins;
+}
+
+typedef struct {
+    double pairs, lsd, lsd_squared, ild, ild_squared;
+} distances;
+
+/* For each training listener, the sums of its distances from the others. */
+static distances *compare_listeners(au_arena *arena, const au_model *model, bool with_ild) {
+    const au_srgan *s = model->state;
+    int count = model->data.train_count, partners = AU_MIN(count, MOST_PARTNERS);
+    bool broadband = au_config_is(&model->config, "loss.ild", "broadband");
+    distances *all = au_alloc(arena, (size_t)count, sizeof *all);
+#pragma omp parallel for
+    for (int i = 0; i < (all ? count : 0); i++) {
+        for (long p = 0; p < partners; p++) {
+            const float *a = model->data.train[i].values, *b = model->data.train[p * count / partners].values;
+            if (a == b) continue;
+            double lsd = au_spectral_distance(a, b, AU_CUBE_CELLS, s->channels), ild = with_ild ? ild_distance(s, a, b, broadband) : 0;
+            all[i] = (distances){all[i].pairs + 1, all[i].lsd + lsd, all[i].lsd_squared + lsd * lsd, all[i].ild + ild, all[i].ild_squared + ild * ild};
+        }
+    }
+    return all;
+}
+
+/* With too few listeners to have a spread, 1 dB stands in. */
+static float deviation_of(double mean, double mean_square) { return mean_square - mean * mean > 1e-4 ? (float)sqrt(mean_square - mean * mean) : 1; }
+
+/* The mean and deviation of the training examples: levelled and augmented as the network will see them. */
+static au_status learn_prior(au_model *model, const float *levels, float level) {
+    AU_SCOPE(scope);
+    const au_srgan *s = model->state;
+    long size = cube_size(s);
+    AU_NEW(&scope, float, prior, 2 * size);
+    AU_NEW(&scope, float, cube, size);
+    int sides = au_config_flag(&model->config, "data.mirror") ? 2 : 1, count = sides * model->data.train_count;
+    for (int i = 0; i < count; i++) {
+        au_cube_augment(model->data.train[i / sides].values, s->features.bins, i % sides, 1, cube);
+        for (long k = 0; k < size; k++) { /* Welford's update */
+            float value = cube[k] + level - levels[i / sides], step = value - prior[k];
+            prior[k] += step / (float)(i + 1);
+            prior[size + k] += step * (value - prior[k]);
+        }
+    }
+    for (long k = size; k < 2 * size; k++) prior[k] = sqrtf(prior[k] / (float)count + 0.25f);
+    au_write(model->engine, s->prior_buffer, prior);
+    return AU_OK;
+}
+
+au_status au_srgan_calibrate(au_model *model) {
+    AU_SCOPE(scope);
+    const au_srgan *s = model->state;
+    int count = model->data.train_count;
+    AU_NEW(&scope, float, levels, count);
+    AU_NEW(&scope, float, inputs, s->inputs * s->channels);
+    const distances *all = compare_listeners(&scope, model, true);
+    AU_NEED(all);
+    double level = 0, lsd = 0, lsd_squared = 0, ild = 0, ild_squared = 0;
+    for (int i = 0; i < count; i++) {
+        au_srgan_pick_inputs(s, model->data.train[i].values, inputs);
+        levels[i] = au_srgan_level(s, inputs);
+        level += levels[i] / (double)count;
+        double share = 1 / (count * fmax(all[i].pairs, 1));
+        lsd += share * all[i].lsd, lsd_squared += share * all[i].lsd_squared;
+        ild += share * all[i].ild, ild_squared += share * all[i].ild_squared;
+    }
+    au_srgan_statistics z = {(float)level, (float)lsd, deviation_of(lsd, lsd_squared), (float)ild, deviation_of(ild, ild_squared)};
+    au_note("between training listeners: LSD %.2f +- %.2f dB, ILD %.2f +- %.2f dB", z.lsd_mean, z.lsd_deviation, z.ild_mean, z.ild_deviation);
+    au_write(model->engine, s->statistics_buffer, (const float *)&z);
+    return s->residual ? learn_prior(model, levels, z.level) : AU_OK;
+}
+
+static double score_fixed_answer(const au_model *model, const float *cube) {
+    double total = 0;
+    for (int i = 0; i < model->data.val_count; i++) total += au_spectral_distance(model->data.val[i].values, cube, AU_CUBE_CELLS, ((const au_srgan *)model->state)->channels);
+    return total / model->data.val_count;
+}
+
+static au_status score_barycentric(const au_model *model, bool linear, double *score) {
+    AU_SCOPE(scope);
+    const au_srgan *s = model->state;
+    au_directions cells, known;
+    au_blend *blends = NULL;
+    AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &cells));
+    AU_TRY(au_cube_directions(&scope, s->edge, &known));
+    AU_TRY(au_barycentric(&scope, known, cells, AU_NEAREST_THREE, &blends));
+    AU_NEW(&scope, float, inputs, s->inputs * s->channels);
+    AU_NEW(&scope, float, cube, cube_size(s));
+    *score = 0;
+    for (int i = 0; i < model->data.val_count; i++) {
+        au_srgan_pick_inputs(s, model->data.val[i].values, inputs);
+        for (int k = 0; linear && k < s->inputs * s->channels; k++) inputs[k] = powf(10, inputs[k] / 20);
+        for (long cell = 0; cell < AU_CUBE_CELLS; cell++) au_blend_rows(blends[cell], inputs, s->channels, cube + cell * s->channels);
+        for (long k = 0; linear && k < cube_size(s); k++) cube[k] = au_to_decibels(cube[k]);
+        *score += au_spectral_distance(model->data.val[i].values, cube, AU_CUBE_CELLS, s->channels) / model->data.val_count;
+    }
+    return AU_OK;
+}
+
+au_status au_srgan_baselines(au_model *model, au_figures *figures) {
+    AU_SCOPE(scope);
+    const au_collection *data = &model->data;
+    long size = cube_size(model->state);
+    double score = 0;
+    AU_TRY(score_barycentric(model, true, &score));
+    au_add_figure(figures, "barycentric", "Barycentric on magnitudes", score);
+    AU_TRY(score_barycentric(model, false, &score));
+    au_add_figure(figures, "barycentric_db", "Barycentric on dB", score);
+
+    const distances *all = compare_listeners(&scope, model, false);
+    AU_NEED(all);
+    AU_NEW(&scope, float, mean, size);
+    int usual = 0, unusual = 0;
+    for (int i = 0; i < data->train_count; i++) {
+        if (all[i].lsd * all[usual].pairs < all[usual].lsd * all[i].pairs) usual = i;
+        if (all[i].lsd * all[unusual].pairs > all[unusual].lsd * all[i].pairs) unusual = i;
+        for (long k = 0; k < size; k++) mean[k] += data->train[i].values[k] / (float)data->train_count;
+    }
+    au_add_figure(figures, "selection_1", "Selection-1 (most usual listener)", score_fixed_answer(model, data->train[usual].values));
+    au_add_figure(figures, "selection_2", "Selection-2 (most unusual listener)", score_fixed_answer(model, data->train[unusual].values));
+    au_add_figure(figures, "mean_listener", "Mean listener", score_fixed_answer(model, mean));
+    return AU_OK;
+}

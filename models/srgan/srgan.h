@@ -1,0 +1,93 @@
+/* The SRGAN on the cubed sphere (Hogg et al. 2024). Levels are in dB, as [cells, 2 ears, bins]. */
+#ifndef AU_MODELS_SRGAN_SRGAN_H
+#define AU_MODELS_SRGAN_SRGAN_H
+
+#include "data/cube.h"
+#include "models/model.h"
+
+extern const au_model_type au_srgan_type;
+
+enum { AU_SRGAN_MOST_BLOCKS = 64, AU_SRGAN_MOST_DOUBLINGS = 4, AU_SRGAN_CRITIC_LAYERS = 8 };
+
+typedef struct {
+    au_layer head, trunk, tail, doublings[AU_SRGAN_MOST_DOUBLINGS];
+    au_tensor *head_slope, *doubling_slopes[AU_SRGAN_MOST_DOUBLINGS];
+    au_norm_layer trunk_norm;
+    struct {
+        au_layer first, second;
+        au_norm_layer first_norm, second_norm;
+        au_tensor *slope;
+    } blocks[AU_SRGAN_MOST_BLOCKS];
+    int block_count, doubling_count;
+    float dropout;
+} au_generator;
+
+typedef struct {
+    au_layer convs[AU_SRGAN_CRITIC_LAYERS], hidden, verdict;
+    au_norm_layer norms[AU_SRGAN_CRITIC_LAYERS];
+} au_discriminator;
+
+/* What is learned from the training set without gradients. The buffer "generator/statistics" holds it. */
+typedef struct {
+    float level; /* dB: the mean of the input cells, to which every input is brought */
+    float lsd_mean, lsd_deviation, ild_mean, ild_deviation; /* between listeners */
+} au_srgan_statistics;
+
+typedef struct {
+    au_generator generator;
+    au_discriminator discriminator;
+    au_features features;
+    int edge, inputs, channels; /* of the input grid; channels = 2 bins */
+    bool in_decibels, residual, adversarial;
+
+    au_tensor *statistics_buffer, *prior_buffer;
+    au_srgan_statistics statistics;
+    float *prior;  /* [2, cells, channels]: mean and deviation over listeners; only with `residual` */
+    float *spread; /* [cells, inputs]: each input cell's weight in the interpolation */
+
+    /* One batch on the host. */
+    int capacity;
+    float *given, *base, *wanted; /* [capacity, inputs or cells, channels] */
+} au_srgan;
+
+/* network.c */
+extern const int au_srgan_critic_strides[AU_SRGAN_CRITIC_LAYERS];
+void au_srgan_declare(au_model *model, au_srgan *s);
+
+/* [batch, 5, edge, edge, channels] -> [batch, 5, 16, 16, channels], before the last activation. */
+au_tensor *au_generate(au_tape *tape, const au_generator *g, au_tensor *x);
+
+/* [batch, 5, 16, 16, channels] -> logits [batch, 1] */
+au_tensor *au_discriminate(au_tape *tape, const au_discriminator *d, au_tensor *x);
+
+/* predict.c: what training and inference share. */
+
+/* Reads the buffers back to the host, and makes room for batches of `capacity`. */
+au_status au_srgan_ready(au_model *model, int capacity);
+
+/* Copies the input cells out of a full cube. */
+void au_srgan_pick_inputs(const au_srgan *s, const float *cube, float *inputs);
+
+/* The mean level of the input cells from 200 Hz to 7 kHz, which any common sample rate holds. */
+float au_srgan_level(const au_srgan *s, const float *inputs);
+
+/* Turns the input levels in given[slot] into the network's input, and fills base[slot]. Returns the gain applied, in dB. */
+float au_srgan_stage(au_srgan *s, int slot);
+
+/* Runs the generator on the first `count` slots. The result is magnitudes, or levels with `in_decibels`. */
+au_tensor *au_srgan_forward(au_model *model, int count);
+au_tensor *au_srgan_levels(au_model *model, au_tensor *generated);
+
+/* Stages, runs and undoes the gains: the levels of `count` full cubes arrive in `wanted`. */
+au_status au_srgan_predict(au_model *model, int count);
+au_status au_srgan_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense);
+
+/* dataset.c */
+au_status au_srgan_load_data(au_model *model, const au_sources *sources);
+au_status au_srgan_calibrate(au_model *model);
+au_status au_srgan_baselines(au_model *model, au_figures *figures);
+
+/* step.c */
+au_status au_srgan_train_step(au_model *model, au_batch *batch);
+
+#endif
