@@ -1,0 +1,98 @@
+#include "cli/cli.h"
+#include "kernels/device.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static const cli_option COMPUTING[] = {
+    {"--device", "NAME", "auto (the default), cpu, cuda or cuda:N"},
+    {"--threads", "N", "CPU threads; by default, the cores that this process may use"},
+};
+
+/* The command's options, then the common ones; NULL after the last. */
+static const cli_option *option_at(const cli_command *command, int index) {
+    int own = 0;
+    while (command->options[own].name) own++;
+    if (index < own) return &command->options[index];
+    return command->computes && index - own < AU_COUNT(COMPUTING) ? &COMPUTING[index - own] : NULL;
+}
+
+void cli_print_help(const cli_command *command) {
+    printf("usage: auricle %s%s%s", command->name, *command->operands ? " " : "", command->operands);
+    for (const cli_option *o = command->options; o->name; o++) {
+        if (o->required) printf(" %s %s", o->name, o->value);
+    }
+    printf(" [options]\n\n%s\n\n", command->summary);
+    for (int i = 0; option_at(command, i); i++) {
+        const cli_option *o = option_at(command, i);
+        int used = printf("  %s %s", o->name, o->value ? o->value : "");
+        printf("%*s%s\n", AU_MAX(24 - used, 1), "", o->help);
+    }
+    printf("\nexample:\n  %s\n", command->example);
+}
+
+const char *cli_value(const cli_arguments *arguments, const char *name) {
+    for (int i = 0; i < arguments->names.count; i++) {
+        if (!strcmp(arguments->names.items[i], name)) return arguments->values.items[i];
+    }
+    return NULL;
+}
+
+au_status cli_values(au_arena *arena, const cli_arguments *arguments, const char *name, au_list *values) {
+    for (int i = 0; i < arguments->names.count; i++) {
+        if (!strcmp(arguments->names.items[i], name)) AU_TRY(au_list_add(arena, values, arguments->values.items[i]));
+    }
+    return AU_OK;
+}
+
+static const cli_option *find_option(const cli_command *command, const char *name) {
+    const cli_option *nearest = option_at(command, 0);
+    for (int i = 0; option_at(command, i); i++) {
+        const cli_option *o = option_at(command, i);
+        if (!strcmp(o->name, name)) return o;
+        if (au_edit_distance(name, o->name) < au_edit_distance(name, nearest->name)) nearest = o;
+    }
+    au_set_error("unknown option %s; the nearest is %s", name, nearest->name);
+    return NULL;
+}
+
+static au_status check_arguments(const cli_command *command, cli_arguments *arguments) {
+    if (arguments->operands.count != command->operand_count) {
+        return au_misuse("found %d file names, expected %s; a path with spaces needs quotes", arguments->operands.count, *command->operands ? command->operands : "none");
+    }
+    for (const cli_option *o = command->options; o->name; o++) {
+        if (o->required && !cli_value(arguments, o->name)) return au_misuse("%s %s is required", o->name, o->value);
+    }
+    const char *threads = cli_value(arguments, "--threads"), *device = cli_value(arguments, "--device");
+    double count = 0;
+    if (threads && (!au_parse_number(threads, &count) || count < 1 || count > 1024 || count != (int)count)) return au_misuse("--threads is '%s', expected a whole number from 1 to 1024", threads);
+    au_set_threads((int)count);
+    arguments->device = device ? device : "auto";
+    return au_device_check_name(arguments->device);
+}
+
+au_status cli_parse(au_arena *arena, const cli_command *command, int count, char **words, cli_arguments *arguments) {
+    *arguments = (cli_arguments){0};
+    bool options_ended = false;
+    for (int i = 0; i < count; i++) {
+        char *word = words[i];
+        if (options_ended || word[0] != '-' || !word[1]) {
+            AU_TRY(au_list_add(arena, &arguments->operands, word));
+            continue;
+        }
+        options_ended = !strcmp(word, "--");
+        arguments->help = !strcmp(word, "--help") || !strcmp(word, "-h");
+        if (arguments->help) return AU_OK;
+        if (options_ended) continue;
+        char *value = word;
+        const cli_option *option = find_option(command, strsep(&value, "="));
+        if (!option) return AU_USAGE;
+        if (!option->value && value) return au_misuse("%s takes no value", option->name);
+        if (option->value && !value && i + 1 < count && strncmp(words[i + 1], "--", 2) != 0) value = words[++i];
+        if (option->value && (!value || !*value)) return au_misuse("%s needs a value: %s", option->name, option->value);
+        if (!option->repeats && cli_value(arguments, option->name)) return au_misuse("%s is given twice", option->name);
+        AU_TRY(au_list_add(arena, &arguments->names, option->name));
+        AU_TRY(au_list_add(arena, &arguments->values, value ? value : ""));
+    }
+    return check_arguments(command, arguments);
+}

@@ -1,0 +1,48 @@
+/* Argument parsing and printing. */
+#ifndef AU_CLI_CLI_H
+#define AU_CLI_CLI_H
+
+#include "base/text.h"
+
+#include <cJSON.h>
+
+typedef struct {
+    const char *name;
+    const char *value; /* what its value is called; NULL for a flag */
+    const char *help;
+    bool required, repeats;
+} cli_option;
+
+typedef struct cli_arguments cli_arguments;
+
+typedef struct {
+    const char *name, *operands, *summary, *example;
+    int operand_count;
+    bool computes; /* takes --device and --threads */
+    cli_option options[12];
+    au_status (*run)(au_arena *, const cli_arguments *);
+} cli_command;
+
+struct cli_arguments {
+    au_list operands, names, values;
+    const char *device;
+    bool help;
+};
+
+extern const cli_command cli_train, cli_subsample, cli_upsample, cli_eval, cli_inspect, cli_bench, cli_selftest;
+
+au_status cli_parse(au_arena *arena, const cli_command *command, int count, char **words, cli_arguments *arguments);
+void cli_print_help(const cli_command *command);
+
+/* The option's value ("" for a flag), or NULL if it was not given. */
+const char *cli_value(const cli_arguments *arguments, const char *name);
+au_status cli_values(au_arena *arena, const cli_arguments *arguments, const char *name, au_list *values);
+
+/* Sends the library's notes and progress to standard error. */
+void cli_listen(void);
+void cli_clear_bar(void);
+
+/* Prints and frees. */
+au_status cli_print_json(cJSON *object);
+
+#endif

@@ -1,0 +1,85 @@
+/* bench and selftest. */
+#include "check/ops.h"
+#include "cli/cli.h"
+#include "train/bench.h"
+
+#include <stdio.h>
+
+static void add_rate(cJSON *json, const au_benchmark *b, double operations, double seconds) {
+    cJSON_AddNumberToObject(json, "seconds", seconds);
+    cJSON_AddNumberToObject(json, "gflops", operations / seconds / 1e9);
+    if (b->peak > 0) cJSON_AddNumberToObject(json, "share_of_peak", operations / seconds / b->peak);
+}
+
+static au_status print_as_json(const au_benchmark *b) {
+    static const char *const passes[] = {"forward", "input_gradient", "weight_gradient"};
+    cJSON *json = cJSON_CreateObject();
+    cJSON_AddStringToObject(json, "device", b->device);
+    cJSON_AddNumberToObject(json, "threads", au_threads());
+    cJSON_AddNumberToObject(json, "peak_gflops", b->peak / 1e9);
+    cJSON_AddNumberToObject(json, "peak_memory_bytes", b->peak_memory_bytes);
+    add_rate(cJSON_AddObjectToObject(json, "cycle"), b, b->cycle_operations, b->cycle_seconds);
+    cJSON *layers = cJSON_AddArrayToObject(json, "layers");
+    for (const au_layer_timing *t = b->layers; t < b->layers + b->layer_count; t++) {
+        cJSON *layer = cJSON_CreateObject();
+        cJSON_AddItemToArray(layers, layer);
+        cJSON_AddStringToObject(layer, "name", t->name);
+        for (int pass = 0; pass < 3; pass++) add_rate(cJSON_AddObjectToObject(layer, passes[pass]), b, t->operations, t->seconds[pass]);
+    }
+    return cli_print_json(json);
+}
+
+static void print_time(const au_benchmark *b, double operations, double seconds) {
+    printf("  %8.1f ms", 1e3 * seconds);
+    if (b->peak > 0) printf(" %4.0f%%", 100 * operations / seconds / b->peak);
+    else printf("      ");
+}
+
+static au_status bench(au_arena *arena, const cli_arguments *arguments) {
+    au_list settings = {0};
+    au_benchmark b;
+    AU_TRY(cli_values(arena, arguments, "--set", &settings));
+    AU_TRY(au_bench(arena, arguments->device, &settings, &b));
+    if (cli_value(arguments, "--json")) return print_as_json(&b);
+    printf("%s, %d threads: multiply-add peak %.1f GFLOP/s\n", b.device, au_threads(), b.peak / 1e9);
+    printf("Shares of the peak count the operations of direct convolution, so Winograd layers can pass 100%%.\n\n");
+    printf("%-34s%19s%19s%19s\n", "layer", "forward", "input gradient", "weight gradient");
+    for (const au_layer_timing *t = b.layers; t < b.layers + b.layer_count; t++) {
+        printf("%-34s", t->name);
+        for (int pass = 0; pass < 3; pass++) print_time(&b, t->operations, t->seconds[pass]);
+        printf("\n");
+    }
+    printf("\n%-34s", "training cycle");
+    print_time(&b, b.cycle_operations, b.cycle_seconds);
+    printf("  %.0f GFLOP, in %.2f GB\n", b.cycle_operations / 1e9, b.peak_memory_bytes / 1e9);
+    return AU_OK;
+}
+
+static void print_row(const char *op, const char *variant, double error, bool passed) {
+    printf("%-20s %-26s %9.1e  %s\n", op, variant, error, passed ? "ok" : "FAILED");
+}
+
+static au_status selftest(au_arena *arena, const cli_arguments *arguments) {
+    au_engine *engine = NULL;
+    AU_TRY(au_engine_open(arena, arguments->device, &engine));
+    printf("%s against the reference kernels, as the largest relative error\n", engine->device->name);
+    return au_selftest(engine, false, print_row);
+}
+
+const cli_command cli_bench = {
+    .name = "bench", .operands = "", .summary = "Times the SRGAN's layers and a training cycle against the device's peak.",
+    .example = "auricle bench --threads 2 --set train.convolution=plain",
+    .computes = true,
+    .options = {
+        {"--set", "KEY=VALUE", "changes the paper's 20 to 1280 config; may be repeated", .repeats = true},
+        {"--json", NULL, "print one JSON object"},
+    },
+    .run = bench,
+};
+
+const cli_command cli_selftest = {
+    .name = "selftest", .operands = "", .summary = "Checks every op on a device against the reference kernels.",
+    .example = "auricle selftest --device cpu",
+    .computes = true,
+    .run = selftest,
+};

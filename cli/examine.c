@@ -1,0 +1,104 @@
+/* eval and inspect. */
+#include "base/files.h"
+#include "cli/cli.h"
+#include "data/sofa.h"
+#include "eval/lap.h"
+#include "infer/weights.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static au_status evaluate(au_arena *arena, const cli_arguments *arguments) {
+    au_hrtf reference, estimate;
+    au_directions excluded = {0};
+    au_lap_scores scores;
+    AU_TRY(au_sofa_read(arena, arguments->operands.items[0], &reference));
+    AU_TRY(au_sofa_read(arena, arguments->operands.items[1], &estimate));
+    if (cli_value(arguments, "--exclude")) AU_TRY(au_sofa_read_directions(arena, cli_value(arguments, "--exclude"), &excluded));
+    AU_TRY(au_lap_score(&reference, &estimate, excluded, &scores));
+    if (!cli_value(arguments, "--json")) {
+        printf("LSD %7.2f dB\nILD %7.2f dB\nITD %7.1f us\nover %d directions\n", scores.lsd_db, scores.ild_db, scores.itd_us, scores.directions);
+        return AU_OK;
+    }
+    cJSON *json = cJSON_CreateObject();
+    cJSON_AddNumberToObject(json, "lsd_db", scores.lsd_db);
+    cJSON_AddNumberToObject(json, "ild_db", scores.ild_db);
+    cJSON_AddNumberToObject(json, "itd_us", scores.itd_us);
+    cJSON_AddNumberToObject(json, "directions", scores.directions);
+    return cli_print_json(json);
+}
+
+static au_status describe_sofa(au_arena *arena, const char *path, cJSON *json) {
+    au_hrtf hrtf;
+    AU_TRY(au_sofa_describe(arena, path, &hrtf));
+    double lowest = 90, highest = -90;
+    for (int d = 0; d < hrtf.directions.count; d++) {
+        lowest = fmin(lowest, au_elevation(hrtf.directions.at[d]));
+        highest = fmax(highest, au_elevation(hrtf.directions.at[d]));
+    }
+    cJSON_AddNumberToObject(json, "directions", hrtf.directions.count);
+    cJSON_AddNumberToObject(json, "receivers", hrtf.receivers);
+    cJSON_AddNumberToObject(json, "samples", hrtf.samples);
+    cJSON_AddNumberToObject(json, "sample_rate", hrtf.rate);
+    cJSON_AddNumberToObject(json, "lowest_elevation", lowest);
+    cJSON_AddNumberToObject(json, "highest_elevation", highest);
+    cJSON_AddStringToObject(json, "database", hrtf.attributes[AU_DATABASE]);
+    cJSON_AddStringToObject(json, "listener", hrtf.attributes[AU_LISTENER]);
+    cJSON_AddStringToObject(json, "license", hrtf.attributes[AU_LICENSE]);
+    cJSON *warnings = cJSON_AddArrayToObject(json, "warnings");
+    for (int i = 0; i < hrtf.warnings.count; i++) cJSON_AddItemToArray(warnings, cJSON_CreateString(hrtf.warnings.items[i]));
+    return AU_OK;
+}
+
+static au_status describe_checkpoint(au_arena *arena, const char *path, cJSON *json) {
+    au_store *store = NULL;
+    au_config config;
+    au_model *model = NULL;
+    AU_TRY(au_checkpoint_open(arena, path, &store, &config));
+    AU_TRY(au_model_open(arena, config, "cpu", &model));
+    cJSON_AddStringToObject(json, "model", model->type->name);
+    cJSON_AddNumberToObject(json, "parameters", au_params_count(&model->params, ""));
+    cJSON_AddNumberToObject(json, "inference_parameters", au_params_count(&model->params, model->type->inference_prefix));
+    cJSON_AddBoolToObject(json, "resumable", au_store_count(store, "run/progress") > 0);
+    return AU_OK;
+}
+
+static void print_fields(const cJSON *json) {
+    for (const cJSON *field = json->child; field; field = field->next) {
+        if (cJSON_IsNumber(field)) printf("%-21s %.10g\n", field->string, field->valuedouble);
+        if (cJSON_IsBool(field)) printf("%-21s %s\n", field->string, cJSON_IsTrue(field) ? "yes" : "no");
+        if (cJSON_IsString(field)) printf("%-21s %s\n", field->string, field->valuestring);
+        for (const cJSON *item = field->child; item; item = item->next) printf("%-21s %s\n", "warning", item->valuestring);
+    }
+}
+
+static void delete_json(void *json) { cJSON_Delete(json); }
+
+static au_status inspect(au_arena *arena, const cli_arguments *arguments) {
+    const char *path = arguments->operands.items[0];
+    cJSON *json = cJSON_CreateObject();
+    if (!json) return au_fail("out of memory");
+    AU_TRY(au_defer(arena, delete_json, json));
+    AU_TRY((au_is_folder(path) || au_has_suffix(path, ".h5") ? describe_checkpoint : describe_sofa)(arena, path, json));
+    if (cli_value(arguments, "--json")) return cli_print_json(cJSON_Duplicate(json, true));
+    print_fields(json);
+    return AU_OK;
+}
+
+const cli_command cli_eval = {
+    .name = "eval", .operands = "REFERENCE ESTIMATE", .operand_count = 2, .summary = "Scores one SOFA file against another: LSD, ILD and ITD, as in LAP 2024.",
+    .example = "auricle eval listener.sofa dense.sofa --exclude sparse.sofa --json",
+    .computes = true,
+    .options = {
+        {"--exclude", "SPARSE.sofa", "leave out this file's directions"},
+        {"--json", NULL, "print one JSON object"},
+    },
+    .run = evaluate,
+};
+
+const cli_command cli_inspect = {
+    .name = "inspect", .operands = "FILE", .operand_count = 1, .summary = "Describes a SOFA file, a checkpoint or a run.",
+    .example = "auricle inspect listener.sofa",
+    .options = {{"--json", NULL, "print one JSON object"}},
+    .run = inspect,
+};

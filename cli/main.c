@@ -1,0 +1,52 @@
+#include "base/files.h"
+#include "cli/cli.h"
+#include "include/auricle_version.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+
+static const cli_command *const COMMANDS[] = {&cli_train, &cli_subsample, &cli_upsample, &cli_eval, &cli_inspect, &cli_bench, &cli_selftest};
+
+static void print_overview(FILE *out) {
+    fputs("usage: auricle COMMAND ...\n\nTrains networks on head-related transfer functions, and upsamples listeners with them.\n\n", out);
+    for (int i = 0; i < AU_COUNT(COMMANDS); i++) fprintf(out, "  %-10s %s\n", COMMANDS[i]->name, COMMANDS[i]->summary);
+    fputs("\nexample:\n  auricle upsample --help\n", out);
+}
+
+static au_status run(const char *name, int count, char **words) {
+    AU_SCOPE(scope);
+    const cli_command *command = COMMANDS[0];
+    for (int i = 0; i < AU_COUNT(COMMANDS); i++) {
+        if (au_edit_distance(name, COMMANDS[i]->name) < au_edit_distance(name, command->name)) command = COMMANDS[i];
+    }
+    if (strcmp(name, command->name) != 0) return au_misuse("unknown command '%s'; the nearest is '%s'", name, command->name);
+    cli_arguments arguments;
+    au_status status = cli_parse(&scope, command, count, words, &arguments);
+    if (status == AU_OK && arguments.help) cli_print_help(command);
+    else if (status == AU_OK) status = command->run(&scope, &arguments);
+    return status == AU_USAGE ? au_misuse("%s\nsee 'auricle %s --help'", au_last_error(), name) : status;
+}
+
+int main(int argc, char **argv) {
+    signal(SIGXFSZ, SIG_IGN); /* a file size limit is then an error like a full disk */
+    cli_listen();
+    au_status status = AU_OK;
+    if (!strcmp(au_base_name(argv[0]), "train")) {
+        status = run("train", argc - 1, argv + 1);
+    } else if (argc < 2) {
+        print_overview(stderr);
+        return AU_USAGE;
+    } else if (!strcmp(argv[1], "--help") || !strcmp(argv[1], "-h") || !strcmp(argv[1], "help")) {
+        print_overview(stdout);
+    } else if (!strcmp(argv[1], "--version")) {
+        puts("auricle " AU_VERSION);
+    } else {
+        status = run(argv[1], argc - 2, argv + 2);
+    }
+    if (status == AU_OK && fflush(stdout)) status = au_fail("cannot write to standard output: %s", strerror(errno));
+    cli_clear_bar();
+    if (status != AU_OK) fprintf(stderr, "error: %s\n", au_last_error());
+    return (int)status;
+}

@@ -1,0 +1,99 @@
+#include "base/files.h"
+#include "base/log.h"
+#include "cli/cli.h"
+#include "train/run.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static volatile sig_atomic_t stop_requested;
+
+static void request_stop(int number) { stop_requested = number; }
+
+/* A path, or the name of a shipped config. */
+static au_status find_config(au_arena *arena, const char *name, const char **path) {
+    *path = name;
+    if (au_exists(name) || strchr(name, '/')) return AU_OK;
+    const char *folder = au_installed_path(arena, "share/auricle/configs");
+    AU_NEED(folder);
+    AU_NEED(*path = au_format(arena, "%s/%s%s", folder, name, au_has_suffix(name, ".ini") ? "" : ".ini"));
+    if (au_exists(*path)) return AU_OK;
+    au_list shipped = {0};
+    au_string names = {.arena = arena};
+    AU_TRY(au_find_files(arena, folder, ".ini", &shipped));
+    for (int i = 0; i < shipped.count; i++) au_append(&names, "\n  %s", au_base_name(shipped.items[i]));
+    AU_NEED(au_string_text(&names));
+    return au_fail("%s: no such file, and not one of the shipped configs:%s", name, names.text);
+}
+
+static au_status read_config(au_arena *arena, const cli_arguments *arguments, au_config *config) {
+    const char *path = NULL, *seed = cli_value(arguments, "--seed");
+    *config = (au_config){.arena = arena};
+    AU_TRY(find_config(arena, cli_value(arguments, "--config"), &path));
+    AU_TRY(au_config_read(config, path));
+    au_list assignments = {0};
+    AU_TRY(cli_values(arena, arguments, "--set", &assignments));
+    for (int i = 0; i < assignments.count; i++) AU_TRY(au_config_assign(config, assignments.items[i], "--set"));
+    if (seed) AU_TRY(au_config_assign(config, au_format(arena, "train.seed=%s", seed), "--seed"));
+    bool named = au_config_find(config, "model.name");
+    au_status status = au_model_resolve(config, &(const au_model_type *){NULL});
+    return named ? status : au_blame(status, path);
+}
+
+static au_status print_config_help(au_arena *arena, const char *model) {
+    au_config config = {.arena = arena};
+    AU_TRY(au_config_assign(&config, au_format(arena, "model.name=%s", model), "--help-config"));
+    AU_TRY(au_model_resolve(&config, &(const au_model_type *){NULL}));
+    const char *text = au_config_write(arena, &config, true);
+    AU_NEED(text);
+    fputs(text, stdout);
+    return AU_OK;
+}
+
+static void print_closing_table(const au_run *run) {
+    printf("%-38s %s\n", "", run->model->type->score_label);
+    int used = printf("This model (epoch %d of %d)", run->schedule.best_epoch, run->epochs_done);
+    printf("%*s%.2f\n", AU_MAX(39 - used, 1), "", run->schedule.best_score);
+    for (int i = 0; i < run->baselines.count; i++) printf("%-38s %.2f\n", run->baselines.at[i].label, run->baselines.at[i].value);
+    printf("\nThe run is in %s\n", run->folder);
+}
+
+static au_status train(au_arena *arena, const cli_arguments *arguments) {
+    if (cli_value(arguments, "--help-config")) return print_config_help(arena, cli_value(arguments, "--help-config"));
+    const char *config = cli_value(arguments, "--config");
+    if (!config) return au_misuse("--config FILE is required");
+    au_run_options options = {.folder = cli_value(arguments, "--out"), .device = arguments->device, .resume = cli_value(arguments, "--resume"), .overwrite = cli_value(arguments, "--overwrite"), .stop = &stop_requested};
+    if (options.resume && options.overwrite) return au_misuse("--resume and --overwrite exclude each other");
+    AU_TRY(read_config(arena, arguments, &options.config));
+    AU_TRY(cli_values(arena, arguments, "--data", &options.data));
+    AU_TRY(cli_values(arena, arguments, "--val", &options.val));
+    if (!options.data.count) return au_misuse("there is nothing to train on: name SOFA files or a folder of them with --data");
+    const char *name = au_base_name(config);
+    if (!options.folder) AU_NEED(options.folder = au_format(arena, "runs/%.*s", (int)strlen(name) - (au_has_suffix(name, ".ini") ? 4 : 0), name));
+    /* The first signal saves and stops; a second one kills. */
+    struct sigaction action = {.sa_handler = request_stop, .sa_flags = (int)(SA_RESETHAND | SA_RESTART)};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+    au_run run;
+    AU_TRY(au_train(arena, options, &run));
+    print_closing_table(&run);
+    return AU_OK;
+}
+
+const cli_command cli_train = {
+    .name = "train", .operands = "--config FILE --data PATH", .summary = "Trains a model on a collection of SOFA files.",
+    .example = "train --config srgan_20to1280_fast.ini --data ari --out runs/first --set train.epochs=50",
+    .computes = true,
+    .options = {
+        {"--config", "FILE", "a path, or the name of a shipped config"},
+        {"--data", "PATH", "a SOFA file or a folder of them; may be repeated", .repeats = true},
+        {"--val", "PATH", "the same for validation; without it, listeners are split by seed", .repeats = true},
+        {"--out", "DIR", "the run folder; by default runs/ and the config's name"},
+        {"--set", "KEY=VALUE", "overrides section.key of the config; may be repeated", .repeats = true},
+        {"--seed", "N", "the same as --set train.seed=N"},
+        {"--resume", NULL, "go on from the folder's last checkpoint"},
+        {"--overwrite", NULL, "replace the run that the folder holds"},
+        {"--help-config", "MODEL", "print every config key of a model, with its meaning and default"},
+    },
+    .run = train,
+};

@@ -1,0 +1,171 @@
+/* Saving and restoring a run. docs/formats.md describes the files. */
+#include "base/log.h"
+#include "infer/weights.h"
+#include "train/run.h"
+
+#include <cJSON.h>
+#include <stdlib.h>
+#include <string.h>
+
+au_status au_run_keep_best(au_run *run) {
+    au_model *model = run->model;
+    const au_list *tensors = &model->params.tensors;
+    if (!run->best) AU_ALLOC(model->arena, run->best, tensors->count);
+    for (int i = 0; i < tensors->count; i++) {
+        const au_tensor *tensor = tensors->items[i];
+        if (!run->best[i]) AU_ALLOC(model->arena, run->best[i], tensor->count);
+        AU_TRY(au_read(model->tape, tensor, run->best[i]));
+    }
+    run->best_unsaved = true;
+    return AU_OK;
+}
+
+static au_status begin_checkpoint(au_arena *arena, const au_run *run, const char *name, au_store **store) {
+    const char *path = au_format(arena, "%s/%s", run->folder, name);
+    AU_NEED(path);
+    AU_TRY(au_store_create(arena, path, AU_CHECKPOINT_FORMAT, AU_CHECKPOINT_VERSION, store));
+    return au_store_put_text(*store, "config", au_config_write(arena, &run->model->config, false));
+}
+
+static au_status save_best(const au_run *run) {
+    AU_SCOPE(scope);
+    au_store *store = NULL;
+    AU_TRY(begin_checkpoint(&scope, run, "best.h5", &store));
+    for (int i = 0; i < run->model->params.tensors.count; i++) {
+        const au_tensor *tensor = run->model->params.tensors.items[i];
+        AU_TRY(au_store_put(store, au_format(&scope, "weights/%s", tensor->name), tensor->shape.rank, tensor->shape.size, run->best[i]));
+    }
+    return au_store_commit(store);
+}
+
+static char *describe_progress(au_arena *arena, const au_run *run) {
+    const au_schedule *s = &run->schedule;
+    const au_model *model = run->model;
+    au_string json = {.arena = arena};
+    au_append(&json, "{\"epochs_done\": %d, \"position\": %d, \"updates\": %ld, \"seconds\": %.3f, ", run->epochs_done, run->position, run->updates, run->seconds);
+    au_append(&json, "\"best_score\": %.17g, \"best_epoch\": %d, \"stale_epochs\": %d, \"cuts\": %d, ", s->best_score, s->best_epoch, s->stale_epochs, s->cuts);
+    for (int i = 0; i < AU_MOST_OPTIMISERS; i++) au_append(&json, "%s%ld", i ? ", " : "\"optimiser_steps\": [", model->optimisers[i].steps);
+    for (int i = 0; i < AU_MOST_FIGURES; i++) au_append(&json, "%s%.17g", i ? ", " : "], \"loss_weights\": [", model->loss_weights[i]);
+    au_append(&json, "]}");
+    return au_string_text(&json);
+}
+
+static char *describe_data(au_arena *arena, const au_collection *data) {
+    return au_format(arena, "%d training and %d validation files with fingerprint %016llx", data->train_count, data->val_count, (unsigned long long)data->fingerprint);
+}
+
+static const au_tensor LOSS_SUMS = {.shape = {1, {AU_MOST_FIGURES}}, .count = AU_MOST_FIGURES, .name = "loss_sums"};
+
+/* best.h5 goes first. If the process dies between the two, the resumed run finds that epoch again. */
+au_status au_run_save(au_run *run) {
+    AU_SCOPE(scope);
+    if (run->best_unsaved) AU_TRY(save_best(run));
+    run->best_unsaved = false;
+    au_model *model = run->model;
+    au_store *store = NULL;
+    AU_TRY(begin_checkpoint(&scope, run, "last.h5", &store));
+    AU_TRY(au_store_put_text(store, "run/progress", describe_progress(&scope, run)));
+    AU_TRY(au_store_put_text(store, "run/data", describe_data(&scope, &model->data)));
+    AU_TRY(au_store_put_text(store, "run/metrics", au_string_text(&run->history)));
+    AU_TRY(au_tensor_save(store, "run", model, &LOSS_SUMS, model->loss_sums));
+    for (int i = 0; i < model->params.tensors.count; i++) {
+        const au_tensor *tensor = model->params.tensors.items[i];
+        AU_TRY(au_tensor_save(store, "weights", model, tensor, tensor->data));
+        if (!tensor->mean) continue;
+        AU_TRY(au_tensor_save(store, "adam_mean", model, tensor, tensor->mean));
+        AU_TRY(au_tensor_save(store, "adam_square", model, tensor, tensor->square));
+    }
+    return au_store_commit(store);
+}
+
+static au_status compare_configs(const au_config *now, const au_config *before, const char *path) {
+    for (int i = 0; i < now->settings.count; i++) {
+        const au_setting *new = now->settings.items[i], *old = au_config_find(before, new->name);
+        if (new->key->may_change || !old) continue;
+        if (new->key->type == AU_KEY_TEXT ? !strcmp(new->value, old->value) : new->number == old->number) continue;
+        return au_fail("%s: cannot resume: %s was %s, and is now %s (%s)", path, new->name, old->value, new->value, new->origin);
+    }
+    return AU_OK;
+}
+
+au_status au_run_restore_weights(au_run *run, const char *path) {
+    AU_SCOPE(scope);
+    au_model *model = run->model;
+    au_store *store = NULL;
+    au_config before;
+    AU_TRY(au_checkpoint_open(&scope, path, &store, &before));
+    AU_TRY(au_model_resolve(&before, &(const au_model_type *){NULL}));
+    AU_TRY(compare_configs(&model->config, &before, path));
+    char *old_data = NULL, *new_data = describe_data(&scope, &model->data);
+    AU_NEED(new_data);
+    AU_TRY(au_store_get_text(store, &scope, "run/data", &old_data));
+    if (strcmp(old_data, new_data) != 0) return au_fail("%s: cannot resume: the data was %s, and is now %s", path, old_data, new_data);
+    for (int i = 0; i < model->params.tensors.count; i++) {
+        au_tensor *tensor = model->params.tensors.items[i];
+        AU_TRY(au_tensor_load(store, "weights", model, tensor, tensor->data));
+    }
+    return AU_OK;
+}
+
+static double number(const cJSON *object, const char *name, int index) {
+    const cJSON *item = cJSON_GetObjectItem(object, name);
+    if (cJSON_IsArray(item)) item = cJSON_GetArrayItem(item, index);
+    return cJSON_IsNumber(item) ? item->valuedouble : 0;
+}
+
+static au_status parse_progress(au_run *run, const char *text, const char *path) {
+    cJSON *json = cJSON_Parse(text);
+    if (!json) return au_fail("%s: damaged: run/progress is not JSON", path);
+    run->epochs_done = (int)number(json, "epochs_done", 0);
+    run->position = (int)number(json, "position", 0);
+    run->updates = (long)number(json, "updates", 0);
+    run->seconds = number(json, "seconds", 0);
+    run->schedule.best_score = number(json, "best_score", 0);
+    run->schedule.best_epoch = (int)number(json, "best_epoch", 0);
+    run->schedule.stale_epochs = (int)number(json, "stale_epochs", 0);
+    run->schedule.cuts = (int)number(json, "cuts", 0);
+    for (int i = 0; i < AU_MOST_OPTIMISERS; i++) run->model->optimisers[i].steps = (long)number(json, "optimiser_steps", i);
+    for (int i = 0; i < AU_MOST_FIGURES; i++) run->model->loss_weights[i] = number(json, "loss_weights", i);
+    cJSON_Delete(json);
+    return AU_OK;
+}
+
+au_status au_run_restore_progress(au_run *run, const char *path) {
+    AU_SCOPE(scope);
+    au_model *model = run->model;
+    au_store *store = NULL;
+    char *text = NULL;
+    AU_TRY(au_checkpoint_open(&scope, path, &store, &(au_config){0}));
+    AU_TRY(au_store_get_text(store, &scope, "run/progress", &text));
+    AU_TRY(parse_progress(run, text, path));
+    AU_TRY(au_store_get_text(store, &scope, "run/metrics", &text));
+    au_append(&run->history, "%s", text);
+    AU_TRY(au_tensor_load(store, "run", model, &LOSS_SUMS, model->loss_sums));
+    for (int i = 0; i < model->params.tensors.count; i++) {
+        au_tensor *tensor = model->params.tensors.items[i];
+        if (!tensor->mean) continue;
+        AU_TRY(au_tensor_load(store, "adam_mean", model, tensor, tensor->mean));
+        AU_TRY(au_tensor_load(store, "adam_square", model, tensor, tensor->square));
+    }
+    au_note("resuming after %d epochs", run->epochs_done);
+    return AU_OK;
+}
+
+au_status au_run_warm_start(au_run *run, const char *path) {
+    AU_SCOPE(scope);
+    au_model *model = run->model;
+    au_store *store = NULL;
+    AU_TRY(au_checkpoint_open(&scope, path, &store, &(au_config){0}));
+    int taken = 0;
+    for (int i = 0; i < model->params.tensors.count; i++) {
+        au_tensor *tensor = model->params.tensors.items[i];
+        const char *name = au_format(&scope, "weights/%s", tensor->name);
+        AU_NEED(name);
+        if (au_store_count(store, name) != tensor->count) continue;
+        AU_TRY(au_tensor_load(store, "weights", model, tensor, tensor->data));
+        taken += tensor->shape.rank > 1 && !tensor->is_buffer;
+    }
+    if (!taken) return au_fail("%s: none of its layers has the name and size of one in this model", path);
+    au_note("starting from %s, which has %d weight tensors that fit this model", path, taken);
+    return AU_OK;
+}

@@ -1,0 +1,74 @@
+/* A training run: the one loop, its checkpoints and its folder. */
+#ifndef AU_TRAIN_RUN_H
+#define AU_TRAIN_RUN_H
+
+#include "models/model.h"
+#include "nn/schedule.h"
+
+#include <signal.h>
+
+typedef struct {
+    au_config config;
+    au_list data, val;
+    const char *folder, *device;
+    bool resume, overwrite;
+    const volatile sig_atomic_t *stop; /* when it turns non-zero, the run saves and stops; may be NULL */
+} au_run_options;
+
+typedef struct {
+    au_model *model;
+    const char *folder;
+    au_schedule schedule;
+
+    /* Random numbers are functions of the seed and these counters, so they are the whole random state. */
+    int epochs_done, position; /* examples of the next epoch that are done */
+    long updates;
+
+    double seconds;     /* spent training, over all sittings */
+    au_string history;  /* metrics.jsonl */
+    au_figures baselines;
+    float **best;       /* on the host, by tensor: the best epoch's weights, which wait for the next save */
+    bool best_unsaved;
+} au_run;
+
+/* loop.c */
+au_status au_train(au_arena *arena, au_run_options options, au_run *run);
+
+/* Sets the precision, refuses a model that cannot fit in memory, and says what will run where. */
+au_status au_train_check_resources(const au_model *model);
+
+/* One update from `count` examples, in as many forward passes as train.batch_size requires. */
+au_status au_train_update(au_model *model, const int *examples, int count, long update);
+
+/* checkpoint.c */
+
+/* Notes that the present weights are the best so far. */
+au_status au_run_keep_best(au_run *run);
+
+/* Writes best.h5 if it is out of date, and then last.h5. */
+au_status au_run_save(au_run *run);
+
+/* Fails, naming the difference, unless the checkpoint was made with the same settings and data. */
+au_status au_run_restore_weights(au_run *run, const char *path);
+au_status au_run_restore_progress(au_run *run, const char *path);
+
+/* Copies the parameters and batch statistics whose names and sizes agree. */
+au_status au_run_warm_start(au_run *run, const char *path);
+
+/* folder.c */
+
+/* Makes and locks the folder. `resuming` tells whether it has a checkpoint to go on from. */
+au_status au_run_claim_folder(au_arena *arena, const au_run_options *options, bool *resuming);
+
+/* Removes an earlier run's files. */
+au_status au_run_empty_folder(const au_run *run);
+au_status au_run_write_text(const au_run *run, const char *name, const char *text);
+au_status au_run_write_config(const au_run *run);
+au_status au_run_log_epoch(au_run *run, const au_figures *figures);
+au_status au_run_write_history(au_run *run);
+au_status au_run_write_summary(const au_run *run);
+
+/* report.c */
+au_status au_run_write_report(const au_run *run);
+
+#endif
