@@ -25,20 +25,27 @@ typedef struct {
     au_status status;
 } ini_source;
 
+static bool starts_comment(const char *at) { return *at == ';' || *at == '#'; }
+
+/* A quoted value ends at the first like quote that only a comment follows. Within it, a doubled quote stands for one. */
 static char *without_comment(char *value) {
     value += strspn(value, " \t");
-    char *closing = *value == '"' || *value == '\'' ? strrchr(value + 1, *value) : NULL;
-    for (char *at = closing ? closing : value; *at; at++) {
-        if ((*at == ';' || *at == '#') && (at == value || isspace((unsigned char)at[-1]))) {
+    char quote = *value;
+    for (char *at = value + 1; (quote == '"' || quote == '\'') && *at; at++) {
+        if (*at != quote) continue;
+        const char *rest = at + 1 + strspn(at + 1, " \t");
+        if (at[1] == quote) {
+            memmove(at, at + 1, strlen(at));
+        } else if (!*rest || starts_comment(rest)) {
             *at = 0;
-            break;
+            return value + 1;
         }
     }
-    value = au_trim(value);
-    size_t length = strlen(value);
-    if (!closing || length < 2 || value[0] != value[length - 1] || !strchr("\"'", *value)) return value;
-    value[length - 1] = 0; /* quotes around a value that has more of them inside */
-    return value + 1;
+    for (char *at = value; *at; at++) {
+        if (starts_comment(at) && (at == value || isspace((unsigned char)at[-1]))) *at = 0;
+        if (!*at) break;
+    }
+    return au_trim(value);
 }
 
 static char *next_line(char *buffer, int size, void *stream) {
@@ -234,7 +241,9 @@ static void write_setting(au_string *out, const au_setting *setting, bool help) 
     size_t length = strlen(value);
     bool quoted = strpbrk(value, ";#\"'") || (length && (isspace((unsigned char)value[0]) || isspace((unsigned char)value[length - 1])));
     const char *quote = quoted ? "\"" : "";
-    au_append(out, "%s =%s%s%s%s\n", after_section(setting->name), length ? " " : "", quote, value, quote);
+    au_append(out, "%s =%s%s", after_section(setting->name), length ? " " : "", quote);
+    for (; *value; value++) au_append(out, "%c%s", *value, *value == '"' ? "\"" : "");
+    au_append(out, "%s\n", quote);
 }
 
 char *au_config_write(au_arena *arena, const au_config *config, bool help) {

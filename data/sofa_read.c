@@ -169,7 +169,7 @@ static au_status read_responses(au_arena *arena, const sofa_file *file, au_hrtf 
     const char *convention = attribute(file->arena, file, NC_GLOBAL, "SOFAConventions");
     if (!find(file, "Data.IR", &v)) return au_fail("has no impulse responses (Data.IR): its convention is '%s', expected SimpleFreeFieldHRIR or GeneralFIR", convention);
     if (v.rank != 3) return au_fail("Data.IR has %d axes, expected 3; '%s' files do not hold free-field HRIRs", v.rank, convention);
-    if (v.size[2] < 8 || v.size[2] > AU_MOST_SAMPLES) return au_fail("has responses of %zu samples, expected 8 to %d", v.size[2], AU_MOST_SAMPLES);
+    if (v.size[2] < 8 || v.size[2] > AU_MOST_SAMPLES) return au_fail("has responses of %zu samples, expected free-field ones of 8 to %d%s", v.size[2], AU_MOST_SAMPLES, v.size[2] < 8 ? "" : "; are these room responses?");
     if (v.count > AU_MOST_VALUES || v.size[1] > 1000) return au_fail("has %.0f samples from %zu receivers, over the limit of %d from 1000", v.count, v.size[1], AU_MOST_VALUES);
     hrtf->receivers = (int)v.size[1];
     hrtf->samples = (int)v.size[2];

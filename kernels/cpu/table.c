@@ -26,13 +26,13 @@ static double measure_peak(au_device *device) {
         double start = omp_get_wtime(), operations = 0;
 #pragma omp parallel reduction(+ : operations)
         {
-            volatile float opaque = 0.5f;
-            vec factor = splat(opaque), chains[CHAINS];
-            UNROLLED for (int i = 0; i < CHAINS; i++) chains[i] = splat(opaque + (float)i);
+            volatile vec opaque = splat(0.5f); /* or the compiler would see equal lanes, and compute only one */
+            vec factor = opaque, chains[CHAINS];
+            UNROLLED for (int i = 0; i < CHAINS; i++) chains[i] = opaque;
             for (int step = 0; step < STEPS; step++) {
                 UNROLLED for (int i = 0; i < CHAINS; i++) chains[i] = chains[i] * factor + factor;
             }
-            UNROLLED for (int i = 0; i < CHAINS; i++) opaque += sum_lanes(chains[i]);
+            UNROLLED for (int i = 0; i < CHAINS; i++) opaque = chains[i];
             operations += 2.0 * LANES * CHAINS * STEPS;
         }
         double rate = operations / (omp_get_wtime() - start);

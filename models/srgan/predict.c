@@ -164,6 +164,20 @@ static au_status resample_cube(const au_srgan *s, const au_hrtf *sparse, au_spec
     return AU_OK;
 }
 
+/* The features' window leaks into bands where a file has next to nothing, such as ARI's above 18 kHz. So each ear is
+ * equalised until the prediction has, on average over the measured directions, the spectrum that was measured. */
+static au_status match_equalisation(const au_srgan *s, const au_hrtf *sparse, const au_spectra *known, au_spectra *spectra) {
+    AU_SCOPE(scope);
+    long width = 2L * known->bins, count = known->directions.count;
+    au_spectra predicted = *known;
+    AU_NEED(predicted.levels = au_clone(&scope, known->levels, (size_t)(count * width) * sizeof(float)));
+    AU_TRY(resample_cube(s, sparse, &predicted));
+    AU_NEW(&scope, float, offset, width);
+    for (long i = 0; i < count * width; i++) offset[i % width] += (known->levels[i] - predicted.levels[i]) / (float)count;
+    for (long i = 0; i < spectra->directions.count * width; i++) spectra->levels[i] += offset[i % width];
+    return AU_OK;
+}
+
 au_status au_srgan_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense) {
     AU_SCOPE(scope);
     au_srgan *s = model->state;
@@ -178,6 +192,7 @@ au_status au_srgan_upsample(au_model *model, au_arena *arena, const au_hrtf *spa
     AU_TRY(au_spectra_of(&scope, sparse, &known));
     AU_TRY(au_spectra_interpolate(&scope, &known, wanted, &spectra));
     AU_TRY(resample_cube(s, sparse, &spectra));
+    AU_TRY(match_equalisation(s, sparse, &known, &spectra));
     au_spectra_model_delays(&known, sparse->rate, au_config_is(&model->config, "srgan.head_radius", "fitted"), &spectra);
     return au_spectra_to_hrtf(arena, &spectra, sparse, dense);
 }

@@ -1,0 +1,1 @@
+"""PyTorch twins of the models, which share no code with them."""

@@ -1,0 +1,41 @@
+import os
+from pathlib import Path
+
+import pytest
+from helpers import run, train_words, write_listener
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_environment(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["OMP_WAIT_POLICY"] = "passive"
+
+
+@pytest.fixture(scope="session")
+def measured():
+    folder = os.environ.get("AURICLE_TEST_DATA")
+    if not folder or not Path(folder, "ari").is_dir():
+        pytest.skip("AURICLE_TEST_DATA does not name a folder of measured listeners")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def collection(tmp_path_factory):
+    """Six listeners of mixed grids, rates and lengths."""
+    folder = tmp_path_factory.mktemp("my listeners é")
+    for seed in range(6):
+        rate, samples = [(48000, 128), (44100, 101), (96000, 256)][seed % 3]
+        write_listener(folder / f"listener {seed}.sofa", seed, rate, samples, step=20 + 10 * (seed % 2))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def listener(tmp_path_factory):
+    return write_listener(tmp_path_factory.mktemp("listener") / "unseen.sofa", 99)
+
+
+@pytest.fixture(scope="session")
+def model(tmp_path_factory, collection):
+    folder = tmp_path_factory.mktemp("model")
+    run(*train_words(collection, folder, "train.epochs=3", "data.bins=64", config="srgan_20to1280_fast"))
+    return folder

@@ -1,0 +1,96 @@
+"""Runs the programs, and makes SOFA files for them without any of Auricle's code."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import h5py
+import netCDF4
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+BUILD = ROOT / os.environ.get("AURICLE_BUILD", "build")
+AURICLE = BUILD / "bin/auricle"
+
+TINY = ["data.bins=16", "generator.channels=8", "generator.blocks=1", "discriminator.channels=2", "train.batch_size=2"]
+
+
+def run(*words, status=0, **options):
+    done = subprocess.run([AURICLE, *map(str, words)], capture_output=True, text=True, timeout=600, **options)
+    assert done.returncode == status, done.stderr
+    assert "Sanitizer" not in done.stderr and "runtime error" not in done.stderr, done.stderr
+    return done
+
+
+def run_json(*words):
+    return json.loads(run(*words, "--json").stdout)
+
+
+def train_words(data, out, *settings, config="srgan_20to1280.ini"):
+    sets = [word for setting in [*TINY, *settings] for word in ("--set", setting)]
+    return ["train", "--config", config, "--data", data, "--out", out, *sets]
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def tensors(path):
+    """The bytes of every array in a checkpoint, but for its texts."""
+    found = {}
+
+    def keep(name, item):
+        if isinstance(item, h5py.Dataset) and item.dtype == np.float32:
+            found[name] = item[()].tobytes()
+
+    with h5py.File(path) as file:
+        file.visititems(keep)
+    assert found
+    return found
+
+
+def read(path, name="Data.IR"):
+    with netCDF4.Dataset(path) as file:
+        return np.array(file[name][:])
+
+
+def grid(step=20):
+    rings = [(azimuth, elevation, 1.2) for elevation in range(-45, 90, 15) for azimuth in range(0, 360, step)]
+    return np.array([*rings, (0, 90, 1.2)], float)
+
+
+def unit_vectors(positions):
+    azimuth, elevation = np.radians(positions[:, 0]), np.radians(positions[:, 1])
+    return np.stack([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)], 1)
+
+
+def responses(positions, seed, rate=48000, samples=128):
+    """A head of seeded size, with an ITD, a shadow and an echo that moves with elevation."""
+    size = np.random.default_rng(seed).uniform(0.85, 1.15)
+    x, y, z = unit_vectors(positions).T[:, :, None, None]
+    side = y * np.array([1, -1])[:, None]
+    f = np.fft.rfftfreq(samples, 1 / rate)
+    delay = 8e-4 - 0.5 * size * 0.0875 / 343 * (np.arcsin(side) + side)
+    echo = 1 + 0.4 * np.exp(-2j * np.pi * f * size * (1.2e-4 - 4e-5 * z))
+    shadow = 10 ** (size * (side + 0.2 * x) * (2 + f / 2500) / 20) / (1 + 1j * f / 9000) ** 2
+    return np.fft.irfft(0.1 * shadow * echo * np.exp(-2j * np.pi * f * delay), samples)
+
+
+def write_sofa(path, positions, data, rate=48000, delay=None, kind="spherical"):
+    with netCDF4.Dataset(path, "w") as file:
+        file.setncatts({"Conventions": "SOFA", "SOFAConventions": "SimpleFreeFieldHRIR", "DataType": "FIR"})
+        file.setncatts({"License": "CC BY 4.0, Universität", "History": "made for a test"})
+        for name, size in zip("MRNCI", (*data.shape, 3, 1), strict=True):
+            file.createDimension(name, size)
+        file.createVariable("Data.IR", "f8", tuple("MRN"))[:] = data
+        file.createVariable("Data.SamplingRate", "f8", ("I",))[:] = rate
+        file.createVariable("SourcePosition", "f8", tuple("MC"))[:] = positions
+        file["SourcePosition"].Type = kind
+        if delay is not None:
+            file.createVariable("Data.Delay", "f8", tuple("MR"))[:] = delay
+    return path
+
+
+def write_listener(path, seed, rate=48000, samples=128, step=20):
+    return write_sofa(path, grid(step), responses(grid(step), seed, rate, samples), rate)

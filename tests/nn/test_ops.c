@@ -1,0 +1,87 @@
+#include "base/text.h"
+#include "check/ops.h"
+#include "kernels/host.h"
+#include "tests/testing.h"
+
+void au_cpu_table_wide(au_kernels *table);
+
+TEST(every_op_has_a_case) {
+    AU_SCOPE(scope);
+    char *header = NULL;
+    assert_ok(au_text_read(&scope, "nn/ops.h", &header));
+    static const char MARK[] = "\nau_tensor *au_";
+    int ops = 0;
+    for (const char *at = strstr(header, MARK); at; at = strstr(at + 1, MARK), ops++) {
+        const char *name = au_format(&scope, "%.*s", (int)strcspn(at + strlen(MARK), "("), at + strlen(MARK));
+        bool found = false;
+        for (int i = 0; i < au_op_case_count; i++) found |= !strcmp(au_op_cases[i].op, name);
+        if (!found) fail_msg("au_%s has no case in check/op_cases.c", name);
+    }
+    assert_true(ops >= 30);
+}
+
+TEST(gradients_match_finite_differences) {
+    AU_SCOPE(scope);
+    au_engine *engine = NULL;
+    assert_ok(au_engine_open(&scope, "ref", &engine));
+    for (const au_op_case *c = au_op_cases; c < au_op_cases + au_op_case_count; c++) {
+        double error = 0;
+        assert_ok(au_check_gradients(c, engine, &error));
+        if (!(error <= 2e-3)) fail_msg("%s (%s) is off by %g", c->op, c->variant, error);
+    }
+}
+
+static void check_set(void **state) {
+    AU_SCOPE(scope);
+    au_engine *engine = NULL;
+    if (au_engine_open(&scope, *state, &engine) != AU_OK) {
+        au_arena_free(&scope);
+        skip();
+    }
+    au_set_threads(3);
+    assert_ok(au_selftest(engine, false, NULL));
+}
+
+TEST(plain_convolution_matches_the_reference) {
+    AU_SCOPE(scope);
+    au_engine *engine = NULL;
+    assert_ok(au_engine_open(&scope, "cpu", &engine));
+    engine->device->plain_convolution = true;
+    au_set_threads(1);
+    assert_ok(au_selftest(engine, false, NULL));
+}
+
+TEST(avx512_tile_sizes_match_the_reference_in_portable_code) {
+    AU_SCOPE(scope);
+    au_engine *engine = NULL;
+    assert_ok(au_engine_open(&scope, "ref", &engine));
+    au_cpu_table_wide((au_kernels *)engine->device->kernels);
+    assert_ok(au_selftest(engine, false, NULL));
+}
+
+static void spoiled_prelu(au_device *device, long count, const float *x, const float *slope, float *y) {
+    AU_RUN(device, unary, (au_unary){AU_LEAKY_RELU, *slope, 0}, count, x, y, false);
+    y[count - 1] = NAN;
+}
+
+TEST(one_nan_fails_the_check) {
+    AU_SCOPE(scope);
+    au_engine *engine = NULL;
+    assert_ok(au_engine_open(&scope, "cpu", &engine));
+    ((au_kernels *)engine->device->kernels)->prelu = spoiled_prelu;
+    assert_refused(au_selftest(engine, true, NULL), "prelu");
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(every_op_has_a_case),
+        cmocka_unit_test(gradients_match_finite_differences),
+        {"avx512_matches_the_reference", check_set, .initial_state = "cpu:avx512"},
+        {"avx2_matches_the_reference", check_set, .initial_state = "cpu:avx2"},
+        {"portable_matches_the_reference", check_set, .initial_state = "cpu:portable"},
+        cmocka_unit_test(plain_convolution_matches_the_reference),
+        cmocka_unit_test(avx512_tile_sizes_match_the_reference_in_portable_code),
+        cmocka_unit_test(one_nan_fails_the_check),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
