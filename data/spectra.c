@@ -64,7 +64,9 @@ au_status au_spectra_to_hrtf(au_arena *arena, const au_spectra *spectra, const a
     for (long i = 0; i < count; i++) earliest = fmin(earliest, spectra->delays[i]), latest = fmax(latest, spectra->delays[i]);
     /* A fractional delay rings before its peak, so every response gets a short lead. */
     double lead = fmin(8, model->samples / 16.0), room = model->samples / 2.0;
-    double removed = floor(fmin(earliest - lead, fmax(0, ceil(latest - room))));
+    double common = INFINITY;
+    for (long i = 0; i < 2L * model->directions.count; i++) common = fmin(common, model->delays[i]);
+    double removed = floor(fmin(earliest - lead, fmax(common, ceil(latest - room))));
     for (long i = 0; i < count; i++) {
         double delay = spectra->delays[i] - removed, excess = fmax(0, ceil(delay - 1.5 * room));
         hrtf->delays[i] = fmax(removed, 0) + excess;

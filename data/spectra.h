@@ -20,8 +20,8 @@ au_status au_spectra_interpolate(au_arena *arena, const au_spectra *known, au_di
  * `fit`, the head's radius is fitted to the known directions; otherwise, or if none is lateral, it is 8.75 cm. */
 void au_spectra_model_delays(const au_spectra *known, double rate, bool fit, au_spectra *spectra);
 
-/* Minimum-phase responses at the rate and length of `model`. The delays go into the samples; only what they have in
- * common and the length has no room for goes into Data.Delay. */
+/* Minimum-phase responses at the rate and length of `model`. The delays go into the samples; only the common part that
+ * `model` kept in Data.Delay, or that the length has no room for, goes there. */
 au_status au_spectra_to_hrtf(au_arena *arena, const au_spectra *spectra, const au_hrtf *model, au_hrtf *hrtf);
 
 #endif

@@ -63,7 +63,6 @@ typedef struct {
 typedef struct {
     int batch, rows_in, rows_out, taps, in, out, groups;
     int banks, bank_rows;
-    bool banks_per_item; /* w and bias have a leading batch axis: hyperconvolution */
     au_index table;      /* [rows_out, taps]; with count 0, each row reads itself */
 
     /* The same sum as an unpadded convolution over `panels` images, for algorithms that need one. Unset if panels is 0. */
@@ -159,9 +158,6 @@ struct au_device {
     bool plain_convolution; /* no Winograd on a CPU, no cuDNN on a GPU */
 };
 
-/* The weight bank of an output row. */
-#define AU_BANK_OF(conv, item, row) (((conv)->banks_per_item ? (long)(item) * (conv)->banks : 0) + (row) / (conv)->bank_rows)
-#define AU_BANK_COUNT(conv) (((conv)->banks_per_item ? (conv)->batch : 1) * (conv)->banks)
 #define AU_BANK_WEIGHTS(conv) ((long)(conv)->out * (conv)->taps * ((conv)->in / (conv)->groups))
 
 #endif

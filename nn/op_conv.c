@@ -16,7 +16,7 @@ static au_status conv_backward(au_tape *tape, au_node *node) {
 }
 
 static au_tensor *convolve(au_tape *tape, const au_conv *c, au_tensor *x, au_tensor *weight, au_tensor *bias, au_shape shape) {
-    if (bias && bias->count != (long)AU_BANK_COUNT(c) * c->out) return au_refuse_shapes("bias", "one value for each filter", bias, weight);
+    if (bias && bias->count != (long)c->banks * c->out) return au_refuse_shapes("bias", "one value for each filter", bias, weight);
     au_node *node = au_node_new(tape, shape, conv_backward, AU_INPUTS(x, weight, bias));
     if (!node) return NULL;
     node->with.conv = *c;

@@ -59,8 +59,8 @@ typedef struct {
 } bank_span;
 
 INLINE bank_span span_of(const au_conv *c, int bank) {
-    int first_row = bank % c->banks * c->bank_rows;
-    return (bank_span){c->banks_per_item ? bank / c->banks : 0, c->banks_per_item ? 1 : c->batch, first_row, AU_MIN(c->bank_rows, c->rows_out - first_row)};
+    int first_row = bank * c->bank_rows;
+    return (bank_span){0, c->batch, first_row, AU_MIN(c->bank_rows, c->rows_out - first_row)};
 }
 
 void FOR_SET(elementwise)(au_kernels *table);

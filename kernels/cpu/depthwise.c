@@ -51,7 +51,7 @@ static void learn_bank(const conv_job *job, int bank, int first, int width) {
 bool depthwise_conv(au_device *device, const conv_job *job) {
     const au_conv *c = job->conv;
     if (c->groups != c->in || c->groups != c->out || c->groups == 1 || !c->table.count || c->taps > MOST_TAPS) return false;
-    int blocks = AU_CEIL_DIV(c->in, WIDTH), owners = job->pass == BACKWARD_WEIGHT ? AU_BANK_COUNT(c) : c->batch;
+    int blocks = AU_CEIL_DIV(c->in, WIDTH), owners = job->pass == BACKWARD_WEIGHT ? c->banks : c->batch;
 #pragma omp parallel for if ((long)c->batch * c->rows_out * c->out > WORTH_THREADS)
     for (int task = 0; task < owners * blocks; task++) {
         int owner = task / blocks, first = task % blocks * WIDTH, width = AU_MIN(WIDTH, c->in - first);
@@ -62,7 +62,7 @@ bool depthwise_conv(au_device *device, const conv_job *job) {
         for (long row = 0; job->pass == BACKWARD_INPUT && !job->add && row < c->rows_in; row++) {
             zero_run(width, job->out + ((long)owner * c->rows_in + row) * c->in + first);
         }
-        for (int k = 0; k < c->banks; k++) use_bank(job, owner, (c->banks_per_item ? owner * c->banks : 0) + k, first, width);
+        for (int k = 0; k < c->banks; k++) use_bank(job, owner, k, first, width);
     }
     return true;
 }

@@ -116,7 +116,7 @@ static void forward(const conv_job *job, float *scratch) {
     const au_conv *c = job->conv;
     bank_span widest = span_of(c, 0);
     long most = (long)widest.items * widest.rows, row_blocks = AU_CEIL_DIV(most, BLOCK_ROWS);
-    long others = (long)AU_BANK_COUNT(c) * c->groups * row_blocks;
+    long others = (long)c->banks * c->groups * row_blocks;
     int out = c->out / c->groups, width = channel_block(out, others), blocks = AU_CEIL_DIV(out, width);
     int height = even_piece(most, BLOCK_ROWS, TILE_ROWS);
 #pragma omp parallel for schedule(dynamic) if (worth_threads(c))
@@ -173,7 +173,7 @@ static void scatter_block(const conv_job *job, const block *b, int bank, int cha
 /* Rows of dx have several readers, so a task owns some input channels of whole items. */
 static void backward_input(const conv_job *job, float *scratch) {
     const au_conv *c = job->conv;
-    int in = c->in / c->groups, items = c->banks_per_item ? 1 : even_piece(c->batch, AU_CEIL_DIV(BLOCK_ROWS, c->bank_rows), 1);
+    int in = c->in / c->groups, items = even_piece(c->batch, AU_CEIL_DIV(BLOCK_ROWS, c->bank_rows), 1);
     long others = (long)AU_CEIL_DIV(c->batch, items) * c->groups;
     int width = even_piece(in, others * AU_CEIL_DIV(in, 64) < TASKS_WANTED / 2 ? 64 : 128, PANEL), blocks = AU_CEIL_DIV(in, width);
 #pragma omp parallel for schedule(dynamic) if (worth_threads(c))
@@ -182,8 +182,7 @@ static void backward_input(const conv_job *job, float *scratch) {
         int first_item = (int)(task / blocks / c->groups) * items, count = AU_MIN(items, c->batch - first_item);
         float *dx = job->out + (long)first_item * c->rows_in * c->in + (long)group * in + channel;
         for (long row = 0; !job->add && row < (long)count * c->rows_in; row++) zero_run(wide, dx + row * c->in);
-        for (int k = 0; k < c->banks; k++) {
-            int bank = (c->banks_per_item ? first_item * c->banks : 0) + k;
+        for (int bank = 0; bank < c->banks; bank++) {
             bank_span span = span_of(c, bank);
             span.first_item = first_item;
             long positions = (long)count * span.rows, height = even_piece(positions, BLOCK_ROWS, TILE_ROWS);
@@ -198,7 +197,7 @@ static void backward_input(const conv_job *job, float *scratch) {
 
 /* Into how many parts the sum over positions is cut, when the weights alone make too few tasks. */
 static int weight_parts(const au_conv *c) {
-    long tasks = (long)AU_BANK_COUNT(c) * AU_CEIL_DIV(AU_BANK_WEIGHTS(c), BLOCK_ROWS * BLOCK_COLUMNS);
+    long tasks = (long)c->banks * AU_CEIL_DIV(AU_BANK_WEIGHTS(c), BLOCK_ROWS * BLOCK_COLUMNS);
     bank_span span = span_of(c, 0);
     return (int)AU_MAX(1, AU_MIN(TASKS_WANTED / tasks, (long)span.items * span.rows / (2 * BLOCK_ROWS)));
 }
@@ -208,8 +207,8 @@ static void backward_weight(const conv_job *job, float *scratch, float *partial)
     const au_conv *c = job->conv;
     int out = c->out / c->groups, columns = c->taps * (c->in / c->groups), parts = weight_parts(c);
     int height = even_piece(out, BLOCK_ROWS, TILE_ROWS), width = even_piece(columns, BLOCK_COLUMNS, PANEL);
-    long tall = AU_CEIL_DIV(out, height), across = AU_CEIL_DIV(columns, width), filters = (long)AU_BANK_COUNT(c) * c->groups;
-    long weights = AU_BANK_COUNT(c) * AU_BANK_WEIGHTS(c);
+    long tall = AU_CEIL_DIV(out, height), across = AU_CEIL_DIV(columns, width), filters = (long)c->banks * c->groups;
+    long weights = c->banks * AU_BANK_WEIGHTS(c);
 #pragma omp parallel if (worth_threads(c))
     {
         float *cells = scratch + 2L * BLOCK * omp_get_thread_num();
@@ -241,11 +240,11 @@ static void backward_weight(const conv_job *job, float *scratch, float *partial)
 void direct_conv(au_device *device, const conv_job *job) {
     const au_conv *c = job->conv;
     long blocks = 2L * BLOCK * omp_get_max_threads();
-    long partial = job->pass == BACKWARD_WEIGHT ? (weight_parts(c) - 1L) * AU_BANK_COUNT(c) * AU_BANK_WEIGHTS(c) : 0;
+    long partial = job->pass == BACKWARD_WEIGHT ? (weight_parts(c) - 1L) * c->banks * AU_BANK_WEIGHTS(c) : 0;
     float *scratch = au_host_scratch(device, (size_t)(blocks + partial));
     if (!scratch) return;
     if (job->pass == FORWARD) forward(job, scratch);
     else if (job->pass == BACKWARD_WEIGHT) backward_weight(job, scratch, scratch + blocks);
-    else if (!c->table.count && AU_BANK_COUNT(c) == 1 && c->groups == 1) backward_pointwise(job, scratch);
+    else if (!c->table.count && c->banks == 1 && c->groups == 1) backward_pointwise(job, scratch);
     else backward_input(job, scratch);
 }

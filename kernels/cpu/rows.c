@@ -81,7 +81,7 @@ static void reduce(au_device *device, long outer, long middle, long inner, float
 static void conv_backward_bias(au_device *device, const au_conv *c, const float *dy, float *dbias) {
     int step = c->out >= 2 * COLUMNS ? COLUMNS : 64;
 #pragma omp parallel for collapse(2) schedule(dynamic) if ((long)c->batch * c->rows_out * c->out > WORTH_THREADS)
-    for (int bank = 0; bank < AU_BANK_COUNT(c); bank++) {
+    for (int bank = 0; bank < c->banks; bank++) {
         for (int first = 0; first < c->out; first += step) {
             int width = AU_MIN(step, c->out - first);
             double totals[COLUMNS] = {0};

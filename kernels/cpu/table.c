@@ -26,13 +26,17 @@ static double measure_peak(au_device *device) {
         double start = omp_get_wtime(), operations = 0;
 #pragma omp parallel reduction(+ : operations)
         {
-            volatile vec opaque = splat(0.5f); /* or the compiler would see equal lanes, and compute only one */
-            vec factor = opaque, chains[CHAINS];
-            UNROLLED for (int i = 0; i < CHAINS; i++) chains[i] = opaque;
+            /* The empty assembly hides the values and uses the results, or the compiler would drop the work. */
+            vec memory[CHAINS + 1], chains[CHAINS];
+            for (int i = 0; i <= CHAINS; i++) memory[i] = splat(0.5f);
+            __asm__ volatile("" : "+m"(memory));
+            vec factor = memory[CHAINS];
+            UNROLLED for (int i = 0; i < CHAINS; i++) chains[i] = memory[i];
             for (int step = 0; step < STEPS; step++) {
                 UNROLLED for (int i = 0; i < CHAINS; i++) chains[i] = chains[i] * factor + factor;
             }
-            UNROLLED for (int i = 0; i < CHAINS; i++) opaque = chains[i];
+            UNROLLED for (int i = 0; i < CHAINS; i++) memory[i] = chains[i];
+            __asm__ volatile("" : "+m"(memory));
             operations += 2.0 * LANES * CHAINS * STEPS;
         }
         double rate = operations / (omp_get_wtime() - start);

@@ -206,7 +206,7 @@ static void learn_tiles(const tiling *t, bool add, float *planes, float *sums) {
 }
 
 static const scheme *choose_scheme(const au_conv *c) {
-    bool plain = c->panels && c->groups == 1 && !c->banks_per_item && c->stride[0] == 1 && c->stride[1] == 1 && c->dilation[0] == 1 && c->dilation[1] == 1;
+    bool plain = c->panels && c->groups == 1 && c->stride[0] == 1 && c->stride[1] == 1 && c->dilation[0] == 1 && c->dilation[1] == 1;
     if (!plain || c->in % 16 || c->out % 16 || c->in * c->out < 32 * 32 || c->size_out[1] < 2) return NULL;
     if (c->kernel[0] == 3 && c->kernel[1] == 3) return AU_MIN(c->size_out[0], c->size_out[1]) > 2 ? &large_3x3 : &small_3x3;
     if (c->kernel[0] <= 2 && c->kernel[1] == 5) return c->kernel[0] == 1 ? &row_1x5 : &rows_2x5;

@@ -4,7 +4,7 @@ typedef enum { INTO_X, INTO_W, INTO_Y } target;
 
 /* A convolution is a set of triples (x, w, y). Each of its three passes sums the products of two into the third. */
 static void sum_products(au_device *device, const au_conv *c, const float *x, const float *w, const float *y, target into, float *out, bool add) {
-    long counts[] = {(long)c->batch * c->rows_in * c->in, AU_BANK_COUNT(c) * AU_BANK_WEIGHTS(c), (long)c->batch * c->rows_out * c->out};
+    long counts[] = {(long)c->batch * c->rows_in * c->in, c->banks * AU_BANK_WEIGHTS(c), (long)c->batch * c->rows_out * c->out};
     double *sums = (double *)au_host_scratch(device, 2 * (size_t)counts[into]);
     if (!sums) return;
     for (long i = 0; i < counts[into]; i++) sums[i] = 0;
@@ -15,7 +15,7 @@ static void sum_products(au_device *device, const au_conv *c, const float *x, co
             long source = c->table.count ? c->table.source[row * c->taps + t] : row;
             for (int o = 0; o < c->out && source >= 0; o++) {
                 long at_x = (item * c->rows_in + source) * c->in + (long)(o / out_per_group) * in;
-                long at_w = ((AU_BANK_OF(c, item, row) * c->out + o) * c->taps + t) * in, at_y = position * c->out + o;
+                long at_w = ((row / c->bank_rows * c->out + o) * c->taps + t) * in, at_y = position * c->out + o;
                 for (int i = 0; i < in; i++) {
                     if (into == INTO_Y) sums[at_y] += (double)x[at_x + i] * w[at_w + i];
                     else if (into == INTO_X) sums[at_x + i] += (double)y[at_y] * w[at_w + i];
@@ -29,7 +29,7 @@ static void sum_products(au_device *device, const au_conv *c, const float *x, co
 
 static long bias_offset(const au_conv *c, long i) {
     long position = i / c->out;
-    return AU_BANK_OF(c, position / c->rows_out, position % c->rows_out) * c->out + i % c->out;
+    return position % c->rows_out / c->bank_rows * c->out + i % c->out;
 }
 
 static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias, float *y, bool add) {

@@ -77,9 +77,10 @@ def test_a_model_follows_the_input_level(listener, model, tmp_path):
 
 
 @pytest.mark.parametrize(("rate", "samples"), [(16000, 47), (44100, 128), (96000, 300)])
-def test_a_model_takes_other_rates_and_lengths(model, tmp_path, rate, samples):
+def test_a_model_takes_other_rates_and_lengths(listener, model, tmp_path, rate, samples):
+    native = upsampled(listener, tmp_path, "--model", model)["lsd_db"]
     source = write_listener(tmp_path / "other.sofa", 99, rate, samples)
-    assert upsampled(source, tmp_path, "--model", model)["lsd_db"] < 0.7
+    assert upsampled(source, tmp_path, "--model", model)["lsd_db"] < native + 0.1
     facts = run_json("inspect", tmp_path / "dense.sofa")
     assert (facts["sample_rate"], facts["samples"], facts["receivers"], facts["warnings"]) == (rate, samples, 2, [])
 

@@ -20,7 +20,7 @@ def test_lap_pairs(measured, first, second, lsd, ild, itd):
 
 
 @pytest.mark.parametrize(
-    ("inputs", "linear", "decibels"), [(320, 2.34, 2.42), (80, 3.56, 3.60), (20, 4.99, 4.68), (5, 7.96, 7.36)]
+    ("inputs", "linear", "decibels"), [(320, 2.34, 2.42), (80, 3.56, 3.60), (20, 4.99, 4.68)]
 )
 def test_ari_baselines(measured, tmp_path, inputs, linear, decibels):
     words = train_words(
@@ -42,6 +42,12 @@ def test_ari_baselines(measured, tmp_path, inputs, linear, decibels):
         "mean_listener": 5.12,
     }
     assert summary(tmp_path)["baselines"] == pytest.approx(expected, abs=0.15)
+
+
+def test_ari_barycentric_from_five_directions_is_the_papers(measured, tmp_path):
+    words = train_words(measured / "ari/train", tmp_path, "data.bins=128", "train.epochs=1", config="srgan_5to1280")
+    run(*words, "--set", "loss.adversarial_weight=0", "--val", measured / "ari/val")
+    assert summary(tmp_path)["baselines"]["barycentric"] == pytest.approx(7.30, abs=0.15)
 
 
 @pytest.mark.parametrize("pattern", ["hutubs/*", "sonicom/*", "sadie1/*", "listen/*", "ku100/*", "odd/3dti_3DTI_HRTF*"])
