@@ -29,7 +29,7 @@ OBJECTS := $(call objects,$(SOURCES)) $(foreach set,$(SETS),$(call kernels_for,$
 LIBRARY := $(BUILD)/lib/libauricle.a
 
 .PHONY: all requirements demo test clean
-.SECONDARY:
+.PRECIOUS: $(BUILD)/obj/%.o
 all: $(BUILD)/bin/auricle $(BUILD)/bin/train $(BUILD)/share/auricle/configs
 
 requirements:
@@ -67,5 +67,6 @@ $(BUILD)/bin/demo-population: $(BUILD)/obj/scripts/demo_population.o $(LIBRARY)
 clean:
 	rm -rf $(BUILD)
 
+include kernels/cuda/cuda.mk
 -include tests/tests.mk
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -30,8 +30,8 @@ void au_arena_free(au_arena *arena);
 #define AU_ALLOC(arena, pointer, count) AU_NEED((pointer) = au_alloc(arena, (size_t)(count), sizeof *(pointer)))
 
 /* The same, declaring the pointer. */
-#define AU_NEW(arena, type, name, count)                                    \
-    type *name = (type *)au_alloc(arena, (size_t)(count), sizeof(type));    \
+#define AU_NEW(arena, type, name, count)                                 \
+    type *name = (type *)au_alloc(arena, (size_t)(count), sizeof(type)); \
     if (!(name)) return AU_FAILED
 
 /* A growing array of pointers. */

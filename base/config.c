@@ -27,7 +27,8 @@ typedef struct {
 
 static bool starts_comment(const char *at) { return *at == ';' || *at == '#'; }
 
-/* A quoted value ends at the first like quote that only a comment follows. Within it, a doubled quote stands for one. */
+/* A quoted value ends at the first like quote that only a comment follows. Within it, a doubled quote stands for one.
+ */
 static char *without_comment(char *value) {
     value += strspn(value, " \t");
     char quote = *value;
@@ -68,10 +69,12 @@ static au_status take_line(ini_source *source, const char *section, const char *
     char *name = au_format(config->arena, "%s%s%s", au_trim(trimmed), *section ? "." : "", key);
     const char *origin = au_format(config->arena, "%s:%d", source->path, source->line);
     AU_NEED(name && origin);
-    if (config->settings.count - source->first_setting > 1000) return au_fail("%s: more than 1000 settings; is this a config?", origin);
+    if (config->settings.count - source->first_setting > 1000)
+        return au_fail("%s: more than 1000 settings; is this a config?", origin);
     for (int i = source->first_setting; i < config->settings.count; i++) {
         const au_setting *earlier = config->settings.items[i];
-        if (!strcasecmp(earlier->name, name)) return au_fail("%s: %s is set twice; it was first set at %s", origin, name, earlier->origin);
+        if (!strcasecmp(earlier->name, name))
+            return au_fail("%s: %s is set twice; it was first set at %s", origin, name, earlier->origin);
     }
     return add_setting(config, name, source->value, origin);
 }
@@ -104,7 +107,8 @@ au_status au_config_assign(au_config *config, const char *assignment, const char
     char *value = au_format(config->arena, "%s", assignment);
     AU_NEED(value);
     char *name = strsep(&value, "=");
-    if (!value || strchr(value, '\n')) return au_misuse("%s: found '%s', expected section.key=value on one line", origin, assignment);
+    if (!value || strchr(value, '\n'))
+        return au_misuse("%s: found '%s', expected section.key=value on one line", origin, assignment);
     return add_setting(config, au_trim(name), au_trim(value), origin);
 }
 
@@ -148,7 +152,8 @@ static au_status interpret(au_arena *arena, au_setting *setting) {
         double *number = &setting->number;
         bool valid = au_parse_number(setting->value, number) && *number >= key->low && *number <= key->high &&
                      (key->type == AU_KEY_REAL || *number == floor(*number));
-        const char *hint = strchr(setting->value, ',') ? "; write a decimal point, not a comma, and no thousands separator" : "";
+        const char *hint =
+            strchr(setting->value, ',') ? "; write a decimal point, not a comma, and no thousands separator" : "";
         return valid ? AU_OK : refuse(setting, describe_range(arena, key), hint);
     }
     bool flag = key->type == AU_KEY_FLAG;
@@ -170,7 +175,8 @@ static au_status refuse_unknown(const au_config *resolved, const au_setting *set
     for (int i = 0; i < resolved->settings.count; i++) {
         const char *name = ((const au_setting *)resolved->settings.items[i])->name;
         /* The key counts for more than its section, so that the right key in the wrong section is found. */
-        int distance = au_edit_distance(setting->name, name) + 3 * au_edit_distance(after_section(setting->name), after_section(name));
+        int distance = au_edit_distance(setting->name, name) +
+                       3 * au_edit_distance(after_section(setting->name), after_section(name));
         if (distance < least) least = distance, nearest = name;
     }
     return au_fail("%s: unknown key %s; the nearest valid key is %s", setting->origin, setting->name, nearest);
@@ -230,7 +236,9 @@ au_status au_config_refuse(const au_config *config, const char *name, const char
 
 static size_t section_length(const au_setting *setting) { return strcspn(setting->name, "."); }
 
-static bool same_section(const au_setting *a, const au_setting *b) { return !strncmp(a->name, b->name, section_length(a) + 1); }
+static bool same_section(const au_setting *a, const au_setting *b) {
+    return !strncmp(a->name, b->name, section_length(a) + 1);
+}
 
 static void write_setting(au_string *out, const au_setting *setting, bool help) {
     if (help) {
@@ -239,7 +247,8 @@ static void write_setting(au_string *out, const au_setting *setting, bool help) 
     }
     const char *value = setting->value;
     size_t length = strlen(value);
-    bool quoted = strpbrk(value, ";#\"'") || (length && (isspace((unsigned char)value[0]) || isspace((unsigned char)value[length - 1])));
+    bool quoted = strpbrk(value, ";#\"'") ||
+                  (length && (isspace((unsigned char)value[0]) || isspace((unsigned char)value[length - 1])));
     const char *quote = quoted ? "\"" : "";
     au_append(out, "%s =%s%s", after_section(setting->name), length ? " " : "", quote);
     for (; *value; value++) au_append(out, "%c%s", *value, *value == '"' ? "\"" : "");

@@ -17,11 +17,16 @@ typedef struct {
     bool may_change;     /* on resuming a run */
 } au_key;
 
-#define AU_INT_KEY(key, value, least, most, ...) {.name = (key), .type = AU_KEY_INT, .initial = #value, .low = (least), .high = (most), .help = __VA_ARGS__}
-#define AU_REAL_KEY(key, value, least, most, ...) {.name = (key), .type = AU_KEY_REAL, .initial = #value, .low = (least), .high = (most), .help = __VA_ARGS__}
-#define AU_FLAG_KEY(key, value, ...) {.name = (key), .type = AU_KEY_FLAG, .initial = #value, .help = __VA_ARGS__}
-#define AU_CHOICE_KEY(key, value, options, ...) {.name = (key), .type = AU_KEY_CHOICE, .initial = (value), .choices = (options), .help = __VA_ARGS__}
-#define AU_TEXT_KEY(key, value, ...) {.name = (key), .type = AU_KEY_TEXT, .initial = (value), .help = __VA_ARGS__}
+#define AU_INT_KEY(key, value, least, most, ...) \
+    { .name = (key), .type = AU_KEY_INT, .initial = #value, .low = (least), .high = (most), .help = __VA_ARGS__ }
+#define AU_REAL_KEY(key, value, least, most, ...) \
+    { .name = (key), .type = AU_KEY_REAL, .initial = #value, .low = (least), .high = (most), .help = __VA_ARGS__ }
+#define AU_FLAG_KEY(key, value, ...) \
+    { .name = (key), .type = AU_KEY_FLAG, .initial = #value, .help = __VA_ARGS__ }
+#define AU_CHOICE_KEY(key, value, options, ...) \
+    { .name = (key), .type = AU_KEY_CHOICE, .initial = (value), .choices = (options), .help = __VA_ARGS__ }
+#define AU_TEXT_KEY(key, value, ...) \
+    { .name = (key), .type = AU_KEY_TEXT, .initial = (value), .help = __VA_ARGS__ }
 
 typedef struct {
     const char *name, *value;

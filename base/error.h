@@ -19,10 +19,10 @@ void au_set_error(const char *format, ...) AU_PRINTF(1);
 /* Puts "where: " before the message if `status` is a failure, and passes the status on. */
 au_status au_blame(au_status status, const char *where);
 
-#define AU_TRY(call)                          \
-    do {                                      \
-        au_status tried_ = (call);            \
-        if (tried_ != AU_OK) return tried_;   \
+#define AU_TRY(call)                        \
+    do {                                    \
+        au_status tried_ = (call);          \
+        if (tried_ != AU_OK) return tried_; \
     } while (0)
 
 /* For calls that return NULL or false on failure, having set the message. */

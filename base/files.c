@@ -92,7 +92,8 @@ au_status au_file_hash(const char *path, uint64_t *hash) {
 static void close_folder(void *folder) { closedir(folder); }
 
 static au_status walk(au_arena *arena, const char *path, const char *suffix, int depth, au_list *files) {
-    if (depth > DEEPEST_FOLDER) return au_fail("%s: folders nest too deeply; does a link lead back to its parent?", path);
+    if (depth > DEEPEST_FOLDER)
+        return au_fail("%s: folders nest too deeply; does a link lead back to its parent?", path);
     AU_SCOPE(scope);
     DIR *folder = opendir(path);
     if (!folder) return au_fail("%s: cannot list: %s", path, strerror(errno));
@@ -101,8 +102,10 @@ static au_status walk(au_arena *arena, const char *path, const char *suffix, int
         if (entry->d_name[0] == '.') continue;
         char *child = au_format(arena, "%s%s%s", path, au_has_suffix(path, "/") ? "" : "/", entry->d_name);
         AU_NEED(child);
-        if (au_is_folder(child)) AU_TRY(walk(arena, child, suffix, depth + 1, files));
-        else if (au_has_suffix(child, suffix)) AU_TRY(au_list_add(arena, files, child));
+        if (au_is_folder(child))
+            AU_TRY(walk(arena, child, suffix, depth + 1, files));
+        else if (au_has_suffix(child, suffix))
+            AU_TRY(au_list_add(arena, files, child));
     }
     return AU_OK;
 }
@@ -122,7 +125,8 @@ static void remove_file(void *path) { unlink(path); }
 
 au_status au_output_begin(au_arena *arena, const char *path, au_output *output) {
     struct stat info;
-    if (!stat(path, &info) && !S_ISREG(info.st_mode)) return au_fail("%s: is a folder or a device; expected the name of a file to write", path);
+    if (!stat(path, &info) && !S_ISREG(info.st_mode))
+        return au_fail("%s: is a folder or a device; expected the name of a file to write", path);
     char host[64] = {0};
     gethostname(host, sizeof host - 1); /* machines that share a folder may share a process number */
     unsigned tag = (unsigned)au_hash(host, sizeof host, (uint64_t)getpid());

@@ -76,7 +76,8 @@ static au_status put(au_store *store, const char *name, hid_t type, int rank, co
     H5Pset_obj_track_times(creation, false);
     errno = 0;
     hid_t set = H5Dcreate2(store->file, name, type, space, link, creation, H5P_DEFAULT);
-    bool done = H5Dwrite(set, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values) >= 0 && put_number(set, "xxh3", au_hash(values, bytes, 0));
+    bool done = H5Dwrite(set, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values) >= 0 &&
+                put_number(set, "xxh3", au_hash(values, bytes, 0));
     done &= H5Dclose(set) >= 0;
     int cause = errno;
     H5Pclose(creation);
@@ -91,7 +92,8 @@ static au_status get(au_store *store, const char *name, hid_t type, long count, 
     if (stored != count) return au_fail("%s: %s has %ld values, expected %ld", store->path, name, stored, count);
     hid_t set = H5Dopen2(store->file, name, H5P_DEFAULT);
     uint64_t checksum = 0;
-    bool intact = H5Dread(set, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values) >= 0 && get_number(set, "xxh3", &checksum) &&
+    bool intact = H5Dread(set, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values) >= 0 &&
+                  get_number(set, "xxh3", &checksum) &&
                   checksum == au_hash(values, (size_t)count * H5Tget_size(type), 0);
     H5Dclose(set);
     return intact ? AU_OK : au_fail("%s: damaged: the checksum of %s does not match", store->path, name);
@@ -131,7 +133,8 @@ au_status au_store_open(au_arena *arena, const char *path, const char *format, i
     char *found = NULL;
     if (!get_number((*store)->file, "version", &version)) return au_fail("%s: damaged, or not an %s", path, format);
     if (version > (uint64_t)newest_version) {
-        return au_fail("%s: has format version %llu, and this Auricle reads up to %d; use a newer Auricle", path, (unsigned long long)version, newest_version);
+        return au_fail("%s: has format version %llu, and this Auricle reads up to %d; use a newer Auricle", path,
+                       (unsigned long long)version, newest_version);
     }
     AU_TRY(au_store_get_text(*store, arena, "format", &found));
     return strcmp(found, format) ? au_fail("%s: is an %s, expected an %s", path, found, format) : AU_OK;

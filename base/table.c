@@ -10,8 +10,8 @@ enum { MOST_FIELDS = 32 };
 
 typedef struct {
     char *text[MOST_FIELDS];
-    int count;  /* may exceed MOST_FIELDS */
-    bool gap;   /* an empty field stands between two others */
+    int count; /* may exceed MOST_FIELDS */
+    bool gap;  /* an empty field stands between two others */
 } fields;
 
 /* Commas part the fields unless semicolons do, or white space alone stands between two numbers. */
@@ -19,7 +19,8 @@ static bool commas_separate(const char *line) {
     if (strchr(line, ';')) return false;
     for (const char *at = line; *at; at++) {
         size_t blank = strspn(at + 1, " \t");
-        if (isdigit((unsigned char)*at) && blank && at[1 + blank] && strchr("0123456789+-.", at[1 + blank])) return false;
+        if (isdigit((unsigned char)*at) && blank && at[1 + blank] && strchr("0123456789+-.", at[1 + blank]))
+            return false;
     }
     return strchr(line, ',') != NULL;
 }
@@ -113,7 +114,8 @@ au_status au_table_parse(au_arena *arena, char *text, const char *path, au_table
         double *values = table->values + (size_t)table->rows * (size_t)shape.required;
         for (int c = 0; c < shape.required; c++) {
             char *field = row.text[position[c]];
-            if (!read_number(field, &values[c])) return au_fail("%s:%d: found '%s', expected a number", path, number, field);
+            if (!read_number(field, &values[c]))
+                return au_fail("%s:%d: found '%s', expected a number", path, number, field);
         }
         table->lines[table->rows++] = number;
     }

@@ -104,8 +104,8 @@ static const char *wide_encoding(const unsigned char *bytes, size_t size) {
 }
 
 au_status au_text_decode(au_arena *arena, const char *bytes, size_t size, char **text) {
-    static const char *const plain[][2] = {{"\r\n", "\n"},   {"\r", "\n"},     {"\ufeff", ""},   {"\u200b", ""},
-                                           {"\u00a0", " "},  {"\u202f", " "},  {"\u2212", "-"},  {"\u201c", "\""},
+    static const char *const plain[][2] = {{"\r\n", "\n"},   {"\r", "\n"},    {"\ufeff", ""},  {"\u200b", ""},
+                                           {"\u00a0", " "},  {"\u202f", " "}, {"\u2212", "-"}, {"\u201c", "\""},
                                            {"\u201d", "\""}, {"\x1a", ""}};
     const char *encoding = wide_encoding((const unsigned char *)bytes, size);
     if (encoding) bytes = convert_to_utf8(arena, encoding, bytes, &size);

@@ -1,10 +1,10 @@
 /* The op table. Sizes are awkward on purpose: they miss vector widths, and cross block and thread thresholds. */
 #include "check/ops.h"
 
-#define RUNS(op, ...) \
+#define RUNS(op, ...)                                                                      \
     static au_tensor *run_##op(au_tape *tape, au_tensor *const *in, const au_op_case *c) { \
-        (void)c; \
-        return au_##op(tape, __VA_ARGS__); \
+        (void)c;                                                                           \
+        return au_##op(tape, __VA_ARGS__);                                                 \
     }
 
 RUNS(affine, in[0], -1.5f, 0.25f)
@@ -44,8 +44,12 @@ RUNS(conv2d_transposed, in[0], in[1], in[2], c->options)
 RUNS(cube_conv, in[0], in[1], in[2], c->number[0])
 RUNS(batch_norm, in[0], (au_norm_layer){in[1], in[2], in[3]}, (float)c->number[0] / 10)
 
-#define S(...) {(int)(sizeof((int[]){__VA_ARGS__}) / sizeof(int)), {__VA_ARGS__}}
-#define CASE(op, variant, ...) {#op, variant, run_##op, __VA_ARGS__}
+#define S(...)                                                             \
+    {                                                                      \
+        (int)(sizeof((int[]){__VA_ARGS__}) / sizeof(int)), { __VA_ARGS__ } \
+    }
+#define CASE(op, variant, ...) \
+    { #op, variant, run_##op, __VA_ARGS__ }
 
 // clang-format off
 const au_op_case au_op_cases[] = {

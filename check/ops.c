@@ -24,7 +24,9 @@ double au_relative_error(const float *expected, const float *found, long count) 
     return worst / largest;
 }
 
-double au_parity_tolerance(au_precision precision) { return precision == AU_FP32 ? 1e-4 : precision == AU_TF32 ? 4e-3 : 3e-2; }
+double au_parity_tolerance(au_precision precision) {
+    return precision == AU_FP32 ? 1e-4 : precision == AU_TF32 ? 4e-3 : 3e-2;
+}
 
 /* Values keep clear of 0, where several ops have a kink that a finite difference would straddle. */
 static float *random_values(au_arena *arena, long count, bool positive, uint64_t stream) {
@@ -49,7 +51,8 @@ static au_status make_inputs(au_arena *arena, const au_op_case *c, arrays *input
 static void clear_tape(void *tape) { au_tape_clear(tape); }
 
 /* The loss is the result's product with fixed random weights. With two `passes`, the second adds to the gradients. */
-static au_status run_case(au_arena *arena, const au_op_case *c, au_tape *tape, const arrays *inputs, int passes, arrays *out) {
+static au_status run_case(au_arena *arena, const au_op_case *c, au_tape *tape, const arrays *inputs, int passes,
+                          arrays *out) {
     AU_SCOPE(scope);
     AU_TRY(au_defer(&scope, clear_tape, tape));
     *out = (arrays){0};
@@ -69,7 +72,8 @@ static au_status run_case(au_arena *arena, const au_op_case *c, au_tape *tape, c
         if (!passes) return AU_OK;
         const float *weights = random_values(&scope, y->count, false, RESULT + (uint64_t)pass);
         AU_NEED(weights);
-        AU_TRY(au_backward(tape, au_mean_all(tape, au_multiply(tape, y, au_input(tape, y->shape, weights))), (float)y->count));
+        AU_TRY(au_backward(tape, au_mean_all(tape, au_multiply(tape, y, au_input(tape, y->shape, weights))),
+                           (float)y->count));
     }
     for (int i = 0; i < AU_CASE_INPUTS && in[i]; i++) {
         if (!in[i]->wants_grad) continue;
@@ -90,7 +94,8 @@ au_status au_check_parity(const au_op_case *c, au_engine *reference, au_engine *
     AU_TRY(run_case(&scope, c, tapes[0], &inputs, 2, &expected));
     AU_TRY(run_case(&scope, c, tapes[1], &inputs, 2, &found));
     *error = 0;
-    for (int i = 0; i <= RESULT; i++) *error = fmax(*error, au_relative_error(expected.values[i], found.values[i], expected.counts[i]));
+    for (int i = 0; i <= RESULT; i++)
+        *error = fmax(*error, au_relative_error(expected.values[i], found.values[i], expected.counts[i]));
     return AU_OK;
 }
 
@@ -117,7 +122,8 @@ au_status au_check_gradients(const au_op_case *c, au_engine *engine, double *err
     au_rng rng = au_rng_for(0, "probes", 0);
     *error = 0;
     for (int i = 0; i < AU_CASE_INPUTS; i++) {
-        float *probed = exact.values[i] ? au_clone(&scope, exact.values[i], (size_t)exact.counts[i] * sizeof(float)) : NULL;
+        float *probed =
+            exact.values[i] ? au_clone(&scope, exact.values[i], (size_t)exact.counts[i] * sizeof(float)) : NULL;
         for (int probe = 0; probed && probe < PROBES; probe++) {
             int at = au_rng_below(&rng, (int)exact.counts[i]);
             float *value = &inputs.values[i][at], centre = *value;
@@ -143,11 +149,13 @@ static au_status run_adam(au_engine *engine, bool decoupled, float *weights) {
     au_optimiser optimiser;
     au_tape *tape = NULL;
     AU_TRY(au_params_create(&params, "", &(uint64_t){1}));
-    AU_TRY(au_optimiser_open(&optimiser, &params, "", (au_adam_options){0.1, 0.9, 0.999, 1e-3, 0.01, decoupled, decoupled ? 2 : 0}));
+    AU_TRY(au_optimiser_open(&optimiser, &params, "",
+                             (au_adam_options){0.1, 0.9, 0.999, 1e-3, 0.01, decoupled, decoupled ? 2 : 0}));
     AU_TRY(au_tape_open(engine, &tape));
     tape->recording = true;
     for (int step = 0; step < 3; step++) {
-        AU_TRY(au_minimise(&optimiser, tape, au_sum(tape, au_square(tape, au_concat(tape, small, large, 0)), 0), 1, true));
+        AU_TRY(
+            au_minimise(&optimiser, tape, au_sum(tape, au_square(tape, au_concat(tape, small, large, 0)), 0), 1, true));
         au_tape_clear(tape);
     }
     AU_TRY(au_read(tape, small, weights));
@@ -167,7 +175,8 @@ au_status au_check_adam(au_engine *reference, au_engine *tested, double *error) 
     return AU_OK;
 }
 
-au_status au_selftest(au_engine *tested, bool quick, void (*report)(const char *op, const char *variant, double error, bool passed)) {
+au_status au_selftest(au_engine *tested, bool quick,
+                      void (*report)(const char *op, const char *variant, double error, bool passed)) {
     AU_SCOPE(scope);
     au_engine *reference = NULL;
     AU_TRY(au_engine_open(&scope, "ref", &reference));
@@ -177,10 +186,12 @@ au_status au_selftest(au_engine *tested, bool quick, void (*report)(const char *
         const au_op_case *c = i < au_op_case_count ? &au_op_cases[i] : &adam;
         if (quick && !c->quick) continue;
         double error = 0;
-        AU_TRY(au_blame(c->run ? au_check_parity(c, reference, tested, &error) : au_check_adam(reference, tested, &error), c->op));
+        AU_TRY(au_blame(
+            c->run ? au_check_parity(c, reference, tested, &error) : au_check_adam(reference, tested, &error), c->op));
         if (report) report(c->op, c->variant, error, error <= tolerance);
         if (error > tolerance && !first_failure) first_failure = c, first_error = error;
     }
     if (!first_failure) return AU_OK;
-    return au_fail("%s: %s (%s) differs from the reference kernels by %.2g, where %.2g is allowed", tested->device->name, first_failure->op, first_failure->variant, first_error, tolerance);
+    return au_fail("%s: %s (%s) differs from the reference kernels by %.2g, where %.2g is allowed",
+                   tested->device->name, first_failure->op, first_failure->variant, first_error, tolerance);
 }

@@ -11,11 +11,11 @@ typedef struct au_op_case {
     au_tensor *(*run)(au_tape *, au_tensor *const *in, const struct au_op_case *);
     au_shape shapes[AU_CASE_INPUTS]; /* of rank 0 where there is no input */
     au_conv_options options;
-    int number[3];   /* axes, strides and the like */
-    bool positive;   /* inputs lie from 0.5 to 1.5, not from -1 to 1 */
-    unsigned fixed;  /* bit i: input i has no gradient */
-    bool inference;  /* the tape is not training */
-    bool quick;      /* one of the few that run before training on a GPU */
+    int number[3];  /* axes, strides and the like */
+    bool positive;  /* inputs lie from 0.5 to 1.5, not from -1 to 1 */
+    unsigned fixed; /* bit i: input i has no gradient */
+    bool inference; /* the tape is not training */
+    bool quick;     /* one of the few that run before training on a GPU */
 } au_op_case;
 
 extern const au_op_case au_op_cases[];
@@ -38,6 +38,7 @@ double au_parity_tolerance(au_precision precision);
 double au_relative_error(const float *expected, const float *found, long count);
 
 /* Runs the cases (with `quick`, a few) and Adam on `tested`, telling `report` of each, and fails if any does. */
-au_status au_selftest(au_engine *tested, bool quick, void (*report)(const char *op, const char *variant, double error, bool passed));
+au_status au_selftest(au_engine *tested, bool quick,
+                      void (*report)(const char *op, const char *variant, double error, bool passed));
 
 #endif

@@ -58,14 +58,16 @@ static const cli_option *find_option(const cli_command *command, const char *nam
 
 static au_status check_arguments(const cli_command *command, cli_arguments *arguments) {
     if (arguments->operands.count != command->operand_count) {
-        return au_misuse("found %d file names, expected %s; a path with spaces needs quotes", arguments->operands.count, *command->operands ? command->operands : "none");
+        return au_misuse("found %d file names, expected %s; a path with spaces needs quotes", arguments->operands.count,
+                         *command->operands ? command->operands : "none");
     }
     for (const cli_option *o = command->options; o->name; o++) {
         if (o->required && !cli_value(arguments, o->name)) return au_misuse("%s %s is required", o->name, o->value);
     }
     const char *threads = cli_value(arguments, "--threads"), *device = cli_value(arguments, "--device");
     double count = 0;
-    if (threads && (!au_parse_number(threads, &count) || count < 1 || count > 1024 || count != (int)count)) return au_misuse("--threads is '%s', expected a whole number from 1 to 1024", threads);
+    if (threads && (!au_parse_number(threads, &count) || count < 1 || count > 1024 || count != (int)count))
+        return au_misuse("--threads is '%s', expected a whole number from 1 to 1024", threads);
     au_set_threads((int)count);
     arguments->device = device ? device : "auto";
     return au_device_check_name(arguments->device);

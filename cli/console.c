@@ -35,7 +35,8 @@ static void show_progress(const char *task, long done, long total) {
     double rate = (double)(done - bar.first) / (now - bar.started), fraction = (double)done / (double)total;
     long left = (long)((double)(total - done) / rate);
     char figures[96], cells[BAR_CELLS + 1] = {0};
-    snprintf(figures, sizeof figures, "%3.0f%%  %.3g/s  %ld:%02ld:%02ld left", 100 * fraction, rate, left / 3600, left / 60 % 60, left % 60);
+    snprintf(figures, sizeof figures, "%3.0f%%  %.3g/s  %ld:%02ld:%02ld left", 100 * fraction, rate, left / 3600,
+             left / 60 % 60, left % 60);
     if (!on_terminal) {
         fprintf(stderr, "%s %s\n", task, figures);
         return;

@@ -4,6 +4,7 @@
 #include "train/bench.h"
 
 #include <stdio.h>
+#include <string.h>
 
 static void add_rate(cJSON *json, const au_benchmark *b, double operations, double seconds) {
     cJSON_AddNumberToObject(json, "seconds", seconds);
@@ -24,15 +25,18 @@ static au_status print_as_json(const au_benchmark *b) {
         cJSON *layer = cJSON_CreateObject();
         cJSON_AddItemToArray(layers, layer);
         cJSON_AddStringToObject(layer, "name", t->name);
-        for (int pass = 0; pass < 3; pass++) add_rate(cJSON_AddObjectToObject(layer, passes[pass]), b, t->operations, t->seconds[pass]);
+        for (int pass = 0; pass < 3; pass++)
+            add_rate(cJSON_AddObjectToObject(layer, passes[pass]), b, t->operations, t->seconds[pass]);
     }
     return cli_print_json(json);
 }
 
 static void print_time(const au_benchmark *b, double operations, double seconds) {
     printf("  %8.1f ms", 1e3 * seconds);
-    if (b->peak > 0) printf(" %4.0f%%", 100 * operations / seconds / b->peak);
-    else printf("      ");
+    if (b->peak > 0)
+        printf(" %4.0f%%", 100 * operations / seconds / b->peak);
+    else
+        printf("      ");
 }
 
 static au_status bench(au_arena *arena, const cli_arguments *arguments) {
@@ -41,8 +45,10 @@ static au_status bench(au_arena *arena, const cli_arguments *arguments) {
     AU_TRY(cli_values(arena, arguments, "--set", &settings));
     AU_TRY(au_bench(arena, arguments->device, &settings, &b));
     if (cli_value(arguments, "--json")) return print_as_json(&b);
-    printf("%s, %d threads: multiply-add peak %.1f GFLOP/s\n", b.device, au_threads(), b.peak / 1e9);
-    printf("Shares of the peak count the operations of direct convolution, so Winograd layers can pass 100%%.\n\n");
+    printf("%s, %d threads\n", b.device, au_threads());
+    if (b.peak > 0) printf("Multiply-add peak: %.1f GFLOP/s\n", b.peak / 1e9);
+    if (b.peak > 0)
+        printf("Shares of the peak count the operations of direct convolution, so Winograd layers can pass 100%%.\n\n");
     printf("%-34s%19s%19s%19s\n", "layer", "forward", "input gradient", "weight gradient");
     for (const au_layer_timing *t = b.layers; t < b.layers + b.layer_count; t++) {
         printf("%-34s", t->name);
@@ -61,25 +67,42 @@ static void print_row(const char *op, const char *variant, double error, bool pa
 
 static au_status selftest(au_arena *arena, const cli_arguments *arguments) {
     au_engine *engine = NULL;
+    static const char *const precisions[] = {"fp32", "tf32", "bf16"};
+    const char *wanted = cli_value(arguments, "--precision");
+    int precision = 0;
+    while (wanted && precision < AU_COUNT(precisions) && strcmp(wanted, precisions[precision]) != 0) precision++;
+    if (precision == AU_COUNT(precisions)) return au_misuse("--precision is '%s', expected fp32, tf32 or bf16", wanted);
     AU_TRY(au_engine_open(arena, arguments->device, &engine));
+    if (engine->device->is_gpu) engine->device->precision = (au_precision)precision;
+    engine->device->plain_convolution = cli_value(arguments, "--plain");
     printf("%s against the reference kernels, as the largest relative error\n", engine->device->name);
     return au_selftest(engine, false, print_row);
 }
 
 const cli_command cli_bench = {
-    .name = "bench", .operands = "", .summary = "Times the SRGAN's layers and a training cycle against the device's peak.",
+    .name = "bench",
+    .operands = "",
+    .summary = "Times the SRGAN's layers and a training cycle against the device's peak.",
     .example = "auricle bench --threads 2 --set train.convolution=plain",
     .computes = true,
-    .options = {
-        {"--set", "KEY=VALUE", "changes the paper's 20 to 1280 config; may be repeated", .repeats = true},
-        {"--json", NULL, "print one JSON object"},
-    },
+    .options =
+        {
+            {"--set", "KEY=VALUE", "changes the paper's 20 to 1280 config; may be repeated", .repeats = true},
+            {"--json", NULL, "print one JSON object"},
+        },
     .run = bench,
 };
 
 const cli_command cli_selftest = {
-    .name = "selftest", .operands = "", .summary = "Checks every op on a device against the reference kernels.",
+    .name = "selftest",
+    .operands = "",
+    .summary = "Checks every op on a device against the reference kernels.",
     .example = "auricle selftest --device cpu",
     .computes = true,
+    .options =
+        {
+            {"--precision", "NAME", "of a GPU's matrix products: fp32 (the default), tf32 or bf16"},
+            {"--plain", NULL, "do without Winograd on a CPU and cuDNN on a GPU"},
+        },
     .run = selftest,
 };

@@ -14,10 +14,12 @@ static au_status evaluate(au_arena *arena, const cli_arguments *arguments) {
     au_lap_scores scores;
     AU_TRY(au_sofa_read(arena, arguments->operands.items[0], &reference));
     AU_TRY(au_sofa_read(arena, arguments->operands.items[1], &estimate));
-    if (cli_value(arguments, "--exclude")) AU_TRY(au_sofa_read_directions(arena, cli_value(arguments, "--exclude"), &excluded));
+    if (cli_value(arguments, "--exclude"))
+        AU_TRY(au_sofa_read_directions(arena, cli_value(arguments, "--exclude"), &excluded));
     AU_TRY(au_lap_score(&reference, &estimate, excluded, &scores));
     if (!cli_value(arguments, "--json")) {
-        printf("LSD %7.2f dB\nILD %7.2f dB\nITD %7.1f us\nover %d directions\n", scores.lsd_db, scores.ild_db, scores.itd_us, scores.directions);
+        printf("LSD %7.2f dB\nILD %7.2f dB\nITD %7.1f us\nover %d directions\n", scores.lsd_db, scores.ild_db,
+               scores.itd_us, scores.directions);
         return AU_OK;
     }
     cJSON *json = cJSON_CreateObject();
@@ -46,7 +48,8 @@ static au_status describe_sofa(au_arena *arena, const char *path, cJSON *json) {
     cJSON_AddStringToObject(json, "listener", hrtf.attributes[AU_LISTENER]);
     cJSON_AddStringToObject(json, "license", hrtf.attributes[AU_LICENSE]);
     cJSON *warnings = cJSON_AddArrayToObject(json, "warnings");
-    for (int i = 0; i < hrtf.warnings.count; i++) cJSON_AddItemToArray(warnings, cJSON_CreateString(hrtf.warnings.items[i]));
+    for (int i = 0; i < hrtf.warnings.count; i++)
+        cJSON_AddItemToArray(warnings, cJSON_CreateString(hrtf.warnings.items[i]));
     return AU_OK;
 }
 
@@ -58,7 +61,8 @@ static au_status describe_checkpoint(au_arena *arena, const char *path, cJSON *j
     AU_TRY(au_model_open(arena, config, "cpu", &model));
     cJSON_AddStringToObject(json, "model", model->type->name);
     cJSON_AddNumberToObject(json, "parameters", au_params_count(&model->params, ""));
-    cJSON_AddNumberToObject(json, "inference_parameters", au_params_count(&model->params, model->type->inference_prefix));
+    cJSON_AddNumberToObject(json, "inference_parameters",
+                            au_params_count(&model->params, model->type->inference_prefix));
     cJSON_AddBoolToObject(json, "resumable", au_store_count(store, "run/progress") > 0);
     return AU_OK;
 }
@@ -68,7 +72,8 @@ static void print_fields(const cJSON *json) {
         if (cJSON_IsNumber(field)) printf("%-21s %.10g\n", field->string, field->valuedouble);
         if (cJSON_IsBool(field)) printf("%-21s %s\n", field->string, cJSON_IsTrue(field) ? "yes" : "no");
         if (cJSON_IsString(field)) printf("%-21s %s\n", field->string, field->valuestring);
-        for (const cJSON *item = field->child; item; item = item->next) printf("%-21s %s\n", "warning", item->valuestring);
+        for (const cJSON *item = field->child; item; item = item->next)
+            printf("%-21s %s\n", "warning", item->valuestring);
     }
 }
 
@@ -86,18 +91,25 @@ static au_status inspect(au_arena *arena, const cli_arguments *arguments) {
 }
 
 const cli_command cli_eval = {
-    .name = "eval", .operands = "REFERENCE ESTIMATE", .operand_count = 2, .summary = "Scores one SOFA file against another: LSD, ILD and ITD, as in LAP 2024.",
+    .name = "eval",
+    .operands = "REFERENCE ESTIMATE",
+    .operand_count = 2,
+    .summary = "Scores one SOFA file against another: LSD, ILD and ITD, as in LAP 2024.",
     .example = "auricle eval listener.sofa dense.sofa --exclude sparse.sofa --json",
     .computes = true,
-    .options = {
-        {"--exclude", "SPARSE.sofa", "leave out this file's directions"},
-        {"--json", NULL, "print one JSON object"},
-    },
+    .options =
+        {
+            {"--exclude", "SPARSE.sofa", "leave out this file's directions"},
+            {"--json", NULL, "print one JSON object"},
+        },
     .run = evaluate,
 };
 
 const cli_command cli_inspect = {
-    .name = "inspect", .operands = "FILE", .operand_count = 1, .summary = "Describes a SOFA file, a checkpoint or a run.",
+    .name = "inspect",
+    .operands = "FILE",
+    .operand_count = 1,
+    .summary = "Describes a SOFA file, a checkpoint or a run.",
     .example = "auricle inspect listener.sofa",
     .options = {{"--json", NULL, "print one JSON object"}},
     .run = inspect,

@@ -7,10 +7,13 @@
 #include <stdio.h>
 #include <string.h>
 
-static const cli_command *const COMMANDS[] = {&cli_train, &cli_subsample, &cli_upsample, &cli_eval, &cli_inspect, &cli_bench, &cli_selftest};
+static const cli_command *const COMMANDS[] = {&cli_train,   &cli_subsample, &cli_upsample, &cli_eval,
+                                              &cli_inspect, &cli_bench,     &cli_selftest};
 
 static void print_overview(FILE *out) {
-    fputs("usage: auricle COMMAND ...\n\nTrains networks on head-related transfer functions, and upsamples listeners with them.\n\n", out);
+    fputs("usage: auricle COMMAND ...\n\nTrains networks on head-related transfer functions, and upsamples listeners "
+          "with them.\n\n",
+          out);
     for (int i = 0; i < AU_COUNT(COMMANDS); i++) fprintf(out, "  %-10s %s\n", COMMANDS[i]->name, COMMANDS[i]->summary);
     fputs("\nexample:\n  auricle upsample --help\n", out);
 }
@@ -21,11 +24,14 @@ static au_status run(const char *name, int count, char **words) {
     for (int i = 0; i < AU_COUNT(COMMANDS); i++) {
         if (au_edit_distance(name, COMMANDS[i]->name) < au_edit_distance(name, command->name)) command = COMMANDS[i];
     }
-    if (strcmp(name, command->name) != 0) return au_misuse("unknown command '%s'; the nearest is '%s'", name, command->name);
+    if (strcmp(name, command->name) != 0)
+        return au_misuse("unknown command '%s'; the nearest is '%s'", name, command->name);
     cli_arguments arguments;
     au_status status = cli_parse(&scope, command, count, words, &arguments);
-    if (status == AU_OK && arguments.help) cli_print_help(command);
-    else if (status == AU_OK) status = command->run(&scope, &arguments);
+    if (status == AU_OK && arguments.help)
+        cli_print_help(command);
+    else if (status == AU_OK)
+        status = command->run(&scope, &arguments);
     return status == AU_USAGE ? au_misuse("%s\nsee 'auricle %s --help'", au_last_error(), name) : status;
 }
 

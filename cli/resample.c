@@ -9,9 +9,12 @@
 
 static au_status protect_inputs(au_arena *arena, const cli_arguments *arguments) {
     const char *output = cli_value(arguments, "-o"), *model = cli_value(arguments, "--model");
-    const char *inputs[] = {arguments->operands.items[0], cli_value(arguments, "--layout"), cli_value(arguments, "--grid"), model, model ? au_format(arena, "%s/best.h5", model) : NULL};
+    const char *inputs[] = {arguments->operands.items[0], cli_value(arguments, "--layout"),
+                            cli_value(arguments, "--grid"), model,
+                            model ? au_format(arena, "%s/best.h5", model) : NULL};
     for (int i = 0; i < AU_COUNT(inputs); i++) {
-        if (inputs[i] && au_same_file(inputs[i], output)) return au_fail("%s: is an input of this command too; choose another name with -o", output);
+        if (inputs[i] && au_same_file(inputs[i], output))
+            return au_fail("%s: is an input of this command too; choose another name with -o", output);
     }
     return AU_OK;
 }
@@ -30,11 +33,13 @@ static au_status subsample(au_arena *arena, const cli_arguments *arguments) {
     AU_TRY(au_sofa_read(arena, arguments->operands.items[0], &dense));
     AU_TRY(au_layout(arena, cli_value(arguments, "--layout"), dense.directions, &wanted));
     AU_TRY(au_subsample(arena, &dense, wanted, &sparse));
-    return write_result(arena, arguments, &sparse, au_format(arena, "kept %d of %d directions", sparse.directions.count, dense.directions.count));
+    return write_result(arena, arguments, &sparse,
+                        au_format(arena, "kept %d of %d directions", sparse.directions.count, dense.directions.count));
 }
 
 static au_status upsample(au_arena *arena, const cli_arguments *arguments) {
-    const char *path = cli_value(arguments, "--model"), *method = cli_value(arguments, "--method"), *grid = cli_value(arguments, "--grid");
+    const char *path = cli_value(arguments, "--model"), *method = cli_value(arguments, "--method"),
+               *grid = cli_value(arguments, "--grid");
     if (path && method) return au_misuse("--model and --method exclude each other");
     au_hrtf sparse, dense;
     au_directions wanted;
@@ -50,29 +55,41 @@ static au_status upsample(au_arena *arena, const cli_arguments *arguments) {
         if (!method) au_note("no --model or --method was given, so the method is %s", method = "barycentric");
         AU_TRY(au_upsample_by(method, arena, &sparse, wanted, &dense));
     }
-    return write_result(arena, arguments, &dense, au_format(arena, "upsampled from %d to %d directions (%s)", sparse.directions.count, wanted.count, method));
+    return write_result(
+        arena, arguments, &dense,
+        au_format(arena, "upsampled from %d to %d directions (%s)", sparse.directions.count, wanted.count, method));
 }
 
 const cli_command cli_subsample = {
-    .name = "subsample", .operands = "IN.sofa", .operand_count = 1, .summary = "Keeps the measurements nearest to a layout's directions.",
+    .name = "subsample",
+    .operands = "IN.sofa",
+    .operand_count = 1,
+    .summary = "Keeps the measurements nearest to a layout's directions.",
     .example = "auricle subsample listener.sofa --layout cube20 -o sparse.sofa",
     .computes = true,
-    .options = {
-        {"--layout", "LAYOUT", "a SOFA file, a text file of azimuth and elevation, or one of\n                        " AU_LAYOUT_NAMES, .required = true},
-        {"-o", "OUT.sofa", "the file to write", .required = true},
-    },
+    .options =
+        {
+            {"--layout", "LAYOUT",
+             "a SOFA file, a text file of azimuth and elevation, or one of\n                        " AU_LAYOUT_NAMES,
+             .required = true},
+            {"-o", "OUT.sofa", "the file to write", .required = true},
+        },
     .run = subsample,
 };
 
 const cli_command cli_upsample = {
-    .name = "upsample", .operands = "IN.sofa", .operand_count = 1, .summary = "Predicts a listener's responses in directions that were not measured.",
+    .name = "upsample",
+    .operands = "IN.sofa",
+    .operand_count = 1,
+    .summary = "Predicts a listener's responses in directions that were not measured.",
     .example = "auricle upsample sparse.sofa --model runs/first --grid listener.sofa -o dense.sofa",
     .computes = true,
-    .options = {
-        {"--model", "MODEL", "a run folder or a checkpoint"},
-        {"--method", "NAME", "in place of a model: " AU_METHOD_NAMES},
-        {"--grid", "LAYOUT", "the directions to write, as in subsample; by default cube1280"},
-        {"-o", "OUT.sofa", "the file to write", .required = true},
-    },
+    .options =
+        {
+            {"--model", "MODEL", "a run folder or a checkpoint"},
+            {"--method", "NAME", "in place of a model: " AU_METHOD_NAMES},
+            {"--grid", "LAYOUT", "the directions to write, as in subsample; by default cube1280"},
+            {"-o", "OUT.sofa", "the file to write", .required = true},
+        },
     .run = upsample,
 };

@@ -54,7 +54,8 @@ static void print_closing_table(const au_run *run) {
     printf("%-38s %s\n", "", run->model->type->score_label);
     int used = printf("This model (epoch %d of %d)", run->schedule.best_epoch, run->epochs_done);
     printf("%*s%.2f\n", AU_MAX(39 - used, 1), "", run->schedule.best_score);
-    for (int i = 0; i < run->baselines.count; i++) printf("%-38s %.2f\n", run->baselines.at[i].label, run->baselines.at[i].value);
+    for (int i = 0; i < run->baselines.count; i++)
+        printf("%-38s %.2f\n", run->baselines.at[i].label, run->baselines.at[i].value);
     printf("\nThe run is in %s\n", run->folder);
 }
 
@@ -62,14 +63,21 @@ static au_status train(au_arena *arena, const cli_arguments *arguments) {
     if (cli_value(arguments, "--help-config")) return print_config_help(arena, cli_value(arguments, "--help-config"));
     const char *config = cli_value(arguments, "--config");
     if (!config) return au_misuse("--config FILE is required");
-    au_run_options options = {.folder = cli_value(arguments, "--out"), .device = arguments->device, .resume = cli_value(arguments, "--resume"), .overwrite = cli_value(arguments, "--overwrite"), .stop = &stop_requested};
+    au_run_options options = {.folder = cli_value(arguments, "--out"),
+                              .device = arguments->device,
+                              .resume = cli_value(arguments, "--resume"),
+                              .overwrite = cli_value(arguments, "--overwrite"),
+                              .stop = &stop_requested};
     if (options.resume && options.overwrite) return au_misuse("--resume and --overwrite exclude each other");
     AU_TRY(read_config(arena, arguments, &options.config));
     AU_TRY(cli_values(arena, arguments, "--data", &options.data));
     AU_TRY(cli_values(arena, arguments, "--val", &options.val));
-    if (!options.data.count) return au_misuse("there is nothing to train on: name SOFA files or a folder of them with --data");
+    if (!options.data.count)
+        return au_misuse("there is nothing to train on: name SOFA files or a folder of them with --data");
     const char *name = au_base_name(config);
-    if (!options.folder) AU_NEED(options.folder = au_format(arena, "runs/%.*s", (int)strlen(name) - (au_has_suffix(name, ".ini") ? 4 : 0), name));
+    if (!options.folder)
+        AU_NEED(options.folder =
+                    au_format(arena, "runs/%.*s", (int)strlen(name) - (au_has_suffix(name, ".ini") ? 4 : 0), name));
     /* The first signal saves and stops; a second one kills. */
     struct sigaction action = {.sa_handler = request_stop, .sa_flags = (int)(SA_RESETHAND | SA_RESTART)};
     sigaction(SIGINT, &action, NULL);
@@ -81,19 +89,22 @@ static au_status train(au_arena *arena, const cli_arguments *arguments) {
 }
 
 const cli_command cli_train = {
-    .name = "train", .operands = "--config FILE --data PATH", .summary = "Trains a model on a collection of SOFA files.",
+    .name = "train",
+    .operands = "--config FILE --data PATH",
+    .summary = "Trains a model on a collection of SOFA files.",
     .example = "train --config srgan_20to1280_fast.ini --data ari --out runs/first --set train.epochs=50",
     .computes = true,
-    .options = {
-        {"--config", "FILE", "a path, or the name of a shipped config"},
-        {"--data", "PATH", "a SOFA file or a folder of them; may be repeated", .repeats = true},
-        {"--val", "PATH", "the same for validation; without it, listeners are split by seed", .repeats = true},
-        {"--out", "DIR", "the run folder; by default runs/ and the config's name"},
-        {"--set", "KEY=VALUE", "overrides section.key of the config; may be repeated", .repeats = true},
-        {"--seed", "N", "the same as --set train.seed=N"},
-        {"--resume", NULL, "go on from the folder's last checkpoint"},
-        {"--overwrite", NULL, "replace the run that the folder holds"},
-        {"--help-config", "MODEL", "print every config key of a model, with its meaning and default"},
-    },
+    .options =
+        {
+            {"--config", "FILE", "a path, or the name of a shipped config"},
+            {"--data", "PATH", "a SOFA file or a folder of them; may be repeated", .repeats = true},
+            {"--val", "PATH", "the same for validation; without it, listeners are split by seed", .repeats = true},
+            {"--out", "DIR", "the run folder; by default runs/ and the config's name"},
+            {"--set", "KEY=VALUE", "overrides section.key of the config; may be repeated", .repeats = true},
+            {"--seed", "N", "the same as --set train.seed=N"},
+            {"--resume", NULL, "go on from the folder's last checkpoint"},
+            {"--overwrite", NULL, "replace the run that the folder holds"},
+            {"--help-config", "MODEL", "print every config key of a model, with its meaning and default"},
+        },
     .run = train,
 };

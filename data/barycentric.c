@@ -27,7 +27,8 @@ static au_status triangulate(au_arena *arena, au_directions known, triangle **tr
     AU_TRY(au_defer(&scope, close_stream, silence));
     qh_zero(qh, silence);
     char options[] = "qhull Qt Q12";
-    int failure = known.count < 3 ? qh_ERRinput : qh_new_qhull(qh, 3, known.count + 1, points, False, options, NULL, silence);
+    int failure =
+        known.count < 3 ? qh_ERRinput : qh_new_qhull(qh, 3, known.count + 1, points, False, options, NULL, silence);
     if (known.count >= 3) AU_TRY(au_defer(&scope, free_hull, qh));
     *count = 0;
     if (failure == qh_ERRmem) return au_fail("out of memory while triangulating %d directions", known.count);
@@ -65,9 +66,11 @@ static au_blend normalised(const int index[3], const double weight[3], bool outs
 
 static bool blend_inside(au_directions known, const triangle *triangles, int count, au_direction d, au_blend *blend) {
     for (const triangle *t = triangles; t < triangles + count; t++) {
-        if (au_dot(t->inward[0], d) < -1e-9 || au_dot(t->inward[1], d) < -1e-9 || au_dot(t->inward[2], d) < -1e-9) continue;
+        if (au_dot(t->inward[0], d) < -1e-9 || au_dot(t->inward[1], d) < -1e-9 || au_dot(t->inward[2], d) < -1e-9)
+            continue;
         double areas[3];
-        for (int i = 0; i < 3; i++) areas[i] = area(d, known.at[t->corner[(i + 1) % 3]], known.at[t->corner[(i + 2) % 3]]);
+        for (int i = 0; i < 3; i++)
+            areas[i] = area(d, known.at[t->corner[(i + 1) % 3]], known.at[t->corner[(i + 2) % 3]]);
         *blend = normalised(t->corner, areas, false);
         return true;
     }
@@ -102,7 +105,8 @@ static bool spans_hole(au_directions known, double lowest, au_direction d, au_bl
 
 au_blend au_blend_of_one(int index) { return (au_blend){{index, index, index}, {1, 0, 0}, false}; }
 
-au_status au_barycentric(au_arena *arena, au_directions known, au_directions wanted, au_outside_rule rule, au_blend **blends) {
+au_status au_barycentric(au_arena *arena, au_directions known, au_directions wanted, au_outside_rule rule,
+                         au_blend **blends) {
     AU_SCOPE(scope);
     triangle *triangles = NULL;
     int count = 0;
@@ -129,7 +133,8 @@ au_status au_barycentric(au_arena *arena, au_directions known, au_directions wan
 }
 
 void au_blend_rows(au_blend blend, const float *rows, long width, float *out) {
-    const float *a = rows + blend.index[0] * width, *b = rows + blend.index[1] * width, *c = rows + blend.index[2] * width;
+    const float *a = rows + blend.index[0] * width, *b = rows + blend.index[1] * width,
+                *c = rows + blend.index[2] * width;
 #pragma omp simd
     for (long i = 0; i < width; i++) out[i] = blend.weight[0] * a[i] + blend.weight[1] * b[i] + blend.weight[2] * c[i];
 }

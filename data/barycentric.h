@@ -15,7 +15,8 @@ typedef struct {
 typedef enum { AU_NEAREST_ONE, AU_NEAREST_THREE } au_outside_rule;
 
 /* blends: [wanted.count]. Weights are ratios of spherical areas in the Delaunay triangle around each direction. */
-au_status au_barycentric(au_arena *arena, au_directions known, au_directions wanted, au_outside_rule rule, au_blend **blends);
+au_status au_barycentric(au_arena *arena, au_directions known, au_directions wanted, au_outside_rule rule,
+                         au_blend **blends);
 
 au_blend au_blend_of_one(int index);
 

@@ -27,7 +27,10 @@ static au_status find_listeners(au_arena *arena, const au_list *paths, au_list *
 static const char *cache_folder(au_arena *arena, const char *setting) {
     if (!strcasecmp(setting, "off")) return NULL;
     const char *base = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
-    const char *folder = *setting ? setting : base && *base ? au_format(arena, "%s/auricle", base) : home ? au_format(arena, "%s/.cache/auricle", home) : NULL;
+    const char *folder = *setting        ? setting
+                         : base && *base ? au_format(arena, "%s/auricle", base)
+                         : home          ? au_format(arena, "%s/.cache/auricle", home)
+                                         : NULL;
     if (!folder || au_make_folders(folder) == AU_OK) return folder;
     au_warn("going on without a dataset cache: %s", au_last_error());
     return NULL;
@@ -72,7 +75,10 @@ static au_status load_listener(const char **cache, const au_extractor *extractor
 /* Moves a seeded choice of the listeners to the end, keeping each part in order. */
 static au_status split(const au_sources *sources, au_listener_data *all, int count, int *train_count) {
     AU_SCOPE(scope);
-    if (count < 2) return au_fail("%s: one listener cannot be split into training and validation; give more, or name another with --val", all[0].path);
+    if (count < 2)
+        return au_fail(
+            "%s: one listener cannot be split into training and validation; give more, or name another with --val",
+            all[0].path);
     int held = (int)lround(count * sources->val_fraction);
     *train_count = count - AU_CLAMP(held, 1, count - 1);
     AU_NEW(&scope, int, ranks, count);
@@ -80,11 +86,13 @@ static au_status split(const au_sources *sources, au_listener_data *all, int cou
     AU_NEED(before);
     au_rng rng = au_rng_for(sources->seed, "split", 0);
     au_rng_permutation(&rng, ranks, count);
-    for (int i = 0, train = 0, val = *train_count; i < count; i++) all[ranks[i] < *train_count ? train++ : val++] = before[i];
+    for (int i = 0, train = 0, val = *train_count; i < count; i++)
+        all[ranks[i] < *train_count ? train++ : val++] = before[i];
     return AU_OK;
 }
 
-au_status au_collection_load(au_arena *arena, const au_sources *sources, const au_extractor *extractor, au_collection *collection) {
+au_status au_collection_load(au_arena *arena, const au_sources *sources, const au_extractor *extractor,
+                             au_collection *collection) {
     AU_NEED(extractor->settings);
     au_list files = {0};
     AU_TRY(find_listeners(arena, &sources->data, &files));
@@ -105,11 +113,14 @@ au_status au_collection_load(au_arena *arena, const au_sources *sources, const a
     AU_NEED(au_string_text(&faults));
     if (failures) return au_fail("%d of %d files cannot be used:%s", failures, files.count, faults.text);
     if (!sources->val.count) AU_TRY(split(sources, all, files.count, &train_count));
-    *collection = (au_collection){all, all + train_count, train_count, files.count - train_count, (uint64_t)train_count};
+    *collection =
+        (au_collection){all, all + train_count, train_count, files.count - train_count, (uint64_t)train_count};
     for (int i = 0; i < files.count; i++) {
         collection->fingerprint = au_hash(&all[i].hash, sizeof all[i].hash, collection->fingerprint);
         for (int j = 0; i >= train_count && j < train_count; j++) {
-            if (all[i].hash == all[j].hash) return au_fail("%s is in the validation set, and the same file is in the training set as %s", all[i].path, all[j].path);
+            if (all[i].hash == all[j].hash)
+                return au_fail("%s is in the validation set, and the same file is in the training set as %s",
+                               all[i].path, all[j].path);
         }
     }
     return AU_OK;

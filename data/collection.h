@@ -11,7 +11,7 @@ typedef struct {
     au_list data, val;   /* files or folders */
     double val_fraction; /* of `data`, if `val` is empty */
     uint64_t seed;
-    const char *cache;   /* a folder; "" for the user's own, "off" for none */
+    const char *cache; /* a folder; "" for the user's own, "off" for none */
 } au_sources;
 
 /* Turns a listener into `count` floats. `settings` names the function and all that its result depends on. */
@@ -35,6 +35,7 @@ typedef struct {
 } au_collection;
 
 /* Fails with a list of all the files that cannot be used, or if a file is in both sets. */
-au_status au_collection_load(au_arena *arena, const au_sources *sources, const au_extractor *extractor, au_collection *collection);
+au_status au_collection_load(au_arena *arena, const au_sources *sources, const au_extractor *extractor,
+                             au_collection *collection);
 
 #endif

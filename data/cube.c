@@ -19,7 +19,8 @@ int au_bins_within(au_features features, double rate) {
     return rate >= features.rate ? features.bins : AU_MAX(1, (int)(0.97 * features.bins * rate / features.rate));
 }
 
-au_status au_cube_features(const au_hrtf *hrtf, au_features features, au_directions cells, double snap, float *levels, int *outside) {
+au_status au_cube_features(const au_hrtf *hrtf, au_features features, au_directions cells, double snap, float *levels,
+                           int *outside) {
     AU_SCOPE(scope);
     int length = 2 * features.bins, held = au_bins_within(features, hrtf->rate);
     au_hrtf same;
@@ -31,7 +32,8 @@ au_status au_cube_features(const au_hrtf *hrtf, au_features features, au_directi
     AU_NEW(&scope, float, aligned, 2L * same.directions.count * length);
     AU_NEW(&scope, float, pair, 2 * length);
 #pragma omp parallel for if (same.directions.count > 100)
-    for (long i = 0; i < 2L * same.directions.count; i++) align(same.responses + i * same.samples, same.samples, same.delays[i], length, aligned + i * length);
+    for (long i = 0; i < 2L * same.directions.count; i++)
+        align(same.responses + i * same.samples, same.samples, same.delays[i], length, aligned + i * length);
     *outside = 0;
     for (int cell = 0; cell < cells.count; cell++) {
         int nearest = snap > 0 ? au_nearest(same.directions, cells.at[cell]) : 0;

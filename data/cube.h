@@ -10,8 +10,10 @@ typedef struct {
 } au_features;
 
 /* levels: [cells, 2, bins], dB. A cell within `snap` radians of a measurement takes that alone; `outside` counts the
- * cells beyond the measured region, which take the nearest too. Bins above the file's band repeat the last within it. */
-au_status au_cube_features(const au_hrtf *hrtf, au_features features, au_directions cells, double snap, float *levels, int *outside);
+ * cells beyond the measured region, which take the nearest too. Bins above the file's band repeat the last within it.
+ */
+au_status au_cube_features(const au_hrtf *hrtf, au_features features, au_directions cells, double snap, float *levels,
+                           int *outside);
 
 /* How many of the bins a file at `rate` holds. */
 int au_bins_within(au_features features, double rate);

@@ -24,7 +24,8 @@ au_status au_hrtf_select(au_arena *arena, const au_hrtf *source, const int *pick
         directions[d] = source->directions.at[picks[d]];
         hrtf->distances[d] = source->distances[picks[d]];
         memcpy(hrtf->delays + d * ears, source->delays + picks[d] * ears, ears * sizeof(double));
-        memcpy(au_response(hrtf, d, 0), au_response(source, picks[d], 0), ears * (size_t)source->samples * sizeof(float));
+        memcpy(au_response(hrtf, d, 0), au_response(source, picks[d], 0),
+               ears * (size_t)source->samples * sizeof(float));
     }
     return AU_OK;
 }

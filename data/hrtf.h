@@ -5,7 +5,17 @@
 #include "data/sphere.h"
 
 /* The SOFA attributes that pass from an input to what is made of it. */
-typedef enum { AU_LICENSE, AU_HISTORY, AU_TITLE, AU_DATABASE, AU_LISTENER, AU_ORGANIZATION, AU_CONTACT, AU_REFERENCES, AU_ATTRIBUTES } au_attribute;
+typedef enum {
+    AU_LICENSE,
+    AU_HISTORY,
+    AU_TITLE,
+    AU_DATABASE,
+    AU_LISTENER,
+    AU_ORGANIZATION,
+    AU_CONTACT,
+    AU_REFERENCES,
+    AU_ATTRIBUTES
+} au_attribute;
 
 typedef struct {
     const char *path; /* for messages */

@@ -23,14 +23,18 @@ static au_status parse(au_arena *arena, char *text, const char *path, au_directi
     AU_SCOPE(scope);
     AU_NEED(text);
     au_table table;
-    AU_TRY(au_table_parse(&scope, text, path, (au_table_shape){"azimuth|az|azi elevation|el|ele|elev distance", 2}, &table));
-    if (table.rows > AU_MOST_DIRECTIONS) return au_fail("%s: has %d directions, over the limit of %d", path, table.rows, AU_MOST_DIRECTIONS);
+    AU_TRY(au_table_parse(&scope, text, path, (au_table_shape){"azimuth|az|azi elevation|el|ele|elev distance", 2},
+                          &table));
+    if (table.rows > AU_MOST_DIRECTIONS)
+        return au_fail("%s: has %d directions, over the limit of %d", path, table.rows, AU_MOST_DIRECTIONS);
     directions->count = table.rows;
     AU_ALLOC(arena, directions->at, table.rows);
     for (long i = 0; i < table.rows; i++) {
         double azimuth = table.values[2 * i], elevation = table.values[2 * i + 1];
         if (fabs(azimuth) > 360 || fabs(elevation) > 90) {
-            return au_fail("%s:%d: found azimuth %g and elevation %g, expected degrees from -360 to 360 and from -90 to 90", path, table.lines[i], azimuth, elevation);
+            return au_fail(
+                "%s:%d: found azimuth %g and elevation %g, expected degrees from -360 to 360 and from -90 to 90", path,
+                table.lines[i], azimuth, elevation);
         }
         directions->at[i] = au_direction_at(azimuth, elevation);
     }
@@ -47,7 +51,8 @@ static au_status every_hundredth(au_arena *arena, au_directions measured, au_dir
     AU_NEED(directions->at = au_clone(arena, measured.at, (size_t)measured.count * sizeof(au_direction)));
     qsort(directions->at, (size_t)measured.count, sizeof(au_direction), by_azimuth_then_elevation);
     directions->count = 0;
-    for (int i = 0; i < measured.count; i += AU_CEIL_DIV(measured.count, 100)) directions->at[directions->count++] = directions->at[i];
+    for (int i = 0; i < measured.count; i += AU_CEIL_DIV(measured.count, 100))
+        directions->at[directions->count++] = directions->at[i];
     return AU_OK;
 }
 
@@ -57,7 +62,8 @@ au_status au_layout(au_arena *arena, const char *layout, au_directions measured,
         if (!strcasecmp(layout, cubes[i])) return au_cube_directions(arena, 1 << i, directions);
     }
     for (int i = 0; i < AU_COUNT(LISTED); i++) {
-        if (!strcasecmp(layout, LISTED[i][0])) return parse(arena, au_format(arena, "%s", LISTED[i][1]), layout, directions);
+        if (!strcasecmp(layout, LISTED[i][0]))
+            return parse(arena, au_format(arena, "%s", LISTED[i][1]), layout, directions);
     }
     if (!strcasecmp(layout, "lap100")) return every_hundredth(arena, measured, directions);
     if (!au_exists(layout)) return au_fail("%s: neither a file nor one of the layouts " AU_LAYOUT_NAMES, layout);
@@ -79,7 +85,11 @@ au_status au_subsample(au_arena *arena, const au_hrtf *dense, au_directions want
         if (!taken[nearest]) picks[count++] = nearest;
         taken[nearest] = true;
     }
-    if (count < wanted.count) au_warn("%s: the layout's %d directions have only %d distinct nearest measurements", dense->path, wanted.count, count);
-    if (farthest > AU_FAR_DIRECTION + AU_SAME_DIRECTION) au_warn("%s: the nearest measurement is up to %.0f degrees from the layout's direction", dense->path, farthest / AU_DEGREE);
+    if (count < wanted.count)
+        au_warn("%s: the layout's %d directions have only %d distinct nearest measurements", dense->path, wanted.count,
+                count);
+    if (farthest > AU_FAR_DIRECTION + AU_SAME_DIRECTION)
+        au_warn("%s: the nearest measurement is up to %.0f degrees from the layout's direction", dense->path,
+                farthest / AU_DEGREE);
     return au_hrtf_select(arena, dense, picks, count, sparse);
 }

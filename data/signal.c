@@ -9,7 +9,8 @@ int au_kalman_onset(const float *response, int count, double delay) {
     double peak = fabsf(response[loudest]), estimate = 0, variance = 0;
     for (int n = -(int)AU_CLAMP(round(delay), 0, 500); n <= loudest; n++) {
         variance += process;
-        double gain = variance / (variance + observation), correction = gain * ((n < 0 ? 0 : response[n] / peak) - estimate);
+        double gain = variance / (variance + observation),
+               correction = gain * ((n < 0 ? 0 : response[n] / peak) - estimate);
         if (fabs(correction) > threshold) return n;
         estimate += correction;
         variance *= 1 - gain;
@@ -43,7 +44,8 @@ au_status au_hrtf_resample(au_arena *arena, const au_hrtf *source, double rate, 
     AU_TRY(au_fft_open(&scope, AU_MAX((int)round(from.size * ratio), model.samples), &to));
     for (long i = 0; i < (long)source->directions.count * source->receivers; i++) {
         au_fft_of(&from, source->responses + i * source->samples, source->samples);
-        for (int k = 0; k < to.bins; k++) to.spectrum[k] = k < from.bins ? from.spectrum[k] * (2 * k == from.size ? 0.5 : 1) : 0;
+        for (int k = 0; k < to.bins; k++)
+            to.spectrum[k] = k < from.bins ? from.spectrum[k] * (2 * k == from.size ? 0.5 : 1) : 0;
         au_fft_inverse(&to);
         for (int n = 0; n < hrtf->samples; n++) hrtf->responses[i * hrtf->samples + n] = (float)to.time[n];
         hrtf->delays[i] = source->delays[i] * ratio;
@@ -66,7 +68,8 @@ au_status au_synthesiser_open(au_arena *arena, int samples, au_synthesiser *s) {
  * The finer grid keeps the cepstrum from wrapping round. */
 static void log_minimum_phase(const au_synthesiser *s, const float *levels) {
     const au_fft *fine = &s->fine;
-    for (int k = 0; k < fine->bins; k++) fine->spectrum[k] = au_level_at(levels, s->exact.bins, (double)k / OVERSAMPLING) * M_LN10 / 20;
+    for (int k = 0; k < fine->bins; k++)
+        fine->spectrum[k] = au_level_at(levels, s->exact.bins, (double)k / OVERSAMPLING) * M_LN10 / 20;
     au_fft_inverse(fine);
     for (int n = 1; n < fine->size; n++) fine->time[n] *= 2 * n < fine->size ? 2 : 2 * n == fine->size;
     au_fft_forward(fine);
@@ -75,7 +78,8 @@ static void log_minimum_phase(const au_synthesiser *s, const float *levels) {
 void au_synthesise(const au_synthesiser *s, const float *levels, double delay, float *response) {
     const au_fft *exact = &s->exact, *fine = &s->fine;
     log_minimum_phase(s, levels);
-    for (int k = 0; k < fine->bins; k++) fine->spectrum[k] = cexp(fine->spectrum[k] - 2 * M_PI * I * k * delay / fine->size);
+    for (int k = 0; k < fine->bins; k++)
+        fine->spectrum[k] = cexp(fine->spectrum[k] - 2 * M_PI * I * k * delay / fine->size);
     au_fft_inverse(fine);
     /* Cutting the tail off changes the levels a little, so they are put back. */
     for (int n = 0; n < exact->size; n++) exact->time[n] = fine->time[n];

@@ -9,7 +9,8 @@
 #include <string.h>
 #include <strings.h>
 
-const char *const au_attribute_names[AU_ATTRIBUTES] = {"License", "History", "Title", "DatabaseName", "ListenerShortName", "Organization", "AuthorContact", "References"};
+const char *const au_attribute_names[AU_ATTRIBUTES] = {
+    "License", "History", "Title", "DatabaseName", "ListenerShortName", "Organization", "AuthorContact", "References"};
 
 /* netCDF's fill value for unset numbers is about 1e37. */
 static const double UNSET = 1e30;
@@ -49,8 +50,10 @@ static void close_file(void *file) { nc_close(((sofa_file *)file)->id); }
 static au_status open_file(au_arena *scope, const char *path, sofa_file **file) {
     char head[HEAD_BYTES];
     AU_TRY(read_head(path, head));
-    if (strstr(head, "git-lfs")) return au_fail("is a Git LFS pointer, not the SOFA file itself; fetch it with 'git lfs pull'");
-    if (strcasestr(head, "<html") || strcasestr(head, "<!doctype")) return au_fail("is a web page, not a SOFA file; download it again from its direct link");
+    if (strstr(head, "git-lfs"))
+        return au_fail("is a Git LFS pointer, not the SOFA file itself; fetch it with 'git lfs pull'");
+    if (strcasestr(head, "<html") || strcasestr(head, "<!doctype"))
+        return au_fail("is a web page, not a SOFA file; download it again from its direct link");
     if (!is_netcdf(head)) return au_fail("is not a SOFA file: it has no netCDF or HDF5 signature");
     AU_ALLOC(scope, *file, 1);
     (*file)->arena = scope;
@@ -73,7 +76,8 @@ static const char *attribute(au_arena *arena, const sofa_file *file, int owner, 
         if (bytes && !nc_get_att_text(file->id, owner, name, bytes)) text = au_text_utf8(arena, bytes, length);
     } else if (type == NC_STRING && length == 1) {
         char *string = NULL;
-        if (!nc_get_att_string(file->id, owner, name, &string) && string) text = au_text_utf8(arena, string, strlen(string));
+        if (!nc_get_att_string(file->id, owner, name, &string) && string)
+            text = au_text_utf8(arena, string, strlen(string));
         nc_free_string(1, &string);
     }
     return text ? text : "";
@@ -81,7 +85,8 @@ static const char *attribute(au_arena *arena, const sofa_file *file, int owner, 
 
 static bool find(const sofa_file *file, const char *name, variable *v) {
     int dimensions[NC_MAX_VAR_DIMS];
-    if (nc_inq_varid(file->id, name, &v->id) || nc_inq_var(file->id, v->id, NULL, NULL, &v->rank, dimensions, NULL)) return false;
+    if (nc_inq_varid(file->id, name, &v->id) || nc_inq_var(file->id, v->id, NULL, NULL, &v->rank, dimensions, NULL))
+        return false;
     v->count = 1;
     for (int i = 0; i < v->rank; i++) {
         if (nc_inq_dimlen(file->id, dimensions[i], &v->size[i])) return false;
@@ -90,13 +95,16 @@ static bool find(const sofa_file *file, const char *name, variable *v) {
     return v->count > 0;
 }
 
-/* A variable that holds `width` numbers once, or for each of `rows`; always given as [rows, width]. NULL if it is absent. */
-static au_status read_rows(au_arena *arena, const sofa_file *file, const char *name, int rows, int width, double **values) {
+/* A variable that holds `width` numbers once, or for each of `rows`; always given as [rows, width]. NULL if it is
+ * absent. */
+static au_status read_rows(au_arena *arena, const sofa_file *file, const char *name, int rows, int width,
+                           double **values) {
     variable v;
     *values = NULL;
     if (!find(file, name, &v)) return AU_OK;
     long count = (long)rows * width;
-    if (v.count != width && v.count != (double)count) return au_fail("%s has %.0f values, expected %d or %ld", name, v.count, width, count);
+    if (v.count != width && v.count != (double)count)
+        return au_fail("%s has %.0f values, expected %d or %ld", name, v.count, width, count);
     AU_ALLOC(arena, *values, count);
     int code = nc_get_var_double(file->id, v.id, *values);
     if (code) return au_fail("%s is damaged (%s)", name, nc_strerror(code));
@@ -105,7 +113,8 @@ static au_status read_rows(au_arena *arena, const sofa_file *file, const char *n
 }
 
 /* [rows, 3] in Cartesian form. Spherical ones with no radius get one of 1. */
-static au_status read_vectors(const sofa_file *file, const char *name, const char *typed_by, bool usually_spherical, int rows, au_direction **vectors) {
+static au_status read_vectors(const sofa_file *file, const char *name, const char *typed_by, bool usually_spherical,
+                              int rows, au_direction **vectors) {
     double *values = NULL;
     AU_TRY(read_rows(file->arena, file, name, rows, 3, &values));
     *vectors = NULL;
@@ -113,7 +122,9 @@ static au_status read_vectors(const sofa_file *file, const char *name, const cha
     variable v;
     const char *type = find(file, typed_by, &v) ? attribute(file->arena, file, v.id, "Type") : "";
     const char *units = find(file, typed_by, &v) ? attribute(file->arena, file, v.id, "Units") : "";
-    bool spherical = *type ? strcasestr(type, "spher") != NULL : *units ? strcasestr(units, "deg") || strcasestr(units, "rad") : usually_spherical;
+    bool spherical = *type    ? strcasestr(type, "spher") != NULL
+                     : *units ? strcasestr(units, "deg") || strcasestr(units, "rad")
+                              : usually_spherical;
     double scale = strcasestr(units, "radian") ? 1 / AU_DEGREE : 1;
     AU_ALLOC(file->arena, *vectors, rows);
     for (int m = 0; m < rows; m++) {
@@ -127,13 +138,16 @@ static au_status read_vectors(const sofa_file *file, const char *name, const cha
 }
 
 static au_direction unit_or(const au_direction *vectors, int m, au_direction usual) {
-    return vectors && au_dot(vectors[m], vectors[m]) > 0 ? au_direction_along(vectors[m].x, vectors[m].y, vectors[m].z) : usual;
+    return vectors && au_dot(vectors[m], vectors[m]) > 0 ? au_direction_along(vectors[m].x, vectors[m].y, vectors[m].z)
+                                                         : usual;
 }
 
 static au_status count_measurements(const sofa_file *file, int *count) {
     variable v;
-    if (!find(file, "Data.IR", &v) && !find(file, "Data.Real", &v) && !find(file, "SourcePosition", &v)) return au_fail("is not a SOFA file: it has neither Data.IR nor SourcePosition");
-    if (!v.rank || v.size[0] > AU_MOST_DIRECTIONS) return au_fail("has %zu measurements, expected 1 to %d", v.rank ? v.size[0] : 0, AU_MOST_DIRECTIONS);
+    if (!find(file, "Data.IR", &v) && !find(file, "Data.Real", &v) && !find(file, "SourcePosition", &v))
+        return au_fail("is not a SOFA file: it has neither Data.IR nor SourcePosition");
+    if (!v.rank || v.size[0] > AU_MOST_DIRECTIONS)
+        return au_fail("has %zu measurements, expected 1 to %d", v.rank ? v.size[0] : 0, AU_MOST_DIRECTIONS);
     *count = (int)v.size[0];
     return AU_OK;
 }
@@ -154,12 +168,15 @@ static au_status read_positions(au_arena *arena, const sofa_file *file, au_hrtf 
     for (int m = 0; m < count; m++) {
         au_direction origin = listeners ? listeners[m] : (au_direction){0};
         au_direction to = {sources[m].x - origin.x, sources[m].y - origin.y, sources[m].z - origin.z};
-        au_direction forward = unit_or(views, m, (au_direction){1, 0, 0}), left = au_cross(unit_or(ups, m, (au_direction){0, 0, 1}), forward);
+        au_direction forward = unit_or(views, m, (au_direction){1, 0, 0}),
+                     left = au_cross(unit_or(ups, m, (au_direction){0, 0, 1}), forward);
         if (au_dot(left, left) < 1e-6) left = au_cross((au_direction){0, 0, 1}, forward);
         left = unit_or(&left, 0, (au_direction){0, 1, 0});
         hrtf->distances[m] = round(sqrt(au_dot(to, to)) * 1e9) / 1e9;
-        if (!(hrtf->distances[m] > 0)) return au_fail("SourcePosition %d is unset, or at the listener, so it has no direction", m + 1);
-        hrtf->directions.at[m] = au_direction_along(au_dot(to, forward), au_dot(to, left), au_dot(to, au_cross(forward, left)));
+        if (!(hrtf->distances[m] > 0))
+            return au_fail("SourcePosition %d is unset, or at the listener, so it has no direction", m + 1);
+        hrtf->directions.at[m] =
+            au_direction_along(au_dot(to, forward), au_dot(to, left), au_dot(to, au_cross(forward, left)));
     }
     return AU_OK;
 }
@@ -167,10 +184,18 @@ static au_status read_positions(au_arena *arena, const sofa_file *file, au_hrtf 
 static au_status read_responses(au_arena *arena, const sofa_file *file, au_hrtf *hrtf) {
     variable v;
     const char *convention = attribute(file->arena, file, NC_GLOBAL, "SOFAConventions");
-    if (!find(file, "Data.IR", &v)) return au_fail("has no impulse responses (Data.IR): its convention is '%s', expected SimpleFreeFieldHRIR or GeneralFIR", convention);
-    if (v.rank != 3) return au_fail("Data.IR has %d axes, expected 3; '%s' files do not hold free-field HRIRs", v.rank, convention);
-    if (v.size[2] < 8 || v.size[2] > AU_MOST_SAMPLES) return au_fail("has responses of %zu samples, expected free-field ones of 8 to %d%s", v.size[2], AU_MOST_SAMPLES, v.size[2] < 8 ? "" : "; are these room responses?");
-    if (v.count > AU_MOST_VALUES || v.size[1] > 1000) return au_fail("has %.0f samples from %zu receivers, over the limit of %d from 1000", v.count, v.size[1], AU_MOST_VALUES);
+    if (!find(file, "Data.IR", &v))
+        return au_fail(
+            "has no impulse responses (Data.IR): its convention is '%s', expected SimpleFreeFieldHRIR or GeneralFIR",
+            convention);
+    if (v.rank != 3)
+        return au_fail("Data.IR has %d axes, expected 3; '%s' files do not hold free-field HRIRs", v.rank, convention);
+    if (v.size[2] < 8 || v.size[2] > AU_MOST_SAMPLES)
+        return au_fail("has responses of %zu samples, expected free-field ones of 8 to %d%s", v.size[2],
+                       AU_MOST_SAMPLES, v.size[2] < 8 ? "" : "; are these room responses?");
+    if (v.count > AU_MOST_VALUES || v.size[1] > 1000)
+        return au_fail("has %.0f samples from %zu receivers, over the limit of %d from 1000", v.count, v.size[1],
+                       AU_MOST_VALUES);
     hrtf->receivers = (int)v.size[1];
     hrtf->samples = (int)v.size[2];
     AU_ALLOC(arena, hrtf->responses, v.count);
@@ -180,15 +205,18 @@ static au_status read_responses(au_arena *arena, const sofa_file *file, au_hrtf 
     double *rates = NULL;
     AU_TRY(read_rows(file->arena, file, "Data.SamplingRate", count, 1, &rates));
     hrtf->rate = rates ? rates[0] : 0;
-    if (!(hrtf->rate >= 4000 && hrtf->rate <= 768000)) return au_fail("Data.SamplingRate is %g, expected 4000 to 768000 Hz", hrtf->rate);
+    if (!(hrtf->rate >= 4000 && hrtf->rate <= 768000))
+        return au_fail("Data.SamplingRate is %g, expected 4000 to 768000 Hz", hrtf->rate);
     for (int m = 0; m < count; m++) {
-        if (rates[m] != hrtf->rate) return au_fail("Data.SamplingRate is both %g and %g, expected one rate", hrtf->rate, rates[m]);
+        if (rates[m] != hrtf->rate)
+            return au_fail("Data.SamplingRate is both %g and %g, expected one rate", hrtf->rate, rates[m]);
     }
     AU_TRY(read_rows(arena, file, "Data.Delay", count, hrtf->receivers, &hrtf->delays));
     if (!hrtf->delays) AU_ALLOC(arena, hrtf->delays, count * hrtf->receivers);
     for (double *delay = hrtf->delays; delay < hrtf->delays + (long)count * hrtf->receivers; delay++) {
         if (!(fabs(*delay) < UNSET)) *delay = 0;
-        if (fabs(*delay) > hrtf->rate) return au_fail("Data.Delay holds %g samples, expected less than a second", *delay);
+        if (fabs(*delay) > hrtf->rate)
+            return au_fail("Data.Delay holds %g samples, expected less than a second", *delay);
     }
     return AU_OK;
 }
@@ -205,9 +233,15 @@ static double energy_of(const au_hrtf *hrtf, int direction, int ear) {
 static au_status examine(au_arena *arena, const sofa_file *file, au_hrtf *hrtf, au_list *faults) {
     const char *convention = attribute(file->arena, file, NC_GLOBAL, "SOFAConventions");
     if (strcasestr(convention, "Headphone") || strcasestr(convention, "Room") || strcasestr(convention, "BRIR")) {
-        AU_TRY(au_list_add(arena, faults, au_format(arena, "its convention is '%s', expected free-field responses (SimpleFreeFieldHRIR)", convention)));
+        AU_TRY(
+            au_list_add(arena, faults,
+                        au_format(arena, "its convention is '%s', expected free-field responses (SimpleFreeFieldHRIR)",
+                                  convention)));
     }
-    if (hrtf->receivers != 2) return au_list_add(arena, faults, au_format(arena, "has %d receivers, expected 2: the left ear and the right", hrtf->receivers));
+    if (hrtf->receivers != 2)
+        return au_list_add(
+            arena, faults,
+            au_format(arena, "has %d receivers, expected 2: the left ear and the right", hrtf->receivers));
     au_string where = {.arena = arena};
     int broken = 0;
     double nearest = INFINITY, farthest = 0, leftness = 0, weight = 0;
@@ -224,10 +258,18 @@ static au_status examine(au_arena *arena, const sofa_file *file, au_hrtf *hrtf, 
         }
     }
     AU_NEED(au_string_text(&where));
-    if (broken) AU_TRY(au_list_add(arena, faults, au_format(arena, "has silent, unset or NaN responses in %d directions, at azimuth and elevation%s%s", broken, where.text, broken > 5 ? " ..." : "")));
-    if (farthest > 1.25 * nearest) AU_TRY(au_list_add(arena, faults, au_format(arena, "has sources from %g to %g m away, expected one distance", nearest, farthest)));
+    if (broken)
+        AU_TRY(au_list_add(
+            arena, faults,
+            au_format(arena, "has silent, unset or NaN responses in %d directions, at azimuth and elevation%s%s",
+                      broken, where.text, broken > 5 ? " ..." : "")));
+    if (farthest > 1.25 * nearest)
+        AU_TRY(au_list_add(
+            arena, faults,
+            au_format(arena, "has sources from %g to %g m away, expected one distance", nearest, farthest)));
     if (weight < 0.25 || leftness > -3 * weight) return AU_OK;
-    return au_list_add(arena, &hrtf->warnings, "the first receiver is the quieter one for sources on the left, so the ears seem to be swapped");
+    return au_list_add(arena, &hrtf->warnings,
+                       "the first receiver is the quieter one for sources on the left, so the ears seem to be swapped");
 }
 
 static au_status read_file(au_arena *arena, const char *path, au_hrtf *hrtf, au_list *faults) {
@@ -239,11 +281,14 @@ static au_status read_file(au_arena *arena, const char *path, au_hrtf *hrtf, au_
     AU_TRY(read_positions(arena, file, hrtf));
     if (!faults) return AU_OK;
     AU_TRY(read_responses(arena, file, hrtf));
-    for (int i = 0; i < AU_ATTRIBUTES; i++) hrtf->attributes[i] = attribute(arena, file, NC_GLOBAL, au_attribute_names[i]);
+    for (int i = 0; i < AU_ATTRIBUTES; i++)
+        hrtf->attributes[i] = attribute(arena, file, NC_GLOBAL, au_attribute_names[i]);
     return examine(arena, file, hrtf, faults);
 }
 
-au_status au_sofa_describe(au_arena *arena, const char *path, au_hrtf *hrtf) { return au_blame(read_file(arena, path, hrtf, &hrtf->warnings), path); }
+au_status au_sofa_describe(au_arena *arena, const char *path, au_hrtf *hrtf) {
+    return au_blame(read_file(arena, path, hrtf, &hrtf->warnings), path);
+}
 
 au_status au_sofa_read(au_arena *arena, const char *path, au_hrtf *hrtf) {
     au_list faults = {0};

@@ -29,8 +29,16 @@ static int define(writer *w, const char *name, const char *axes, const char *typ
 static void put_attributes(writer *w, const au_hrtf *hrtf) {
     char now[32];
     strftime(now, sizeof now, "%Y-%m-%d %H:%M:%S", gmtime_r(&(time_t){time(NULL)}, &(struct tm){0}));
-    const char *const fixed[][2] = {{"Conventions", "SOFA"}, {"Version", "2.1"}, {"SOFAConventions", "SimpleFreeFieldHRIR"}, {"SOFAConventionsVersion", "1.0"},
-                                    {"APIName", "Auricle"}, {"APIVersion", AU_VERSION}, {"DataType", "FIR"}, {"RoomType", "free field"}, {"DateCreated", now}, {"DateModified", now}};
+    const char *const fixed[][2] = {{"Conventions", "SOFA"},
+                                    {"Version", "2.1"},
+                                    {"SOFAConventions", "SimpleFreeFieldHRIR"},
+                                    {"SOFAConventionsVersion", "1.0"},
+                                    {"APIName", "Auricle"},
+                                    {"APIVersion", AU_VERSION},
+                                    {"DataType", "FIR"},
+                                    {"RoomType", "free field"},
+                                    {"DateCreated", now},
+                                    {"DateModified", now}};
     for (int i = 0; i < AU_COUNT(fixed); i++) put_text(w, NC_GLOBAL, fixed[i][0], fixed[i][1]);
     for (int i = 0; i < AU_ATTRIBUTES; i++) {
         const char *text = hrtf->attributes[i];
@@ -43,7 +51,8 @@ static void put_contents(writer *w, const au_hrtf *hrtf, const double *positions
     bool delayed = false;
     for (int i = 2; i < 2 * hrtf->directions.count; i++) delayed |= hrtf->delays[i] != hrtf->delays[i % 2];
     const int sizes[] = {1, 3, 2, 1, hrtf->samples, hrtf->directions.count};
-    for (int i = 0; i < AU_COUNT(sizes) && !w->code; i++) w->code = nc_def_dim(w->id, (char[]){"ICRENM"[i], 0}, (size_t)sizes[i], &(int){0});
+    for (int i = 0; i < AU_COUNT(sizes) && !w->code; i++)
+        w->code = nc_def_dim(w->id, (char[]){"ICRENM"[i], 0}, (size_t)sizes[i], &(int){0});
     put_attributes(w, hrtf);
     const struct {
         const char *name, *axes, *type, *units;
@@ -59,9 +68,11 @@ static void put_contents(writer *w, const au_hrtf *hrtf, const double *positions
         {"Data.Delay", delayed ? "MR" : "IR", NULL, NULL, hrtf->delays},
     };
     int ids[AU_COUNT(variables)];
-    for (int i = 0; i < AU_COUNT(variables); i++) ids[i] = define(w, variables[i].name, variables[i].axes, variables[i].type, variables[i].units);
+    for (int i = 0; i < AU_COUNT(variables); i++)
+        ids[i] = define(w, variables[i].name, variables[i].axes, variables[i].type, variables[i].units);
     int responses = define(w, "Data.IR", "MRN", NULL, NULL);
-    for (int i = 0; i < AU_COUNT(variables) && !w->code; i++) w->code = nc_put_var_double(w->id, ids[i], variables[i].values);
+    for (int i = 0; i < AU_COUNT(variables) && !w->code; i++)
+        w->code = nc_put_var_double(w->id, ids[i], variables[i].values);
     if (!w->code) w->code = nc_put_var_float(w->id, responses, hrtf->responses);
 }
 
@@ -70,7 +81,9 @@ static au_status check_with_libmysofa(const au_output *output) {
     struct MYSOFA_HRTF *loaded = mysofa_load(output->temporary, &code);
     if (loaded && code == MYSOFA_OK) code = mysofa_check(loaded);
     if (loaded) mysofa_free(loaded);
-    return code == MYSOFA_OK ? AU_OK : au_fail("%s: not written, since libmysofa refuses it (error %d) and so would players", output->path, code);
+    return code == MYSOFA_OK ? AU_OK
+                             : au_fail("%s: not written, since libmysofa refuses it (error %d) and so would players",
+                                       output->path, code);
 }
 
 au_status au_sofa_write(const char *path, const au_hrtf *hrtf) {

@@ -18,7 +18,8 @@ au_status au_spectra_of(au_arena *arena, const au_hrtf *hrtf, au_spectra *spectr
     AU_TRY(au_synthesiser_open(&scope, hrtf->samples, &s));
     AU_TRY(allocate(arena, hrtf->directions, s.exact.bins, spectra));
     for (long i = 0; i < 2L * hrtf->directions.count; i++) {
-        spectra->delays[i] = (float)(hrtf->delays[i] + au_analyse(&s, hrtf->responses + i * hrtf->samples, spectra->levels + i * spectra->bins));
+        spectra->delays[i] = (float)(hrtf->delays[i] + au_analyse(&s, hrtf->responses + i * hrtf->samples,
+                                                                  spectra->levels + i * spectra->bins));
     }
     return AU_OK;
 }
@@ -41,7 +42,8 @@ static double path_difference(au_direction d) { return asin(AU_CLAMP(d.y, -1, 1)
 void au_spectra_model_delays(const au_spectra *known, double rate, bool fit, au_spectra *spectra) {
     double mean = 0, products = 0, squares = 0;
     for (long d = 0; d < known->directions.count; d++) {
-        double left = known->delays[2 * d], right = known->delays[2 * d + 1], path = path_difference(known->directions.at[d]);
+        double left = known->delays[2 * d], right = known->delays[2 * d + 1],
+               path = path_difference(known->directions.at[d]);
         mean += (left + right) / (2.0 * known->directions.count);
         products += path * (right - left) / rate * SPEED_OF_SOUND;
         squares += path * path;
@@ -61,7 +63,8 @@ au_status au_spectra_to_hrtf(au_arena *arena, const au_spectra *spectra, const a
     AU_TRY(au_hrtf_like(arena, model, spectra->directions, hrtf));
     long count = 2L * spectra->directions.count;
     double earliest = INFINITY, latest = -INFINITY;
-    for (long i = 0; i < count; i++) earliest = fmin(earliest, spectra->delays[i]), latest = fmax(latest, spectra->delays[i]);
+    for (long i = 0; i < count; i++)
+        earliest = fmin(earliest, spectra->delays[i]), latest = fmax(latest, spectra->delays[i]);
     /* A fractional delay rings before its peak, so every response gets a short lead. */
     double lead = fmin(8, model->samples / 16.0), room = model->samples / 2.0;
     double common = INFINITY;

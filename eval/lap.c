@@ -51,7 +51,8 @@ static double time_difference(const workspace *w, const au_hrtf *hrtf, int direc
 }
 
 /* Fills levels: [2, bins] from bin `first`, and returns the level difference between the ears in dB. */
-static double measure_levels(const au_fft *fft, const au_hrtf *hrtf, int direction, int first, int bins, float *levels) {
+static double measure_levels(const au_fft *fft, const au_hrtf *hrtf, int direction, int first, int bins,
+                             float *levels) {
     double energy[2] = {0, 0};
     for (int ear = 0; ear < 2; ear++) {
         au_fft_of(fft, au_response(hrtf, direction, ear), hrtf->samples);
@@ -77,11 +78,15 @@ static bool holds(au_directions set, au_direction d, int *index) {
     return set.count && au_angle(set.at[*index], d) < 2 * AU_SAME_DIRECTION;
 }
 
-au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded, au_lap_scores *scores) {
+au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded,
+                       au_lap_scores *scores) {
     AU_SCOPE(scope);
-    if (reference->rate != estimate->rate) return au_fail("%s is at %g Hz and %s at %g Hz; expected one sample rate", reference->path, reference->rate, estimate->path, estimate->rate);
+    if (reference->rate != estimate->rate)
+        return au_fail("%s is at %g Hz and %s at %g Hz; expected one sample rate", reference->path, reference->rate,
+                       estimate->path, estimate->rate);
     int size = AU_MAX(reference->samples, estimate->samples);
-    int first = (int)ceil(20 * size / reference->rate), bins = AU_MIN((int)(20000.0 * size / reference->rate), (size - 1) / 2) - first + 1;
+    int first = (int)ceil(20 * size / reference->rate),
+        bins = AU_MIN((int)(20000.0 * size / reference->rate), (size - 1) / 2) - first + 1;
     if (bins < 1) return au_fail("%s: too short to have a frequency bin from 20 Hz to 20 kHz", reference->path);
     workspace w;
     AU_TRY(au_fft_open(&scope, size, &w.own));
@@ -97,14 +102,18 @@ au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_dir
         if (d < estimate->directions.count && au_angle(estimate->directions.at[d], direction) < 1e-7) {
             match = d;
         } else if (!holds(estimate->directions, direction, &match)) {
-            return au_fail("%s: has no response at azimuth %g, elevation %g; upsample with --grid \"%s\"", estimate->path, au_azimuth(direction), au_elevation(direction), reference->path);
+            return au_fail("%s: has no response at azimuth %g, elevation %g; upsample with --grid \"%s\"",
+                           estimate->path, au_azimuth(direction), au_elevation(direction), reference->path);
         }
-        sum.ild_db += fabs(measure_levels(&w.own, reference, d, first, bins, levels) - measure_levels(&w.own, estimate, match, first, bins, levels + 2L * bins));
+        sum.ild_db += fabs(measure_levels(&w.own, reference, d, first, bins, levels) -
+                           measure_levels(&w.own, estimate, match, first, bins, levels + 2L * bins));
         sum.lsd_db += au_spectral_distance(levels, levels + 2L * bins, 2, bins);
         sum.itd_us += 1e6 * fabs(time_difference(&w, reference, d) - time_difference(&w, estimate, match));
         sum.directions++;
     }
-    if (!sum.directions) return au_fail("%s: every direction is excluded, so there is nothing to score", reference->path);
-    *scores = (au_lap_scores){sum.lsd_db / sum.directions, sum.ild_db / sum.directions, sum.itd_us / sum.directions, sum.directions};
+    if (!sum.directions)
+        return au_fail("%s: every direction is excluded, so there is nothing to score", reference->path);
+    *scores = (au_lap_scores){sum.lsd_db / sum.directions, sum.ild_db / sum.directions, sum.itd_us / sum.directions,
+                              sum.directions};
     return AU_OK;
 }

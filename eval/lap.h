@@ -10,7 +10,8 @@ typedef struct {
 } au_lap_scores;
 
 /* Scores each of the reference's directions that is not in `excluded`. The estimate must have them all. */
-au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded, au_lap_scores *scores);
+au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded,
+                       au_lap_scores *scores);
 
 /* The mean over rows of the RMS difference between two sets of levels in dB, each [rows, width]. */
 double au_spectral_distance(const float *a, const float *b, long rows, int width);

@@ -21,7 +21,8 @@ static au_status barycentric(au_arena *arena, const au_hrtf *sparse, au_directio
     return au_spectra_to_hrtf(arena, &spectra, sparse, dense);
 }
 
-au_status au_upsample_by(const char *method, au_arena *arena, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense) {
+au_status au_upsample_by(const char *method, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                         au_hrtf *dense) {
     if (!strcasecmp(method, "nearest")) return nearest(arena, sparse, wanted, dense);
     if (!strcasecmp(method, "barycentric")) return barycentric(arena, sparse, wanted, dense);
     return au_misuse("the method is '%s', expected one of " AU_METHOD_NAMES, method);

@@ -6,6 +6,7 @@
 
 #define AU_METHOD_NAMES "nearest, barycentric"
 
-au_status au_upsample_by(const char *method, au_arena *arena, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense);
+au_status au_upsample_by(const char *method, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                         au_hrtf *dense);
 
 #endif

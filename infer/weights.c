@@ -19,13 +19,16 @@ au_status au_tensor_load(au_store *store, const char *group, au_model *model, co
     return au_device_status(model->engine->device);
 }
 
-au_status au_tensor_save(au_store *store, const char *group, au_model *model, const au_tensor *tensor, const float *memory) {
+au_status au_tensor_save(au_store *store, const char *group, au_model *model, const au_tensor *tensor,
+                         const float *memory) {
     AU_SCOPE(scope);
     AU_NEW(&scope, float, values, tensor->count);
     AU_TRY(au_read(model->tape, &(au_tensor){.count = tensor->count, .data = (float *)memory}, values));
     const char *name = au_format(&scope, "%s/%s", group, tensor->name);
     for (long i = 0; i < tensor->count; i++) {
-        if (!isfinite(values[i])) return au_fail("%s is no longer finite, so the previous checkpoint stays; try a lower learning rate", tensor->name);
+        if (!isfinite(values[i]))
+            return au_fail("%s is no longer finite, so the previous checkpoint stays; try a lower learning rate",
+                           tensor->name);
     }
     return au_store_put(store, name, tensor->shape.rank, tensor->shape.size, values);
 }

@@ -13,7 +13,8 @@ au_status au_checkpoint_open(au_arena *arena, const char *path, au_store **store
 
 /* Moves `group`/NAME between a store and device memory of the tensor's size. */
 au_status au_tensor_load(au_store *store, const char *group, au_model *model, const au_tensor *tensor, float *memory);
-au_status au_tensor_save(au_store *store, const char *group, au_model *model, const au_tensor *tensor, const float *memory);
+au_status au_tensor_save(au_store *store, const char *group, au_model *model, const au_tensor *tensor,
+                         const float *memory);
 
 /* Loads only what prediction needs. */
 au_status au_model_load(au_arena *arena, const char *path, const char *device, au_model **model);

@@ -4,7 +4,9 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "kernels/host.h"
+#include "kernels/plugin.h"
 
+#include <dlfcn.h>
 #include <omp.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -22,7 +24,8 @@ static int list_sets(instruction_set *sets) {
     int count = 0;
 #ifdef __x86_64__
     sets[count++] = (instruction_set){"avx512", au_cpu_table_avx512, __builtin_cpu_supports("avx512f")};
-    sets[count++] = (instruction_set){"avx2", au_cpu_table_avx2, __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")};
+    sets[count++] =
+        (instruction_set){"avx2", au_cpu_table_avx2, __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")};
 #endif
     sets[count++] = (instruction_set){"portable", au_cpu_table_portable, true};
     return count;
@@ -40,21 +43,49 @@ const char *const *au_cpu_instruction_sets(void) {
 static au_status open_cpu(const char *set, au_device **device) {
     instruction_set sets[MOST_SETS];
     for (int i = 0, count = list_sets(sets); i < count; i++) {
-        if (sets[i].present && (!set || !strcmp(set, sets[i].name))) return au_host_open(sets[i].name, sets[i].fill_table, device);
+        if (sets[i].present && (!set || !strcmp(set, sets[i].name)))
+            return au_host_open(sets[i].name, sets[i].fill_table, device);
     }
     return au_fail("this processor does not have the instruction set '%s'", set);
 }
 
 au_status au_device_check_name(const char *name) {
-    bool numbered = !strncmp(name, "cuda:", 5) && name[5] && strlen(name) < 9 && !name[5 + strspn(name + 5, "0123456789")];
-    bool known = numbered || !strcmp(name, "cuda") || !strcmp(name, "auto") || !strcmp(name, "cpu") || !strncmp(name, "cpu:", 4) || !strcmp(name, "ref");
+    bool numbered =
+        !strncmp(name, "cuda:", 5) && name[5] && strlen(name) < 9 && !name[5 + strspn(name + 5, "0123456789")];
+    bool known = numbered || !strcmp(name, "cuda") || !strcmp(name, "auto") || !strcmp(name, "cpu") ||
+                 !strncmp(name, "cpu:", 4) || !strcmp(name, "ref");
     return known ? AU_OK : au_misuse("the device is '%s', expected auto, cpu, cuda or cuda:N", name);
+}
+
+/* The plug-in is never unloaded, since CUDA's libraries do not allow for that. */
+static au_status open_cuda(int number, au_device **device) {
+    AU_SCOPE(scope);
+    const char *path = au_installed_path(&scope, "lib/libauricle_cuda.so");
+    AU_NEED(path);
+    if (!au_exists(path)) return au_fail("this build has no CUDA plug-in; install the CUDA toolkit and run make again");
+    void *plugin = dlopen(path, RTLD_NOW | RTLD_LOCAL);
+    __typeof__(au_cuda_open) *open = plugin ? (__typeof__(au_cuda_open) *)dlsym(plugin, "au_cuda_open") : NULL;
+    if (!open) return au_fail("the CUDA plug-in does not load: %s", dlerror());
+    char reason[512];
+    *device = open(AU_KERNELS_VERSION, number, reason, sizeof reason);
+    return *device ? AU_OK : au_fail("%s", reason);
+}
+
+static au_status open_best(au_device **device) {
+    if (open_cuda(0, device) == AU_OK) {
+        au_note("using %s, the first GPU", (*device)->name);
+        return AU_OK;
+    }
+    au_note("using the CPU, since %s", au_last_error());
+    return open_cpu(NULL, device);
 }
 
 static au_status open_named(const char *name, au_device **device) {
     AU_TRY(au_device_check_name(name));
     if (!strcmp(name, "ref")) return au_host_open("reference", NULL, device);
-    if (!strncmp(name, "cuda", 4)) return au_fail("this build has no CUDA backend");
+    if (!strncmp(name, "cuda", 4))
+        return au_blame(open_cuda(name[4] ? (int)strtol(name + 5, NULL, 10) : 0, device), name);
+    if (!strcmp(name, "auto")) return open_best(device);
     return open_cpu(strncmp(name, "cpu:", 4) ? NULL : name + 4, device);
 }
 
@@ -68,7 +99,9 @@ au_status au_device_open(au_arena *arena, const char *name, au_device **device) 
     return au_defer(arena, close_device, *device);
 }
 
-au_status au_device_status(const au_device *device) { return device->error[0] ? au_fail("%s: %s", device->name, device->error) : AU_OK; }
+au_status au_device_status(const au_device *device) {
+    return device->error[0] ? au_fail("%s: %s", device->name, device->error) : AU_OK;
+}
 
 void au_set_threads(int count) {
     if (count > 0) omp_set_num_threads(count);

@@ -99,7 +99,9 @@ AU_FORMULA void au_norm_channel(au_norm norm, int c, const double *sums, float *
     moments[channels + c] = (float)(1 / sqrt(variance + AU_NORM_EPSILON));
 }
 
-AU_FORMULA float au_norm_standard(au_norm norm, int c, float x) { return (x - norm.moments[c]) * norm.moments[norm.channels + c]; }
+AU_FORMULA float au_norm_standard(au_norm norm, int c, float x) {
+    return (x - norm.moments[c]) * norm.moments[norm.channels + c];
+}
 
 AU_FORMULA float au_norm_value(au_norm norm, int c, float x) {
     return au_leaky_value(au_norm_standard(norm, c, x) * norm.scale[c] + norm.shift[c], norm.slope);

@@ -18,7 +18,9 @@ static void *allocate(au_device *device, size_t bytes) {
     void *memory = NULL;
     if (posix_memalign(&memory, bytes >= HUGE_PAGE ? HUGE_PAGE : CACHE_LINE, bytes ? bytes : 1)) {
         if (!device->error[0]) {
-            snprintf(device->error, sizeof device->error, "out of memory: could not allocate %.1f MB; lower train.batch_size and raise train.accumulate", (double)bytes / 1e6);
+            snprintf(device->error, sizeof device->error,
+                     "out of memory: could not allocate %.1f MB; lower train.batch_size and raise train.accumulate",
+                     (double)bytes / 1e6);
         }
         return NULL;
     }
@@ -64,7 +66,13 @@ float *au_host_scratch(au_device *device, size_t floats) {
 au_status au_host_open(const char *name, void (*tune)(au_kernels *), au_device **device) {
     host_device *host = calloc(1, sizeof *host);
     if (!host) return au_fail("out of memory");
-    host->table = (au_kernels){.close = close_host, .allocate = allocate, .release = release, .upload = transfer, .download = transfer, .finish = finish, .measure_peak = unknown_peak};
+    host->table = (au_kernels){.close = close_host,
+                               .allocate = allocate,
+                               .release = release,
+                               .upload = transfer,
+                               .download = transfer,
+                               .finish = finish,
+                               .measure_peak = unknown_peak};
     au_ref_elementwise(&host->table);
     au_ref_conv(&host->table);
     au_ref_norm(&host->table);

@@ -19,8 +19,8 @@ typedef enum { AU_FP32, AU_TF32, AU_BF16 } au_precision;
 
 /* p and q are the two constants that come with the op. */
 typedef enum {
-    AU_AFFINE,      /* p x + q */
-    AU_LEAKY_RELU,  /* slope p below 0 */
+    AU_AFFINE,     /* p x + q */
+    AU_LEAKY_RELU, /* slope p below 0 */
     AU_TANH_OF,
     AU_SIGMOID,
     AU_SOFTPLUS,
@@ -30,7 +30,7 @@ typedef enum {
     AU_DECIBELS,    /* 20 log10(max(x, p)) */
     AU_ABS,
     AU_SQUARE,
-    AU_SQRT,        /* of x + p; its slope at 0 is taken as 0 */
+    AU_SQRT, /* of x + p; its slope at 0 is taken as 0 */
     AU_SMOOTH_L1,
     AU_UNARY_OPS
 } au_unary_op;
@@ -63,9 +63,10 @@ typedef struct {
 typedef struct {
     int batch, rows_in, rows_out, taps, in, out, groups;
     int banks, bank_rows;
-    au_index table;      /* [rows_out, taps]; with count 0, each row reads itself */
+    au_index table; /* [rows_out, taps]; with count 0, each row reads itself */
 
-    /* The same sum as an unpadded convolution over `panels` images, for algorithms that need one. Unset if panels is 0. */
+    /* The same sum as an unpadded convolution over `panels` images, for algorithms that need one. Unset if panels is 0.
+     */
     au_index halo; /* [panels, padded[0], padded[1]] */
     int panels, padded[2], size_out[2], kernel[2], stride[2], dilation[2];
 } au_conv;
@@ -102,7 +103,7 @@ typedef struct {
     void (*close)(au_device *);
     void *(*allocate)(au_device *, size_t bytes); /* NULL on failure */
     void (*release)(au_device *, void *memory);
-    void (*upload)(au_device *, void *to, const void *host, size_t bytes); /* `host` may be reused at once */
+    void (*upload)(au_device *, void *to, const void *host, size_t bytes);     /* `host` may be reused at once */
     void (*download)(au_device *, void *host, const void *from, size_t bytes); /* waits for earlier work */
     void (*finish)(au_device *);
     void (*fill)(au_device *, long count, float value, float *y);
@@ -120,7 +121,8 @@ typedef struct {
     void (*reduce)(au_device *, long outer, long middle, long inner, float scale, const float *x, float *y, bool add);
     void (*prelu)(au_device *, long count, const float *x, const float *slope, float *y);
     /* Always adds to dslope, unless that is NULL. */
-    void (*prelu_backward)(au_device *, long count, const float *x, const float *slope, const float *dy, float *dx, bool add, float *dslope);
+    void (*prelu_backward)(au_device *, long count, const float *x, const float *slope, const float *dy, float *dx,
+                           bool add, float *dslope);
     /* Its own adjoint. Element i takes draw i of the stream `key`. */
     void (*dropout)(au_device *, long count, uint64_t key, float rate, const float *x, float *y, bool add);
 
@@ -140,7 +142,8 @@ typedef struct {
     /* Adds the sums to dscale and dshift. */
     void (*norm_backward_affine)(au_device *, const au_norm *, const double *sums, float *dscale, float *dshift);
     /* Without sums, the moments count as constants. */
-    void (*norm_backward)(au_device *, const au_norm *, const double *sums, const float *x, const float *dy, float *dx, bool add);
+    void (*norm_backward)(au_device *, const au_norm *, const double *sums, const float *x, const float *dy, float *dx,
+                          bool add);
 
     /* `slots` is host memory. */
     void (*adam)(au_device *, au_adam_step, int count, const au_adam_slot *slots);

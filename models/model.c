@@ -78,14 +78,20 @@ au_status au_model_open(au_arena *arena, au_config config, const char *device, a
 
 au_status au_model_add_optimiser(au_model *model, const char *prefix, double rate) {
     const au_config *c = &model->config;
-    au_adam_options options = {rate, au_config_real(c, "optimiser.beta1"), au_config_real(c, "optimiser.beta2"), au_config_real(c, "optimiser.epsilon"),
-                               au_config_real(c, "optimiser.weight_decay"), au_config_is(c, "optimiser.name", "adamw"), au_config_real(c, "optimiser.clip")};
+    au_adam_options options = {rate,
+                               au_config_real(c, "optimiser.beta1"),
+                               au_config_real(c, "optimiser.beta2"),
+                               au_config_real(c, "optimiser.epsilon"),
+                               au_config_real(c, "optimiser.weight_decay"),
+                               au_config_is(c, "optimiser.name", "adamw"),
+                               au_config_real(c, "optimiser.clip")};
     return au_optimiser_open(&model->optimisers[model->optimiser_count++], &model->params, prefix, options);
 }
 
 au_status au_model_log_loss(au_model *model, int which, const au_tensor *loss, const au_batch *batch) {
     AU_NEED(loss);
-    AU_RUN(model->engine->device, unary, (au_unary){AU_AFFINE, (float)batch->count, 0}, 1, loss->data, model->loss_sums + which, true);
+    AU_RUN(model->engine->device, unary, (au_unary){AU_AFFINE, (float)batch->count, 0}, 1, loss->data,
+           model->loss_sums + which, true);
     model->loss_weights[which] += batch->count;
     return AU_OK;
 }

@@ -23,10 +23,10 @@ void au_add_figure(au_figures *figures, const char *name, const char *label, dou
 typedef struct {
     const int *examples;
     int count;
-    long update;  /* updates since the run began */
-    float share;  /* of the update's examples */
-    bool last;    /* of the update's passes */
-    au_rng rng;   /* for augmentation */
+    long update; /* updates since the run began */
+    float share; /* of the update's examples */
+    bool last;   /* of the update's passes */
+    au_rng rng;  /* for augmentation */
 } au_batch;
 
 typedef struct au_model au_model;
@@ -34,8 +34,8 @@ typedef struct au_model au_model;
 typedef struct {
     const char *name;
     const au_key *keys;
-    const char *const *losses;    /* names of the training losses, ending with NULL */
-    const char *inference_prefix; /* of the tensors that prediction needs */
+    const char *const *losses;            /* names of the training losses, ending with NULL */
+    const char *inference_prefix;         /* of the tensors that prediction needs */
     const char *score_name, *score_label; /* of the first figure that validation gives */
 
     /* Declares the tensors, from the config alone. */

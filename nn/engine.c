@@ -15,7 +15,8 @@ typedef struct {
 
 static void close_engine(void *resource) {
     au_engine *engine = resource;
-    for (int i = 0; i < engine->blocks.count; i++) AU_RUN(engine->device, release, ((block *)engine->blocks.items[i])->memory);
+    for (int i = 0; i < engine->blocks.count; i++)
+        AU_RUN(engine->device, release, ((block *)engine->blocks.items[i])->memory);
     au_arena_free(&engine->arena);
 }
 
@@ -38,7 +39,6 @@ static block *best_fit(const au_engine *engine, size_t bytes) {
 }
 
 void *au_take(au_engine *engine, size_t bytes) {
-    bytes = (bytes + 255) / 256 * 256;
     block *b = best_fit(engine, bytes);
     if (!b) {
         b = au_alloc(&engine->arena, 1, sizeof *b);
@@ -91,7 +91,9 @@ const au_index *au_index_for(au_engine *engine, au_geometry geometry) {
     for (int i = 0; i < engine->indexes.count; i++) {
         const known_index *known = engine->indexes.items[i];
         const au_geometry *g = &known->geometry;
-        if (g->source == geometry.source && g->count == geometry.count && g->rows_in == geometry.rows_in && !memcmp(g->sizes, geometry.sizes, sizeof g->sizes)) return &known->index;
+        if (g->source == geometry.source && g->count == geometry.count && g->rows_in == geometry.rows_in &&
+            !memcmp(g->sizes, geometry.sizes, sizeof g->sizes))
+            return &known->index;
     }
     known_index *made = au_alloc(&engine->arena, 1, sizeof *made);
     if (!made || build_index(engine, &geometry, &made->index) != AU_OK) return NULL;

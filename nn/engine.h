@@ -7,9 +7,9 @@
 typedef struct {
     au_arena arena;
     au_device *device;
-    au_list blocks;  /* every block of the pool */
-    au_list indexes; /* by geometry */
-    size_t bytes;    /* held by the pool */
+    au_list blocks;   /* every block of the pool */
+    au_list indexes;  /* by geometry */
+    size_t bytes;     /* held by the pool */
     long allocations; /* calls that reached the device; a steady step makes none */
 } au_engine;
 

@@ -48,10 +48,14 @@ static int tap_source(const au_geometry *g, int entry) {
 }
 
 au_geometry au_cube_halo(int edge) {
-    return (au_geometry){halo_source, AU_PANELS * (edge + 2) * (edge + 2), AU_PANELS * edge * edge, {true, edge, edge, 1, 1, edge + 2, edge + 2}};
+    return (au_geometry){halo_source,
+                         AU_PANELS * (edge + 2) * (edge + 2),
+                         AU_PANELS * edge * edge,
+                         {true, edge, edge, 1, 1, edge + 2, edge + 2}};
 }
 
-static au_status complete(au_engine *engine, au_geometry halo, const int kernel[2], au_conv_options options, au_conv *c) {
+static au_status complete(au_engine *engine, au_geometry halo, const int kernel[2], au_conv_options options,
+                          au_conv *c) {
     au_geometry table = halo;
     c->panels = halo.sizes[IS_CUBE] ? AU_PANELS : 1;
     for (int axis = 0; axis < 2; axis++) {
@@ -60,7 +64,9 @@ static au_status complete(au_engine *engine, au_geometry halo, const int kernel[
         c->stride[axis] = table.sizes[STRIDE + axis] = AU_MAX(options.stride[axis], 1);
         c->dilation[axis] = table.sizes[DILATION + axis] = AU_MAX(options.dilation[axis], 1);
         int reach = (kernel[axis] - 1) * c->dilation[axis] + 1;
-        if (reach > c->padded[axis]) return au_fail("convolution: the filter spans %d samples, and the padded input only %d", reach, c->padded[axis]);
+        if (reach > c->padded[axis])
+            return au_fail("convolution: the filter spans %d samples, and the padded input only %d", reach,
+                           c->padded[axis]);
         c->size_out[axis] = table.sizes[SIZE_OUT + axis] = (c->padded[axis] - reach) / c->stride[axis] + 1;
     }
     c->taps = kernel[0] * kernel[1];
@@ -68,7 +74,8 @@ static au_status complete(au_engine *engine, au_geometry halo, const int kernel[
     c->rows_out = c->panels * c->size_out[0] * c->size_out[1];
     c->banks = c->panels == AU_PANELS ? 2 : 1;
     c->bank_rows = c->panels == AU_PANELS ? c->rows_out / AU_PANELS * 4 : c->rows_out;
-    if ((long)c->rows_out * c->taps > INT_MAX / 4) return au_fail("convolution: %d positions of %d taps are too many for one item", c->rows_out, c->taps);
+    if ((long)c->rows_out * c->taps > INT_MAX / 4)
+        return au_fail("convolution: %d positions of %d taps are too many for one item", c->rows_out, c->taps);
     table.source = tap_source;
     table.count = c->rows_out * c->taps;
     const au_index *halo_index = au_index_for(engine, halo), *table_index = au_index_for(engine, table);
@@ -78,10 +85,14 @@ static au_status complete(au_engine *engine, au_geometry halo, const int kernel[
     return AU_OK;
 }
 
-au_status au_image_geometry(au_engine *engine, const int size[2], const int kernel[2], au_conv_options options, au_conv *conv) {
+au_status au_image_geometry(au_engine *engine, const int size[2], const int kernel[2], au_conv_options options,
+                            au_conv *conv) {
     int height = size[0] + options.before[0] + options.after[0], width = size[1] + options.before[1] + options.after[1];
     if (AU_MIN(size[0], size[1]) < 1) return au_fail("convolution: the padding leaves nothing of the image");
-    au_geometry halo = {halo_source, height * width, size[0] * size[1], {false, size[0], size[1], options.before[0], options.before[1], height, width}};
+    au_geometry halo = {halo_source,
+                        height * width,
+                        size[0] * size[1],
+                        {false, size[0], size[1], options.before[0], options.before[1], height, width}};
     return complete(engine, halo, kernel, options, conv);
 }
 

@@ -10,7 +10,8 @@ enum { AU_PANELS = 5 };
 au_geometry au_cube_halo(int edge);
 
 /* These fill in the rows, taps, banks and tables of `conv`, and leave its batch and channels alone. */
-au_status au_image_geometry(au_engine *engine, const int size[2], const int kernel[2], au_conv_options options, au_conv *conv);
+au_status au_image_geometry(au_engine *engine, const int size[2], const int kernel[2], au_conv_options options,
+                            au_conv *conv);
 au_status au_cube_geometry(au_engine *engine, int edge, int stride, au_conv *conv);
 
 #endif

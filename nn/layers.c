@@ -9,18 +9,23 @@
 
 enum { LONGEST_NAME = 128 };
 
-#define FORMAT_NAME(name, format)                   \
-    char name[LONGEST_NAME];                        \
-    va_list args;                                   \
-    va_start(args, format);                         \
-    vsnprintf(name, sizeof(name), format, args);    \
+#define FORMAT_NAME(name, format)                \
+    char name[LONGEST_NAME];                     \
+    va_list args;                                \
+    va_start(args, format);                      \
+    vsnprintf(name, sizeof(name), format, args); \
     va_end(args)
 
 static au_tensor *declare(au_params *params, au_shape shape, au_initial initial, bool is_buffer, const char *name) {
     au_arena *arena = &params->engine->arena;
-    au_tensor tensor = {.shape = shape, .count = au_shape_count(shape), .wants_grad = !is_buffer, .name = au_format(arena, "%s", name), .is_buffer = is_buffer};
+    au_tensor tensor = {.shape = shape,
+                        .count = au_shape_count(shape),
+                        .wants_grad = !is_buffer,
+                        .name = au_format(arena, "%s", name),
+                        .is_buffer = is_buffer};
     if (tensor.count < 0) au_refuse_shapes(name, "sizes of 1 or more that fit in memory", &tensor, NULL);
-    params->failed |= tensor.count < 0 || !tensor.name || au_list_add(arena, &params->initials, au_clone(arena, &initial, sizeof initial)) != AU_OK ||
+    params->failed |= tensor.count < 0 || !tensor.name ||
+                      au_list_add(arena, &params->initials, au_clone(arena, &initial, sizeof initial)) != AU_OK ||
                       au_list_add(arena, &params->tensors, au_clone(arena, &tensor, sizeof tensor)) != AU_OK;
     return params->failed ? NULL : params->tensors.items[params->tensors.count - 1];
 }
@@ -35,7 +40,9 @@ au_tensor *au_buffer(au_params *params, au_shape shape, au_initial initial, cons
     return declare(params, shape, initial, true, name);
 }
 
-bool au_has_prefix(const au_tensor *tensor, const char *prefix) { return !strncmp(tensor->name, prefix, strlen(prefix)); }
+bool au_has_prefix(const au_tensor *tensor, const char *prefix) {
+    return !strncmp(tensor->name, prefix, strlen(prefix));
+}
 
 void au_write(au_engine *engine, au_tensor *tensor, const float *values) {
     AU_RUN(engine->device, upload, tensor->data, values, (size_t)tensor->count * sizeof(float));
@@ -52,7 +59,8 @@ static au_status initialise(au_engine *engine, au_tensor *tensor, const au_initi
         AU_NEW(&scope, float, values, tensor->count);
         au_rng rng = au_rng_for(seed, tensor->name, 0);
         if (initial->kind == AU_NORMAL) au_rng_normals(&rng, values, tensor->count, initial->size);
-        for (long i = 0; initial->kind == AU_UNIFORM && i < tensor->count; i++) values[i] = (float)au_rng_uniform(&rng, -initial->size, initial->size);
+        for (long i = 0; initial->kind == AU_UNIFORM && i < tensor->count; i++)
+            values[i] = (float)au_rng_uniform(&rng, -initial->size, initial->size);
         au_write(engine, tensor, values);
     }
     return au_device_status(engine->device);
@@ -78,10 +86,17 @@ double au_params_count(const au_params *params, const char *prefix) {
     return count;
 }
 
-static au_layer declare_layer(au_params *params, au_shape weights, au_shape biases, double fan_in, au_scheme scheme, const char *name) {
-    au_initial zero = {AU_CONSTANT}, uniform = {AU_UNIFORM, (float)sqrt(1 / fan_in)}, normal = {AU_NORMAL, (float)sqrt(2 / fan_in)};
-    au_layer layer = {au_parameter(params, weights, scheme == AU_KAIMING ? normal : scheme == AU_FAN_IN ? uniform : zero, "%s/weight", name)};
-    if (au_shape_count(biases) > 0) layer.bias = au_parameter(params, biases, scheme == AU_FAN_IN ? uniform : zero, "%s/bias", name);
+static au_layer declare_layer(au_params *params, au_shape weights, au_shape biases, double fan_in, au_scheme scheme,
+                              const char *name) {
+    au_initial zero = {AU_CONSTANT}, uniform = {AU_UNIFORM, (float)sqrt(1 / fan_in)},
+               normal = {AU_NORMAL, (float)sqrt(2 / fan_in)};
+    au_layer layer = {au_parameter(params, weights,
+                                   scheme == AU_KAIMING  ? normal
+                                   : scheme == AU_FAN_IN ? uniform
+                                                         : zero,
+                                   "%s/weight", name)};
+    if (au_shape_count(biases) > 0)
+        layer.bias = au_parameter(params, biases, scheme == AU_FAN_IN ? uniform : zero, "%s/bias", name);
     return layer;
 }
 
@@ -103,6 +118,7 @@ au_norm_layer au_norm_layer_new(au_params *params, int channels, const char *for
     au_norm_layer layer;
     layer.scale = au_parameter(params, AU_SHAPE(channels), (au_initial){AU_CONSTANT, 1}, "%s/scale", name);
     layer.shift = au_parameter(params, AU_SHAPE(channels), (au_initial){AU_CONSTANT, 0}, "%s/shift", name);
-    layer.running = au_buffer(params, AU_SHAPE(2, channels), (au_initial){AU_GIVEN, .values = running}, "%s/running", name);
+    layer.running =
+        au_buffer(params, AU_SHAPE(2, channels), (au_initial){AU_GIVEN, .values = running}, "%s/running", name);
     return layer;
 }

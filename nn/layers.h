@@ -44,8 +44,10 @@ typedef enum {
 } au_scheme;
 
 /* `shape` is the weight's, with the outputs first; `biases` is their number, or 0 for none. */
-au_layer au_layer_new(au_params *params, au_shape shape, int biases, au_scheme scheme, const char *format, ...) AU_PRINTF(5);
-au_layer au_cube_layer_new(au_params *params, int in, int out, bool bias, au_scheme scheme, const char *format, ...) AU_PRINTF(6);
+au_layer au_layer_new(au_params *params, au_shape shape, int biases, au_scheme scheme, const char *format, ...)
+    AU_PRINTF(5);
+au_layer au_cube_layer_new(au_params *params, int in, int out, bool bias, au_scheme scheme, const char *format, ...)
+    AU_PRINTF(6);
 au_norm_layer au_norm_layer_new(au_params *params, int channels, const char *format, ...) AU_PRINTF(3);
 
 #endif

@@ -16,16 +16,21 @@ static bool match_shapes(const au_tensor *a, const au_tensor *b, au_broadcast *s
         if (count == 1) first_repeats = repeats;
         runs[count - 1] *= size;
     }
-    if (first_repeats && count < 3) *shape = (au_broadcast){1, runs[0], runs[1], false};
-    else *shape = (au_broadcast){runs[0], runs[1], runs[2], first_repeats};
+    if (first_repeats && count < 3)
+        *shape = (au_broadcast){1, runs[0], runs[1], false};
+    else
+        *shape = (au_broadcast){runs[0], runs[1], runs[2], first_repeats};
     return missing >= 0;
 }
 
 /* Sums `full`, which has a's shape, down to b's. */
 static au_status sum_to_b(au_tape *tape, au_broadcast shape, float scale, const float *full, au_gradient db) {
     if (!shape.along_middle) {
-        if (shape.middle == 1) AU_RUN(tape->device, unary, (au_unary){AU_AFFINE, scale, 0}, shape.outer * shape.inner, full, db.data, db.add);
-        else AU_RUN(tape->device, reduce, shape.outer, shape.middle, shape.inner, scale, full, db.data, db.add);
+        if (shape.middle == 1)
+            AU_RUN(tape->device, unary, (au_unary){AU_AFFINE, scale, 0}, shape.outer * shape.inner, full, db.data,
+                   db.add);
+        else
+            AU_RUN(tape->device, reduce, shape.outer, shape.middle, shape.inner, scale, full, db.data, db.add);
         return AU_OK;
     }
     float *rows = au_take(tape->engine, (size_t)(shape.outer * shape.middle) * sizeof(float));
@@ -43,8 +48,10 @@ static au_status binary_backward(au_tape *tape, au_node *node) {
     float *dy = node->out.grad;
     au_gradient da, db;
     AU_TRY(au_gradient_of(tape, a, &da));
-    if (da.data && (op == AU_ADD || op == AU_SUBTRACT)) AU_RUN(tape->device, copy, 1, a->count, dy, 0, da.data, 0, da.add);
-    else if (da.data) AU_RUN(tape->device, binary, op, shape, dy, b->data, da.data, da.add);
+    if (da.data && (op == AU_ADD || op == AU_SUBTRACT))
+        AU_RUN(tape->device, copy, 1, a->count, dy, 0, da.data, 0, da.add);
+    else if (da.data)
+        AU_RUN(tape->device, binary, op, shape, dy, b->data, da.data, da.add);
 
     AU_TRY(au_gradient_of(tape, b, &db));
     if (!db.data) return AU_OK;
@@ -61,7 +68,8 @@ static au_tensor *binary(au_tape *tape, au_binary_op op, au_tensor *a, au_tensor
     static const char *const names[] = {"add", "subtract", "multiply", "divide"};
     if (!a || !b) return NULL;
     au_broadcast shape;
-    if (!match_shapes(a, b, &shape)) return au_refuse_shapes(names[op], "the second shape to broadcast to the first", a, b);
+    if (!match_shapes(a, b, &shape))
+        return au_refuse_shapes(names[op], "the second shape to broadcast to the first", a, b);
     au_node *node = au_node_new(tape, a->shape, binary_backward, AU_INPUTS(a, b));
     if (!node) return NULL;
     node->with.broadcast.shape = shape;
@@ -89,7 +97,8 @@ static au_tensor *reduce(au_tape *tape, au_tensor *x, au_broadcast view, au_shap
     if (!node) return NULL;
     node->with.broadcast.shape = view;
     node->with.broadcast.scale = mean ? 1 / (float)view.middle : 1;
-    AU_RUN(tape->device, reduce, view.outer, view.middle, view.inner, node->with.broadcast.scale, x->data, node->out.data, false);
+    AU_RUN(tape->device, reduce, view.outer, view.middle, view.inner, node->with.broadcast.scale, x->data,
+           node->out.data, false);
     return &node->out;
 }
 
@@ -104,4 +113,6 @@ static au_tensor *reduce_axis(au_tape *tape, au_tensor *x, int axis, bool mean) 
 au_tensor *au_sum(au_tape *tape, au_tensor *x, int axis) { return reduce_axis(tape, x, axis, false); }
 au_tensor *au_mean(au_tape *tape, au_tensor *x, int axis) { return reduce_axis(tape, x, axis, true); }
 
-au_tensor *au_mean_all(au_tape *tape, au_tensor *x) { return x ? reduce(tape, x, (au_broadcast){1, x->count, 1, false}, AU_SHAPE(1), true) : NULL; }
+au_tensor *au_mean_all(au_tape *tape, au_tensor *x) {
+    return x ? reduce(tape, x, (au_broadcast){1, x->count, 1, false}, AU_SHAPE(1), true) : NULL;
+}

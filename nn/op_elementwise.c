@@ -4,7 +4,8 @@
 static au_status unary_backward(au_tape *tape, au_node *node) {
     au_gradient dx;
     AU_TRY(au_gradient_of(tape, node->in[0], &dx));
-    AU_RUN(tape->device, unary_backward, node->with.unary, node->out.count, node->in[0]->data, node->out.grad, dx.data, dx.add);
+    AU_RUN(tape->device, unary_backward, node->with.unary, node->out.count, node->in[0]->data, node->out.grad, dx.data,
+           dx.add);
     return AU_OK;
 }
 
@@ -16,14 +17,18 @@ static au_tensor *unary(au_tape *tape, au_tensor *x, au_unary_op op, float p, fl
     return &node->out;
 }
 
-au_tensor *au_affine(au_tape *tape, au_tensor *x, float scale, float shift) { return unary(tape, x, AU_AFFINE, scale, shift); }
+au_tensor *au_affine(au_tape *tape, au_tensor *x, float scale, float shift) {
+    return unary(tape, x, AU_AFFINE, scale, shift);
+}
 au_tensor *au_relu(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_LEAKY_RELU, 0, 0); }
 au_tensor *au_leaky_relu(au_tape *tape, au_tensor *x, float slope) { return unary(tape, x, AU_LEAKY_RELU, slope, 0); }
 au_tensor *au_tanh(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_TANH_OF, 0, 0); }
 au_tensor *au_sigmoid(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SIGMOID, 0, 0); }
 au_tensor *au_softplus(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SOFTPLUS, 0, 0); }
 au_tensor *au_silu(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SILU, 0, 0); }
-au_tensor *au_sine(au_tape *tape, au_tensor *x, float frequency, float phase) { return unary(tape, x, AU_SINE, frequency, phase); }
+au_tensor *au_sine(au_tape *tape, au_tensor *x, float frequency, float phase) {
+    return unary(tape, x, AU_SINE, frequency, phase);
+}
 au_tensor *au_exp(au_tape *tape, au_tensor *x, float rate) { return unary(tape, x, AU_EXPONENTIAL, rate, 0); }
 au_tensor *au_decibels(au_tape *tape, au_tensor *x, float least) { return unary(tape, x, AU_DECIBELS, least, 0); }
 au_tensor *au_abs(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_ABS, 0, 0); }
@@ -38,7 +43,8 @@ static au_status prelu_backward(au_tape *tape, au_node *node) {
     AU_TRY(au_gradient_of(tape, x, &dx));
     AU_TRY(au_gradient_sum_of(tape, slope, &dslope));
     /* If only the slope learns, dx goes over dy, which nothing reads again. */
-    AU_RUN(tape->device, prelu_backward, x->count, x->data, slope->data, node->out.grad, dx.data ? dx.data : node->out.grad, dx.add, dslope);
+    AU_RUN(tape->device, prelu_backward, x->count, x->data, slope->data, node->out.grad,
+           dx.data ? dx.data : node->out.grad, dx.add, dslope);
     return AU_OK;
 }
 

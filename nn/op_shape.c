@@ -9,7 +9,8 @@ au_tensor *au_reshape(au_tape *tape, au_tensor *x, au_shape shape) {
         shape.size[i] = (int)(x->count / au_shape_count(shape));
         break;
     }
-    if (au_shape_count(shape) != x->count) return au_refuse_shapes("reshape", "the same number of elements", x, &(au_tensor){.shape = shape});
+    if (au_shape_count(shape) != x->count)
+        return au_refuse_shapes("reshape", "the same number of elements", x, &(au_tensor){.shape = shape});
     return au_view(tape, x, shape);
 }
 
@@ -17,14 +18,16 @@ static au_status slice_backward(au_tape *tape, au_node *node) {
     float *dx = NULL;
     AU_TRY(au_gradient_sum_of(tape, node->in[0], &dx));
     long width = node->with.part.width;
-    AU_RUN(tape->device, copy, node->with.part.rows, width, node->out.grad, width, dx + node->with.part.first, node->with.part.stride, true);
+    AU_RUN(tape->device, copy, node->with.part.rows, width, node->out.grad, width, dx + node->with.part.first,
+           node->with.part.stride, true);
     return AU_OK;
 }
 
 au_tensor *au_slice(au_tape *tape, au_tensor *x, int axis, int first, int count) {
     au_broadcast view;
     if (!au_around_axis(x, &axis, &view)) return NULL;
-    if (first < 0 || count < 1 || first + count > view.middle) return au_refuse_shapes("slice", "an axis that holds the range", x, NULL);
+    if (first < 0 || count < 1 || first + count > view.middle)
+        return au_refuse_shapes("slice", "an axis that holds the range", x, NULL);
     au_shape shape = x->shape;
     shape.size[axis] = count;
     au_node *node = au_node_new(tape, shape, slice_backward, AU_INPUTS(x));
@@ -34,7 +37,8 @@ au_tensor *au_slice(au_tape *tape, au_tensor *x, int axis, int first, int count)
     node->with.part.width = width;
     node->with.part.stride = view.middle * view.inner;
     node->with.part.first = first * view.inner;
-    AU_RUN(tape->device, copy, view.outer, width, x->data + node->with.part.first, node->with.part.stride, node->out.data, width, false);
+    AU_RUN(tape->device, copy, view.outer, width, x->data + node->with.part.first, node->with.part.stride,
+           node->out.data, width, false);
     return &node->out;
 }
 
@@ -44,7 +48,9 @@ static au_status concat_backward(au_tape *tape, au_node *node) {
         au_gradient dx;
         AU_TRY(au_gradient_of(tape, node->in[i], &dx));
         long width = node->in[i]->count / rows;
-        if (dx.data) AU_RUN(tape->device, copy, rows, width, node->out.grad + first, node->out.count / rows, dx.data, width, dx.add);
+        if (dx.data)
+            AU_RUN(tape->device, copy, rows, width, node->out.grad + first, node->out.count / rows, dx.data, width,
+                   dx.add);
         first += width;
     }
     return AU_OK;
@@ -69,7 +75,8 @@ static au_status gather_backward(au_tape *tape, au_node *node) {
     au_gradient dx;
     AU_TRY(au_gradient_of(tape, node->in[0], &dx));
     int batch = node->out.shape.size[0];
-    AU_RUN(tape->device, scatter, node->with.index, batch, (int)(node->out.count / batch / node->with.index->count), node->out.grad, dx.data, dx.add);
+    AU_RUN(tape->device, scatter, node->with.index, batch, (int)(node->out.count / batch / node->with.index->count),
+           node->out.grad, dx.data, dx.add);
     return AU_OK;
 }
 
@@ -79,11 +86,14 @@ static au_tensor *gather(au_tape *tape, au_tensor *x, au_geometry geometry, au_s
     au_node *node = index ? au_node_new(tape, shape, gather_backward, AU_INPUTS(x)) : NULL;
     if (!node) return NULL;
     node->with.index = index;
-    AU_RUN(tape->device, gather, index, shape.size[0], (int)(x->count / shape.size[0] / index->rows_in), x->data, node->out.data);
+    AU_RUN(tape->device, gather, index, shape.size[0], (int)(x->count / shape.size[0] / index->rows_in), x->data,
+           node->out.data);
     return &node->out;
 }
 
-static int transposed_source(const au_geometry *g, int entry) { return entry % g->sizes[0] * g->sizes[1] + entry / g->sizes[0]; }
+static int transposed_source(const au_geometry *g, int entry) {
+    return entry % g->sizes[0] * g->sizes[1] + entry / g->sizes[0];
+}
 
 au_tensor *au_transpose(au_tape *tape, au_tensor *x) {
     if (!x) return NULL;
@@ -100,7 +110,8 @@ static int shuffled_source(const au_geometry *g, int entry) {
 
 au_tensor *au_pixel_shuffle(au_tape *tape, au_tensor *x, int factor) {
     if (!x) return NULL;
-    if (x->shape.rank < 4 || factor < 1 || au_size(x, -1) % (factor * factor)) return au_refuse_shapes("pixel_shuffle", "[..., height, width, factor * factor * channels]", x, NULL);
+    if (x->shape.rank < 4 || factor < 1 || au_size(x, -1) % (factor * factor))
+        return au_refuse_shapes("pixel_shuffle", "[..., height, width, factor * factor * channels]", x, NULL);
     au_shape shape = x->shape;
     int *last = shape.size + shape.rank - 1;
     last[-2] *= factor;
@@ -112,7 +123,8 @@ au_tensor *au_pixel_shuffle(au_tape *tape, au_tensor *x, int factor) {
 
 au_tensor *au_cube_pad(au_tape *tape, au_tensor *x) {
     if (!x) return NULL;
-    if (x->shape.rank != 5 || au_size(x, 1) != AU_PANELS || au_size(x, 2) != au_size(x, 3)) return au_refuse_shapes("cube_pad", "[batch, 5, edge, edge, channels]", x, NULL);
+    if (x->shape.rank != 5 || au_size(x, 1) != AU_PANELS || au_size(x, 2) != au_size(x, 3))
+        return au_refuse_shapes("cube_pad", "[batch, 5, edge, edge, channels]", x, NULL);
     int edge = au_size(x, 2);
     return gather(tape, x, au_cube_halo(edge), AU_SHAPE(au_size(x, 0), AU_PANELS, edge + 2, edge + 2, au_size(x, 4)));
 }

@@ -23,7 +23,8 @@ au_tensor *au_sqrt(au_tape *tape, au_tensor *x, float offset); /* of x + offset 
 au_tensor *au_smooth_l1(au_tape *tape, au_tensor *x);
 au_tensor *au_dropout(au_tape *tape, au_tensor *x, float rate); /* x itself unless the tape is training */
 
-/* The result has a's shape. b, aligned at the last axis, may be 1 along one run of a's axes, or along all but one run. */
+/* The result has a's shape. b, aligned at the last axis, may be 1 along one run of a's axes, or along all but one run.
+ */
 au_tensor *au_add(au_tape *tape, au_tensor *a, au_tensor *b);
 au_tensor *au_subtract(au_tape *tape, au_tensor *a, au_tensor *b);
 au_tensor *au_multiply(au_tape *tape, au_tensor *a, au_tensor *b);
@@ -53,7 +54,8 @@ au_tensor *au_cube_pad(au_tape *tape, au_tensor *x);
 /* x: [..., in], weight: [out, in], bias: [out] -> [..., out] */
 au_tensor *au_dense(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias);
 
-/* By axis (height, width); a 1-D convolution reads the first entry. Zeros stand for a stride, dilation or groups of 1. */
+/* By axis (height, width); a 1-D convolution reads the first entry. Zeros stand for a stride, dilation or groups of 1.
+ */
 typedef struct {
     int stride[2], dilation[2];
     int before[2], after[2]; /* zero padding */
@@ -63,17 +65,20 @@ typedef struct {
 /* x: [batch, length, in], weight: [out, taps, in / groups], bias: [out] -> [batch, length', out] */
 au_tensor *au_conv1d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_conv_options options);
 
-/* x: [batch, height, width, in], weight: [out, rows, columns, in / groups], bias: [out] -> [batch, height', width', out] */
+/* x: [batch, height, width, in], weight: [out, rows, columns, in / groups], bias: [out] -> [batch, height', width',
+ * out] */
 au_tensor *au_conv2d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_conv_options options);
 
 /* The adjoints of those two: weight is [in, taps, out / groups] or [in, rows, columns, out / groups], and the
  * padding is cut off the result. */
-au_tensor *au_conv1d_transposed(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_conv_options options);
-au_tensor *au_conv2d_transposed(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_conv_options options);
+au_tensor *au_conv1d_transposed(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
+                                au_conv_options options);
+au_tensor *au_conv2d_transposed(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
+                                au_conv_options options);
 
 /* Convolves each panel of a cubed sphere, reading across panel edges.
- * x: [batch, 5, edge, edge, in], weight: [2, out, 3, 3, in], bias: [2, out] -> [batch, 5, edge / stride, edge / stride, out]
- * The four side panels share the first filter bank; the top panel has the second. */
+ * x: [batch, 5, edge, edge, in], weight: [2, out, 3, 3, in], bias: [2, out] -> [batch, 5, edge / stride, edge / stride,
+ * out] The four side panels share the first filter bank; the top panel has the second. */
 au_tensor *au_cube_conv(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, int stride);
 
 typedef struct {

@@ -28,7 +28,9 @@ static void step_tensors(au_optimiser *optimiser, void *const *tensors, int coun
     double rate = o->rate * optimiser->rate_factor, steps = (double)optimiser->steps;
     au_adam_step step = {.rate = (float)(rate / (1 - pow(o->beta1, steps))),
                          .square_correction = (float)(1 / sqrt(1 - pow(o->beta2, steps))),
-                         .beta1 = (float)o->beta1, .beta2 = (float)o->beta2, .epsilon = (float)o->epsilon,
+                         .beta1 = (float)o->beta1,
+                         .beta2 = (float)o->beta2,
+                         .epsilon = (float)o->epsilon,
                          .coupled_decay = o->decoupled ? 0 : (float)o->weight_decay,
                          .shrink = o->decoupled ? (float)(1 - rate * o->weight_decay) : 1,
                          .clip = (float)o->clip};

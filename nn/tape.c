@@ -8,14 +8,19 @@
 long au_shape_count(au_shape shape) {
     long count = 1;
     for (int i = 0; i < shape.rank; i++) {
-        if (shape.size[i] < 1 || __builtin_mul_overflow(count, shape.size[i], &count) || count > LONG_MAX / 16) return -1;
+        if (shape.size[i] < 1 || __builtin_mul_overflow(count, shape.size[i], &count) || count > LONG_MAX / 16)
+            return -1;
     }
     return count;
 }
 
-bool au_same_shape(au_shape a, au_shape b) { return a.rank == b.rank && !memcmp(a.size, b.size, (size_t)a.rank * sizeof(int)); }
+bool au_same_shape(au_shape a, au_shape b) {
+    return a.rank == b.rank && !memcmp(a.size, b.size, (size_t)a.rank * sizeof(int));
+}
 
-int au_size(const au_tensor *tensor, int axis) { return tensor->shape.size[axis < 0 ? tensor->shape.rank + axis : axis]; }
+int au_size(const au_tensor *tensor, int axis) {
+    return tensor->shape.size[axis < 0 ? tensor->shape.rank + axis : axis];
+}
 
 static void append_shape(au_string *text, au_shape shape) {
     for (int i = 0; i < shape.rank; i++) au_append(text, "%s%d", i ? ", " : "[", shape.size[i]);
@@ -57,15 +62,20 @@ static au_tensor *owner_of(au_tensor *tensor) { return tensor->base ? tensor->ba
 
 static au_node *next_node(au_tape *tape, au_shape shape) {
     long count = au_shape_count(shape);
-    if (count < 0) return (au_node *)au_refuse_shapes("tensor", "sizes of 1 or more that fit in memory", &(au_tensor){.shape = shape}, NULL);
+    if (count < 0)
+        return (au_node *)au_refuse_shapes("tensor", "sizes of 1 or more that fit in memory",
+                                           &(au_tensor){.shape = shape}, NULL);
     au_arena *arena = &tape->engine->arena;
-    if (tape->count == tape->nodes.count && au_list_add(arena, &tape->nodes, au_alloc(arena, 1, sizeof(au_node))) != AU_OK) return NULL;
+    if (tape->count == tape->nodes.count &&
+        au_list_add(arena, &tape->nodes, au_alloc(arena, 1, sizeof(au_node))) != AU_OK)
+        return NULL;
     au_node *node = tape->nodes.items[tape->count++];
     *node = (au_node){.out = {.shape = shape, .count = count}, .kept = count == 1};
     return node;
 }
 
-au_node *au_node_new(au_tape *tape, au_shape shape, au_status (*backward)(au_tape *, au_node *), au_tensor *const in[AU_MOST_INPUTS]) {
+au_node *au_node_new(au_tape *tape, au_shape shape, au_status (*backward)(au_tape *, au_node *),
+                     au_tensor *const in[AU_MOST_INPUTS]) {
     au_node *node = next_node(tape, shape);
     if (!node) return NULL;
     node->out.data = au_take(tape->engine, (size_t)node->out.count * sizeof(float));
@@ -123,7 +133,8 @@ static au_status retire(au_tape *tape, au_node *node, bool notify) {
     for (int i = 0; i < AU_MOST_INPUTS; i++) {
         if (!node->in[i] || !node->in[i]->wants_grad) continue;
         au_tensor *owner = owner_of(node->in[i]);
-        if (--owner->waiting == 0 && notify && owner->name && owner->grad) AU_TRY(tape->on_gradient(tape->context, owner));
+        if (--owner->waiting == 0 && notify && owner->name && owner->grad)
+            AU_TRY(tape->on_gradient(tape->context, owner));
     }
     return AU_OK;
 }

@@ -20,7 +20,7 @@ typedef struct {
 typedef struct au_tensor {
     au_shape shape;
     long count;
-    float *data, *grad;     /* on the device; grad is NULL until something has been added to it */
+    float *data, *grad; /* on the device; grad is NULL until something has been added to it */
     bool wants_grad;
     int waiting;            /* recorded ops whose backward step will still add to grad */
     struct au_tensor *base; /* of a view, the tensor whose memory it shares */
@@ -104,7 +104,8 @@ int au_size(const au_tensor *tensor, int axis);
 /* For writing ops. */
 
 /* A node with memory for its result. It is recorded if an input wants a gradient. Inputs may be NULL. */
-au_node *au_node_new(au_tape *tape, au_shape shape, au_status (*backward)(au_tape *, au_node *), au_tensor *const in[AU_MOST_INPUTS]);
+au_node *au_node_new(au_tape *tape, au_shape shape, au_status (*backward)(au_tape *, au_node *),
+                     au_tensor *const in[AU_MOST_INPUTS]);
 #define AU_INPUTS(...) ((au_tensor *const[AU_MOST_INPUTS]){__VA_ARGS__})
 
 /* Sees x as [outer, the axis, inner], and makes a negative axis positive. False if x is NULL or lacks the axis. */

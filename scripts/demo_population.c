@@ -27,7 +27,8 @@ static au_status derive(const au_hrtf *head, const au_spectra *measured, int num
     for (long i = 0; i < 2L * count; i++) {
         float *row = spectra.levels + i * bins;
         for (int k = 0; k < bins; k++) levels[k] = row[k];
-        for (int k = 0; k < bins; k++) row[k] = au_level_at(levels, bins, k * size) + (float)(ripple[i % 2] * sin(period * k / bins));
+        for (int k = 0; k < bins; k++)
+            row[k] = au_level_at(levels, bins, k * size) + (float)(ripple[i % 2] * sin(period * k / bins));
         spectra.delays[i] *= (float)size;
     }
     au_hrtf listener;

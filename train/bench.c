@@ -44,9 +44,11 @@ static au_status time_layer(au_model *model, const au_tensor *weight, int edge, 
 }
 
 /* `passes` is how many passes of this shape one cycle makes. */
-static au_status add_layer(au_model *model, const char *network, au_layer layer, int edge, int stride, int passes, au_benchmark *result) {
+static au_status add_layer(au_model *model, const char *network, au_layer layer, int edge, int stride, int passes,
+                           au_benchmark *result) {
     au_layer_timing *timing = &result->layers[result->layer_count++];
-    snprintf(timing->name, sizeof timing->name, "%s %d>%d edge %d%s", network, au_size(layer.weight, -1), au_size(layer.weight, 1), edge, stride > 1 ? " /2" : "");
+    snprintf(timing->name, sizeof timing->name, "%s %d>%d edge %d%s", network, au_size(layer.weight, -1),
+             au_size(layer.weight, 1), edge, stride > 1 ? " /2" : "");
     AU_TRY(time_layer(model, layer.weight, edge, stride, timing));
     result->cycle_operations += passes * timing->operations;
     return AU_OK;
@@ -60,11 +62,13 @@ static au_status time_layers(au_model *model, int steps, au_benchmark *result) {
     int edge = s->edge, generator = steps + 2, discriminator = 6 * steps + 2;
     AU_TRY(add_layer(model, "generator", g->head, edge, 1, generator - 1, result));
     AU_TRY(add_layer(model, "generator", g->trunk, edge, 1, generator * (2 * g->block_count + 1), result));
-    for (int d = 0; d < g->doubling_count; d++, edge *= 2) AU_TRY(add_layer(model, "generator", g->doublings[d], edge, 1, generator, result));
+    for (int d = 0; d < g->doubling_count; d++, edge *= 2)
+        AU_TRY(add_layer(model, "generator", g->doublings[d], edge, 1, generator, result));
     AU_TRY(add_layer(model, "generator", g->tail, edge, 1, generator, result));
     for (int i = 0; s->adversarial && i < AU_SRGAN_CRITIC_LAYERS; i++) {
         int stride = au_srgan_critic_strides[i];
-        AU_TRY(add_layer(model, "discriminator", s->discriminator.convs[i], edge, stride, discriminator - (i ? 0 : 2 * steps), result));
+        AU_TRY(add_layer(model, "discriminator", s->discriminator.convs[i], edge, stride,
+                         discriminator - (i ? 0 : 2 * steps), result));
         edge /= stride;
     }
     return AU_OK;

@@ -33,7 +33,8 @@ static au_status save_best(const au_run *run) {
     AU_TRY(begin_checkpoint(&scope, run, "best.h5", &store));
     for (int i = 0; i < run->model->params.tensors.count; i++) {
         const au_tensor *tensor = run->model->params.tensors.items[i];
-        AU_TRY(au_store_put(store, au_format(&scope, "weights/%s", tensor->name), tensor->shape.rank, tensor->shape.size, run->best[i]));
+        AU_TRY(au_store_put(store, au_format(&scope, "weights/%s", tensor->name), tensor->shape.rank,
+                            tensor->shape.size, run->best[i]));
     }
     return au_store_commit(store);
 }
@@ -42,16 +43,21 @@ static char *describe_progress(au_arena *arena, const au_run *run) {
     const au_schedule *s = &run->schedule;
     const au_model *model = run->model;
     au_string json = {.arena = arena};
-    au_append(&json, "{\"epochs_done\": %d, \"position\": %d, \"updates\": %ld, \"seconds\": %.3f, ", run->epochs_done, run->position, run->updates, run->seconds);
-    au_append(&json, "\"best_score\": %.17g, \"best_epoch\": %d, \"stale_epochs\": %d, \"cuts\": %d, ", s->best_score, s->best_epoch, s->stale_epochs, s->cuts);
-    for (int i = 0; i < AU_MOST_OPTIMISERS; i++) au_append(&json, "%s%ld", i ? ", " : "\"optimiser_steps\": [", model->optimisers[i].steps);
-    for (int i = 0; i < AU_MOST_FIGURES; i++) au_append(&json, "%s%.17g", i ? ", " : "], \"loss_weights\": [", model->loss_weights[i]);
+    au_append(&json, "{\"epochs_done\": %d, \"position\": %d, \"updates\": %ld, \"seconds\": %.3f, ", run->epochs_done,
+              run->position, run->updates, run->seconds);
+    au_append(&json, "\"best_score\": %.17g, \"best_epoch\": %d, \"stale_epochs\": %d, \"cuts\": %d, ", s->best_score,
+              s->best_epoch, s->stale_epochs, s->cuts);
+    for (int i = 0; i < AU_MOST_OPTIMISERS; i++)
+        au_append(&json, "%s%ld", i ? ", " : "\"optimiser_steps\": [", model->optimisers[i].steps);
+    for (int i = 0; i < AU_MOST_FIGURES; i++)
+        au_append(&json, "%s%.17g", i ? ", " : "], \"loss_weights\": [", model->loss_weights[i]);
     au_append(&json, "]}");
     return au_string_text(&json);
 }
 
 static char *describe_data(au_arena *arena, const au_collection *data) {
-    return au_format(arena, "%d training and %d validation files with fingerprint %016llx", data->train_count, data->val_count, (unsigned long long)data->fingerprint);
+    return au_format(arena, "%d training and %d validation files with fingerprint %016llx", data->train_count,
+                     data->val_count, (unsigned long long)data->fingerprint);
 }
 
 static const au_tensor LOSS_SUMS = {.shape = {1, {AU_MOST_FIGURES}}, .count = AU_MOST_FIGURES, .name = "loss_sums"};
@@ -83,7 +89,8 @@ static au_status compare_configs(const au_config *now, const au_config *before, 
         const au_setting *new = now->settings.items[i], *old = au_config_find(before, new->name);
         if (new->key->may_change || !old) continue;
         if (new->key->type == AU_KEY_TEXT ? !strcmp(new->value, old->value) : new->number == old->number) continue;
-        return au_fail("%s: cannot resume: %s was %s, and is now %s (%s)", path, new->name, old->value, new->value, new->origin);
+        return au_fail("%s: cannot resume: %s was %s, and is now %s (%s)", path, new->name, old->value, new->value,
+                       new->origin);
     }
     return AU_OK;
 }
@@ -99,7 +106,8 @@ au_status au_run_restore_weights(au_run *run, const char *path) {
     char *old_data = NULL, *new_data = describe_data(&scope, &model->data);
     AU_NEED(new_data);
     AU_TRY(au_store_get_text(store, &scope, "run/data", &old_data));
-    if (strcmp(old_data, new_data) != 0) return au_fail("%s: cannot resume: the data was %s, and is now %s", path, old_data, new_data);
+    if (strcmp(old_data, new_data) != 0)
+        return au_fail("%s: cannot resume: the data was %s, and is now %s", path, old_data, new_data);
     for (int i = 0; i < model->params.tensors.count; i++) {
         au_tensor *tensor = model->params.tensors.items[i];
         AU_TRY(au_tensor_load(store, "weights", model, tensor, tensor->data));
@@ -124,7 +132,8 @@ static au_status parse_progress(au_run *run, const char *text, const char *path)
     run->schedule.best_epoch = (int)number(json, "best_epoch", 0);
     run->schedule.stale_epochs = (int)number(json, "stale_epochs", 0);
     run->schedule.cuts = (int)number(json, "cuts", 0);
-    for (int i = 0; i < AU_MOST_OPTIMISERS; i++) run->model->optimisers[i].steps = (long)number(json, "optimiser_steps", i);
+    for (int i = 0; i < AU_MOST_OPTIMISERS; i++)
+        run->model->optimisers[i].steps = (long)number(json, "optimiser_steps", i);
     for (int i = 0; i < AU_MOST_FIGURES; i++) run->model->loss_weights[i] = number(json, "loss_weights", i);
     cJSON_Delete(json);
     return AU_OK;

@@ -1,4 +1,5 @@
 #include "base/log.h"
+#include "check/ops.h"
 #include "train/run.h"
 
 #include <string.h>
@@ -27,7 +28,8 @@ static au_status collect_losses(au_model *model, au_figures *figures) {
     float sums[AU_MOST_FIGURES];
     AU_TRY(au_read(model->tape, &(au_tensor){.count = AU_MOST_FIGURES, .data = model->loss_sums}, sums));
     for (int i = 0; model->type->losses[i]; i++) {
-        if (model->loss_weights[i] > 0) au_add_figure(figures, model->type->losses[i], NULL, sums[i] / model->loss_weights[i]);
+        if (model->loss_weights[i] > 0)
+            au_add_figure(figures, model->type->losses[i], NULL, sums[i] / model->loss_weights[i]);
         model->loss_weights[i] = 0;
     }
     AU_RUN(model->engine->device, fill, AU_MOST_FIGURES, 0, model->loss_sums);
@@ -38,14 +40,18 @@ static au_status end_epoch(au_run *run, int epochs) {
     au_model *model = run->model;
     au_figures figures = {0};
     int epoch = run->epochs_done + 1;
-    if (epoch % au_config_int(&model->config, "train.validate_every") == 0 || epoch == epochs) AU_TRY(model->type->validate(model, &figures));
+    if (epoch % au_config_int(&model->config, "train.validate_every") == 0 || epoch == epochs)
+        AU_TRY(model->type->validate(model, &figures));
     bool validated = figures.count > 0;
     AU_TRY(collect_losses(model, &figures));
     for (int i = 0; i < figures.count; i++) {
         if (isfinite(figures.at[i].value)) continue;
-        return au_fail("%s is not finite in epoch %d; the last checkpoint, if any, is untouched. Try a lower learning rate, or optimiser.clip", figures.at[i].name, epoch);
+        return au_fail("%s is not finite in epoch %d; the last checkpoint, if any, is untouched. Try a lower learning "
+                       "rate, or optimiser.clip",
+                       figures.at[i].name, epoch);
     }
-    au_add_figure(&figures, "learning_rate", NULL, model->optimisers[0].options.rate * model->optimisers[0].rate_factor);
+    au_add_figure(&figures, "learning_rate", NULL,
+                  model->optimisers[0].options.rate * model->optimisers[0].rate_factor);
     run->epochs_done = epoch;
     run->position = 0;
     if (validated && au_schedule_observe(&run->schedule, epoch, figures.at[0].value)) AU_TRY(au_run_keep_best(run));
@@ -74,7 +80,8 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
             au_progress("training", done, total);
             if (stop && *stop) {
                 AU_TRY(save(run));
-                return au_fail("stopped in epoch %d and saved; the same command with --resume goes on from here", run->epochs_done + 1);
+                return au_fail("stopped in epoch %d and saved; the same command with --resume goes on from here",
+                               run->epochs_done + 1);
             }
             int count = AU_MIN(size, examples - run->position);
             double factor = au_schedule_factor(&run->schedule, ((double)done + count / 2.0) / (double)total);
@@ -98,14 +105,22 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
 au_status au_train_check_resources(const au_model *model) {
     const au_config *c = &model->config;
     au_device *device = model->engine->device;
-    if (!device->is_gpu && !au_config_is(c, "train.precision", "fp32")) au_warn("train.precision applies to GPUs; the CPU computes in fp32");
+    if (!device->is_gpu && !au_config_is(c, "train.precision", "fp32"))
+        au_warn("train.precision applies to GPUs; the CPU computes in fp32");
     if (device->is_gpu) device->precision = (au_precision)au_config_int(c, "train.precision");
-    double parameters = au_params_count(&model->params, ""), needed = parameters * sizeof(float) * (device->is_gpu ? 1 : 4);
+    double parameters = au_params_count(&model->params, ""),
+           needed = parameters * sizeof(float) * (device->is_gpu ? 1 : 4);
     if (needed > au_memory_limit()) {
-        return au_fail("the model's %.0f parameters need %.1f GB to train, and this machine has %.1f GB; choose a smaller model", parameters, needed / 1e9, au_memory_limit() / 1e9);
+        return au_fail(
+            "the model's %.0f parameters need %.1f GB to train, and this machine has %.1f GB; choose a smaller model",
+            parameters, needed / 1e9, au_memory_limit() / 1e9);
     }
     au_note("%s: %.0f parameters, on %s with %d threads", model->type->name, parameters, device->name, au_threads());
-    return AU_OK;
+    if (!device->is_gpu) return AU_OK;
+    if (au_selftest(model->engine, true, NULL) == AU_OK) return AU_OK;
+    return au_fail("the GPU failed its check, so nothing was trained: %s\n'auricle selftest --device cuda' shows every "
+                   "op; train.convolution = plain avoids cuDNN, and --device cpu the GPU",
+                   au_last_error());
 }
 
 au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
@@ -117,17 +132,22 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     bool resuming = false;
     AU_TRY(au_run_claim_folder(arena, &options, &resuming));
     uint64_t seed = (uint64_t)au_config_int(c, "train.seed");
-    au_sources sources = {options.data, options.val, au_config_real(c, "data.val_fraction"), seed, au_config_text(c, "data.cache")};
+    au_sources sources = {options.data, options.val, au_config_real(c, "data.val_fraction"), seed,
+                          au_config_text(c, "data.cache")};
     AU_TRY(model->type->load_data(model, &sources));
     au_note("%d listeners for training, %d for validation", model->data.train_count, model->data.val_count);
-    run->schedule = (au_schedule){(au_schedule_kind)au_config_int(c, "schedule.name"), au_config_real(c, "schedule.warmup"), au_config_real(c, "schedule.least_factor"),
-                                  au_config_int(c, "schedule.plateau_epochs"), au_config_real(c, "schedule.plateau_factor"), au_config_int(c, "train.early_stopping")};
+    run->schedule =
+        (au_schedule){(au_schedule_kind)au_config_int(c, "schedule.name"), au_config_real(c, "schedule.warmup"),
+                      au_config_real(c, "schedule.least_factor"),          au_config_int(c, "schedule.plateau_epochs"),
+                      au_config_real(c, "schedule.plateau_factor"),        au_config_int(c, "train.early_stopping")};
 
     const char *last = au_format(arena, "%s/last.h5", run->folder), *donor = au_config_text(c, "train.init_from");
     AU_NEED(last);
     AU_TRY(au_params_create(&model->params, "", resuming ? NULL : &seed));
-    if (resuming) AU_TRY(au_run_restore_weights(run, last));
-    else if (*donor) AU_TRY(au_run_warm_start(run, donor));
+    if (resuming)
+        AU_TRY(au_run_restore_weights(run, last));
+    else if (*donor)
+        AU_TRY(au_run_warm_start(run, donor));
     AU_TRY(model->type->prepare(model, !resuming));
     AU_TRY(resuming ? au_run_restore_progress(run, last) : au_run_empty_folder(run));
     AU_TRY(model->type->baselines(model, &run->baselines));

@@ -38,16 +38,22 @@ static void draw_curve(au_string *page, const curve *c, const char *label, int e
     double step = tick_step(fmax(high - low, 1e-3 * fabs(high) + 1e-12));
     low = floor(low / step) * step;
     int ticks = (int)((high - low) / step) + 1, epoch_step = (int)fmax(1, tick_step(epochs));
-    double across = (double)(WIDTH - LEFT - RIGHT) / epochs, up = (HEIGHT - TOP - BOTTOM) / (ticks * step), base = HEIGHT - BOTTOM;
+    double across = (double)(WIDTH - LEFT - RIGHT) / epochs, up = (HEIGHT - TOP - BOTTOM) / (ticks * step),
+           base = HEIGHT - BOTTOM;
     au_append(page, "<svg width='%d' height='%d' role='img' aria-label='%s'>\n", WIDTH, HEIGHT, label);
     for (int i = 0; i <= ticks; i++) {
         double y = base - i * step * up;
-        au_append(page, "<path class='grid' d='M%d %.1fH%d'/><text x='%d' y='%.1f' text-anchor='end'>%.5g</text>\n", LEFT, y, WIDTH - RIGHT, LEFT - 5, y + 4, low + i * step);
+        au_append(page, "<path class='grid' d='M%d %.1fH%d'/><text x='%d' y='%.1f' text-anchor='end'>%.5g</text>\n",
+                  LEFT, y, WIDTH - RIGHT, LEFT - 5, y + 4, low + i * step);
     }
-    for (int epoch = 0; epoch <= epochs; epoch += epoch_step) au_append(page, "<text x='%.1f' y='%.0f'>%d</text>\n", LEFT + epoch * across, base + 16, epoch);
+    for (int epoch = 0; epoch <= epochs; epoch += epoch_step)
+        au_append(page, "<text x='%.1f' y='%.0f'>%d</text>\n", LEFT + epoch * across, base + 16, epoch);
     au_append(page, "<text x='%d' y='%d'>Epoch</text>\n", (LEFT + WIDTH - RIGHT) / 2, HEIGHT - 8);
-    au_append(page, "<text transform='translate(12 %d) rotate(-90)'>%s</text>\n<path class='curve' d='", (TOP + HEIGHT - BOTTOM) / 2, label);
-    for (int i = 0; i < c->count; i++) au_append(page, "%c%.1f %.1f%s", i ? 'L' : 'M', LEFT + c->epochs[i] * across, base - (c->values[i] - low) * up, i ? "" : "h0");
+    au_append(page, "<text transform='translate(12 %d) rotate(-90)'>%s</text>\n<path class='curve' d='",
+              (TOP + HEIGHT - BOTTOM) / 2, label);
+    for (int i = 0; i < c->count; i++)
+        au_append(page, "%c%.1f %.1f%s", i ? 'L' : 'M', LEFT + c->epochs[i] * across, base - (c->values[i] - low) * up,
+                  i ? "" : "h0");
     au_append(page, "'/></svg>\n");
 }
 
@@ -59,9 +65,12 @@ au_status au_run_write_report(const au_run *run) {
                      "body{font:15px sans-serif;margin:2em;color:#222}td,th{padding:.2em 1.5em .2em 0;text-align:left}"
                      "table{margin-bottom:2em}svg{font-size:12px;text-anchor:middle}.grid{stroke:#ddd}"
                      ".curve{fill:none;stroke:#0072b2;stroke-width:2;stroke-linecap:round}</style>\n");
-    au_append(&page, "<h1>%s after %d epochs</h1>\n<table><tr><th>Method<th>%s\n", type->name, run->epochs_done, type->score_label);
-    if (run->schedule.best_epoch) au_append(&page, "<tr><th>This model (epoch %d)<th>%.2f\n", run->schedule.best_epoch, run->schedule.best_score);
-    for (int i = 0; i < run->baselines.count; i++) au_append(&page, "<tr><td>%s<td>%.2f\n", run->baselines.at[i].label, run->baselines.at[i].value);
+    au_append(&page, "<h1>%s after %d epochs</h1>\n<table><tr><th>Method<th>%s\n", type->name, run->epochs_done,
+              type->score_label);
+    if (run->schedule.best_epoch)
+        au_append(&page, "<tr><th>This model (epoch %d)<th>%.2f\n", run->schedule.best_epoch, run->schedule.best_score);
+    for (int i = 0; i < run->baselines.count; i++)
+        au_append(&page, "<tr><td>%s<td>%.2f\n", run->baselines.at[i].label, run->baselines.at[i].value);
     au_append(&page, "</table>\n");
     curve c;
     AU_ALLOC(&scope, c.epochs, run->epochs_done + 1);

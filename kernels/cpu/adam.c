@@ -20,7 +20,8 @@ static float sum_of_squares(au_device *device, const au_adam_slot *slot) {
 
 static void update(au_adam_step step, float factor, au_adam_slot slot, long first, long end) {
 #pragma omp simd
-    for (long i = first; i < end; i++) au_adam_element(step, factor * slot.gradient[i], &slot.weight[i], &slot.mean[i], &slot.square[i]);
+    for (long i = first; i < end; i++)
+        au_adam_element(step, factor * slot.gradient[i], &slot.weight[i], &slot.mean[i], &slot.square[i]);
 }
 
 static void adam(au_device *device, au_adam_step step, int count, const au_adam_slot *slots) {
@@ -30,7 +31,8 @@ static void adam(au_device *device, au_adam_step step, int count, const au_adam_
     for (int s = 0; s < count; s++) {
         long size = slots[s].count;
 #pragma omp parallel for if (size > PIECE)
-        for (long first = 0; first < size; first += PIECE) update(step, factor, slots[s], first, AU_MIN(first + PIECE, size));
+        for (long first = 0; first < size; first += PIECE)
+            update(step, factor, slots[s], first, AU_MIN(first + PIECE, size));
     }
 }
 

@@ -4,13 +4,16 @@
 enum { MOST_TAPS = 32, WIDTH = 64 };
 
 /* One bank's rows of one item, for `width` channels from `first`. filter: [taps, WIDTH], weights or their gradient. */
-static void run_rows(const conv_job *job, long item, bank_span span, int first, int width, const float *bias, float *filter) {
+static void run_rows(const conv_job *job, long item, bank_span span, int first, int width, const float *bias,
+                     float *filter) {
     const au_conv *c = job->conv;
     for (long row = span.first_row; row < span.first_row + span.rows; row++) {
         long at_y = (item * c->rows_out + row) * c->out + first;
         if (job->pass == FORWARD) {
-            if (bias) move_run(width, bias, job->out + at_y, job->add);
-            else if (!job->add) zero_run(width, job->out + at_y);
+            if (bias)
+                move_run(width, bias, job->out + at_y, job->add);
+            else if (!job->add)
+                zero_run(width, job->out + at_y);
         }
         for (int tap = 0; tap < c->taps; tap++) {
             int source = c->table.source[row * c->taps + tap];
@@ -33,7 +36,8 @@ static void use_bank(const conv_job *job, int item, int bank, int first, int wid
     for (int i = 0; i < width; i++) {
         for (int tap = 0; tap < c->taps; tap++) filter[tap * WIDTH + i] = w[i * c->taps + tap];
     }
-    run_rows(job, item, span_of(c, bank), first, width, job->bias ? job->bias + (long)bank * c->out + first : NULL, filter);
+    run_rows(job, item, span_of(c, bank), first, width, job->bias ? job->bias + (long)bank * c->out + first : NULL,
+             filter);
 }
 
 static void learn_bank(const conv_job *job, int bank, int first, int width) {
@@ -41,16 +45,19 @@ static void learn_bank(const conv_job *job, int bank, int first, int width) {
     float filter[MOST_TAPS * WIDTH];
     zero_run((long)c->taps * WIDTH, filter);
     bank_span span = span_of(c, bank);
-    for (int item = span.first_item; item < span.first_item + span.items; item++) run_rows(job, item, span, first, width, NULL, filter);
+    for (int item = span.first_item; item < span.first_item + span.items; item++)
+        run_rows(job, item, span, first, width, NULL, filter);
     float *dw = job->out + ((long)bank * c->out + first) * c->taps;
     for (int i = 0; i < width; i++) {
-        for (int tap = 0; tap < c->taps; tap++) dw[i * c->taps + tap] = filter[tap * WIDTH + i] + (job->add ? dw[i * c->taps + tap] : 0);
+        for (int tap = 0; tap < c->taps; tap++)
+            dw[i * c->taps + tap] = filter[tap * WIDTH + i] + (job->add ? dw[i * c->taps + tap] : 0);
     }
 }
 
 bool depthwise_conv(au_device *device, const conv_job *job) {
     const au_conv *c = job->conv;
-    if (c->groups != c->in || c->groups != c->out || c->groups == 1 || !c->table.count || c->taps > MOST_TAPS) return false;
+    if (c->groups != c->in || c->groups != c->out || c->groups == 1 || !c->table.count || c->taps > MOST_TAPS)
+        return false;
     int blocks = AU_CEIL_DIV(c->in, WIDTH), owners = job->pass == BACKWARD_WEIGHT ? c->banks : c->batch;
 #pragma omp parallel for if ((long)c->batch * c->rows_out * c->out > WORTH_THREADS)
     for (int task = 0; task < owners * blocks; task++) {

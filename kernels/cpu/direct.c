@@ -64,7 +64,8 @@ static bool readable_in_place(const block *b, int stride) { return b->adjacent &
 
 static matrix x_block(const block *b, const float *x, int first, int width, float *cells) {
     const au_conv *c = b->conv;
-    if (!c->table.count && readable_in_place(b, c->in)) return (matrix){x + b->y_row[0] * c->in + (long)b->group * b->in + first, c->in, 1};
+    if (!c->table.count && readable_in_place(b, c->in))
+        return (matrix){x + b->y_row[0] * c->in + (long)b->group * b->in + first, c->in, 1};
     move_columns(b, first, width, (float *)x, cells, false);
     return (matrix){cells, STRIDE, 1};
 }
@@ -81,10 +82,14 @@ static long weight_offset(const au_conv *c, int bank, int group, int out) {
     return ((long)bank * c->out + (long)group * (c->out / c->groups) + out) * c->taps * (c->in / c->groups);
 }
 
-static bool worth_threads(const au_conv *c) { return (double)c->batch * c->rows_out * (double)AU_BANK_WEIGHTS(c) > WORTH_THREADS_PRODUCTS; }
+static bool worth_threads(const au_conv *c) {
+    return (double)c->batch * c->rows_out * (double)AU_BANK_WEIGHTS(c) > WORTH_THREADS_PRODUCTS;
+}
 
 /* The size of even pieces of at most `most`, in multiples of `unit`. */
-static int even_piece(long total, int most, int unit) { return (int)AU_CEIL_DIV(AU_CEIL_DIV(total, AU_CEIL_DIV(total, most)), unit) * unit; }
+static int even_piece(long total, int most, int unit) {
+    return (int)AU_CEIL_DIV(AU_CEIL_DIV(total, AU_CEIL_DIV(total, most)), unit) * unit;
+}
 
 /* The width of channel blocks that gives every thread a few tasks, if there are `others` for each block. */
 static int channel_block(int channels, long others) {
@@ -101,14 +106,17 @@ static void forward_block(const conv_job *job, const block *b, int bank, int fir
     float *sums = in_place ? job->out + b->y_row[0] * c->out + channel : scratch + BLOCK;
     long stride = in_place ? c->out : STRIDE;
     bool started = in_place && job->add;
-    for (int i = 0; job->bias && i < b->count; i++) move_run(width, job->bias + (long)bank * c->out + channel, sums + i * stride, started);
+    for (int i = 0; job->bias && i < b->count; i++)
+        move_run(width, job->bias + (long)bank * c->out + channel, sums + i * stride, started);
     started |= job->bias != NULL;
     const float *w = job->w + weight_offset(c, bank, b->group, first);
     for (int column = 0; column < columns; column += step) {
         int deep = AU_MIN(step, columns - column);
-        multiply(b->count, width, deep, x_block(b, job->x, column, deep, scratch), (matrix){w + column, 1, columns}, sums, stride, started || column > 0);
+        multiply(b->count, width, deep, x_block(b, job->x, column, deep, scratch), (matrix){w + column, 1, columns},
+                 sums, stride, started || column > 0);
     }
-    for (int i = 0; !in_place && i < b->count; i++) move_run(width, sums + i * STRIDE, job->out + b->y_row[i] * c->out + channel, job->add);
+    for (int i = 0; !in_place && i < b->count; i++)
+        move_run(width, sums + i * STRIDE, job->out + b->y_row[i] * c->out + channel, job->add);
 }
 
 /* A task is a block of positions by a block of output channels. */
@@ -128,12 +136,14 @@ static void forward(const conv_job *job, float *scratch) {
         if (first >= end) continue;
         block b;
         locate(&b, c, span, (int)(filter % c->groups), first, end);
-        forward_block(job, &b, bank, channel, AU_MIN(width, out - channel), scratch + 2L * BLOCK * omp_get_thread_num());
+        forward_block(job, &b, bank, channel, AU_MIN(width, out - channel),
+                      scratch + 2L * BLOCK * omp_get_thread_num());
     }
 }
 
 /* dy times w for columns [first, first + width), into `sums`. */
-static void input_gradient(const conv_job *job, const block *b, int bank, int first, int width, float *sums, long stride, bool add, float *cells) {
+static void input_gradient(const conv_job *job, const block *b, int bank, int first, int width, float *sums,
+                           long stride, bool add, float *cells) {
     long columns = (long)job->conv->taps * b->in;
     for (int o = 0; o < b->out; o += BLOCK_COLUMNS) {
         int deep = AU_MIN(BLOCK_COLUMNS, b->out - o);
@@ -155,7 +165,8 @@ static void backward_pointwise(const conv_job *job, float *scratch) {
         if (first >= positions) continue;
         block b;
         locate(&b, c, span_of(c, 0), 0, first, AU_MIN(first + height, positions));
-        input_gradient(job, &b, 0, channel, AU_MIN(width, c->in - channel), job->out + first * c->in + channel, c->in, job->add, scratch + 2L * BLOCK * omp_get_thread_num());
+        input_gradient(job, &b, 0, channel, AU_MIN(width, c->in - channel), job->out + first * c->in + channel, c->in,
+                       job->add, scratch + 2L * BLOCK * omp_get_thread_num());
     }
 }
 
@@ -175,10 +186,12 @@ static void backward_input(const conv_job *job, float *scratch) {
     const au_conv *c = job->conv;
     int in = c->in / c->groups, items = even_piece(c->batch, AU_CEIL_DIV(BLOCK_ROWS, c->bank_rows), 1);
     long others = (long)AU_CEIL_DIV(c->batch, items) * c->groups;
-    int width = even_piece(in, others * AU_CEIL_DIV(in, 64) < TASKS_WANTED / 2 ? 64 : 128, PANEL), blocks = AU_CEIL_DIV(in, width);
+    int width = even_piece(in, others * AU_CEIL_DIV(in, 64) < TASKS_WANTED / 2 ? 64 : 128, PANEL),
+        blocks = AU_CEIL_DIV(in, width);
 #pragma omp parallel for schedule(dynamic) if (worth_threads(c))
     for (long task = 0; task < others * blocks; task++) {
-        int channel = (int)(task % blocks) * width, wide = AU_MIN(width, in - channel), group = (int)(task / blocks % c->groups);
+        int channel = (int)(task % blocks) * width, wide = AU_MIN(width, in - channel),
+            group = (int)(task / blocks % c->groups);
         int first_item = (int)(task / blocks / c->groups) * items, count = AU_MIN(items, c->batch - first_item);
         float *dx = job->out + (long)first_item * c->rows_in * c->in + (long)group * in + channel;
         for (long row = 0; !job->add && row < (long)count * c->rows_in; row++) zero_run(wide, dx + row * c->in);
@@ -219,7 +232,8 @@ static void backward_weight(const conv_job *job, float *scratch, float *partial)
             int bank = (int)(filter / c->groups), group = (int)(filter % c->groups);
             int wide = AU_MIN(width, columns - column), high = AU_MIN(height, out - o);
             bank_span span = span_of(c, bank);
-            long positions = (long)span.items * span.rows, start = positions * part / parts, end = positions * (part + 1) / parts;
+            long positions = (long)span.items * span.rows, start = positions * part / parts,
+                 end = positions * (part + 1) / parts;
             float *dw = (part ? partial + (part - 1) * weights : job->out) + weight_offset(c, bank, group, o) + column;
             bool add = !part && job->add;
             for (int i = 0; start == end && !add && i < high; i++) zero_run(wide, dw + (long)i * columns);
@@ -227,12 +241,14 @@ static void backward_weight(const conv_job *job, float *scratch, float *partial)
                 block b;
                 locate(&b, c, span, group, first, end);
                 matrix dy = y_block(&b, job->y, o, high, cells + BLOCK);
-                multiply(high, wide, b.count, (matrix){dy.at, 1, dy.row}, x_block(&b, job->x, column, wide, cells), dw, columns, add || first > start);
+                multiply(high, wide, b.count, (matrix){dy.at, 1, dy.row}, x_block(&b, job->x, column, wide, cells), dw,
+                         columns, add || first > start);
             }
         }
 #pragma omp for
         for (long first = 0; first < (parts > 1 ? weights : 0); first += 1024) {
-            for (int part = 1; part < parts; part++) move_run(AU_MIN(1024, weights - first), partial + (part - 1) * weights + first, job->out + first, true);
+            for (int part = 1; part < parts; part++)
+                move_run(AU_MIN(1024, weights - first), partial + (part - 1) * weights + first, job->out + first, true);
         }
     }
 }
@@ -243,8 +259,12 @@ void direct_conv(au_device *device, const conv_job *job) {
     long partial = job->pass == BACKWARD_WEIGHT ? (weight_parts(c) - 1L) * c->banks * AU_BANK_WEIGHTS(c) : 0;
     float *scratch = au_host_scratch(device, (size_t)(blocks + partial));
     if (!scratch) return;
-    if (job->pass == FORWARD) forward(job, scratch);
-    else if (job->pass == BACKWARD_WEIGHT) backward_weight(job, scratch, scratch + blocks);
-    else if (!c->table.count && c->banks == 1 && c->groups == 1) backward_pointwise(job, scratch);
-    else backward_input(job, scratch);
+    if (job->pass == FORWARD)
+        forward(job, scratch);
+    else if (job->pass == BACKWARD_WEIGHT)
+        backward_weight(job, scratch, scratch + blocks);
+    else if (!c->table.count && c->banks == 1 && c->groups == 1)
+        backward_pointwise(job, scratch);
+    else
+        backward_input(job, scratch);
 }

@@ -2,18 +2,19 @@
 #include "kernels/cpu/cpu.h"
 
 /* Sets or adds to y[i], for i from first to end. */
-#define EACH(y, value) \
-    do { \
-        if (add) { \
-            _Pragma("omp simd") for (long i = first; i < end; i++) (y)[i] += (value); \
-        } else { \
-            _Pragma("omp simd") for (long i = first; i < end; i++) (y)[i] = (value); \
-        } \
+#define EACH(y, value)                                                               \
+    do {                                                                             \
+        if (add) {                                                                   \
+            _Pragma("omp simd") for (long i = first; i < end; i++)(y)[i] += (value); \
+        } else {                                                                     \
+            _Pragma("omp simd") for (long i = first; i < end; i++)(y)[i] = (value);  \
+        }                                                                            \
     } while (0)
 
-#define EACH_UNARY_OP(apply) \
-    apply(AU_AFFINE) apply(AU_LEAKY_RELU) apply(AU_TANH_OF) apply(AU_SIGMOID) apply(AU_SOFTPLUS) apply(AU_SILU) apply(AU_SINE) \
-    apply(AU_EXPONENTIAL) apply(AU_DECIBELS) apply(AU_ABS) apply(AU_SQUARE) apply(AU_SQRT) apply(AU_SMOOTH_L1)
+#define EACH_UNARY_OP(apply)                                                                                    \
+    apply(AU_AFFINE) apply(AU_LEAKY_RELU) apply(AU_TANH_OF) apply(AU_SIGMOID) apply(AU_SOFTPLUS) apply(AU_SILU) \
+        apply(AU_SINE) apply(AU_EXPONENTIAL) apply(AU_DECIBELS) apply(AU_ABS) apply(AU_SQUARE) apply(AU_SQRT)   \
+            apply(AU_SMOOTH_L1)
 
 static void fill(au_device *device, long count, float value, float *y) {
 #pragma omp parallel for simd if (parallel : count > WORTH_THREADS)
@@ -21,16 +22,21 @@ static void fill(au_device *device, long count, float value, float *y) {
 }
 
 /* The function's value, or with dy its gradient. */
-INLINE void unary_loop(au_unary_op op, float p, float q, long first, long end, const float *x, const float *dy, float *y, bool add) {
-    if (dy) EACH(y, dy[i] * au_unary_slope(op, x[i], p, q));
-    else EACH(y, au_unary_value(op, x[i], p, q));
+INLINE void unary_loop(au_unary_op op, float p, float q, long first, long end, const float *x, const float *dy,
+                       float *y, bool add) {
+    if (dy)
+        EACH(y, dy[i] * au_unary_slope(op, x[i], p, q));
+    else
+        EACH(y, au_unary_value(op, x[i], p, q));
 }
 
-static void unary_backward(au_device *device, au_unary f, long count, const float *x, const float *dy, float *dx, bool add) {
+static void unary_backward(au_device *device, au_unary f, long count, const float *x, const float *dy, float *dx,
+                           bool add) {
 #pragma omp parallel for if (count > WORTH_THREADS)
     for (long first = 0; first < count; first += PIECE) {
         long end = AU_MIN(first + PIECE, count);
-#define UNARY_CASE(op) case op: unary_loop(op, f.p, f.q, first, end, x, dy, dx, add); break;
+#define UNARY_CASE(op) \
+    case op: unary_loop(op, f.p, f.q, first, end, x, dy, dx, add); break;
         switch (f.op) {
             EACH_UNARY_OP(UNARY_CASE)
         case AU_UNARY_OPS: break;
@@ -38,12 +44,18 @@ static void unary_backward(au_device *device, au_unary f, long count, const floa
     }
 }
 
-static void unary(au_device *device, au_unary f, long count, const float *x, float *y, bool add) { unary_backward(device, f, count, x, NULL, y, add); }
+static void unary(au_device *device, au_unary f, long count, const float *x, float *y, bool add) {
+    unary_backward(device, f, count, x, NULL, y, add);
+}
 
 /* Elements first to end of a, in runs along which b either stands still or moves in step. */
-INLINE void binary_loop(au_binary_op op, au_broadcast shape, long first, long last, const float *a, const float *b, float *y, bool add) {
+INLINE void binary_loop(au_binary_op op, au_broadcast shape, long first, long last, const float *a, const float *b,
+                        float *y, bool add) {
     bool still = shape.along_middle || (shape.inner == 1 && shape.middle > 1);
-    long run = shape.along_middle ? shape.inner : still ? shape.middle : shape.middle == 1 ? shape.outer * shape.inner : shape.inner;
+    long run = shape.along_middle  ? shape.inner
+               : still             ? shape.middle
+               : shape.middle == 1 ? shape.outer * shape.inner
+                                   : shape.inner;
     long repeats = still || shape.middle == 1 ? 1 : shape.middle; /* runs that read the same part of b */
     long number = first / run, part = number / repeats, repeat = number % repeats;
     if (shape.along_middle) part %= shape.middle;
@@ -61,7 +73,8 @@ INLINE void binary_loop(au_binary_op op, au_broadcast shape, long first, long la
     }
 }
 
-static void binary(au_device *device, au_binary_op op, au_broadcast shape, const float *a, const float *b, float *y, bool add) {
+static void binary(au_device *device, au_binary_op op, au_broadcast shape, const float *a, const float *b, float *y,
+                   bool add) {
     long count = shape.outer * shape.middle * shape.inner;
 #pragma omp parallel for if (count > WORTH_THREADS)
     for (long first = 0; first < count; first += PIECE) {
@@ -80,7 +93,8 @@ static void prelu(au_device *device, long count, const float *x, const float *sl
     unary(device, (au_unary){AU_LEAKY_RELU, *slope, 0}, count, x, y, false);
 }
 
-static void prelu_backward(au_device *device, long count, const float *x, const float *slope, const float *dy, float *dx, bool add, float *dslope) {
+static void prelu_backward(au_device *device, long count, const float *x, const float *slope, const float *dy,
+                           float *dx, bool add, float *dslope) {
     long pieces = AU_CEIL_DIV(count, PIECE);
     float *sums = au_host_scratch(device, (size_t)pieces), p = *slope;
     if (!sums) return;

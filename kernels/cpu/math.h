@@ -24,7 +24,9 @@ INLINE float split_exp(float x, float *power) {
     float_bits shifted = {x * 1.44269504f + ROUNDER};
     float n = shifted.real - ROUNDER, r = x - n * LN2_HIGH - n * LN2_LOW;
     *power = (float_bits){.bits = (shifted.bits + 127) << 23}.real;
-    return r + r * r * (1 / 2.0f + r * (1 / 6.0f + r * (1 / 24.0f + r * (1 / 120.0f + r * (1 / 720.0f + r * (1 / 5040.0f))))));
+    return r +
+           r * r *
+               (1 / 2.0f + r * (1 / 6.0f + r * (1 / 24.0f + r * (1 / 120.0f + r * (1 / 720.0f + r * (1 / 5040.0f))))));
 }
 
 INLINE float vector_exp(float x) {
@@ -56,7 +58,8 @@ INLINE float vector_log1p(float x) {
 INLINE float shifted_sine(float x, float half_turns) {
     float_bits shifted = {x * 0.318309886f + half_turns + ROUNDER};
     float n = shifted.real - ROUNDER - half_turns, r = x - n * 3.140625f - n * 9.67653589793e-4f, z = r * r;
-    float series = r + r * z * (-1 / 6.0f + z * (1 / 120.0f + z * (-1 / 5040.0f + z * (1 / 362880.0f + z * (-1 / 39916800.0f)))));
+    float series =
+        r + r * z * (-1 / 6.0f + z * (1 / 120.0f + z * (-1 / 5040.0f + z * (1 / 362880.0f + z * (-1 / 39916800.0f)))));
     return (float_bits){.bits = (float_bits){series}.bits ^ (shifted.bits << 31)}.real;
 }
 

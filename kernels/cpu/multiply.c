@@ -1,8 +1,10 @@
-/* The matrix product under every convolution. The right factor is packed a panel at a time; the left is read in place. */
+/* The matrix product under every convolution. The right factor is packed a panel at a time; the left is read in place.
+ */
 #include "kernels/cpu/cpu.h"
 
 /* The micro-kernel. `rows` and `vectors` are constants where it is inlined, so the sums stay in registers. */
-INLINE void tile(int rows, int vectors, int k, const float *a, long a_row, long a_column, const float *panel, float *c, long c_row, bool add) {
+INLINE void tile(int rows, int vectors, int k, const float *a, long a_row, long a_column, const float *panel, float *c,
+                 long c_row, bool add) {
     vec sums[TILE_ROWS][2];
     UNROLLED for (int i = 0; i < rows; i++) {
         UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] = add ? load(c + i * c_row + v * LANES) : splat(0);
@@ -21,11 +23,13 @@ INLINE void tile(int rows, int vectors, int k, const float *a, long a_row, long 
     }
 }
 
-typedef void tile_function(int k, const float *a, long a_row, long a_column, const float *panel, float *c, long c_row, bool add);
+typedef void tile_function(int k, const float *a, long a_row, long a_column, const float *panel, float *c, long c_row,
+                           bool add);
 
-#define TILE(rows, vectors)                                                                                  \
-    static void tile_##rows##_##vectors(int k, const float *a, long a_row, long a_column, const float *panel, float *c, long c_row, bool add) { \
-        tile(AU_MIN(rows, TILE_ROWS), vectors, k, a, a_row, a_column, panel, c, c_row, add);                 \
+#define TILE(rows, vectors)                                                                                   \
+    static void tile_##rows##_##vectors(int k, const float *a, long a_row, long a_column, const float *panel, \
+                                        float *c, long c_row, bool add) {                                     \
+        tile(AU_MIN(rows, TILE_ROWS), vectors, k, a, a_row, a_column, panel, c, c_row, add);                  \
     }
 #define TILE_PAIR(rows) TILE(rows, 1) TILE(rows, 2)
 #define TILE_ENTRY(rows) {tile_##rows##_1, tile_##rows##_2},
@@ -56,8 +60,10 @@ static void pack(int n, int k, matrix b, float *panel) {
     if (n < PANEL) zero_run((long)k * PANEL, panel);
     if (b.column == 1) {
         for (int p = 0; p < k; p++) {
-            if (n == PANEL) move_run(PANEL, b.at + p * b.row, panel + p * PANEL, false);
-            else move_run(n, b.at + p * b.row, panel + p * PANEL, false);
+            if (n == PANEL)
+                move_run(PANEL, b.at + p * b.row, panel + p * PANEL, false);
+            else
+                move_run(n, b.at + p * b.row, panel + p * PANEL, false);
         }
         return;
     }
@@ -84,7 +90,8 @@ void multiply(int m, int n, int k, matrix a, matrix b, float *c, long c_row, boo
         for (int j = 0; j < n; j += PANEL) {
             int wide = AU_MIN(PANEL, n - j);
             pack(wide, deep, (matrix){b.at + p * b.row + j * b.column, b.row, b.column}, panel);
-            multiply_panel(m, wide, deep, (matrix){a.at + p * a.column, a.row, a.column}, panel, c + j, c_row, add || p > 0);
+            multiply_panel(m, wide, deep, (matrix){a.at + p * a.column, a.row, a.column}, panel, c + j, c_row,
+                           add || p > 0);
         }
     }
 }

@@ -40,8 +40,10 @@ static void norm_sums(au_device *device, const au_norm *n, const float *x, const
     for (long part = 0; part < parts; part++) {
         double *own = memset(partial + part * width, 0, (size_t)width * sizeof(double));
         long start = n->rows * part / parts, end = n->rows * (part + 1) / parts;
-        if (dy) sum_rows(*n, start, end, x, dy, own);
-        else sum_rows(*n, start, end, x, NULL, own);
+        if (dy)
+            sum_rows(*n, start, end, x, dy, own);
+        else
+            sum_rows(*n, start, end, x, NULL, own);
     }
     for (long part = 0; part < parts; part++) {
         for (long i = 0; i < width; i++) sums[i] = partial[part * width + i] + (part ? sums[i] : 0);
@@ -58,7 +60,8 @@ static void norm(au_device *device, const au_norm *shape, const float *x, float 
     }
 }
 
-static void norm_backward(au_device *device, const au_norm *shape, const double *sums, const float *x, const float *dy, float *dx, bool add) {
+static void norm_backward(au_device *device, const au_norm *shape, const double *sums, const float *x, const float *dy,
+                          float *dx, bool add) {
     au_norm n = *shape;
     float *mean_g = au_host_scratch(device, 2 * (size_t)n.channels);
     if (!mean_g) return;
@@ -69,10 +72,12 @@ static void norm_backward(au_device *device, const au_norm *shape, const double 
         long at = row * n.channels;
         if (add) {
 #pragma omp simd
-            for (int c = 0; c < n.channels; c++) dx[at + c] += au_norm_input_gradient(n, c, x[at + c], dy[at + c], mean_g[c], mean_gx[c]);
+            for (int c = 0; c < n.channels; c++)
+                dx[at + c] += au_norm_input_gradient(n, c, x[at + c], dy[at + c], mean_g[c], mean_gx[c]);
         } else {
 #pragma omp simd
-            for (int c = 0; c < n.channels; c++) dx[at + c] = au_norm_input_gradient(n, c, x[at + c], dy[at + c], mean_g[c], mean_gx[c]);
+            for (int c = 0; c < n.channels; c++)
+                dx[at + c] = au_norm_input_gradient(n, c, x[at + c], dy[at + c], mean_g[c], mean_gx[c]);
         }
     }
 }

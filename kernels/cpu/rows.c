@@ -3,7 +3,8 @@
 
 enum { COLUMNS = 256 };
 
-static void copy(au_device *device, long rows, long width, const float *x, long x_stride, float *y, long y_stride, bool add) {
+static void copy(au_device *device, long rows, long width, const float *x, long x_stride, float *y, long y_stride,
+                 bool add) {
     long pieces = AU_CEIL_DIV(width, PIECE);
 #pragma omp parallel for collapse(2) if (rows * width > WORTH_THREADS)
     for (long row = 0; row < rows; row++) {
@@ -19,29 +20,35 @@ static void gather(au_device *device, const au_index *index, int batch, int widt
     for (long item = 0; item < batch; item++) {
         for (int entry = 0; entry < index->count; entry++) {
             float *to = y + (item * index->count + entry) * width;
-            if (index->source[entry] < 0) zero_run(width, to);
-            else move_run(width, x + (item * index->rows_in + index->source[entry]) * width, to, false);
+            if (index->source[entry] < 0)
+                zero_run(width, to);
+            else
+                move_run(width, x + (item * index->rows_in + index->source[entry]) * width, to, false);
         }
     }
 }
 
-static void scatter(au_device *device, const au_index *index, int batch, int width, const float *dy, float *dx, bool add) {
+static void scatter(au_device *device, const au_index *index, int batch, int width, const float *dy, float *dx,
+                    bool add) {
 #pragma omp parallel for collapse(2) if ((long)batch * index->count * width > WORTH_THREADS)
     for (long item = 0; item < batch; item++) {
         for (int row = 0; row < index->rows_in; row++) {
             float *to = dx + (item * index->rows_in + row) * width;
             int first = index->reader_start[row], end = index->reader_start[row + 1];
             if (first == end && !add) zero_run(width, to);
-            for (int i = first; i < end; i++) move_run(width, dy + (item * index->count + index->readers[i]) * width, to, add || i > first);
+            for (int i = first; i < end; i++)
+                move_run(width, dy + (item * index->count + index->readers[i]) * width, to, add || i > first);
         }
     }
 }
 
-/* Adds `rows` rows of `width` <= COLUMNS floats to `totals`. Short float sums go into double ones, to keep the error low. */
+/* Adds `rows` rows of `width` <= COLUMNS floats to `totals`. Short float sums go into double ones, to keep the error
+ * low. */
 static void sum_rows(long rows, int width, const float *x, long stride, double *totals) {
     for (long first = 0; first < rows; first += 64) {
         float sums[COLUMNS];
-        for (long row = first; row < AU_MIN(first + 64, rows); row++) move_run(width, x + row * stride, sums, row > first);
+        for (long row = first; row < AU_MIN(first + 64, rows); row++)
+            move_run(width, x + row * stride, sums, row > first);
         for (int i = 0; i < width; i++) totals[i] += sums[i];
     }
 }
@@ -58,7 +65,8 @@ static double sum_run(long count, const float *x) {
     return total;
 }
 
-static void reduce(au_device *device, long outer, long middle, long inner, float scale, const float *x, float *y, bool add) {
+static void reduce(au_device *device, long outer, long middle, long inner, float scale, const float *x, float *y,
+                   bool add) {
     bool threaded = outer * middle * inner > WORTH_THREADS;
     if (inner == 1) {
 #pragma omp parallel for if (threaded)
@@ -88,7 +96,8 @@ static void conv_backward_bias(au_device *device, const au_conv *c, const float 
             bank_span span = span_of(c, bank);
             bool whole = span.rows == c->rows_out; /* then the items' rows follow each other */
             for (long item = span.first_item; item < span.first_item + (whole ? 1 : span.items); item++) {
-                sum_rows((long)span.rows * (whole ? span.items : 1), width, dy + (item * c->rows_out + span.first_row) * c->out + first, c->out, totals);
+                sum_rows((long)span.rows * (whole ? span.items : 1), width,
+                         dy + (item * c->rows_out + span.first_row) * c->out + first, c->out, totals);
             }
             for (int i = 0; i < width; i++) dbias[(long)bank * c->out + first + i] += (float)totals[i];
         }

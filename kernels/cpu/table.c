@@ -6,15 +6,18 @@ static void run_conv(au_device *device, conv_job job) {
     if (!depthwise_conv(device, &job)) direct_conv(device, &job);
 }
 
-static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias, float *y, bool add) {
+static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias, float *y,
+                 bool add) {
     run_conv(device, (conv_job){c, FORWARD, .x = x, .w = w, .bias = bias, .out = y, .add = add});
 }
 
-static void conv_backward_input(au_device *device, const au_conv *c, const float *dy, const float *w, float *dx, bool add) {
+static void conv_backward_input(au_device *device, const au_conv *c, const float *dy, const float *w, float *dx,
+                                bool add) {
     run_conv(device, (conv_job){c, BACKWARD_INPUT, .w = w, .y = dy, .out = dx, .add = add});
 }
 
-static void conv_backward_weight(au_device *device, const au_conv *c, const float *x, const float *dy, float *dw, bool add) {
+static void conv_backward_weight(au_device *device, const au_conv *c, const float *x, const float *dy, float *dw,
+                                 bool add) {
     run_conv(device, (conv_job){c, BACKWARD_WEIGHT, .x = x, .y = dy, .out = dw, .add = add});
 }
 

@@ -19,12 +19,19 @@ typedef struct {
     transform_function *to_points[3], *from_points[3]; /* by operand */
 } scheme;
 
-#define TRANSFORM(name, down, across, what, back) \
-    static void name##_##what##_##back(const vec *in, int in_step, vec *out, int out_step) { transform_tile(&(down), &(across), what, back, in, in_step, out, out_step); }
-#define BOTH_WAYS(name, down, across, what) TRANSFORM(name, down, across, what, 0) TRANSFORM(name, down, across, what, 1)
-#define SCHEME(name, down, across) \
-    BOTH_WAYS(name, down, across, OF_INPUT) BOTH_WAYS(name, down, across, OF_FILTER) BOTH_WAYS(name, down, across, OF_OUTPUT) \
-    static const scheme name = {&(down), &(across), {name##_OF_INPUT_0, name##_OF_FILTER_0, name##_OF_OUTPUT_0}, {name##_OF_INPUT_1, name##_OF_FILTER_1, name##_OF_OUTPUT_1}}
+#define TRANSFORM(name, down, across, what, back)                                            \
+    static void name##_##what##_##back(const vec *in, int in_step, vec *out, int out_step) { \
+        transform_tile(&(down), &(across), what, back, in, in_step, out, out_step);          \
+    }
+#define BOTH_WAYS(name, down, across, what) \
+    TRANSFORM(name, down, across, what, 0) TRANSFORM(name, down, across, what, 1)
+#define SCHEME(name, down, across)                                                                                 \
+    BOTH_WAYS(name, down, across, OF_INPUT)                                                                        \
+    BOTH_WAYS(name, down, across, OF_FILTER) BOTH_WAYS(name, down, across, OF_OUTPUT) static const scheme name = { \
+        &(down),                                                                                                   \
+        &(across),                                                                                                 \
+        {name##_OF_INPUT_0, name##_OF_FILTER_0, name##_OF_OUTPUT_0},                                               \
+        {name##_OF_INPUT_1, name##_OF_FILTER_1, name##_OF_OUTPUT_1}}
 
 SCHEME(small_3x3, TWO_FROM_THREE, TWO_FROM_THREE);
 SCHEME(large_3x3, FOUR_FROM_THREE, FOUR_FROM_THREE);
@@ -39,7 +46,9 @@ typedef struct {
     int bank, first_panel, per_item, first_item, count;
 } tiling;
 
-static int channels_of(const tiling *t, operand what) { return what == OF_INPUT ? t->job->conv->in : t->job->conv->out; }
+static int channels_of(const tiling *t, operand what) {
+    return what == OF_INPUT ? t->job->conv->in : t->job->conv->out;
+}
 
 /* Finds where each cell of a tile lies in x or y, or -1 where it is outside. Returns the number of cells. */
 static int locate(const tiling *t, operand what, int tile, long *offsets) {
@@ -49,12 +58,14 @@ static int locate(const tiling *t, operand what, int tile, long *offsets) {
     long item = t->first_item + tile / t->per_item;
     tile %= t->per_item;
     int panel = t->first_panel + tile / t->per_axis[1] / t->per_axis[0], cells = 0;
-    int top = tile / t->per_axis[1] % t->per_axis[0] * down->size[OF_OUTPUT], left = tile % t->per_axis[1] * across->size[OF_OUTPUT];
+    int top = tile / t->per_axis[1] % t->per_axis[0] * down->size[OF_OUTPUT],
+        left = tile % t->per_axis[1] * across->size[OF_OUTPUT];
     for (int i = top; i < top + down->size[what]; i++) {
         for (int j = left; j < left + across->size[what]; j++) {
             int row = i < size[0] && j < size[1] ? (panel * size[0] + i) * size[1] + j : -1;
             if (what == OF_INPUT && row >= 0) row = c->halo.source[row];
-            offsets[cells++] = row < 0 ? -1 : (item * (what == OF_INPUT ? c->rows_in : c->rows_out) + row) * channels_of(t, what);
+            offsets[cells++] =
+                row < 0 ? -1 : (item * (what == OF_INPUT ? c->rows_in : c->rows_out) + row) * channels_of(t, what);
         }
     }
     return cells;
@@ -82,7 +93,8 @@ static void transform_operand(const tiling *t, operand what, const float *source
                 float *to = planes + base / slab * t->points * plane + (long)(first + i) * slab;
                 for (int channel = base; channel < AU_MIN(base + slab, channels); channel += LANES, to += LANES) {
                     vec tile[MOST_TILE];
-                    for (int cell = 0; cell < cells; cell++) tile[cell] = offsets[i][cell] < 0 ? splat(0) : load(source + offsets[i][cell] + channel);
+                    for (int cell = 0; cell < cells; cell++)
+                        tile[cell] = offsets[i][cell] < 0 ? splat(0) : load(source + offsets[i][cell] + channel);
                     t->scheme->to_points[what](tile, 1, (vec *)to, (int)(plane / LANES));
                 }
             }
@@ -101,7 +113,9 @@ static void transform_filters(const tiling *t, int from, int deep, int to, int w
         for (int k = 0; k < deep; k++) {
             const float *taps = w + (from + k) * row + to;
             for (int tap = 0; tap < c->taps; tap++) __builtin_prefetch(taps + 4 * row + (long)tap * c->in);
-            for (int lane = 0; lane < wide; lane += LANES) transform((const vec *)(taps + lane), c->in / LANES, (vec *)(filters + k * PANEL + lane), FILTER_PLANE / LANES);
+            for (int lane = 0; lane < wide; lane += LANES)
+                transform((const vec *)(taps + lane), c->in / LANES, (vec *)(filters + k * PANEL + lane),
+                          FILTER_PLANE / LANES);
         }
         return;
     }
@@ -112,7 +126,8 @@ static void transform_filters(const tiling *t, int from, int deep, int to, int w
                 const float *at = w + (to + lane) * row + (long)tap * c->in + from + k;
                 UNROLLED for (int q = 0; q < 16; q += 4) load_columns(at + q, row, &taps[tap][q]);
             }
-            for (int q = 0; q < 16; q++) transform(&taps[0][q], 16, (vec *)(filters + (k + q) * PANEL + lane), FILTER_PLANE / LANES);
+            for (int q = 0; q < 16; q++)
+                transform(&taps[0][q], 16, (vec *)(filters + (k + q) * PANEL + lane), FILTER_PLANE / LANES);
         }
     }
 }
@@ -127,7 +142,8 @@ static void write_tiles(const tiling *t, int first, int count, int channel, int 
         int cells = locate(t, what, first + i, offsets);
         vec tile[MOST_TILE][2], bias[2] = {{0}, {0}};
         for (int v = 0; v < wide / LANES; v++) {
-            t->scheme->from_points[what]((const vec *)(sums + i * PANEL) + v, (int)(plane_of(count, PANEL) / LANES), &tile[0][v], 2);
+            t->scheme->from_points[what]((const vec *)(sums + i * PANEL) + v, (int)(plane_of(count, PANEL) / LANES),
+                                         &tile[0][v], 2);
             if (job->bias) bias[v] = load(job->bias + (long)t->bank * job->conv->out + channel + v * LANES);
         }
         for (int cell = 0; cell < cells; cell++) {
@@ -155,7 +171,8 @@ static void prefetch_filters(const tiling *t, int point, int from, int to) {
 static void filter_tiles(const tiling *t, int group, float *planes, float *own) {
     bool forward = t->job->pass == FORWARD;
     operand from = forward ? OF_INPUT : OF_OUTPUT;
-    int summed = channels_of(t, from), results = channels_of(t, forward ? OF_OUTPUT : OF_INPUT), panels = AU_CEIL_DIV(results, PANEL);
+    int summed = channels_of(t, from), results = channels_of(t, forward ? OF_OUTPUT : OF_INPUT),
+        panels = AU_CEIL_DIV(results, PANEL);
     long plane = plane_of(t->count, SLAB);
     float *filters = own, *sums = own + t->points * FILTER_PLANE;
     transform_operand(t, from, forward ? t->job->x : t->job->y, SLAB, planes);
@@ -169,7 +186,8 @@ static void filter_tiles(const tiling *t, int group, float *planes, float *own) 
             for (int point = 0; point < t->points; point++) {
                 prefetch_filters(t, point, k + SLAB, channel);
                 matrix tiles = {planes + (k / SLAB * t->points + point) * plane + (long)first * SLAB, SLAB, 1};
-                multiply_panel(count, wide, deep, tiles, filters + point * FILTER_PLANE, sums + point * plane_of(count, PANEL), PANEL, k > 0);
+                multiply_panel(count, wide, deep, tiles, filters + point * FILTER_PLANE,
+                               sums + point * plane_of(count, PANEL), PANEL, k > 0);
             }
         }
         write_tiles(t, first, count, channel, wide, sums);
@@ -185,18 +203,22 @@ static void learn_tiles(const tiling *t, bool add, float *planes, float *sums) {
     int across = AU_CEIL_DIV(c->in, 2 * PANEL), sum_plane = 2 * SLAB * PANEL + SKEW;
 #pragma omp for schedule(dynamic)
     for (int task = 0; task < AU_CEIL_DIV(c->out, SLAB) * across; task++) {
-        int o = task / across * SLAB, high = AU_MIN(SLAB, c->out - o), first = task % across * 2 * PANEL, wide = AU_MIN(2 * PANEL, c->in - first);
+        int o = task / across * SLAB, high = AU_MIN(SLAB, c->out - o), first = task % across * 2 * PANEL,
+            wide = AU_MIN(2 * PANEL, c->in - first);
         for (int point = 0; point < t->points; point++) {
             matrix a = {dy + (o / SLAB * t->points + point) * plane_of(t->count, SLAB), 1, SLAB};
             for (int i = 0; i < wide; i += PANEL) {
                 const float *panel = x + ((first + i) / PANEL * t->points + point) * plane_of(t->count, PANEL);
-                multiply_panel(high, AU_MIN(PANEL, wide - i), t->count, a, panel, sums + point * sum_plane + i, 2L * PANEL, false);
+                multiply_panel(high, AU_MIN(PANEL, wide - i), t->count, a, panel, sums + point * sum_plane + i,
+                               2L * PANEL, false);
             }
         }
         for (int k = 0; k < high; k++) {
             float *dw = t->job->out + ((long)t->bank * c->out + o + k) * c->taps * c->in + first;
             vec taps[10][4];
-            for (int v = 0; v < wide / LANES; v++) t->scheme->from_points[OF_FILTER]((const vec *)(sums + k * 2 * PANEL) + v, sum_plane / LANES, &taps[0][v], 4);
+            for (int v = 0; v < wide / LANES; v++)
+                t->scheme->from_points[OF_FILTER]((const vec *)(sums + k * 2 * PANEL) + v, sum_plane / LANES,
+                                                  &taps[0][v], 4);
             for (int tap = 0; tap < c->taps; tap++) {
                 __builtin_prefetch(dw + (2L * c->taps + tap) * c->in, 1);
                 move_run(wide, (const float *)taps[tap], dw + (long)tap * c->in, add);
@@ -206,9 +228,11 @@ static void learn_tiles(const tiling *t, bool add, float *planes, float *sums) {
 }
 
 static const scheme *choose_scheme(const au_conv *c) {
-    bool plain = c->panels && c->groups == 1 && c->stride[0] == 1 && c->stride[1] == 1 && c->dilation[0] == 1 && c->dilation[1] == 1;
+    bool plain = c->panels && c->groups == 1 && c->stride[0] == 1 && c->stride[1] == 1 && c->dilation[0] == 1 &&
+                 c->dilation[1] == 1;
     if (!plain || c->in % 16 || c->out % 16 || c->in * c->out < 32 * 32 || c->size_out[1] < 2) return NULL;
-    if (c->kernel[0] == 3 && c->kernel[1] == 3) return AU_MIN(c->size_out[0], c->size_out[1]) > 2 ? &large_3x3 : &small_3x3;
+    if (c->kernel[0] == 3 && c->kernel[1] == 3)
+        return AU_MIN(c->size_out[0], c->size_out[1]) > 2 ? &large_3x3 : &small_3x3;
     if (c->kernel[0] <= 2 && c->kernel[1] == 5) return c->kernel[0] == 1 ? &row_1x5 : &rows_2x5;
     return NULL;
 }
@@ -222,7 +246,8 @@ static int items_for(int tiles, int per_item, int batch) {
 static void run_bank(au_device *device, tiling t) {
     const au_conv *c = t.job->conv;
     bool learning = t.job->pass == BACKWARD_WEIGHT;
-    int threads = omp_get_max_threads(), group_items = items_for(learning ? WEIGHT_TILES : GROUP_TILES, t.per_item, c->batch);
+    int threads = omp_get_max_threads(),
+        group_items = items_for(learning ? WEIGHT_TILES : GROUP_TILES, t.per_item, c->batch);
     /* Items are taken in runs whose transforms can stay in the shared cache, but long enough to busy every thread. */
     int panels = AU_CEIL_DIV(t.job->pass == FORWARD ? c->out : c->in, PANEL);
     int items = learning ? group_items : AU_MIN(c->batch, group_items * AU_CEIL_DIV(4 * threads, panels));
@@ -236,8 +261,10 @@ static void run_bank(au_device *device, tiling t) {
     for (t.first_item = 0; t.first_item < c->batch; t.first_item += items) {
         float *mine = scratch + shared + own * omp_get_thread_num();
         t.count = AU_MIN(items, c->batch - t.first_item) * t.per_item;
-        if (learning) learn_tiles(&t, t.job->add || t.first_item > 0, scratch, mine);
-        else filter_tiles(&t, group, scratch, mine);
+        if (learning)
+            learn_tiles(&t, t.job->add || t.first_item > 0, scratch, mine);
+        else
+            filter_tiles(&t, group, scratch, mine);
     }
 }
 
@@ -245,8 +272,11 @@ bool winograd_conv(au_device *device, const conv_job *job) {
     const au_conv *c = job->conv;
     const scheme *s = choose_scheme(c);
     if (!s || (uintptr_t)job->w % sizeof(vec)) return false;
-    tiling t = {job, s, s->down->points * s->across->points, .per_axis = {AU_CEIL_DIV(c->size_out[0], s->down->size[OF_OUTPUT]), AU_CEIL_DIV(c->size_out[1], s->across->size[OF_OUTPUT])}};
-    if (job->pass == BACKWARD_INPUT && !job->add) device->kernels->fill(device, (long)c->batch * c->rows_in * c->in, 0, job->out);
+    tiling t = {job, s, s->down->points * s->across->points,
+                .per_axis = {AU_CEIL_DIV(c->size_out[0], s->down->size[OF_OUTPUT]),
+                             AU_CEIL_DIV(c->size_out[1], s->across->size[OF_OUTPUT])}};
+    if (job->pass == BACKWARD_INPUT && !job->add)
+        device->kernels->fill(device, (long)c->batch * c->rows_in * c->in, 0, job->out);
     int panel_rows = c->size_out[0] * c->size_out[1];
     for (t.bank = 0; t.bank < c->banks; t.bank++) {
         bank_span span = span_of(c, t.bank);

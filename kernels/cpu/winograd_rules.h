@@ -12,7 +12,7 @@ enum { MOST_POINTS = 8, MOST_TILE = 36 };
 typedef enum { OF_INPUT, OF_FILTER, OF_OUTPUT } operand;
 
 typedef struct {
-    int points, size[3];                     /* by operand: points, taps, outputs */
+    int points, size[3];                          /* by operand: points, taps, outputs */
     float to_points[3][MOST_POINTS][MOST_POINTS]; /* by operand: B, G, A */
 } rule;
 
@@ -20,34 +20,50 @@ static const rule ONE_TAP = {1, {1, 1, 1}, {{{1}}, {{1}}, {{1}}}};
 
 static const rule TWO_TAPS = {2, {2, 2, 1}, {{{1, 0}, {0, 1}}, {{1, 0}, {0, 1}}, {{1}, {1}}}};
 
-static const rule TWO_FROM_THREE = {4, {4, 3, 2}, {
-    {{1, 0, -1, 0}, {0, .5f, .5f, 0}, {0, -.5f, .5f, 0}, {0, -1, 0, 1}},
-    {{1, 0, 0}, {1, 1, 1}, {1, -1, 1}, {0, 0, 1}},
-    {{1, 0}, {1, 1}, {1, -1}, {0, 1}}}};
+static const rule TWO_FROM_THREE = {4,
+                                    {4, 3, 2},
+                                    {{{1, 0, -1, 0}, {0, .5f, .5f, 0}, {0, -.5f, .5f, 0}, {0, -1, 0, 1}},
+                                     {{1, 0, 0}, {1, 1, 1}, {1, -1, 1}, {0, 0, 1}},
+                                     {{1, 0}, {1, 1}, {1, -1}, {0, 1}}}};
 
-static const rule FOUR_FROM_THREE = {6, {6, 3, 4}, {
-    {{1, 0, -1.25f, 0, .25f, 0},
-     {0, 2 / 3.f, 2 / 3.f, -1 / 6.f, -1 / 6.f, 0},
-     {0, -2 / 3.f, 2 / 3.f, 1 / 6.f, -1 / 6.f, 0},
-     {0, -1 / 12.f, -1 / 24.f, 1 / 12.f, 1 / 24.f, 0},
-     {0, 1 / 12.f, -1 / 24.f, -1 / 12.f, 1 / 24.f, 0},
-     {0, 4, 0, -5, 0, 1}},
-    {{1, 0, 0}, {1, 1, 1}, {1, -1, 1}, {1, 2, 4}, {1, -2, 4}, {0, 0, 1}},
-    {{1, 0, 0, 0}, {1, 1, 1, 1}, {1, -1, 1, -1}, {1, 2, 4, 8}, {1, -2, 4, -8}, {0, 0, 0, 1}}}};
+static const rule FOUR_FROM_THREE = {
+    6,
+    {6, 3, 4},
+    {{{1, 0, -1.25f, 0, .25f, 0},
+      {0, 2 / 3.f, 2 / 3.f, -1 / 6.f, -1 / 6.f, 0},
+      {0, -2 / 3.f, 2 / 3.f, 1 / 6.f, -1 / 6.f, 0},
+      {0, -1 / 12.f, -1 / 24.f, 1 / 12.f, 1 / 24.f, 0},
+      {0, 1 / 12.f, -1 / 24.f, -1 / 12.f, 1 / 24.f, 0},
+      {0, 4, 0, -5, 0, 1}},
+     {{1, 0, 0}, {1, 1, 1}, {1, -1, 1}, {1, 2, 4}, {1, -2, 4}, {0, 0, 1}},
+     {{1, 0, 0, 0}, {1, 1, 1, 1}, {1, -1, 1, -1}, {1, 2, 4, 8}, {1, -2, 4, -8}, {0, 0, 0, 1}}}};
 
-static const rule FOUR_FROM_FIVE = {8, {8, 5, 4}, {
-    {{1, 0, -5.25f, 0, 5.25f, 0, -1, 0},
-     {0, -2 / 9.f, -2 / 9.f, 17 / 18.f, 17 / 18.f, -2 / 9.f, -2 / 9.f, 0},
-     {0, 2 / 9.f, -2 / 9.f, -17 / 18.f, 17 / 18.f, 2 / 9.f, -2 / 9.f, 0},
-     {0, 1 / 180.f, 1 / 360.f, -1 / 36.f, -1 / 72.f, 1 / 45.f, 1 / 90.f, 0},
-     {0, -1 / 180.f, 1 / 360.f, 1 / 36.f, -1 / 72.f, -1 / 45.f, 1 / 90.f, 0},
-     {0, 64 / 45.f, 128 / 45.f, -16 / 9.f, -32 / 9.f, 16 / 45.f, 32 / 45.f, 0},
-     {0, -64 / 45.f, 128 / 45.f, 16 / 9.f, -32 / 9.f, -16 / 45.f, 32 / 45.f, 0},
-     {0, -1, 0, 5.25f, 0, -5.25f, 0, 1}},
-    {{1, 0, 0, 0, 0}, {1, 1, 1, 1, 1}, {1, -1, 1, -1, 1}, {1, 2, 4, 8, 16}, {1, -2, 4, -8, 16},
-     {1, .5f, .25f, .125f, .0625f}, {1, -.5f, .25f, -.125f, .0625f}, {0, 0, 0, 0, 1}},
-    {{1, 0, 0, 0}, {1, 1, 1, 1}, {1, -1, 1, -1}, {1, 2, 4, 8}, {1, -2, 4, -8},
-     {1, .5f, .25f, .125f}, {1, -.5f, .25f, -.125f}, {0, 0, 0, 1}}}};
+static const rule FOUR_FROM_FIVE = {8,
+                                    {8, 5, 4},
+                                    {{{1, 0, -5.25f, 0, 5.25f, 0, -1, 0},
+                                      {0, -2 / 9.f, -2 / 9.f, 17 / 18.f, 17 / 18.f, -2 / 9.f, -2 / 9.f, 0},
+                                      {0, 2 / 9.f, -2 / 9.f, -17 / 18.f, 17 / 18.f, 2 / 9.f, -2 / 9.f, 0},
+                                      {0, 1 / 180.f, 1 / 360.f, -1 / 36.f, -1 / 72.f, 1 / 45.f, 1 / 90.f, 0},
+                                      {0, -1 / 180.f, 1 / 360.f, 1 / 36.f, -1 / 72.f, -1 / 45.f, 1 / 90.f, 0},
+                                      {0, 64 / 45.f, 128 / 45.f, -16 / 9.f, -32 / 9.f, 16 / 45.f, 32 / 45.f, 0},
+                                      {0, -64 / 45.f, 128 / 45.f, 16 / 9.f, -32 / 9.f, -16 / 45.f, 32 / 45.f, 0},
+                                      {0, -1, 0, 5.25f, 0, -5.25f, 0, 1}},
+                                     {{1, 0, 0, 0, 0},
+                                      {1, 1, 1, 1, 1},
+                                      {1, -1, 1, -1, 1},
+                                      {1, 2, 4, 8, 16},
+                                      {1, -2, 4, -8, 16},
+                                      {1, .5f, .25f, .125f, .0625f},
+                                      {1, -.5f, .25f, -.125f, .0625f},
+                                      {0, 0, 0, 0, 1}},
+                                     {{1, 0, 0, 0},
+                                      {1, 1, 1, 1},
+                                      {1, -1, 1, -1},
+                                      {1, 2, 4, 8},
+                                      {1, -2, 4, -8},
+                                      {1, .5f, .25f, .125f},
+                                      {1, -.5f, .25f, -.125f},
+                                      {0, 0, 0, 1}}}};
 
 /* One axis: to the points, or with `back` from them by the transposed matrix. The rule is a constant where this is
  * inlined, so zeros vanish. Even and odd terms are summed apart, since the rows for p and -p then share both sums. */
@@ -66,17 +82,22 @@ INLINE void transform_axis(const rule *r, operand what, bool back, const vec *in
                 sums[j % 2] += signs[j % 2] * factor * in[j * in_step];
             }
         }
-        out[i * out_step] = signs[1] == 0 ? signs[0] * sums[0] : signs[0] == 0 ? signs[1] * sums[1] : signs[0] * sums[0] + signs[1] * sums[1];
+        out[i * out_step] = signs[1] == 0   ? signs[0] * sums[0]
+                            : signs[0] == 0 ? signs[1] * sums[1]
+                                            : signs[0] * sums[0] + signs[1] * sums[1];
     }
 }
 
 /* Both axes, with rule `down` along the first and `across` along the second. */
-INLINE void transform_tile(const rule *down, const rule *across, operand what, bool back, const vec *in, int in_step, vec *out, int out_step) {
+INLINE void transform_tile(const rule *down, const rule *across, operand what, bool back, const vec *in, int in_step,
+                           vec *out, int out_step) {
     int in_width = back ? across->points : across->size[what];
     int height = back ? down->size[what] : down->points, width = back ? across->size[what] : across->points;
     vec half[MOST_TILE];
-    UNROLLED for (int j = 0; j < in_width; j++) transform_axis(down, what, back, in + j * in_step, in_width * in_step, half + j, in_width);
-    UNROLLED for (int i = 0; i < height; i++) transform_axis(across, what, back, half + i * in_width, 1, out + i * width * out_step, out_step);
+    UNROLLED for (int j = 0; j < in_width; j++)
+        transform_axis(down, what, back, in + j * in_step, in_width * in_step, half + j, in_width);
+    UNROLLED for (int i = 0; i < height; i++)
+        transform_axis(across, what, back, half + i * in_width, 1, out + i * width * out_step, out_step);
 }
 
 #endif

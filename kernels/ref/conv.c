@@ -3,8 +3,10 @@
 typedef enum { INTO_X, INTO_W, INTO_Y } target;
 
 /* A convolution is a set of triples (x, w, y). Each of its three passes sums the products of two into the third. */
-static void sum_products(au_device *device, const au_conv *c, const float *x, const float *w, const float *y, target into, float *out, bool add) {
-    long counts[] = {(long)c->batch * c->rows_in * c->in, c->banks * AU_BANK_WEIGHTS(c), (long)c->batch * c->rows_out * c->out};
+static void sum_products(au_device *device, const au_conv *c, const float *x, const float *w, const float *y,
+                         target into, float *out, bool add) {
+    long counts[] = {(long)c->batch * c->rows_in * c->in, c->banks * AU_BANK_WEIGHTS(c),
+                     (long)c->batch * c->rows_out * c->out};
     double *sums = (double *)au_host_scratch(device, 2 * (size_t)counts[into]);
     if (!sums) return;
     for (long i = 0; i < counts[into]; i++) sums[i] = 0;
@@ -17,9 +19,12 @@ static void sum_products(au_device *device, const au_conv *c, const float *x, co
                 long at_x = (item * c->rows_in + source) * c->in + (long)(o / out_per_group) * in;
                 long at_w = ((row / c->bank_rows * c->out + o) * c->taps + t) * in, at_y = position * c->out + o;
                 for (int i = 0; i < in; i++) {
-                    if (into == INTO_Y) sums[at_y] += (double)x[at_x + i] * w[at_w + i];
-                    else if (into == INTO_X) sums[at_x + i] += (double)y[at_y] * w[at_w + i];
-                    else sums[at_w + i] += (double)y[at_y] * x[at_x + i];
+                    if (into == INTO_Y)
+                        sums[at_y] += (double)x[at_x + i] * w[at_w + i];
+                    else if (into == INTO_X)
+                        sums[at_x + i] += (double)y[at_y] * w[at_w + i];
+                    else
+                        sums[at_w + i] += (double)y[at_y] * x[at_x + i];
                 }
             }
         }
@@ -32,16 +37,19 @@ static long bias_offset(const au_conv *c, long i) {
     return position % c->rows_out / c->bank_rows * c->out + i % c->out;
 }
 
-static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias, float *y, bool add) {
+static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias, float *y,
+                 bool add) {
     sum_products(device, c, x, w, NULL, INTO_Y, y, add);
     for (long i = 0; bias && i < (long)c->batch * c->rows_out * c->out; i++) y[i] += bias[bias_offset(c, i)];
 }
 
-static void conv_backward_input(au_device *device, const au_conv *c, const float *dy, const float *w, float *dx, bool add) {
+static void conv_backward_input(au_device *device, const au_conv *c, const float *dy, const float *w, float *dx,
+                                bool add) {
     sum_products(device, c, NULL, w, dy, INTO_X, dx, add);
 }
 
-static void conv_backward_weight(au_device *device, const au_conv *c, const float *x, const float *dy, float *dw, bool add) {
+static void conv_backward_weight(au_device *device, const au_conv *c, const float *x, const float *dy, float *dw,
+                                 bool add) {
     sum_products(device, c, x, NULL, dy, INTO_W, dw, add);
 }
 

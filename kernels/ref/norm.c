@@ -21,14 +21,16 @@ static void norm(au_device *device, const au_norm *n, const float *x, float *y) 
     for (long i = 0; i < n->rows * n->channels; i++) y[i] = au_norm_value(*n, (int)(i % n->channels), x[i]);
 }
 
-static void norm_backward_affine(au_device *device, const au_norm *n, const double *sums, float *dscale, float *dshift) {
+static void norm_backward_affine(au_device *device, const au_norm *n, const double *sums, float *dscale,
+                                 float *dshift) {
     for (int c = 0; c < n->channels; c++) {
         put(&dshift[c], sums[c], true);
         put(&dscale[c], sums[n->channels + c], true);
     }
 }
 
-static void norm_backward(au_device *device, const au_norm *n, const double *sums, const float *x, const float *dy, float *dx, bool add) {
+static void norm_backward(au_device *device, const au_norm *n, const double *sums, const float *x, const float *dy,
+                          float *dx, bool add) {
     for (long i = 0; i < n->rows * n->channels; i++) {
         int c = (int)(i % n->channels);
         double mean_g = sums ? sums[c] / n->population : 0, mean_gx = sums ? sums[n->channels + c] / n->population : 0;

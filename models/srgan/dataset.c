@@ -24,7 +24,9 @@ static au_status extract(const void *context, const au_hrtf *hrtf, float *values
 
 au_status au_srgan_load_data(au_model *model, const au_sources *sources) {
     const au_srgan *s = model->state;
-    au_extractor extractor = {au_format(model->arena, "cube levels 1: %g Hz, %d bins", s->features.rate, s->features.bins), cube_size(s) + 1, extract, s};
+    au_extractor extractor = {
+        au_format(model->arena, "cube levels 1: %g Hz, %d bins", s->features.rate, s->features.bins), cube_size(s) + 1,
+        extract, s};
     AU_TRY(au_collection_load(model->arena, sources, &extractor, &model->data));
     model->examples = model->data.train_count;
     int most = 0, affected = 0;
@@ -33,7 +35,10 @@ au_status au_srgan_load_data(au_model *model, const au_sources *sources) {
         affected += outside > 0;
         most = AU_MAX(most, outside);
     }
-    if (affected) au_note("for %d training listeners, up to %d of the %d cells lie outside the measured region, and take the nearest measurement", affected, most, AU_CUBE_CELLS);
+    if (affected)
+        au_note("for %d training listeners, up to %d of the %d cells lie outside the measured region, and take the "
+                "nearest measurement",
+                affected, most, AU_CUBE_CELLS);
     return AU_OK;
 }
 
@@ -68,15 +73,19 @@ static distances *compare_listeners(au_arena *arena, const au_model *model, bool
         for (long p = 0; p < partners; p++) {
             const float *a = model->data.train[i].values, *b = model->data.train[p * count / partners].values;
             if (a == b) continue;
-            double lsd = au_spectral_distance(a, b, AU_CUBE_CELLS, s->channels), ild = with_ild ? ild_distance(s, a, b, broadband) : 0;
-            all[i] = (distances){all[i].pairs + 1, all[i].lsd + lsd, all[i].lsd_squared + lsd * lsd, all[i].ild + ild, all[i].ild_squared + ild * ild};
+            double lsd = au_spectral_distance(a, b, AU_CUBE_CELLS, s->channels),
+                   ild = with_ild ? ild_distance(s, a, b, broadband) : 0;
+            all[i] = (distances){all[i].pairs + 1, all[i].lsd + lsd, all[i].lsd_squared + lsd * lsd, all[i].ild + ild,
+                                 all[i].ild_squared + ild * ild};
         }
     }
     return all;
 }
 
 /* With too few listeners to have a spread, 1 dB stands in. */
-static float deviation_of(double mean, double mean_square) { return mean_square - mean * mean > 1e-4 ? (float)sqrt(mean_square - mean * mean) : 1; }
+static float deviation_of(double mean, double mean_square) {
+    return mean_square - mean * mean > 1e-4 ? (float)sqrt(mean_square - mean * mean) : 1;
+}
 
 /* The mean and deviation of the training examples: levelled and augmented as the network will see them. */
 static au_status learn_prior(au_model *model, const float *levels, float level) {
@@ -116,15 +125,19 @@ au_status au_srgan_calibrate(au_model *model) {
         lsd += share * all[i].lsd, lsd_squared += share * all[i].lsd_squared;
         ild += share * all[i].ild, ild_squared += share * all[i].ild_squared;
     }
-    au_srgan_statistics z = {(float)level, (float)lsd, deviation_of(lsd, lsd_squared), (float)ild, deviation_of(ild, ild_squared)};
-    au_note("between training listeners: LSD %.2f +- %.2f dB, ILD %.2f +- %.2f dB", z.lsd_mean, z.lsd_deviation, z.ild_mean, z.ild_deviation);
+    au_srgan_statistics z = {(float)level, (float)lsd, deviation_of(lsd, lsd_squared), (float)ild,
+                             deviation_of(ild, ild_squared)};
+    au_note("between training listeners: LSD %.2f +- %.2f dB, ILD %.2f +- %.2f dB", z.lsd_mean, z.lsd_deviation,
+            z.ild_mean, z.ild_deviation);
     au_write(model->engine, s->statistics_buffer, (const float *)&z);
     return s->residual ? learn_prior(model, levels, z.level) : AU_OK;
 }
 
 static double score_fixed_answer(const au_model *model, const float *cube) {
     double total = 0;
-    for (int i = 0; i < model->data.val_count; i++) total += au_spectral_distance(model->data.val[i].values, cube, AU_CUBE_CELLS, ((const au_srgan *)model->state)->channels);
+    for (int i = 0; i < model->data.val_count; i++)
+        total += au_spectral_distance(model->data.val[i].values, cube, AU_CUBE_CELLS,
+                                      ((const au_srgan *)model->state)->channels);
     return total / model->data.val_count;
 }
 
@@ -142,9 +155,11 @@ static au_status score_barycentric(const au_model *model, bool linear, double *s
     for (int i = 0; i < model->data.val_count; i++) {
         au_srgan_pick_inputs(s, model->data.val[i].values, inputs);
         for (int k = 0; linear && k < s->inputs * s->channels; k++) inputs[k] = powf(10, inputs[k] / 20);
-        for (long cell = 0; cell < AU_CUBE_CELLS; cell++) au_blend_rows(blends[cell], inputs, s->channels, cube + cell * s->channels);
+        for (long cell = 0; cell < AU_CUBE_CELLS; cell++)
+            au_blend_rows(blends[cell], inputs, s->channels, cube + cell * s->channels);
         for (long k = 0; linear && k < cube_size(s); k++) cube[k] = au_to_decibels(cube[k]);
-        *score += au_spectral_distance(model->data.val[i].values, cube, AU_CUBE_CELLS, s->channels) / model->data.val_count;
+        *score +=
+            au_spectral_distance(model->data.val[i].values, cube, AU_CUBE_CELLS, s->channels) / model->data.val_count;
     }
     return AU_OK;
 }
@@ -168,8 +183,10 @@ au_status au_srgan_baselines(au_model *model, au_figures *figures) {
         if (all[i].lsd * all[unusual].pairs > all[unusual].lsd * all[i].pairs) unusual = i;
         for (long k = 0; k < size; k++) mean[k] += data->train[i].values[k] / (float)data->train_count;
     }
-    au_add_figure(figures, "selection_1", "Selection-1 (most usual listener)", score_fixed_answer(model, data->train[usual].values));
-    au_add_figure(figures, "selection_2", "Selection-2 (most unusual listener)", score_fixed_answer(model, data->train[unusual].values));
+    au_add_figure(figures, "selection_1", "Selection-1 (most usual listener)",
+                  score_fixed_answer(model, data->train[usual].values));
+    au_add_figure(figures, "selection_2", "Selection-2 (most unusual listener)",
+                  score_fixed_answer(model, data->train[unusual].values));
     au_add_figure(figures, "mean_listener", "Mean listener", score_fixed_answer(model, mean));
     return AU_OK;
 }

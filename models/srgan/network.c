@@ -44,18 +44,25 @@ void au_srgan_declare(au_model *model, au_srgan *s) {
     s->generator.block_count = au_config_int(c, "generator.blocks");
     s->generator.dropout = (float)au_config_real(c, "generator.dropout");
     declare_generator(p, s, au_config_int(c, "generator.channels"), &s->generator);
-    s->statistics_buffer = au_buffer(p, AU_SHAPE((int)(sizeof s->statistics / sizeof(float))), (au_initial){AU_CONSTANT}, "generator/statistics");
-    if (s->residual) s->prior_buffer = au_buffer(p, AU_SHAPE(2, AU_CUBE_CELLS, s->channels), (au_initial){AU_CONSTANT}, "generator/prior");
-    if (s->adversarial) declare_discriminator(p, s->channels, au_config_int(c, "discriminator.channels"), &s->discriminator);
+    s->statistics_buffer = au_buffer(p, AU_SHAPE((int)(sizeof s->statistics / sizeof(float))),
+                                     (au_initial){AU_CONSTANT}, "generator/statistics");
+    if (s->residual)
+        s->prior_buffer =
+            au_buffer(p, AU_SHAPE(2, AU_CUBE_CELLS, s->channels), (au_initial){AU_CONSTANT}, "generator/prior");
+    if (s->adversarial)
+        declare_discriminator(p, s->channels, au_config_int(c, "discriminator.channels"), &s->discriminator);
 }
 
-static au_tensor *conv(au_tape *tape, au_layer layer, au_tensor *x, int stride) { return au_cube_conv(tape, x, layer.weight, layer.bias, stride); }
+static au_tensor *conv(au_tape *tape, au_layer layer, au_tensor *x, int stride) {
+    return au_cube_conv(tape, x, layer.weight, layer.bias, stride);
+}
 
 au_tensor *au_generate(au_tape *tape, const au_generator *g, au_tensor *x) {
     int mark = tape->count;
     au_tensor *head = x = au_prelu(tape, conv(tape, g->head, au_dropout(tape, x, g->dropout), 1), g->head_slope);
     for (int b = 0; b < g->block_count; b++) {
-        au_tensor *y = au_batch_norm(tape, conv(tape, g->blocks[b].first, x, 1), g->blocks[b].first_norm, NO_ACTIVATION);
+        au_tensor *y =
+            au_batch_norm(tape, conv(tape, g->blocks[b].first, x, 1), g->blocks[b].first_norm, NO_ACTIVATION);
         y = au_prelu(tape, y, g->blocks[b].slope);
         y = au_batch_norm(tape, conv(tape, g->blocks[b].second, y, 1), g->blocks[b].second_norm, NO_ACTIVATION);
         x = au_add(tape, x, y);
@@ -71,7 +78,8 @@ au_tensor *au_generate(au_tape *tape, const au_generator *g, au_tensor *x) {
 
 au_tensor *au_discriminate(au_tape *tape, const au_discriminator *d, au_tensor *x) {
     x = au_leaky_relu(tape, conv(tape, d->convs[0], x, 1), CRITIC_SLOPE);
-    for (int i = 1; i < AU_SRGAN_CRITIC_LAYERS; i++) x = au_batch_norm(tape, conv(tape, d->convs[i], x, au_srgan_critic_strides[i]), d->norms[i], CRITIC_SLOPE);
+    for (int i = 1; i < AU_SRGAN_CRITIC_LAYERS; i++)
+        x = au_batch_norm(tape, conv(tape, d->convs[i], x, au_srgan_critic_strides[i]), d->norms[i], CRITIC_SLOPE);
     x = au_reshape(tape, x, AU_SHAPE(-1, au_size(d->hidden.weight, 1)));
     x = au_leaky_relu(tape, au_dense(tape, x, d->hidden.weight, d->hidden.bias), CRITIC_SLOPE);
     return au_dense(tape, x, d->verdict.weight, d->verdict.bias);

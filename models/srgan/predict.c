@@ -22,11 +22,12 @@ static au_status solve_spread(au_model *model, au_srgan *s) {
     AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &cells));
     AU_TRY(au_cube_directions(&scope, s->edge, &inputs));
     int n = s->inputs;
-    AU_NEW(&scope, double, among, n * n);
-    AU_NEW(&scope, double, across, AU_CUBE_CELLS * n);
+    AU_NEW(&scope, double, among, n *n);
+    AU_NEW(&scope, double, across, AU_CUBE_CELLS *n);
     for (int i = 0; i < n * n; i++) among[i] = correlation(inputs.at[i / n], inputs.at[i % n]);
     for (int i = 0; i < AU_CUBE_CELLS * n; i++) across[i] = correlation(cells.at[i / n], inputs.at[i % n]);
-    if (LAPACKE_dposv(LAPACK_COL_MAJOR, 'L', n, AU_CUBE_CELLS, among, n, across, n)) return au_fail("the input cells' correlation matrix is singular");
+    if (LAPACKE_dposv(LAPACK_COL_MAJOR, 'L', n, AU_CUBE_CELLS, among, n, across, n))
+        return au_fail("the input cells' correlation matrix is singular");
     AU_ALLOC(model->arena, s->spread, AU_CUBE_CELLS * n);
     for (int i = 0; i < AU_CUBE_CELLS * n; i++) s->spread[i] = (float)across[i];
     return AU_OK;
@@ -50,7 +51,9 @@ au_status au_srgan_ready(au_model *model, int capacity) {
 }
 
 void au_srgan_pick_inputs(const au_srgan *s, const float *cube, float *inputs) {
-    for (int i = 0; i < s->inputs; i++) memcpy(inputs + (long)i * s->channels, cube + (long)au_cube_cell(s->edge, i) * s->channels, (size_t)s->channels * sizeof(float));
+    for (int i = 0; i < s->inputs; i++)
+        memcpy(inputs + (long)i * s->channels, cube + (long)au_cube_cell(s->edge, i) * s->channels,
+               (size_t)s->channels * sizeof(float));
 }
 
 float au_srgan_level(const au_srgan *s, const float *inputs) {
@@ -69,7 +72,8 @@ static void interpolate_departures(const au_srgan *s, float *given, float *base)
     const float *mean = s->prior, *deviation = s->prior + AU_CUBE_CELLS * channels;
     for (int i = 0; i < s->inputs; i++) {
         long cell = au_cube_cell(s->edge, i) * channels;
-        for (long k = 0; k < channels; k++) given[i * channels + k] = (given[i * channels + k] - mean[cell + k]) / deviation[cell + k];
+        for (long k = 0; k < channels; k++)
+            given[i * channels + k] = (given[i * channels + k] - mean[cell + k]) / deviation[cell + k];
     }
 #pragma omp parallel for
     for (long cell = 0; cell < AU_CUBE_CELLS; cell++) {
@@ -80,7 +84,8 @@ static void interpolate_departures(const au_srgan *s, float *given, float *base)
             for (long k = 0; k < channels; k++) row[k] += weight * given[i * channels + k];
         }
 #pragma omp simd
-        for (long k = 0; k < channels; k++) row[k] = mean[cell * channels + k] + deviation[cell * channels + k] * row[k];
+        for (long k = 0; k < channels; k++)
+            row[k] = mean[cell * channels + k] + deviation[cell * channels + k] * row[k];
     }
 }
 
@@ -89,7 +94,9 @@ float au_srgan_stage(au_srgan *s, int slot) {
     float *given = s->given + slot * count, gain = s->statistics.level - au_srgan_level(s, given);
     for (long i = 0; i < count; i++) {
         float level = given[i] + gain;
-        given[i] = s->residual ? level : s->in_decibels ? (level - s->statistics.level) / DB_UNIT : powf(10, level / 20);
+        given[i] = s->residual      ? level
+                   : s->in_decibels ? (level - s->statistics.level) / DB_UNIT
+                                    : powf(10, level / 20);
     }
     if (s->residual) interpolate_departures(s, given, s->base + (long)slot * AU_CUBE_CELLS * s->channels);
     return gain;
@@ -98,13 +105,15 @@ float au_srgan_stage(au_srgan *s, int slot) {
 au_tensor *au_srgan_forward(au_model *model, int count) {
     const au_srgan *s = model->state;
     au_tape *tape = model->tape;
-    au_tensor *y = au_generate(tape, &s->generator, au_input(tape, AU_SHAPE(count, 5, s->edge, s->edge, s->channels), s->given));
+    au_tensor *y =
+        au_generate(tape, &s->generator, au_input(tape, AU_SHAPE(count, 5, s->edge, s->edge, s->channels), s->given));
     if (y && s->residual) return au_add(tape, y, au_input(tape, y->shape, s->base));
     return s->in_decibels ? au_affine(tape, y, DB_UNIT, s->statistics.level) : au_softplus(tape, y);
 }
 
 au_tensor *au_srgan_levels(au_model *model, au_tensor *generated) {
-    return ((const au_srgan *)model->state)->in_decibels ? generated : au_decibels(model->tape, generated, LEAST_MAGNITUDE);
+    return ((const au_srgan *)model->state)->in_decibels ? generated
+                                                         : au_decibels(model->tape, generated, LEAST_MAGNITUDE);
 }
 
 au_status au_srgan_predict(au_model *model, int count) {
@@ -131,7 +140,8 @@ static void warn_of_far_directions(const au_hrtf *sparse, au_directions inputs) 
         farthest = fmax(farthest, angle);
     }
     if (!far) return;
-    au_warn("%s: %d of the %d directions that this model expects (layout cube%d) are far from any measurement, by up to %.0f degrees; the result will be poorer",
+    au_warn("%s: %d of the %d directions that this model expects (layout cube%d) are far from any measurement, by up "
+            "to %.0f degrees; the result will be poorer",
             sparse->path, far, inputs.count, inputs.count, farthest / AU_DEGREE);
 }
 
@@ -158,7 +168,8 @@ static au_status resample_cube(const au_srgan *s, const au_hrtf *sparse, au_spec
         au_blend_rows(blends[d], s->wanted, s->channels, pair);
         for (long ear = 0; ear < 2; ear++) {
             float *levels = spectra->levels + (2 * d + ear) * spectra->bins;
-            for (int k = 1; k < spectra->bins && k * step <= bins; k++) levels[k] = au_level_at(pair + ear * bins, bins, k * step - 1);
+            for (int k = 1; k < spectra->bins && k * step <= bins; k++)
+                levels[k] = au_level_at(pair + ear * bins, bins, k * step - 1);
         }
     }
     return AU_OK;
@@ -166,19 +177,22 @@ static au_status resample_cube(const au_srgan *s, const au_hrtf *sparse, au_spec
 
 /* The features' window leaks into bands where a file has next to nothing, such as ARI's above 18 kHz. So each ear is
  * equalised until the prediction has, on average over the measured directions, the spectrum that was measured. */
-static au_status match_equalisation(const au_srgan *s, const au_hrtf *sparse, const au_spectra *known, au_spectra *spectra) {
+static au_status match_equalisation(const au_srgan *s, const au_hrtf *sparse, const au_spectra *known,
+                                    au_spectra *spectra) {
     AU_SCOPE(scope);
     long width = 2L * known->bins, count = known->directions.count;
     au_spectra predicted = *known;
     AU_NEED(predicted.levels = au_clone(&scope, known->levels, (size_t)(count * width) * sizeof(float)));
     AU_TRY(resample_cube(s, sparse, &predicted));
     AU_NEW(&scope, float, offset, width);
-    for (long i = 0; i < count * width; i++) offset[i % width] += (known->levels[i] - predicted.levels[i]) / (float)count;
+    for (long i = 0; i < count * width; i++)
+        offset[i % width] += (known->levels[i] - predicted.levels[i]) / (float)count;
     for (long i = 0; i < spectra->directions.count * width; i++) spectra->levels[i] += offset[i % width];
     return AU_OK;
 }
 
-au_status au_srgan_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense) {
+au_status au_srgan_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                            au_hrtf *dense) {
     AU_SCOPE(scope);
     au_srgan *s = model->state;
     au_directions inputs;
@@ -186,13 +200,15 @@ au_status au_srgan_upsample(au_model *model, au_arena *arena, const au_hrtf *spa
     AU_TRY(au_srgan_ready(model, 1));
     AU_TRY(au_cube_directions(&scope, s->edge, &inputs));
     warn_of_far_directions(sparse, inputs);
-    AU_TRY(au_cube_features(sparse, s->features, inputs, sparse->directions.count > 2 * s->inputs ? 0 : AU_FAR_DIRECTION, s->given, &(int){0}));
+    AU_TRY(au_cube_features(sparse, s->features, inputs,
+                            sparse->directions.count > 2 * s->inputs ? 0 : AU_FAR_DIRECTION, s->given, &(int){0}));
     extend_band(s, au_bins_within(s->features, sparse->rate));
     AU_TRY(au_srgan_predict(model, 1));
     AU_TRY(au_spectra_of(&scope, sparse, &known));
     AU_TRY(au_spectra_interpolate(&scope, &known, wanted, &spectra));
     AU_TRY(resample_cube(s, sparse, &spectra));
     AU_TRY(match_equalisation(s, sparse, &known, &spectra));
-    au_spectra_model_delays(&known, sparse->rate, au_config_is(&model->config, "srgan.head_radius", "fitted"), &spectra);
+    au_spectra_model_delays(&known, sparse->rate, au_config_is(&model->config, "srgan.head_radius", "fitted"),
+                            &spectra);
     return au_spectra_to_hrtf(arena, &spectra, sparse, dense);
 }

@@ -48,7 +48,9 @@ static au_status prepare(au_model *model, bool fresh) {
     if (fresh) AU_TRY(au_srgan_calibrate(model));
     AU_TRY(au_srgan_ready(model, AU_MIN(au_config_int(&model->config, "train.batch_size"), model->examples)));
     AU_TRY(au_model_add_optimiser(model, "generator/", au_config_real(&model->config, "optimiser.learning_rate")));
-    return s->adversarial ? au_model_add_optimiser(model, "discriminator/", au_config_real(&model->config, "discriminator.learning_rate")) : AU_OK;
+    return s->adversarial ? au_model_add_optimiser(model, "discriminator/",
+                                                   au_config_real(&model->config, "discriminator.learning_rate"))
+                          : AU_OK;
 }
 
 static au_status validate(au_model *model, au_figures *figures) {
@@ -57,9 +59,12 @@ static au_status validate(au_model *model, au_figures *figures) {
     double total = 0;
     for (int first = 0; first < data->val_count; first += s->capacity) {
         int count = AU_MIN(s->capacity, data->val_count - first);
-        for (long i = 0; i < count; i++) au_srgan_pick_inputs(s, data->val[first + i].values, s->given + i * s->inputs * s->channels);
+        for (long i = 0; i < count; i++)
+            au_srgan_pick_inputs(s, data->val[first + i].values, s->given + i * s->inputs * s->channels);
         AU_TRY(au_srgan_predict(model, count));
-        for (long i = 0; i < count; i++) total += au_spectral_distance(data->val[first + i].values, s->wanted + i * AU_CUBE_CELLS * s->channels, AU_CUBE_CELLS, s->channels);
+        for (long i = 0; i < count; i++)
+            total += au_spectral_distance(data->val[first + i].values, s->wanted + i * AU_CUBE_CELLS * s->channels,
+                                          AU_CUBE_CELLS, s->channels);
     }
     au_add_figure(figures, model->type->score_name, NULL, total / data->val_count);
     return AU_OK;

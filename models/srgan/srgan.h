@@ -71,7 +71,8 @@ void au_srgan_pick_inputs(const au_srgan *s, const float *cube, float *inputs);
 /* The mean level of the input cells from 200 Hz to 7 kHz, which any common sample rate holds. */
 float au_srgan_level(const au_srgan *s, const float *inputs);
 
-/* Turns the input levels in given[slot] into the network's input, and fills base[slot]. Returns the gain applied, in dB. */
+/* Turns the input levels in given[slot] into the network's input, and fills base[slot]. Returns the gain applied, in
+ * dB. */
 float au_srgan_stage(au_srgan *s, int slot);
 
 /* Runs the generator on the first `count` slots. The result is magnitudes, or levels with `in_decibels`. */
@@ -80,7 +81,8 @@ au_tensor *au_srgan_levels(au_model *model, au_tensor *generated);
 
 /* Stages, runs and undoes the gains: the levels of `count` full cubes arrive in `wanted`. */
 au_status au_srgan_predict(au_model *model, int count);
-au_status au_srgan_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense);
+au_status au_srgan_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                            au_hrtf *dense);
 
 /* dataset.c */
 au_status au_srgan_load_data(au_model *model, const au_sources *sources);

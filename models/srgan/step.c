@@ -13,7 +13,8 @@ static au_tensor *draw_examples(au_model *model, au_batch *batch) {
     for (int i = 0; i < batch->count; i++) {
         float *cube = s->wanted + i * size;
         bool mirror = au_rng_below(&batch->rng, 2) && au_config_flag(&model->config, "data.mirror");
-        au_cube_augment(model->data.train[batch->examples[i]].values, s->features.bins, mirror, exp(au_rng_uniform(&batch->rng, -scaling, scaling)), cube);
+        au_cube_augment(model->data.train[batch->examples[i]].values, s->features.bins, mirror,
+                        exp(au_rng_uniform(&batch->rng, -scaling, scaling)), cube);
         au_srgan_pick_inputs(s, cube, s->given + (long)i * s->inputs * s->channels);
         float gain = au_srgan_stage(s, i);
 #pragma omp simd
@@ -37,13 +38,15 @@ static au_status step_discriminator(au_model *model, const au_batch *batch, au_t
     AU_TRY(au_minimise(optimiser, tape, real, batch->share, false));
     au_tensor *fake = judge(model, au_detach(tape, generated), false);
     AU_TRY(au_minimise(optimiser, tape, fake, batch->share, batch->last));
-    return au_model_log_loss(model, DISCRIMINATOR_LOSS, au_add(tape, au_detach(tape, real), au_detach(tape, fake)), batch);
+    return au_model_log_loss(model, DISCRIMINATOR_LOSS, au_add(tape, au_detach(tape, real), au_detach(tape, fake)),
+                             batch);
 }
 
 static au_tensor *ild_loss(au_model *model, au_tensor *error) {
     au_tape *tape = model->tape;
     int bins = ((const au_srgan *)model->state)->features.bins;
-    au_tensor *difference = au_subtract(tape, au_slice(tape, error, -1, 0, bins), au_slice(tape, error, -1, bins, bins));
+    au_tensor *difference =
+        au_subtract(tape, au_slice(tape, error, -1, 0, bins), au_slice(tape, error, -1, bins, bins));
     if (au_config_is(&model->config, "loss.ild", "broadband")) difference = au_mean(tape, difference, -1);
     return au_mean_all(tape, au_abs(tape, difference));
 }
@@ -52,21 +55,26 @@ static au_tensor *ild_loss(au_model *model, au_tensor *error) {
 static au_tensor *content_loss(au_model *model, au_tensor *lsd, au_tensor *error) {
     au_tape *tape = model->tape;
     au_srgan_statistics z = ((const au_srgan *)model->state)->statistics;
-    float joint = hypotf(z.lsd_deviation, z.ild_deviation), weight = (float)au_config_real(&model->config, "loss.ild_weight");
+    float joint = hypotf(z.lsd_deviation, z.ild_deviation),
+          weight = (float)au_config_real(&model->config, "loss.ild_weight");
     float lsd_scale = joint / z.lsd_deviation, ild_scale = joint / z.ild_deviation;
     au_tensor *loss = au_affine(tape, lsd, lsd_scale, z.lsd_mean * (1 - lsd_scale));
     if (weight == 0) return loss;
-    return au_add(tape, loss, au_affine(tape, ild_loss(model, error), weight * ild_scale, weight * z.ild_mean * (1 - ild_scale)));
+    return au_add(tape, loss,
+                  au_affine(tape, ild_loss(model, error), weight * ild_scale, weight * z.ild_mean * (1 - ild_scale)));
 }
 
 static au_status step_generator(au_model *model, const au_batch *batch, au_tensor *target, au_tensor *generated) {
     const au_srgan *s = model->state;
     au_tape *tape = model->tape;
     au_tensor *error = au_subtract(tape, au_srgan_levels(model, generated), target), *lsd = au_rms_loss(tape, error);
-    au_tensor *loss = au_affine(tape, content_loss(model, lsd, error), (float)au_config_real(&model->config, "loss.content_weight"), 0);
+    au_tensor *loss = au_affine(tape, content_loss(model, lsd, error),
+                                (float)au_config_real(&model->config, "loss.content_weight"), 0);
     if (s->adversarial) {
         au_freeze(&model->optimisers[DISCRIMINATOR], true);
-        loss = au_add(tape, loss, au_affine(tape, judge(model, generated, true), (float)au_config_real(&model->config, "loss.adversarial_weight"), 0));
+        loss = au_add(tape, loss,
+                      au_affine(tape, judge(model, generated, true),
+                                (float)au_config_real(&model->config, "loss.adversarial_weight"), 0));
     }
     au_status status = au_minimise(&model->optimisers[GENERATOR], tape, loss, batch->share, batch->last);
     if (s->adversarial) au_freeze(&model->optimisers[DISCRIMINATOR], false);

@@ -1,0 +1,76 @@
+/* What the files of the CUDA plug-in share. All work goes to one stream, and only downloads wait for it. */
+#ifndef AU_KERNELS_CUDA_CONTEXT_CUH
+#define AU_KERNELS_CUDA_CONTEXT_CUH
+
+#include <cublas_v2.h>
+#include <cuda_runtime.h>
+
+#include <algorithm>
+
+#include "kernels/kernels.h"
+
+constexpr int STAGES = 32;
+constexpr size_t STAGE_BYTES = size_t{2} << 20;
+
+struct buffer {
+    void *memory;
+    size_t bytes;
+};
+
+struct cuda_device : au_device {
+    cudaStream_t stream;
+    cublasHandle_t cublas;
+    struct cudnn_state *cudnn; /* null without cuDNN */
+    buffer operands, workspace;
+
+    /* Uploads pass through a ring of pinned stages. An event marks when each is free again. */
+    char *stages;
+    cudaEvent_t stage_free[STAGES];
+    int next_stage;
+};
+
+inline cuda_device *cuda(au_device *device) { return static_cast<cuda_device *>(device); }
+
+/* Keeps the first failure, and returns false. */
+bool record_failure(au_device *device, const char *call, const char *reason);
+
+inline bool succeeded(au_device *device, cudaError_t status, const char *call) {
+    return status == cudaSuccess || record_failure(device, call, cudaGetErrorString(status));
+}
+
+inline bool succeeded(au_device *device, cublasStatus_t status, const char *call) {
+    return status == CUBLAS_STATUS_SUCCESS || record_failure(device, call, cublasGetStatusString(status));
+}
+
+/* Makes a call unless the device has already failed. True if all is still well. */
+#define CHECKED(device, function, ...) (!(device)->error[0] && succeeded(device, function(__VA_ARGS__), #function))
+
+/* At least `bytes` of a buffer, whose contents are lost when it grows. Null on failure. */
+void *reserve(au_device *device, buffer *b, size_t bytes);
+
+constexpr long ceil_div(long a, long b) { return (a + b - 1) / b; }
+
+void add_elementwise_kernels(au_kernels *table);
+void add_sum_kernels(au_kernels *table);
+void add_conv_kernels(au_kernels *table);
+void add_adam_kernel(au_kernels *table);
+
+enum conv_pass { FORWARD, BACKWARD_INPUT, BACKWARD_WEIGHT };
+
+/* One pass over packed operands reads two of them and writes the third. Only the weight gradient can `add`. */
+struct packed_conv {
+    const au_conv *conv;
+    conv_pass pass;
+    float *x, *w, *y;
+    bool add;
+};
+
+/* cudnn.cu. Failing to open cuDNN is no error: cuBLAS then does its work. */
+void cudnn_open(cuda_device *device);
+void cudnn_close(cuda_device *device);
+
+/* For `images` padded images. Both are false, with nothing written, if cuDNN refuses the shape. */
+bool cudnn_accepts(cuda_device *device, const au_conv *conv, conv_pass pass, int images);
+bool cudnn_run(cuda_device *device, const packed_conv &job, int images);
+
+#endif
