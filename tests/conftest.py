@@ -8,6 +8,7 @@ from helpers import run, train_words, write_listener
 @pytest.fixture(scope="session", autouse=True)
 def private_environment(tmp_path_factory):
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["CUDA_VISIBLE_DEVICES"] = ""  # the bit-for-bit tests are of the CPU
     os.environ["OMP_WAIT_POLICY"] = "passive"
 
 

@@ -19,17 +19,18 @@
         if ((call) != AU_OK) fail_msg("%s", au_last_error()); \
     } while (0)
 
-#define assert_refused(call, words)                                                       \
-    do {                                                                                  \
-        assert_int_not_equal(call, AU_OK);                                                \
+#define assert_refused(call, words)                                                           \
+    do {                                                                                      \
+        assert_int_not_equal(call, AU_OK);                                                    \
         if (!strstr(au_last_error(), words)) fail_msg("the message is: %s", au_last_error()); \
     } while (0)
 
 /* Fails on NaN, unlike cmocka's own. */
-#define assert_near(found, expected, tolerance)                                                                \
-    do {                                                                                                       \
-        double found_ = (found), expected_ = (expected);                                                       \
-        if (!(fabs(found_ - expected_) <= (tolerance))) fail_msg("%s is %.9g, expected %.9g", #found, found_, expected_); \
+#define assert_near(found, expected, tolerance)                               \
+    do {                                                                      \
+        double found_ = (found), expected_ = (expected);                      \
+        if (!(fabs(found_ - expected_) <= (tolerance)))                       \
+            fail_msg("%s is %.9g, expected %.9g", #found, found_, expected_); \
     } while (0)
 
 #endif

@@ -4,6 +4,8 @@ TEST_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
 C_FILES = $(shell find base kernels nn check data eval models infer train cli include scripts tests \
 	-name '*.[ch]' -o -name '*.cu' -o -name '*.cuh' -o -name '*.cpp')
 
+include tests/cuda/harness.mk
+
 .PHONY: test-programs lint format
 
 $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/obj/tests/models/ten_steps.o $(LIBRARY)
@@ -15,7 +17,7 @@ $(VENV)/ready: tests/requirements.txt
 	@echo "Installing the tests' Python packages into $(VENV)"
 	@python3 -m venv $(VENV) && $(VENV)/bin/pip install -q -r $< && touch $@
 
-test-programs: all $(TEST_PROGRAMS) $(VENV)/ready
+test-programs: all $(TEST_PROGRAMS) $(HARNESS_PARTS) $(VENV)/ready
 
 test:
 	@scripts/requirements.sh install build test

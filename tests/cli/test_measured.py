@@ -19,9 +19,7 @@ def test_lap_pairs(measured, first, second, lsd, ild, itd):
     assert scores["itd_us"] == pytest.approx(itd, abs=0.5)
 
 
-@pytest.mark.parametrize(
-    ("inputs", "linear", "decibels"), [(320, 2.34, 2.42), (80, 3.56, 3.60), (20, 4.99, 4.68)]
-)
+@pytest.mark.parametrize(("inputs", "linear", "decibels"), [(320, 2.34, 2.42), (80, 3.56, 3.60), (20, 4.99, 4.68)])
 def test_ari_baselines(measured, tmp_path, inputs, linear, decibels):
     words = train_words(
         measured / "ari/train",

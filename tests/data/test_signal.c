@@ -6,7 +6,8 @@
 
 TEST(barycentric_weights_are_area_ratios) {
     AU_SCOPE(scope);
-    au_direction corners[] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}, wanted[] = {au_direction_along(1, 1, 1), au_direction_at(30, 0), au_direction_at(10, -40)};
+    au_direction corners[] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}},
+                 wanted[] = {au_direction_along(1, 1, 1), au_direction_at(30, 0), au_direction_at(10, -40)};
     const float expected[3][3] = {{1 / 3.f, 1 / 3.f, 1 / 3.f}, {2 / 3.f, 1 / 3.f, 0}, {1, 0, 0}};
     au_blend *blends = NULL;
     assert_ok(au_barycentric(&scope, (au_directions){corners, 3}, (au_directions){wanted, 3}, AU_NEAREST_ONE, &blends));

@@ -28,18 +28,22 @@ static float *noise(au_arena *arena, const char *name, long count, float centre,
 }
 
 static float *initial(au_arena *arena, const au_tensor *t) {
-    float centre = au_has_suffix(t->name, "scale") || au_has_suffix(t->name, "running") ? 1 : au_has_suffix(t->name, "slope") ? 0.25f : 0;
+    float centre = au_has_suffix(t->name, "scale") || au_has_suffix(t->name, "running") ? 1
+                   : au_has_suffix(t->name, "slope")                                    ? 0.25f
+                                                                                        : 0;
     return noise(arena, t->name, t->count, centre, 0.08f);
 }
 
 au_model *open_narrow_srgan(au_arena *arena, const char *device, const char *setting) {
     au_config config = {.arena = arena};
-    for (const cJSON *item = fixture_part(arena, "config")->child; item; item = item->next) assert_ok(au_config_assign(&config, item->valuestring, "fixture"));
+    for (const cJSON *item = fixture_part(arena, "config")->child; item; item = item->next)
+        assert_ok(au_config_assign(&config, item->valuestring, "fixture"));
     if (setting) assert_ok(au_config_assign(&config, setting, "test"));
     au_model *model = NULL;
     assert_ok(au_model_open(arena, config, device, &model));
     assert_ok(au_params_create(&model->params, "", NULL));
-    for (int i = 0; i < model->params.tensors.count; i++) au_write(model->engine, model->params.tensors.items[i], initial(arena, model->params.tensors.items[i]));
+    for (int i = 0; i < model->params.tensors.count; i++)
+        au_write(model->engine, model->params.tensors.items[i], initial(arena, model->params.tensors.items[i]));
     au_srgan *s = model->state;
     float statistics[5];
     const cJSON *stored = fixture_part(arena, "statistics");
@@ -47,7 +51,9 @@ au_model *open_narrow_srgan(au_arena *arena, const char *device, const char *set
     au_write(model->engine, s->statistics_buffer, statistics);
     model->examples = model->data.train_count = LISTENERS;
     model->data.train = au_alloc(arena, LISTENERS, sizeof(au_listener_data));
-    for (int i = 0; i < LISTENERS; i++) model->data.train[i].values = noise(arena, au_format(arena, "listener%d", i), (long)AU_CUBE_CELLS * s->channels, 0, 6);
+    for (int i = 0; i < LISTENERS; i++)
+        model->data.train[i].values =
+            noise(arena, au_format(arena, "listener%d", i), (long)AU_CUBE_CELLS * s->channels, 0, 6);
     assert_ok(model->type->prepare(model, false));
     return model;
 }
@@ -86,6 +92,7 @@ void check_ten_srgan_steps(const char *device, const char *setting) {
     assert_int_equal(cJSON_GetArraySize(changes), model->params.tensors.count - 1);
     for (int i = 0; i < model->params.tensors.count; i++) {
         const au_tensor *tensor = model->params.tensors.items[i];
-        if (!au_has_suffix(tensor->name, "statistics")) check_change(model, tensor, cJSON_GetObjectItem(changes, tensor->name));
+        if (!au_has_suffix(tensor->name, "statistics"))
+            check_change(model, tensor, cJSON_GetObjectItem(changes, tensor->name));
     }
 }

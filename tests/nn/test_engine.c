@@ -23,19 +23,24 @@ static void assert_values(au_tape *tape, const au_tensor *tensor, int count, con
     for (int i = 0; i < count; i++) assert_near(found[i], expected[i], 1e-5);
 }
 
-#define assert_holds(tensor, ...) assert_values(tape, tensor, AU_COUNT(((float[]){__VA_ARGS__})), (float[]){__VA_ARGS__})
+#define assert_holds(tensor, ...) \
+    assert_values(tape, tensor, AU_COUNT(((float[]){__VA_ARGS__})), (float[]){__VA_ARGS__})
 
 TEST(convolutions_have_the_usual_geometry) {
     AU_SCOPE(scope);
     au_tape *tape = open_tape(&scope);
-    au_tensor *x = au_input(tape, AU_SHAPE(1, 4, 1), (float[]){1, 2, 3, 4}), *w = au_input(tape, AU_SHAPE(1, 2, 1), (float[]){10, 1});
+    au_tensor *x = au_input(tape, AU_SHAPE(1, 4, 1), (float[]){1, 2, 3, 4}),
+              *w = au_input(tape, AU_SHAPE(1, 2, 1), (float[]){10, 1});
     assert_holds(au_conv1d(tape, x, w, NULL, (au_conv_options){.dilation = {2}, .before = {2}}), 1, 2, 13, 24);
     assert_holds(au_conv1d(tape, x, w, NULL, (au_conv_options){.stride = {2}}), 12, 34);
-    assert_holds(au_conv1d_transposed(tape, x, w, NULL, (au_conv_options){.stride = {2}, .before = {1}}), 1, 20, 2, 30, 3, 40, 4);
+    assert_holds(au_conv1d_transposed(tape, x, w, NULL, (au_conv_options){.stride = {2}, .before = {1}}), 1, 20, 2, 30,
+                 3, 40, 4);
     au_tensor *image = au_reshape(tape, x, AU_SHAPE(1, 2, 2, 1)), *column = au_reshape(tape, w, AU_SHAPE(1, 2, 1, 1));
     assert_holds(au_conv2d(tape, image, column, NULL, (au_conv_options){0}), 13, 24);
     assert_holds(au_conv2d_transposed(tape, image, column, NULL, (au_conv_options){0}), 10, 20, 31, 42, 3, 4);
-    assert_holds(au_conv1d(tape, au_reshape(tape, x, AU_SHAPE(1, 2, 2)), au_reshape(tape, w, AU_SHAPE(2, 1, 1)), NULL, (au_conv_options){.groups = 2}), 10, 2, 30, 4);
+    assert_holds(au_conv1d(tape, au_reshape(tape, x, AU_SHAPE(1, 2, 2)), au_reshape(tape, w, AU_SHAPE(2, 1, 1)), NULL,
+                           (au_conv_options){.groups = 2}),
+                 10, 2, 30, 4);
     assert_holds(au_transpose(tape, image), 1, 3, 2, 4);
     assert_null(au_relu(tape, au_add(tape, x, w)));
     assert_non_null(strstr(au_last_error(), "[1, 4, 1] and [1, 2, 1]"));
@@ -61,13 +66,17 @@ TEST(padding_matches_the_geometry_on_every_edge) {
             assert_int_equal(padded[panel][0][k + 1], au_nearest(cells, panel_direction(panel, -0.55, k)));
             assert_int_equal(padded[panel][17][k + 1], au_nearest(cells, panel_direction(panel, 15.55, k)));
             assert_int_equal(padded[panel][k + 1][17], au_nearest(cells, panel_direction(panel, k, 15.55)));
-            assert_int_equal(padded[panel][k + 1][0], panel < 4 ? padded[panel][k + 1][1] : au_nearest(cells, panel_direction(panel, k, -0.55)));
+            assert_int_equal(padded[panel][k + 1][0],
+                             panel < 4 ? padded[panel][k + 1][1] : au_nearest(cells, panel_direction(panel, k, -0.55)));
         }
         for (int corner = 0; corner < 4; corner++) {
             int i = corner / 2 * 17, j = corner % 2 * 17, source = (int)padded[panel][i][j];
-            assert_true(au_angle(cells.at[source], panel_direction(panel, i ? 15.5 : -0.5, j ? 15.5 : -0.5)) < 5 * AU_DEGREE);
-            if (panel == 4) assert_int_equal(source / 256, j ? 2 : 0);
-            else if (j) assert_int_equal(source / 256, 4);
+            assert_true(au_angle(cells.at[source], panel_direction(panel, i ? 15.5 : -0.5, j ? 15.5 : -0.5)) <
+                        5 * AU_DEGREE);
+            if (panel == 4)
+                assert_int_equal(source / 256, j ? 2 : 0);
+            else if (j)
+                assert_int_equal(source / 256, 4);
         }
     }
 }
@@ -75,7 +84,8 @@ TEST(padding_matches_the_geometry_on_every_edge) {
 TEST(dropout_keeps_the_mean_and_rests_in_inference) {
     AU_SCOPE(scope);
     au_tape *tape = open_tape(&scope);
-    au_tensor *ones = au_affine(tape, au_input(tape, AU_SHAPE(40000), au_alloc(&scope, 40000, sizeof(float))), 0, 1), *kept = au_dropout(tape, ones, 0.2f);
+    au_tensor *ones = au_affine(tape, au_input(tape, AU_SHAPE(40000), au_alloc(&scope, 40000, sizeof(float))), 0, 1),
+              *kept = au_dropout(tape, ones, 0.2f);
     float mean = 0, mean_square = 0;
     assert_ok(au_read(tape, au_mean_all(tape, kept), &mean));
     assert_ok(au_read(tape, au_mean_all(tape, au_square(tape, kept)), &mean_square));
@@ -106,7 +116,8 @@ TEST(adam_decays_clips_and_accumulates) {
     assert_update((au_adam_options){0.1, 0.9, 0.999, 1}, 1, 1 - 0.075f, 1 - 0.08f);
     assert_update((au_adam_options){0.1, 0.9, 0.999, 1}, 3, 1 - 0.075f, 1 - 0.08f);
     assert_update((au_adam_options){0.1, 0.9, 0.999, 1, .weight_decay = 1}, 1, 1 - 0.08f, 1 - 0.5f / 6);
-    assert_update((au_adam_options){0.1, 0.9, 0.999, 1, .weight_decay = 1, .decoupled = true}, 1, 0.9f - 0.075f, 0.9f - 0.08f);
+    assert_update((au_adam_options){0.1, 0.9, 0.999, 1, .weight_decay = 1, .decoupled = true}, 1, 0.9f - 0.075f,
+                  0.9f - 0.08f);
     assert_update((au_adam_options){0.1, 0.9, 0.999, 1, .clip = 2.5}, 2, 1 - 0.06f, 1 - 0.2f / 3);
 }
 

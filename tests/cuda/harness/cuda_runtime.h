@@ -1,0 +1,105 @@
+/* A stand-in for the CUDA runtime, so that the plug-in's own sources compile and run on the host. For tests only.
+ * Misuse that a GPU would punish at random aborts here, with "harness:" and the reason. */
+#ifndef AU_HARNESS_CUDA_RUNTIME_H
+#define AU_HARNESS_CUDA_RUNTIME_H
+
+#include <cstddef>
+#include <functional>
+
+#define __global__
+#define __device__
+#define __host__
+#define __forceinline__ inline
+#define __shared__ static /* blocks run one after another */
+
+struct dim3 {
+    unsigned x, y, z;
+    dim3(unsigned first = 1, unsigned second = 1, unsigned third = 1) : x(first), y(second), z(third) {}
+};
+
+extern dim3 threadIdx, blockIdx, blockDim, gridDim;
+void __syncthreads();
+double __shfl_down_sync(unsigned mask, double value, unsigned distance);
+
+enum cudaError_t {
+    cudaSuccess,
+    cudaErrorInvalidValue,
+    cudaErrorMemoryAllocation,
+    cudaErrorInvalidConfiguration,
+    cudaErrorNoDevice,
+    cudaErrorInvalidDevice
+};
+enum cudaMemcpyKind { cudaMemcpyHostToDevice = 1, cudaMemcpyDeviceToHost };
+enum cudaDataType { CUDA_R_32F };
+constexpr unsigned cudaStreamNonBlocking = 1, cudaHostAllocDefault = 0, cudaEventDisableTiming = 2;
+
+using cudaStream_t = struct harness_stream *;
+using cudaEvent_t = struct harness_event *;
+
+struct cudaDeviceProp {
+    char name[256];
+    int major, minor;
+};
+
+struct cudaLaunchConfig_t {
+    dim3 gridDim, blockDim;
+    size_t dynamicSmemBytes;
+    cudaStream_t stream;
+};
+
+const char *cudaGetErrorString(cudaError_t status);
+cudaError_t cudaGetDeviceCount(int *count);
+cudaError_t cudaSetDevice(int number);
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp *properties, int number);
+cudaError_t cudaMalloc(void **memory, size_t bytes);
+cudaError_t cudaFree(void *memory);
+cudaError_t cudaMemGetInfo(size_t *available, size_t *total);
+cudaError_t cudaHostAlloc(void **memory, size_t bytes, unsigned flags);
+cudaError_t cudaFreeHost(void *memory);
+cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t bytes, cudaMemcpyKind kind, cudaStream_t stream);
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t *stream, unsigned flags);
+cudaError_t cudaStreamSynchronize(cudaStream_t stream);
+cudaError_t cudaStreamDestroy(cudaStream_t stream);
+cudaError_t cudaEventCreateWithFlags(cudaEvent_t *event, unsigned flags);
+cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream);
+cudaError_t cudaEventSynchronize(cudaEvent_t event);
+cudaError_t cudaEventDestroy(cudaEvent_t event);
+
+namespace harness {
+
+[[noreturn]] void stop(const char *reason);
+
+/* Work waits in its stream until something waits for it, as late as a GPU might do it. Only then is device memory open.
+ */
+void enqueue(cudaStream_t stream, std::function<void()> work);
+
+void require_device_range(const void *memory, size_t bytes);
+void refuse_host_pointers(const void *argument, size_t bytes);
+void run_grid(unsigned blocks, unsigned threads, const std::function<void()> &thread);
+
+/* The setting AU_HARNESS_`name` of the environment, as a number. */
+long setting(const char *name, long usual);
+
+/* Rounds to `bits` bits of fraction, as TF32 (10) and bfloat16 (7) do. */
+float rounded(float value, int bits);
+
+template <typename Argument> void check_argument(Argument argument) {
+    __builtin_clear_padding(&argument);
+    refuse_host_pointers(&argument, sizeof argument);
+}
+
+} // namespace harness
+
+template <typename... Parameters, typename... Arguments>
+cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t *config, void (*kernel)(Parameters...),
+                               Arguments... arguments) {
+    dim3 grid = config->gridDim, block = config->blockDim;
+    if (!grid.x || grid.x > 0x7fffffffU || !block.x || block.x > 1024) return cudaErrorInvalidConfiguration;
+    if (grid.y * grid.z * block.y * block.z != 1 || block.x % 32)
+        harness::stop("only 1-D grids of whole warps are modelled");
+    (harness::check_argument(arguments), ...);
+    harness::enqueue(config->stream, [=] { harness::run_grid(grid.x, block.x, [&] { kernel(arguments...); }); });
+    return cudaSuccess;
+}
+
+#endif

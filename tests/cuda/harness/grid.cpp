@@ -1,0 +1,133 @@
+/* Runs a grid, a block at a time. Threads are fibres, and each warp runs as far ahead as barriers let it, so a missing
+ * barrier gives a wrong result every time. The order of the warps turns round from block to block. */
+#include <cuda_runtime.h>
+
+#include <sanitizer/common_interface_defs.h>
+#include <ucontext.h>
+#include <vector>
+
+dim3 threadIdx, blockIdx, blockDim, gridDim;
+
+constexpr unsigned WARP = 32;
+constexpr size_t STACK_BYTES = 32 << 10;
+
+enum class state { fresh, running, at_shuffle, at_barrier, done };
+
+struct fibre {
+    ucontext_t context;
+    std::vector<char> stack;
+    bool started = false;
+};
+
+struct gpu_thread {
+    state now;
+    fibre *host;
+    double offered, received;
+    unsigned distance;
+};
+
+static std::vector<gpu_thread> threads;
+static std::vector<fibre *> &idle = *new std::vector<fibre *>; /* outlives the leak check */
+static const std::function<void()> *body;
+static ucontext_t scheduler;
+static const void *scheduler_stack;
+static size_t scheduler_bytes;
+
+static void yield(fibre *self) {
+    void *saved = nullptr;
+    __sanitizer_start_switch_fiber(&saved, scheduler_stack, scheduler_bytes);
+    swapcontext(&self->context, &scheduler);
+    __sanitizer_finish_switch_fiber(saved, &scheduler_stack, &scheduler_bytes);
+}
+
+/* A fibre whose thread ends takes the next that has not begun, so kernels that never wait cost few switches. */
+static void fibre_main() {
+    __sanitizer_finish_switch_fiber(nullptr, &scheduler_stack, &scheduler_bytes);
+    fibre *self = threads[threadIdx.x].host;
+    for (;;) {
+        (*body)();
+        threads[threadIdx.x].now = state::done;
+        unsigned next = threadIdx.x + 1;
+        if (next % WARP && threads[next].now == state::fresh) {
+            threads[threadIdx.x = next] = {state::running, self};
+        } else {
+            idle.push_back(self);
+            yield(self);
+        }
+    }
+}
+
+static void resume(unsigned index) {
+    gpu_thread &t = threads[threadIdx.x = index];
+    if (t.now == state::fresh) {
+        if (idle.empty()) idle.push_back(new fibre{{}, std::vector<char>(STACK_BYTES)});
+        t.host = idle.back();
+        idle.pop_back();
+    }
+    fibre *f = t.host;
+    if (!f->started) {
+        getcontext(&f->context);
+        f->context.uc_stack = {f->stack.data(), 0, STACK_BYTES};
+        makecontext(&f->context, fibre_main, 0);
+        f->context.uc_stack = {}; /* or ASan would wipe what it knows of this stack at every switch */
+        f->started = true;
+    }
+    t.now = state::running;
+    void *saved = nullptr;
+    __sanitizer_start_switch_fiber(&saved, f->stack.data(), STACK_BYTES);
+    swapcontext(&scheduler, &f->context);
+    __sanitizer_finish_switch_fiber(saved, nullptr, nullptr);
+}
+
+static gpu_thread &wait_at(state point) {
+    gpu_thread &t = threads[threadIdx.x];
+    t.now = point;
+    yield(t.host);
+    return t;
+}
+
+void __syncthreads() { wait_at(state::at_barrier); }
+
+double __shfl_down_sync(unsigned mask, double value, unsigned distance) {
+    if (mask != 0xffffffffU) harness::stop("only shuffles of whole warps are modelled");
+    threads[threadIdx.x].offered = value;
+    threads[threadIdx.x].distance = distance;
+    return wait_at(state::at_shuffle).received;
+}
+
+/* Runs a warp until it ends or reaches a barrier, and says which. */
+static state run_warp(unsigned first) {
+    for (;;) {
+        for (unsigned i = first; i < first + WARP; i++) {
+            if (threads[i].now == state::fresh || threads[i].now == state::running) resume(i);
+        }
+        state common = threads[first].now;
+        for (unsigned i = first; i < first + WARP; i++) {
+            if (threads[i].now != common) harness::stop("the lanes of a warp parted at a shuffle or a barrier");
+        }
+        if (common != state::at_shuffle) return common;
+        for (unsigned i = first; i < first + WARP; i++) {
+            unsigned source = i + threads[i].distance;
+            threads[i].received = threads[source < first + WARP ? source : i].offered;
+            threads[i].now = state::running;
+        }
+    }
+}
+
+void harness::run_grid(unsigned blocks, unsigned count, const std::function<void()> &thread) {
+    gridDim = blocks;
+    blockDim = count;
+    body = &thread;
+    unsigned warps = count / WARP;
+    for (blockIdx.x = 0; blockIdx.x < blocks; blockIdx.x++) {
+        threads.assign(count, {state::fresh});
+        for (;;) {
+            unsigned waiting = 0;
+            for (unsigned w = 0; w < warps; w++)
+                waiting += run_warp((blockIdx.x % 2 ? warps - 1 - w : w) * WARP) == state::at_barrier;
+            if (!waiting) break;
+            if (waiting < warps) stop("some warps of a block ended while others waited at a barrier");
+            for (gpu_thread &t : threads) t.now = state::running;
+        }
+    }
+}

@@ -1,0 +1,199 @@
+/* Device memory, streams and events. Device memory is one mapping that is closed to the host except while a stream
+ * works, and ASan watches the gaps between its blocks. */
+#include <cuda_runtime.h>
+
+#include <cstdint>
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+#include <deque>
+#include <map>
+#include <sanitizer/asan_interface.h>
+#include <set>
+#include <string>
+#include <sys/mman.h>
+
+struct harness_stream {
+    std::deque<std::function<void()>> waiting;
+    long done = 0;
+};
+
+struct harness_event {
+    cudaStream_t stream = nullptr;
+    long position = 0;
+};
+
+constexpr size_t SPACE = size_t{16} << 30, GAP = 4096;
+
+static char *const space =
+    static_cast<char *>(mmap(nullptr, SPACE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+static size_t used = GAP, live_bytes;
+static std::map<const char *, size_t> blocks, pinned;
+static std::set<cudaStream_t> streams;
+static long waits;
+
+/* How often the host has waited for a whole stream. */
+extern "C" long au_harness_waits() { return waits; }
+
+void harness::stop(const char *reason) {
+    fprintf(stderr, "harness: %s\n", reason);
+    abort();
+}
+
+long harness::setting(const char *name, long usual) {
+    const char *text = getenv((std::string("AU_HARNESS_") + name).c_str());
+    return text ? strtol(text, nullptr, 10) : usual;
+}
+
+float harness::rounded(float value, int bits) {
+    uint32_t word = 0, dropped = 1U << (23 - bits);
+    memcpy(&word, &value, sizeof word);
+    word = (word + dropped / 2) & ~(dropped - 1);
+    memcpy(&value, &word, sizeof word);
+    return value;
+}
+
+static bool within(const std::map<const char *, size_t> &ranges, const void *memory, size_t bytes) {
+    auto after = ranges.upper_bound(static_cast<const char *>(memory));
+    return after != ranges.begin() &&
+           static_cast<const char *>(memory) + bytes <= std::prev(after)->first + std::prev(after)->second;
+}
+
+void harness::require_device_range(const void *memory, size_t bytes) {
+    if (bytes && !within(blocks, memory, bytes)) stop("a call reaches outside its block of device memory");
+}
+
+/* Any word that points into the host's stack, heap or program counts. The lower addresses are ASan's shadow. */
+void harness::refuse_host_pointers(const void *argument, size_t bytes) {
+    for (size_t at = 0; at + sizeof(char *) <= bytes; at += sizeof(char *)) {
+        char *word = nullptr;
+        memcpy(&word, static_cast<const char *>(argument) + at, sizeof word);
+        auto address = reinterpret_cast<uintptr_t>(word);
+        if (address < uintptr_t{0x5000} << 32 || (word >= space && word < space + SPACE)) continue;
+        if (msync(word - address % GAP, 1, MS_ASYNC) == 0) stop("a kernel was given a pointer to host memory");
+    }
+}
+
+void harness::enqueue(cudaStream_t stream, std::function<void()> work) {
+    if (!streams.count(stream)) stop("work was sent to the default stream, or to one that does not exist");
+    stream->waiting.push_back(std::move(work));
+}
+
+static void run_until(cudaStream_t stream, long position) {
+    if (stream->done >= position) return;
+    mprotect(space, used, PROT_READ | PROT_WRITE);
+    for (; stream->done < position; stream->done++, stream->waiting.pop_front()) stream->waiting.front()();
+    mprotect(space, used, PROT_NONE);
+}
+
+static long end_of(cudaStream_t stream) { return stream->done + static_cast<long>(stream->waiting.size()); }
+
+const char *cudaGetErrorString(cudaError_t status) {
+    return status == cudaErrorNoDevice ? "no CUDA-capable device is detected" : "invalid call";
+}
+
+cudaError_t cudaGetDeviceCount(int *count) {
+    *count = static_cast<int>(harness::setting("GPUS", 1));
+    return *count ? cudaSuccess : cudaErrorNoDevice;
+}
+
+cudaError_t cudaSetDevice(int number) {
+    return number >= 0 && number < harness::setting("GPUS", 1) ? cudaSuccess : cudaErrorInvalidDevice;
+}
+
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp *properties, int number) {
+    *properties = {"host harness, not a GPU", static_cast<int>(harness::setting("MAJOR", 8)), 0};
+    return cudaSetDevice(number);
+}
+
+cudaError_t cudaMemGetInfo(size_t *available, size_t *total) {
+    *total = static_cast<size_t>(harness::setting("BYTES", 4L << 30));
+    *available = *total - live_bytes;
+    return cudaSuccess;
+}
+
+/* New memory is full of NaN, and addresses are never used twice. */
+cudaError_t cudaMalloc(void **memory, size_t bytes) {
+    size_t available = 0, total = 0, span = (bytes + GAP - 1) / GAP * GAP + GAP;
+    cudaMemGetInfo(&available, &total);
+    if (bytes > available || used + span > SPACE) return cudaErrorMemoryAllocation;
+    char *block = space + used;
+    mprotect(block, span, PROT_READ | PROT_WRITE);
+    memset(block, 0xff, bytes);
+    mprotect(block, span, PROT_NONE);
+    ASAN_POISON_MEMORY_REGION(block + bytes, span - bytes);
+    used += span;
+    live_bytes += blocks[block] = bytes;
+    *memory = block;
+    return cudaSuccess;
+}
+
+cudaError_t cudaFree(void *memory) {
+    auto block = blocks.find(static_cast<char *>(memory));
+    if (block == blocks.end()) return cudaErrorInvalidValue;
+    for (cudaStream_t stream : streams) cudaStreamSynchronize(stream);
+    madvise(memory, block->second, MADV_DONTNEED);
+    ASAN_POISON_MEMORY_REGION(memory, block->second);
+    live_bytes -= block->second;
+    blocks.erase(block);
+    return cudaSuccess;
+}
+
+cudaError_t cudaHostAlloc(void **memory, size_t bytes, unsigned) {
+    *memory = malloc(bytes);
+    pinned[static_cast<char *>(*memory)] = bytes;
+    return cudaSuccess;
+}
+
+cudaError_t cudaFreeHost(void *memory) {
+    if (!pinned.erase(static_cast<char *>(memory))) return cudaErrorInvalidValue;
+    free(memory);
+    return cudaSuccess;
+}
+
+cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
+    bool up = kind == cudaMemcpyHostToDevice;
+    if (!within(blocks, up ? to : from, bytes) || within(blocks, up ? from : to, 1)) return cudaErrorInvalidValue;
+    if (up && !within(pinned, from, bytes))
+        harness::stop("an upload from memory that is not pinned would stall the stream");
+    harness::enqueue(stream, [=] { memcpy(to, from, bytes); });
+    return cudaSuccess;
+}
+
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t *stream, unsigned) {
+    streams.insert(*stream = new harness_stream);
+    return cudaSuccess;
+}
+
+cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
+    waits++;
+    run_until(stream, end_of(stream));
+    return cudaSuccess;
+}
+
+cudaError_t cudaStreamDestroy(cudaStream_t stream) {
+    run_until(stream, end_of(stream));
+    streams.erase(stream);
+    delete stream;
+    return cudaSuccess;
+}
+
+cudaError_t cudaEventCreateWithFlags(cudaEvent_t *event, unsigned) {
+    *event = new harness_event;
+    return cudaSuccess;
+}
+
+cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
+    *event = {stream, end_of(stream)};
+    return cudaSuccess;
+}
+
+cudaError_t cudaEventSynchronize(cudaEvent_t event) {
+    if (event->stream) run_until(event->stream, event->position);
+    return cudaSuccess;
+}
+
+cudaError_t cudaEventDestroy(cudaEvent_t event) {
+    delete event;
+    return cudaSuccess;
+}
