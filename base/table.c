@@ -81,6 +81,15 @@ static int read_header(const fields *header, const au_list *names, int required,
     return width;
 }
 
+/* These would otherwise pass for comments, and their rows would vanish. */
+static bool is_spreadsheet_error(const char *text) {
+    static const char *const errors[] = {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"};
+    for (int i = 0; i < AU_COUNT(errors); i++) {
+        if (!strncmp(text, errors[i], strlen(errors[i]))) return true;
+    }
+    return false;
+}
+
 au_status au_table_parse(au_arena *arena, char *text, const char *path, au_table_shape shape, au_table *table) {
     au_list names = {0};
     AU_TRY(au_split(arena, shape.names, " ", &names));
@@ -95,7 +104,10 @@ au_status au_table_parse(au_arena *arena, char *text, const char *path, au_table
     for (int number = 1; text; number++) {
         char *line = strsep(&text, "\n"), *slashes = strstr(line, "//");
         if (slashes) *slashes = 0;
-        line[strcspn(line, "#%")] = 0;
+        char *comment = line + strcspn(line, "#%");
+        if (is_spreadsheet_error(comment))
+            return au_fail("%s:%d: found the spreadsheet error in '%s', expected a number", path, number, line);
+        *comment = 0;
         fields row = split_fields(line);
         if (!row.count) continue;
         double value = 0;

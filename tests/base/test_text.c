@@ -74,6 +74,7 @@ TEST(tables_read_alike_however_they_were_saved) {
     }
     assert_refused(parse_table(&scope, "1,5,2,5", 0, &table), "decimal marks");
     assert_refused(parse_table(&scope, "1 2\n3 x", 0, &table), "t.txt:2: found 'x'");
+    assert_refused(parse_table(&scope, "#DIV/0!,2\n1,2", 0, &table), "t.txt:1: found the spreadsheet error");
     assert_refused(parse_table(&scope, "1,,2", 0, &table), "missing");
 }
 
