@@ -12,11 +12,14 @@
 
 #include <cmocka.h>
 
+/* cmocka leaves a failed test by a long jump, which the static analyser cannot see. */
+#define fail_with(...) (print_error(__VA_ARGS__), print_error("\n"), fail(), __builtin_unreachable())
+
 #define TEST(name) static void name(void **state __attribute__((unused)))
 
-#define assert_ok(call)                                       \
-    do {                                                      \
-        if ((call) != AU_OK) fail_msg("%s", au_last_error()); \
+#define assert_ok(call)                                        \
+    do {                                                       \
+        if ((call) != AU_OK) fail_with("%s", au_last_error()); \
     } while (0)
 
 #define assert_refused(call, words)                                                           \

@@ -83,7 +83,8 @@ static long weight_offset(const au_conv *c, int bank, int group, int out) {
 }
 
 static bool worth_threads(const au_conv *c) {
-    return (double)c->batch * c->rows_out * (double)AU_BANK_WEIGHTS(c) > WORTH_THREADS_PRODUCTS;
+    long weights = AU_BANK_WEIGHTS(c);
+    return (double)c->batch * c->rows_out * (double)weights > WORTH_THREADS_PRODUCTS;
 }
 
 /* The size of even pieces of at most `most`, in multiples of `unit`. */

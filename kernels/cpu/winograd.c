@@ -25,13 +25,14 @@ typedef struct {
     }
 #define BOTH_WAYS(name, down, across, what) \
     TRANSFORM(name, down, across, what, 0) TRANSFORM(name, down, across, what, 1)
-#define SCHEME(name, down, across)                                                                                 \
-    BOTH_WAYS(name, down, across, OF_INPUT)                                                                        \
-    BOTH_WAYS(name, down, across, OF_FILTER) BOTH_WAYS(name, down, across, OF_OUTPUT) static const scheme name = { \
-        &(down),                                                                                                   \
-        &(across),                                                                                                 \
-        {name##_OF_INPUT_0, name##_OF_FILTER_0, name##_OF_OUTPUT_0},                                               \
-        {name##_OF_INPUT_1, name##_OF_FILTER_1, name##_OF_OUTPUT_1}}
+#define SCHEME(name, down, across)                                                           \
+    BOTH_WAYS(name, down, across, OF_INPUT)                                                  \
+    BOTH_WAYS(name, down, across, OF_FILTER)                                                 \
+    BOTH_WAYS(name, down, across, OF_OUTPUT)                                                 \
+    static const scheme name = {&(down),                                                     \
+                                &(across),                                                   \
+                                {name##_OF_INPUT_0, name##_OF_FILTER_0, name##_OF_OUTPUT_0}, \
+                                {name##_OF_INPUT_1, name##_OF_FILTER_1, name##_OF_OUTPUT_1}}
 
 SCHEME(small_3x3, TWO_FROM_THREE, TWO_FROM_THREE);
 SCHEME(large_3x3, FOUR_FROM_THREE, FOUR_FROM_THREE);

@@ -94,8 +94,9 @@ def test_a_model_warns_of_far_directions_only(listener, model, tmp_path):
         assert ("far from any measurement" in said) == (layout == "lap5")
 
 
-def test_cartesian_positions_and_long_delays_give_the_same_scores(listener, tmp_path):
-    clean = upsampled(listener, tmp_path, "--method", "barycentric")
+def test_cartesian_positions_and_long_delays_give_the_same_responses(listener, tmp_path):
+    upsampled(listener, tmp_path, "--method", "barycentric")
+    clean = read(tmp_path / "dense.sofa")
     odd = write_sofa(
         tmp_path / "odd.sofa",
         1.2 * unit_vectors(grid()),
@@ -103,7 +104,9 @@ def test_cartesian_positions_and_long_delays_give_the_same_scores(listener, tmp_
         delay=np.full((163, 2), 300),
         kind="Cartesian",
     )
-    assert upsampled(odd, tmp_path, "--method", "barycentric") == pytest.approx(clean, abs=0.02)
+    upsampled(odd, tmp_path, "--method", "barycentric")
+    np.testing.assert_allclose(read(tmp_path / "dense.sofa"), clean, atol=1e-4, equal_nan=False)
+    np.testing.assert_array_equal(read(tmp_path / "dense.sofa", "Data.Delay"), [[300, 300]])
 
 
 def test_unreadable_files_are_named_with_the_cause(listener, tmp_path):
