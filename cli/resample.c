@@ -2,10 +2,13 @@
 #include "base/files.h"
 #include "base/log.h"
 #include "cli/cli.h"
+#include "data/harmonics.h"
 #include "data/layout.h"
 #include "data/sofa.h"
 #include "infer/methods.h"
 #include "infer/weights.h"
+
+#include <strings.h>
 
 static au_status protect_inputs(au_arena *arena, const cli_arguments *arguments) {
     const char *output = cli_value(arguments, "-o"), *model = cli_value(arguments, "--model");
@@ -37,10 +40,32 @@ static au_status subsample(au_arena *arena, const cli_arguments *arguments) {
                         au_format(arena, "kept %d of %d directions", sparse.directions.count, dense.directions.count));
 }
 
+static au_status read_sh_options(const cli_arguments *arguments, const char *method, au_sh_options *sh) {
+    static const char *const variants[] = {"plain", "regularised", "dual-band", "corrected"};
+    const char *variant = cli_value(arguments, "--variant"), *order = cli_value(arguments, "--order"),
+               *penalty = cli_value(arguments, "--regularisation");
+    if ((variant || order || penalty) && (!method || strcasecmp(method, "sh") != 0))
+        return au_misuse("--variant, --order and --regularisation go with --method sh");
+    int chosen = variant ? 0 : AU_SH_CORRECTED;
+    while (variant && chosen < AU_COUNT(variants) && strcasecmp(variant, variants[chosen]) != 0) chosen++;
+    if (chosen == AU_COUNT(variants))
+        return au_misuse("--variant is '%s', expected plain, regularised, dual-band or corrected", variant);
+    double number = -1, weight = -1;
+    if (order &&
+        (!au_parse_number(order, &number) || number < 0 || number > AU_HIGHEST_ORDER || number != floor(number)))
+        return au_misuse("--order is '%s', expected a whole number from 0 to %d", order, AU_HIGHEST_ORDER);
+    if (penalty && (!au_parse_number(penalty, &weight) || weight < 0 || weight > 1000))
+        return au_misuse("--regularisation is '%s', expected a number from 0 to 1000", penalty);
+    *sh = (au_sh_options){(au_sh_variant)chosen, (int)number, weight};
+    return AU_OK;
+}
+
 static au_status upsample(au_arena *arena, const cli_arguments *arguments) {
     const char *path = cli_value(arguments, "--model"), *method = cli_value(arguments, "--method"),
                *grid = cli_value(arguments, "--grid");
     if (path && method) return au_misuse("--model and --method exclude each other");
+    au_sh_options sh;
+    AU_TRY(read_sh_options(arguments, method, &sh));
     au_hrtf sparse, dense;
     au_directions wanted;
     AU_TRY(protect_inputs(arena, arguments));
@@ -53,7 +78,7 @@ static au_status upsample(au_arena *arena, const cli_arguments *arguments) {
         method = model->type->name;
     } else {
         if (!method) au_note("no --model or --method was given, so the method is %s", method = "barycentric");
-        AU_TRY(au_upsample_by(method, arena, &sparse, wanted, &dense));
+        AU_TRY(au_upsample_by(method, sh, arena, &sparse, wanted, &dense));
     }
     return write_result(
         arena, arguments, &dense,
@@ -88,6 +113,9 @@ const cli_command cli_upsample = {
         {
             {"--model", "MODEL", "a run folder or a checkpoint"},
             {"--method", "NAME", "in place of a model: " AU_METHOD_NAMES},
+            {"--variant", "NAME", "of sh: plain, regularised, dual-band or corrected (the default)"},
+            {"--order", "N", "of sh; by default chosen from the input's directions"},
+            {"--regularisation", "X", "of sh; by default 0.01 for regularised and corrected, and otherwise 0"},
             {"--grid", "LAYOUT", "the directions to write, as in subsample; by default cube1280"},
             {"-o", "OUT.sofa", "the file to write", .required = true},
         },

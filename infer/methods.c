@@ -1,5 +1,6 @@
 #include "infer/methods.h"
 
+#include "base/log.h"
 #include "data/spectra.h"
 
 #include <strings.h>
@@ -21,9 +22,12 @@ static au_status barycentric(au_arena *arena, const au_hrtf *sparse, au_directio
     return au_spectra_to_hrtf(arena, &spectra, sparse, dense);
 }
 
-au_status au_upsample_by(const char *method, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
-                         au_hrtf *dense) {
+au_status au_upsample_by(const char *method, au_sh_options sh, au_arena *arena, const au_hrtf *sparse,
+                         au_directions wanted, au_hrtf *dense) {
     if (!strcasecmp(method, "nearest")) return nearest(arena, sparse, wanted, dense);
     if (!strcasecmp(method, "barycentric")) return barycentric(arena, sparse, wanted, dense);
-    return au_misuse("the method is '%s', expected one of " AU_METHOD_NAMES, method);
+    if (strcasecmp(method, "sh") != 0) return au_misuse("the method is '%s', expected one of " AU_METHOD_NAMES, method);
+    AU_TRY(au_sh_upsample(arena, sparse, wanted, &sh, dense));
+    au_note("spherical harmonics of order %d, with regularisation %g", sh.order, sh.penalty);
+    return AU_OK;
 }

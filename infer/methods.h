@@ -2,11 +2,12 @@
 #ifndef AU_INFER_METHODS_H
 #define AU_INFER_METHODS_H
 
-#include "data/hrtf.h"
+#include "data/sh_upsample.h"
 
-#define AU_METHOD_NAMES "nearest, barycentric"
+#define AU_METHOD_NAMES "nearest, barycentric, sh"
 
-au_status au_upsample_by(const char *method, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
-                         au_hrtf *dense);
+/* Only the method sh reads `sh`. */
+au_status au_upsample_by(const char *method, au_sh_options sh, au_arena *arena, const au_hrtf *sparse,
+                         au_directions wanted, au_hrtf *dense);
 
 #endif

@@ -1,7 +1,9 @@
 /* The listeners as cubes, what is learned from them without gradients, and the baselines. */
 #include "base/log.h"
 #include "data/barycentric.h"
+#include "data/sh_upsample.h"
 #include "data/signal.h"
+#include "data/spectra.h"
 #include "eval/lap.h"
 #include "models/srgan/srgan.h"
 
@@ -164,6 +166,44 @@ static au_status score_barycentric(const au_model *model, bool linear, double *s
     return AU_OK;
 }
 
+/* The cubes hold no phase, so the input cells become minimum-phase responses with a spherical head's delays. */
+static au_status rebuild_inputs(au_arena *arena, const au_srgan *s, const float *cube, au_hrtf *sparse) {
+    int bins = s->features.bins;
+    au_spectra spectra = {.bins = bins + 1};
+    AU_TRY(au_cube_directions(arena, s->edge, &spectra.directions));
+    AU_ALLOC(arena, spectra.levels, 2 * s->inputs * spectra.bins);
+    AU_ALLOC(arena, spectra.delays, 2 * s->inputs);
+    for (int row = 0; row < 2 * s->inputs; row++) {
+        const float *levels = cube + (2L * au_cube_cell(s->edge, row / 2) + row % 2) * bins;
+        for (int k = 0; k <= bins; k++) spectra.levels[row * spectra.bins + k] = levels[AU_MAX(k - 1, 0)];
+    }
+    au_spectra_model_delays(&spectra, s->features.rate, false, &spectra);
+    AU_NEW(arena, double, metre, 1);
+    *metre = 1;
+    au_hrtf form = {
+        .path = "the input cells", .distances = metre, .receivers = 2, .samples = 2 * bins, .rate = s->features.rate};
+    return au_spectra_to_hrtf(arena, &spectra, &form, sparse);
+}
+
+static au_status score_harmonics(const au_srgan *s, const float *cube, double *score) {
+    AU_SCOPE(scope);
+    int bins = s->features.bins;
+    au_hrtf sparse, dense;
+    au_directions cells;
+    au_fft fft;
+    AU_TRY(rebuild_inputs(&scope, s, cube, &sparse));
+    AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &cells));
+    AU_TRY(au_sh_upsample(&scope, &sparse, cells, &(au_sh_options){AU_SH_CORRECTED, -1, -1}, &dense));
+    AU_TRY(au_fft_open(&scope, dense.samples, &fft));
+    AU_NEW(&scope, float, levels, cube_size(s));
+    for (long row = 0; row < 2L * AU_CUBE_CELLS; row++) {
+        au_fft_of(&fft, dense.responses + row * dense.samples, dense.samples);
+        for (int k = 0; k < bins; k++) levels[row * bins + k] = au_to_decibels(cabs(fft.spectrum[k + 1]));
+    }
+    *score = au_spectral_distance(cube, levels, AU_CUBE_CELLS, s->channels);
+    return AU_OK;
+}
+
 au_status au_srgan_baselines(au_model *model, au_figures *figures) {
     AU_SCOPE(scope);
     const au_collection *data = &model->data;
@@ -173,6 +213,12 @@ au_status au_srgan_baselines(au_model *model, au_figures *figures) {
     au_add_figure(figures, "barycentric", "Barycentric on magnitudes", score);
     AU_TRY(score_barycentric(model, false, &score));
     au_add_figure(figures, "barycentric_db", "Barycentric on dB", score);
+    double total = 0;
+    for (int i = 0; i < data->val_count; i++) {
+        AU_TRY(score_harmonics(model->state, data->val[i].values, &score));
+        total += score;
+    }
+    au_add_figure(figures, "sh", "Spherical harmonics, corrected", total / data->val_count);
 
     const distances *all = compare_listeners(&scope, model, false);
     AU_NEED(all);

@@ -56,6 +56,33 @@ def test_a_model_beats_barycentric_which_beats_nearest(listener, model, tmp_path
     assert learned["itd_us"] < 15 < nearest["itd_us"]
 
 
+def test_each_refinement_of_spherical_harmonics_helps(listener, tmp_path):
+    plain, regularised, dual_band, corrected = (
+        upsampled(listener, tmp_path, "--method", "sh", "--variant", variant)
+        for variant in ("plain", "regularised", "dual-band", "corrected")
+    )
+    assert corrected["lsd_db"] < dual_band["lsd_db"] < min(plain["lsd_db"], regularised["lsd_db"])
+    assert corrected["itd_us"] < 15
+
+
+def test_plain_harmonics_are_exact_for_a_field_of_their_order(listener, tmp_path):
+    field = (2 + unit_vectors(grid()) @ [0.3, 0.5, -0.4])[:, None, None] * np.roll(np.eye(32)[:2], 9, 1)
+    upsampled(
+        write_sofa(tmp_path / "field.sofa", grid(), field),
+        tmp_path,
+        "--method",
+        "sh",
+        "--variant",
+        "plain",
+        "--order",
+        1,
+    )
+    np.testing.assert_allclose(read(tmp_path / "dense.sofa"), field, atol=1e-5, equal_nan=False)
+    words = ["upsample", tmp_path / "sparse.sofa", "--order", 4, "--variant", "plain", "-o", tmp_path / "no.sofa"]
+    assert "order 4 needs at least 25 directions" in run(*words, "--method", "sh", status=1).stderr
+    assert "go with --method sh" in run(*words, "--method", "nearest", status=2).stderr
+
+
 def test_sofar_accepts_the_output_which_keeps_licence_and_grid(listener, model, tmp_path):
     upsampled(listener, tmp_path, "--model", model / "last.h5")
     dense = sofar.read_sofa(str(tmp_path / "dense.sofa"), verify=True)

@@ -39,7 +39,9 @@ def test_ari_baselines(measured, tmp_path, inputs, linear, decibels):
         "selection_2": 7.74,
         "mean_listener": 5.12,
     }
-    assert summary(tmp_path)["baselines"] == pytest.approx(expected, abs=0.15)
+    found = summary(tmp_path)["baselines"]
+    assert decibels < found.pop("sh") < 5.9  # above barycentric, as in the paper, and no worse than its figure from 20
+    assert found == pytest.approx(expected, abs=0.15)
 
 
 def test_ari_barycentric_from_five_directions_is_the_papers(measured, tmp_path):
