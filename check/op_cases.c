@@ -44,6 +44,14 @@ RUNS(conv2d_transposed, in[0], in[1], in[2], c->options)
 RUNS(cube_conv, in[0], in[1], in[2], c->number[0])
 RUNS(batch_norm, in[0], (au_norm_layer){in[1], in[2], in[3]}, (float)c->number[0] / 10)
 
+/* Three networks on two sets of places: the widest, a narrower one, and one at rest. */
+static au_tensor *plan_of(au_tape *tape, const au_op_case *c) {
+    return au_input(tape, AU_SHAPE(3, AU_PLAN_SIZE),
+                    (float[]){(float)c->number[1], 1, 0.7f, 0.3f, 2, 0, 1.2f, 0.2f, 0, 1, 1, 1});
+}
+RUNS(field_values, in[0], in[1], plan_of(tape, c), (au_field_size){c->number[0], c->number[1]})
+RUNS(helmholtz_loss, in[0], in[1], plan_of(tape, c), (au_field_size){c->number[0], c->number[1]}, in[2])
+
 #define S(...)                                                             \
     {                                                                      \
         (int)(sizeof((int[]){__VA_ARGS__}) / sizeof(int)), { __VA_ARGS__ } \
@@ -123,6 +131,9 @@ const au_op_case au_op_cases[] = {
     CASE(batch_norm, "threaded", {S(1031, 37), S(37), S(37), S(2, 37)}, .number = {10}, .fixed = 8, .positive = true),
     CASE(batch_norm, "frozen", {S(9, 35), S(35), S(35), S(2, 35)}, .number = {10}, .fixed = 14),
     CASE(batch_norm, "inference", {S(3, 4, 5), S(5), S(5), S(2, 5)}, .fixed = 8, .positive = true, .inference = true),
+    CASE(field_values, "3 layers of 5", {S(2, 5, 37), S(3, 86)}, .number = {3, 5}, .fixed = 1),
+    CASE(helmholtz_loss, "2 layers of 3", {S(2, 5, 19), S(3, 28), S(3, 19)}, .number = {2, 3}, .fixed = 5, .quick = true),
+    CASE(helmholtz_loss, "runs of points", {S(2, 5, 531), S(3, 21), S(3, 531)}, .number = {1, 4}, .fixed = 5),
 };
 // clang-format on
 

@@ -11,7 +11,7 @@
 #include <stdint.h>
 
 /* A plug-in must have been built against the same table. */
-enum { AU_KERNELS_VERSION = 1 };
+enum { AU_KERNELS_VERSION = 2 };
 
 typedef struct au_device au_device;
 
@@ -84,6 +84,30 @@ typedef struct {
     const float *moments;       /* [2, channels]: mean, and 1 / deviation */
 } au_norm;
 
+/* Small tanh networks of a point in space, each with its own width. All keep their weights as the widest would:
+ * rows of (inputs, bias), `width` for each of `depth` layers, and then the output's. */
+enum { AU_PLAN_WIDTH, AU_PLAN_SET, AU_PLAN_SCALE, AU_PLAN_CURVATURE, AU_PLAN_SIZE };
+enum { AU_PLACE_DATA = 3, AU_PLACE_PHYSICS, AU_PLACE_ROWS };
+
+typedef struct {
+    int networks, points, depth, width;
+    /* [networks, AU_PLAN_SIZE]: the width (0 rests), the set of places, and factors on the input and the Laplacian */
+    const float *plan;
+    const float *places; /* [sets, AU_PLACE_ROWS, points]: x, y, z, and each point's weight in the two losses */
+    const float *w;      /* [networks, AU_FIELD_WEIGHTS] */
+
+    /* Any of the rest may be NULL. dw is the gradient of the loss, or of y times dy; it is overwritten. */
+    const float *goals; /* [networks, points] */
+    const float *dy;
+    float *y;    /* [networks, 2, points]: the value and the Laplacian */
+    float *loss; /* [networks] */
+    float *dw;
+} au_field;
+
+#define AU_FIELD_ROW(f, layer, unit) \
+    ((layer) ? 4L * (f).width + (((layer)-1L) * (f).width + (unit)) * ((f).width + 1) : 4L * (unit))
+#define AU_FIELD_WEIGHTS(f) AU_FIELD_ROW(f, (f).depth, 1)
+
 typedef struct {
     float rate;              /* over the first moment's bias correction */
     float square_correction; /* 1 / sqrt of the second moment's */
@@ -144,6 +168,8 @@ typedef struct {
     /* Without sums, the moments count as constants. */
     void (*norm_backward)(au_device *, const au_norm *, const double *sums, const float *x, const float *dy, float *dx,
                           bool add);
+
+    void (*field)(au_device *, const au_field *);
 
     /* `slots` is host memory. */
     void (*adam)(au_device *, au_adam_step, int count, const au_adam_slot *slots);

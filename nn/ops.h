@@ -89,4 +89,15 @@ typedef struct {
 /* Normalises each channel over all other axes, then applies a leaky ReLU: slope 1 for none, 0 for a plain ReLU. */
 au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float slope);
 
+typedef struct {
+    int depth, width; /* hidden layers, and units in those of the widest network */
+} au_field_size;
+
+/* Runs many networks, laid out as au_field says. -> [networks, 2, points]: each value, and its exact Laplacian. */
+au_tensor *au_field_values(au_tape *tape, au_tensor *places, au_tensor *weights, au_tensor *plan, au_field_size size);
+
+/* For each network, the weighted sums of (value - goal)² and of (Laplacian + value)². -> [networks] */
+au_tensor *au_helmholtz_loss(au_tape *tape, au_tensor *places, au_tensor *weights, au_tensor *plan, au_field_size size,
+                             au_tensor *goals);
+
 #endif

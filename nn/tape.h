@@ -42,6 +42,7 @@ struct au_node {
     union {
         au_conv conv;
         au_norm norm;
+        au_field field;
         au_unary unary;
         const au_index *index;
         struct {

@@ -67,5 +67,6 @@ void FOR_SET(elementwise)(au_kernels *table);
 void FOR_SET(rows)(au_kernels *table);
 void FOR_SET(norm)(au_kernels *table);
 void FOR_SET(adam)(au_kernels *table);
+void FOR_SET(field)(au_kernels *table);
 
 #endif

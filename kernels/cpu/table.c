@@ -53,6 +53,7 @@ void FOR_SET(table)(au_kernels *table) {
     FOR_SET(rows)(table);
     FOR_SET(norm)(table);
     FOR_SET(adam)(table);
+    FOR_SET(field)(table);
     table->conv = conv;
     table->conv_backward_input = conv_backward_input;
     table->conv_backward_weight = conv_backward_weight;

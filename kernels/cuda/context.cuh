@@ -54,6 +54,7 @@ void add_elementwise_kernels(au_kernels *table);
 void add_sum_kernels(au_kernels *table);
 void add_conv_kernels(au_kernels *table);
 void add_adam_kernel(au_kernels *table);
+void add_field_kernel(au_kernels *table);
 
 enum conv_pass { FORWARD, BACKWARD_INPUT, BACKWARD_WEIGHT };
 

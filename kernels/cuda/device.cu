@@ -92,6 +92,7 @@ static au_kernels make_table() {
     add_sum_kernels(&table);
     add_conv_kernels(&table);
     add_adam_kernel(&table);
+    add_field_kernel(&table);
     return table;
 }
 

@@ -1,0 +1,36 @@
+/* A jet is a value, its three first derivatives and its Laplacian. Carrying one through a network gives the exact
+ * Laplacian with no second-order tape. Define AU_LANE first, as float or as a vector of floats. */
+#ifndef AU_KERNELS_JET_H
+#define AU_KERNELS_JET_H
+
+#include "base/random.h"
+
+enum { AU_JET = 5 };
+
+/* t is the tanh of z[0]. */
+AU_FORMULA void au_jet_tanh(AU_LANE t, const AU_LANE *z, AU_LANE *a) {
+    AU_LANE slope = 1 - t * t;
+    a[0] = t;
+    a[1] = slope * z[1], a[2] = slope * z[2], a[3] = slope * z[3];
+    a[4] = slope * (z[4] - 2 * t * (z[1] * z[1] + z[2] * z[2] + z[3] * z[3]));
+}
+
+/* Replaces z by its gradient, given that of a. */
+AU_FORMULA void au_jet_tanh_backward(AU_LANE t, const AU_LANE *da, AU_LANE *z) {
+    AU_LANE slope = 1 - t * t, squares = z[1] * z[1] + z[2] * z[2] + z[3] * z[3], cross = 4 * t * da[4];
+    AU_LANE through_slope = da[1] * z[1] + da[2] * z[2] + da[3] * z[3] + da[4] * z[4];
+    z[0] = slope * (da[0] - 2 * (t * through_slope + da[4] * squares * (3 * slope - 2)));
+    z[1] = slope * (da[1] - cross * z[1]), z[2] = slope * (da[2] - cross * z[2]), z[3] = slope * (da[3] - cross * z[3]);
+    z[4] = slope * da[4];
+}
+
+/* `bend` is the Laplacian over k². ends: the gradients of the value and the bend, and the loss. */
+AU_FORMULA void au_field_errors(AU_LANE value, AU_LANE bend, AU_LANE goal, AU_LANE data_weight, AU_LANE physics_weight,
+                                AU_LANE *ends) {
+    AU_LANE miss = value - goal, residual = bend + value;
+    ends[1] = 2 * physics_weight * residual;
+    ends[0] = 2 * data_weight * miss + ends[1];
+    ends[2] = data_weight * miss * miss + physics_weight * residual * residual;
+}
+
+#endif
