@@ -9,11 +9,18 @@ static const cli_option COMPUTING[] = {
     {"--threads", "N", "CPU threads; by default, the cores that this process may use"},
 };
 
+static const cli_option READING[] = {
+    {"--radius", "METRES", "of SOFA input with several distances, the one to use"},
+    {"--swap-ears", NULL, "take the SOFA input's first receiver as the right ear"},
+};
+
 /* The command's options, then the common ones; NULL after the last. */
 static const cli_option *option_at(const cli_command *command, int index) {
     int own = 0;
     while (command->options[own].name) own++;
     if (index < own) return &command->options[index];
+    if (command->reads_sofa && index - own < AU_COUNT(READING)) return &READING[index - own];
+    if (command->reads_sofa) own += AU_COUNT(READING);
     return command->computes && index - own < AU_COUNT(COMPUTING) ? &COMPUTING[index - own] : NULL;
 }
 
@@ -69,6 +76,10 @@ static au_status check_arguments(const cli_command *command, cli_arguments *argu
     if (threads && (!au_parse_number(threads, &count) || count < 1 || count > 1024 || count != (int)count))
         return au_misuse("--threads is '%s', expected a whole number from 1 to 1024", threads);
     au_set_threads((int)count);
+    const char *radius = cli_value(arguments, "--radius");
+    if (radius && (!au_parse_number(radius, &arguments->reading.radius) || arguments->reading.radius <= 0))
+        return au_misuse("--radius is '%s', expected a distance in metres", radius);
+    arguments->reading.swap_ears = cli_value(arguments, "--swap-ears");
     arguments->device = device ? device : "auto";
     return au_device_check_name(arguments->device);
 }

@@ -3,6 +3,7 @@
 #define AU_CLI_CLI_H
 
 #include "base/text.h"
+#include "data/sofa.h"
 
 #include <cJSON.h>
 
@@ -18,7 +19,8 @@ typedef struct cli_arguments cli_arguments;
 typedef struct {
     const char *name, *operands, *summary, *example;
     int operand_count;
-    bool computes; /* takes --device and --threads */
+    bool computes;   /* takes --device and --threads */
+    bool reads_sofa; /* takes --radius and --swap-ears */
     cli_option options[12];
     au_status (*run)(au_arena *, const cli_arguments *);
 } cli_command;
@@ -26,6 +28,7 @@ typedef struct {
 struct cli_arguments {
     au_list operands, names, values;
     const char *device;
+    au_sofa_options reading;
     bool help;
 };
 

@@ -2,20 +2,47 @@
 #include "base/files.h"
 #include "cli/cli.h"
 #include "data/sofa.h"
+#include "data/transfer.h"
+#include "eval/complex_error.h"
 #include "eval/lap.h"
 #include "infer/weights.h"
 
 #include <stdio.h>
 #include <string.h>
 
+static au_status print_complex_errors(au_arena *arena, const au_hrtf *reference, const au_hrtf *estimate,
+                                      au_directions excluded, cJSON *json) {
+    int count = au_frequency_count(reference), directions = 0;
+    AU_NEW(arena, double, errors, count);
+    AU_TRY(au_complex_error(reference, estimate, excluded, errors, &directions));
+    if (json) {
+        cJSON_AddItemToObject(json, "frequencies_hz", cJSON_CreateDoubleArray(reference->frequencies, count));
+        cJSON_AddItemToObject(json, "error_db", cJSON_CreateDoubleArray(errors, count));
+        cJSON_AddNumberToObject(json, "directions", directions);
+        return AU_OK;
+    }
+    for (int k = 0; k < count; k++) printf("%8.0f Hz %7.2f dB\n", reference->frequencies[k], errors[k]);
+    printf("over %d directions\n", directions);
+    return AU_OK;
+}
+
 static au_status evaluate(au_arena *arena, const cli_arguments *arguments) {
     au_hrtf reference, estimate;
     au_directions excluded = {0};
     au_lap_scores scores;
-    AU_TRY(au_sofa_read(arena, arguments->operands.items[0], &reference));
-    AU_TRY(au_sofa_read(arena, arguments->operands.items[1], &estimate));
+    AU_TRY(au_sofa_read_with(arena, arguments->operands.items[0], arguments->reading, &reference));
+    AU_TRY(au_sofa_read_with(arena, arguments->operands.items[1], (au_sofa_options){arguments->reading.radius},
+                             &estimate));
     if (cli_value(arguments, "--exclude"))
         AU_TRY(au_sofa_read_directions(arena, cli_value(arguments, "--exclude"), &excluded));
+    if (reference.frequencies && estimate.frequencies) {
+        cJSON *json = cli_value(arguments, "--json") ? cJSON_CreateObject() : NULL;
+        AU_TRY(au_defer(arena, (void (*)(void *))cJSON_Delete, json));
+        AU_TRY(print_complex_errors(arena, &reference, &estimate, excluded, json));
+        return json ? cli_print_json(cJSON_Duplicate(json, true)) : AU_OK;
+    }
+    AU_TRY(au_to_responses(arena, &reference, &reference));
+    AU_TRY(au_to_responses(arena, &estimate, &estimate));
     AU_TRY(au_lap_score(&reference, &estimate, excluded, &scores));
     if (!cli_value(arguments, "--json")) {
         printf("LSD %7.2f dB\nILD %7.2f dB\nITD %7.1f us\nover %d directions\n", scores.lsd_db, scores.ild_db,
@@ -40,8 +67,11 @@ static au_status describe_sofa(au_arena *arena, const char *path, cJSON *json) {
     }
     cJSON_AddNumberToObject(json, "directions", hrtf.directions.count);
     cJSON_AddNumberToObject(json, "receivers", hrtf.receivers);
-    cJSON_AddNumberToObject(json, "samples", hrtf.samples);
-    cJSON_AddNumberToObject(json, "sample_rate", hrtf.rate);
+    au_hrtf responses = hrtf;
+    if (au_can_be_responses(&hrtf)) AU_TRY(au_to_responses(arena, &hrtf, &responses));
+    cJSON_AddNumberToObject(json, "samples", responses.frequencies ? 0 : responses.samples);
+    cJSON_AddNumberToObject(json, "sample_rate", responses.rate);
+    if (hrtf.frequencies) cJSON_AddNumberToObject(json, "frequencies", au_frequency_count(&hrtf));
     cJSON_AddNumberToObject(json, "lowest_elevation", lowest);
     cJSON_AddNumberToObject(json, "highest_elevation", highest);
     cJSON_AddStringToObject(json, "database", hrtf.attributes[AU_DATABASE]);
@@ -97,6 +127,7 @@ const cli_command cli_eval = {
     .summary = "Scores one SOFA file against another: LSD, ILD and ITD, as in LAP 2024.",
     .example = "auricle eval listener.sofa dense.sofa --exclude sparse.sofa --json",
     .computes = true,
+    .reads_sofa = true,
     .options =
         {
             {"--exclude", "SPARSE.sofa", "leave out this file's directions"},

@@ -33,7 +33,7 @@ static au_status subsample(au_arena *arena, const cli_arguments *arguments) {
     au_hrtf dense, sparse;
     au_directions wanted;
     AU_TRY(protect_inputs(arena, arguments));
-    AU_TRY(au_sofa_read(arena, arguments->operands.items[0], &dense));
+    AU_TRY(au_sofa_read_with(arena, arguments->operands.items[0], arguments->reading, &dense));
     AU_TRY(au_layout(arena, cli_value(arguments, "--layout"), dense.directions, &wanted));
     AU_TRY(au_subsample(arena, &dense, wanted, &sparse));
     return write_result(arena, arguments, &sparse,
@@ -69,12 +69,12 @@ static au_status upsample(au_arena *arena, const cli_arguments *arguments) {
     au_hrtf sparse, dense;
     au_directions wanted;
     AU_TRY(protect_inputs(arena, arguments));
-    AU_TRY(au_sofa_read(arena, arguments->operands.items[0], &sparse));
+    AU_TRY(au_sofa_read_with(arena, arguments->operands.items[0], arguments->reading, &sparse));
     AU_TRY(au_layout(arena, grid ? grid : "cube1280", sparse.directions, &wanted));
     if (path) {
         au_model *model = NULL;
         AU_TRY(au_model_load(arena, path, arguments->device, &model));
-        AU_TRY(model->type->upsample(model, arena, &sparse, wanted, &dense));
+        AU_TRY(au_model_upsample(model, arena, &sparse, wanted, &dense));
         method = model->type->name;
     } else {
         if (!method) au_note("no --model or --method was given, so the method is %s", method = "barycentric");
@@ -92,6 +92,7 @@ const cli_command cli_subsample = {
     .summary = "Keeps the measurements nearest to a layout's directions.",
     .example = "auricle subsample listener.sofa --layout cube20 -o sparse.sofa",
     .computes = true,
+    .reads_sofa = true,
     .options =
         {
             {"--layout", "LAYOUT",
@@ -109,6 +110,7 @@ const cli_command cli_upsample = {
     .summary = "Predicts a listener's responses in directions that were not measured.",
     .example = "auricle upsample sparse.sofa --model runs/first --grid listener.sofa -o dense.sofa",
     .computes = true,
+    .reads_sofa = true,
     .options =
         {
             {"--model", "MODEL", "a run folder or a checkpoint"},

@@ -51,7 +51,7 @@ static au_status print_config_help(au_arena *arena, const char *model) {
 }
 
 static void print_closing_table(const au_run *run) {
-    printf("%-38s %s\n", "", run->model->type->score_label);
+    printf("%-38s %s\n", "", run->model->score_label);
     int used = printf("This model (epoch %d of %d)", run->schedule.best_epoch, run->epochs_done);
     printf("%*s%.2f\n", AU_MAX(39 - used, 1), "", run->schedule.best_score);
     for (int i = 0; i < run->baselines.count; i++)
@@ -67,6 +67,7 @@ static au_status train(au_arena *arena, const cli_arguments *arguments) {
                               .device = arguments->device,
                               .resume = cli_value(arguments, "--resume"),
                               .overwrite = cli_value(arguments, "--overwrite"),
+                              .reading = arguments->reading,
                               .stop = &stop_requested};
     if (options.resume && options.overwrite) return au_misuse("--resume and --overwrite exclude each other");
     AU_TRY(read_config(arena, arguments, &options.config));
@@ -94,6 +95,7 @@ const cli_command cli_train = {
     .summary = "Trains a model on a collection of SOFA files.",
     .example = "train --config srgan_20to1280_fast.ini --data ari --out runs/first --set train.epochs=50",
     .computes = true,
+    .reads_sofa = true,
     .options =
         {
             {"--config", "FILE", "a path, or the name of a shipped config"},

@@ -5,7 +5,9 @@
 #include "base/random.h"
 #include "base/store.h"
 #include "base/text.h"
+#include "data/examine.h"
 #include "data/sofa.h"
+#include "data/transfer.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -36,36 +38,48 @@ static const char *cache_folder(au_arena *arena, const char *setting) {
     return NULL;
 }
 
-static au_status read_entry(const char *path, long count, float *values) {
+static au_status read_entry(au_arena *arena, const char *path, au_listener_data *listener) {
     AU_SCOPE(scope);
     au_store *store = NULL;
     AU_TRY(au_store_open(&scope, path, CACHE_FORMAT, CACHE_VERSION, &store));
-    return au_store_get(store, "values", count, values);
+    listener->count = au_store_count(store, "values");
+    if (listener->count < 1 || listener->count > AU_MOST_VALUES) return au_fail("%s: damaged: it has no values", path);
+    AU_ALLOC(arena, listener->values, listener->count);
+    return au_store_get(store, "values", listener->count, listener->values);
 }
 
-static au_status write_entry(const char *path, const au_extractor *extractor, const float *values) {
+static au_status write_entry(const char *path, const au_extractor *extractor, const au_listener_data *listener) {
     AU_SCOPE(scope);
     au_store *store = NULL;
     AU_TRY(au_store_create(&scope, path, CACHE_FORMAT, CACHE_VERSION, &store));
     AU_TRY(au_store_put_text(store, "settings", extractor->settings));
-    AU_TRY(au_store_put(store, "values", 1, (int[]){(int)extractor->count}, values));
+    AU_TRY(au_store_put(store, "values", 1, (int[]){(int)listener->count}, listener->values));
     return au_store_commit(store);
 }
 
-static au_status load_listener(const char **cache, const au_extractor *extractor, au_listener_data *listener) {
+static au_status load_listener(au_arena *arena, const char **cache, au_sofa_options reading,
+                               const au_extractor *extractor, au_listener_data *listener) {
     AU_SCOPE(scope);
     AU_TRY(au_file_hash(listener->path, &listener->hash));
+    if (reading.radius > 0 || reading.swap_ears)
+        listener->hash = au_hash((double[]){reading.radius, reading.swap_ears}, 2 * sizeof(double), listener->hash);
     uint64_t key = au_hash(extractor->settings, strlen(extractor->settings), listener->hash);
     const char *entry = *cache ? au_format(&scope, "%s/%016llx.h5", *cache, (unsigned long long)key) : NULL;
     if (entry && au_exists(entry)) {
-        if (read_entry(entry, extractor->count, listener->values) == AU_OK) return AU_OK;
+        if (read_entry(arena, entry, listener) == AU_OK) return AU_OK;
         au_warn("rebuilding a cache entry: %s", au_last_error());
     }
     au_hrtf hrtf;
-    AU_TRY(au_sofa_read(&scope, listener->path, &hrtf));
+    AU_TRY(au_sofa_read_with(&scope, listener->path, reading, &hrtf));
+    AU_TRY(au_to_responses(&scope, &hrtf, &hrtf));
+    if (au_is_one_ring(hrtf.directions))
+        return au_fail("%s: its directions lie on one ring only, so it has no elevations to learn from",
+                       listener->path);
+    listener->count = extractor->count_of ? extractor->count_of(extractor->context, &hrtf) : extractor->count;
+    AU_ALLOC(arena, listener->values, listener->count);
     AU_TRY(au_blame(extractor->compute(extractor->context, &hrtf, listener->values), listener->path));
     /* A file that draws a warning is not cached, so that it draws it every time. */
-    if (entry && !hrtf.warnings.count && write_entry(entry, extractor, listener->values) != AU_OK) {
+    if (entry && !hrtf.warnings.count && write_entry(entry, extractor, listener) != AU_OK) {
         au_warn("going on without a dataset cache: %s", au_last_error());
         *cache = NULL;
     }
@@ -91,36 +105,79 @@ static au_status split(const au_sources *sources, au_listener_data *all, int cou
     return AU_OK;
 }
 
+/* Adds the listeners of `files` to `all`, and what is wrong with the others to `faults`. */
+static au_status load_files(au_arena *arena, const au_sources *sources, const au_list *files,
+                            const au_extractor *extractor, au_listener_data *all, int *count, au_string *faults) {
+    AU_NEED(extractor->settings);
+    const char *cache = cache_folder(arena, sources->cache);
+    for (int i = 0; i < files->count; i++) {
+        au_progress("reading listeners", i, files->count);
+        all[*count].path = files->items[i];
+        if (load_listener(arena, &cache, sources->reading, extractor, &all[*count]) == AU_OK)
+            ++*count;
+        else
+            au_append(faults, "\n  %s", au_last_error());
+    }
+    au_progress("reading listeners", files->count, files->count);
+    return au_string_text(faults) ? AU_OK : AU_FAILED;
+}
+
+static au_status load_sets(au_arena *arena, const au_sources *sources, const au_extractor *extractor,
+                           au_collection *collection) {
+    au_list train = {0}, val = {0};
+    AU_TRY(find_listeners(arena, &sources->data, &train));
+    AU_TRY(find_listeners(arena, &sources->val, &val));
+    int total = train.count + val.count, train_count = 0;
+    AU_NEW(arena, au_listener_data, all, total);
+    au_string faults = {.arena = arena};
+    AU_TRY(load_files(arena, sources, &train, extractor, all, &train_count, &faults));
+    int count = train_count;
+    AU_TRY(load_files(arena, sources, &val, extractor, all, &count, &faults));
+    bool enough = train_count && (count > train_count || !val.count);
+    if (count < total && !(sources->skip_bad && enough))
+        return au_fail("%s%d of %d files cannot be used:%s",
+                       enough ? "set data.skip_bad = true to go on without them, since " : "", total - count, total,
+                       faults.text);
+    if (count < total) au_warn("going on without %d of %d files:%s", total - count, total, faults.text);
+    *collection = (au_collection){all, all + train_count, train_count, count - train_count};
+    return AU_OK;
+}
+
+au_status au_collection_load_set(au_arena *arena, const au_sources *sources, const au_list *paths,
+                                 const au_extractor *extractor, au_collection *collection) {
+    au_sources only = *sources;
+    only.data = *paths, only.val = (au_list){0};
+    return load_sets(arena, &only, extractor, collection);
+}
+
 au_status au_collection_load(au_arena *arena, const au_sources *sources, const au_extractor *extractor,
                              au_collection *collection) {
-    AU_NEED(extractor->settings);
-    au_list files = {0};
-    AU_TRY(find_listeners(arena, &sources->data, &files));
-    int train_count = files.count, failures = 0;
-    AU_TRY(find_listeners(arena, &sources->val, &files));
-    AU_NEW(arena, au_listener_data, all, files.count);
-    const char *cache = cache_folder(arena, sources->cache);
-    au_string faults = {.arena = arena};
-    for (int i = 0; i < files.count; i++) {
-        au_progress("reading listeners", i, files.count);
-        all[i].path = files.items[i];
-        AU_ALLOC(arena, all[i].values, extractor->count);
-        if (load_listener(&cache, extractor, &all[i]) == AU_OK) continue;
-        failures++;
-        au_append(&faults, "\n  %s", au_last_error());
-    }
-    au_progress("reading listeners", files.count, files.count);
-    AU_NEED(au_string_text(&faults));
-    if (failures) return au_fail("%d of %d files cannot be used:%s", failures, files.count, faults.text);
-    if (!sources->val.count) AU_TRY(split(sources, all, files.count, &train_count));
-    *collection =
-        (au_collection){all, all + train_count, train_count, files.count - train_count, (uint64_t)train_count};
-    for (int i = 0; i < files.count; i++) {
+    AU_TRY(load_sets(arena, sources, extractor, collection));
+    au_listener_data *all = collection->train;
+    int train_count = collection->train_count, count = train_count + collection->val_count;
+    if (!sources->val.count) AU_TRY(split(sources, all, count, &train_count));
+    *collection = (au_collection){all, all + train_count, train_count, count - train_count, (uint64_t)train_count};
+    for (int i = 0; i < count; i++)
         collection->fingerprint = au_hash(&all[i].hash, sizeof all[i].hash, collection->fingerprint);
-        for (int j = 0; i >= train_count && j < train_count; j++) {
-            if (all[i].hash == all[j].hash)
-                return au_fail("%s is in the validation set, and the same file is in the training set as %s",
-                               all[i].path, all[j].path);
+    return au_check_unseen(collection, collection->val, collection->val_count, "the validation set");
+}
+
+/* A copy that was saved again has other bytes, but still the same values. */
+static bool same_listener(const au_listener_data *a, const au_listener_data *b) {
+    if (a->hash == b->hash) return true;
+    if (a->count != b->count) return false;
+    for (long i = 0; i < a->count; i++) {
+        if (fabsf(a->values[i] - b->values[i]) > 0.1f) return false;
+    }
+    return true;
+}
+
+au_status au_check_unseen(const au_collection *collection, const au_listener_data *others, int count, const char *set) {
+    for (int i = 0; i < count; i++) {
+        for (int j = 0; j < collection->train_count; j++) {
+            if (same_listener(&others[i], &collection->train[j]))
+                return au_fail("%s is in %s, and the same listener is in the training set as %s", others[i].path, set,
+                               collection->train[j].path);
         }
     }
     return AU_OK;

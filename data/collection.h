@@ -2,7 +2,7 @@
 #ifndef AU_DATA_COLLECTION_H
 #define AU_DATA_COLLECTION_H
 
-#include "data/hrtf.h"
+#include "data/sofa.h"
 
 #include <stdint.h>
 
@@ -12,6 +12,8 @@ typedef struct {
     double val_fraction; /* of `data`, if `val` is empty */
     uint64_t seed;
     const char *cache; /* a folder; "" for the user's own, "off" for none */
+    bool skip_bad;     /* go on without the files that cannot be used */
+    au_sofa_options reading;
 } au_sources;
 
 /* Turns a listener into `count` floats. `settings` names the function and all that its result depends on. */
@@ -20,12 +22,14 @@ typedef struct {
     long count;
     au_status (*compute)(const void *context, const au_hrtf *hrtf, float *values);
     const void *context;
+    long (*count_of)(const void *context, const au_hrtf *hrtf); /* if set, in place of `count` */
 } au_extractor;
 
 typedef struct {
     const char *path;
     uint64_t hash; /* of the file's bytes */
     float *values;
+    long count;
 } au_listener_data;
 
 typedef struct {
@@ -37,5 +41,12 @@ typedef struct {
 /* Fails with a list of all the files that cannot be used, or if a file is in both sets. */
 au_status au_collection_load(au_arena *arena, const au_sources *sources, const au_extractor *extractor,
                              au_collection *collection);
+
+/* All the listeners below `paths`, as the `train` of a collection. Only `sources`' treatment of files is read. */
+au_status au_collection_load_set(au_arena *arena, const au_sources *sources, const au_list *paths,
+                                 const au_extractor *extractor, au_collection *collection);
+
+/* Fails if one of `others`, which make up `set`, is among the collection's training listeners. */
+au_status au_check_unseen(const au_collection *collection, const au_listener_data *others, int count, const char *set);
 
 #endif

@@ -27,6 +27,10 @@ typedef struct {
     double *delays;   /* [directions, receivers], in samples, on top of the responses' own */
     const char *attributes[AU_ATTRIBUTES];
     au_list warnings; /* about the file, as texts */
+
+    /* Set if these are transfer functions: then each "response" is samples / 2 pairs of real and imaginary part. */
+    double *frequencies; /* Hz */
+    bool general;        /* GeneralTF, not SimpleFreeFieldHRTF */
 } au_hrtf;
 
 /* Silent responses at `directions`, with everything else as in `model`. */

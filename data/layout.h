@@ -9,6 +9,10 @@
 /* `measured` is the grid that lap100 chooses from. */
 au_status au_layout(au_arena *arena, const char *layout, au_directions measured, au_directions *directions);
 
+/* The distinct measured directions nearest to a layout's, and their places among `measured`. */
+au_status au_layout_picks(au_arena *arena, const char *layout, au_directions measured, au_directions *picked,
+                          int **picks);
+
 /* Keeps the measurement nearest to each wanted direction, once, in the layout's order. */
 au_status au_subsample(au_arena *arena, const au_hrtf *dense, au_directions wanted, au_hrtf *sparse);
 

@@ -86,7 +86,7 @@ static float *head_delays(au_arena *arena, const au_spectra *measured, double ra
     return head.delays;
 }
 
-static au_status settle(au_directions known, au_sh_options *options) {
+au_status au_sh_settle(au_directions known, au_sh_options *options) {
     if (options->penalty < 0)
         options->penalty =
             options->variant == AU_SH_REGULARISED || options->variant == AU_SH_CORRECTED ? USUAL_PENALTY : 0;
@@ -100,7 +100,7 @@ au_status au_sh_upsample(au_arena *arena, const au_hrtf *sparse, au_directions w
     float *weights = NULL;
     workspace w;
     au_spectra measured;
-    AU_TRY(settle(sparse->directions, options));
+    AU_TRY(au_sh_settle(sparse->directions, options));
     AU_TRY(au_blame(au_harmonic_weights(&scope, sparse->directions, wanted, options->order, options->penalty, &weights),
                     sparse->path));
     AU_TRY(open_workspace(&scope, sparse, options->variant, &w));

@@ -18,6 +18,9 @@ typedef struct {
     double penalty;
 } au_sh_options;
 
+/* Makes those choices. */
+au_status au_sh_settle(au_directions known, au_sh_options *options);
+
 /* Leaves the order and the penalty that were used in `options`. */
 au_status au_sh_upsample(au_arena *arena, const au_hrtf *sparse, au_directions wanted, au_sh_options *options,
                          au_hrtf *dense);

@@ -17,6 +17,12 @@ float au_level_at(const float *levels, int count, double position);
 
 static inline float au_to_decibels(double magnitude) { return 20 * log10f(fmaxf((float)magnitude, 1e-10f)); }
 
+/* The natural logarithm is several times faster than the common one. */
+static inline float au_decibels_of(float complex value) {
+    float power = crealf(value) * crealf(value) + cimagf(value) * cimagf(value);
+    return (float)(10 / M_LN10) * logf(power < 1e-20f ? 1e-20f : power);
+}
+
 /* Makes responses of `exact.size` samples. */
 typedef struct {
     au_fft exact, fine;

@@ -8,10 +8,18 @@ enum { AU_MOST_DIRECTIONS = 200000, AU_MOST_SAMPLES = 16384, AU_MOST_VALUES = 50
 
 extern const char *const au_attribute_names[AU_ATTRIBUTES];
 
-/* Reads a file of impulse responses as it is, and lists what is odd about it in `warnings`. */
+/* Reads a file as it is, and lists what is odd about it in `warnings`. */
 au_status au_sofa_describe(au_arena *arena, const char *path, au_hrtf *hrtf);
 
-/* The same for use: refuses anything but two ears' finite, sounding responses at one distance. */
+typedef struct {
+    double radius; /* metres: keep only the sources at this distance; 0 if the file must have but one */
+    bool swap_ears;
+} au_sofa_options;
+
+/* The same for use: refuses anything but one or two ears' finite, sounding data at one distance. */
+au_status au_sofa_read_with(au_arena *arena, const char *path, au_sofa_options options, au_hrtf *hrtf);
+
+/* The same as two ears' impulse responses, which transfer functions are turned into. */
 au_status au_sofa_read(au_arena *arena, const char *path, au_hrtf *hrtf);
 
 /* The directions alone, in the file's order. */
@@ -20,7 +28,7 @@ au_status au_sofa_read_directions(au_arena *arena, const char *path, au_directio
 /* Whether the file begins as a netCDF file does. */
 bool au_is_sofa(const char *path);
 
-/* Writes SimpleFreeFieldHRIR, and puts it at `path` once libmysofa has accepted it. */
+/* Writes the kind that `hrtf` is. SimpleFreeFieldHRIR is put at `path` only once libmysofa has accepted it. */
 au_status au_sofa_write(const char *path, const au_hrtf *hrtf);
 
 #endif

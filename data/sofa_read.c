@@ -1,7 +1,9 @@
 /* Lenient with metadata, strict with data. */
 #include "base/log.h"
 #include "base/text.h"
+#include "data/examine.h"
 #include "data/sofa.h"
+#include "data/transfer.h"
 
 #include <errno.h>
 #include <netcdf.h>
@@ -181,26 +183,67 @@ static au_status read_positions(au_arena *arena, const sofa_file *file, au_hrtf 
     return AU_OK;
 }
 
+static au_status read_values(const sofa_file *file, const char *name, float *values) {
+    int id = 0, code = nc_inq_varid(file->id, name, &id);
+    if (!code) code = nc_get_var_float(file->id, id, values);
+    return code ? au_fail("%s is damaged (%s); copy or download the file again", name, nc_strerror(code)) : AU_OK;
+}
+
+/* `width` is the floats that each value takes. */
+static au_status size_data(au_arena *arena, const variable *v, int width, au_hrtf *hrtf) {
+    if (v->count * width > AU_MOST_VALUES || v->size[1] > 1000)
+        return au_fail("has %.0f values from %zu receivers, over the limit of %d from 1000", v->count * width,
+                       v->size[1], AU_MOST_VALUES);
+    hrtf->receivers = (int)v->size[1];
+    hrtf->samples = width * (int)v->size[2];
+    AU_ALLOC(arena, hrtf->responses, v->count * width);
+    return AU_OK;
+}
+
+static au_status read_transfer(au_arena *arena, const sofa_file *file, const variable *v, au_hrtf *hrtf) {
+    variable imaginary;
+    if (v->rank != 3 || !find(file, "Data.Imag", &imaginary) || imaginary.count != v->count)
+        return au_fail("expected Data.Real and Data.Imag to be [measurements, receivers, frequencies] both");
+    if (v->size[2] > AU_MOST_SAMPLES / 2 + 1)
+        return au_fail("has %zu frequencies, over the limit of %d", v->size[2], AU_MOST_SAMPLES / 2 + 1);
+    AU_TRY(size_data(arena, v, 2, hrtf));
+    AU_TRY(read_rows(arena, file, "N", 1, (int)v->size[2], &hrtf->frequencies));
+    if (!hrtf->frequencies) return au_fail("has no variable N, so its frequencies are unknown");
+    for (size_t k = 0; k < v->size[2]; k++) {
+        if (!(hrtf->frequencies[k] >= (k ? hrtf->frequencies[k - 1] : 0) && hrtf->frequencies[k] <= 384000))
+            return au_fail("frequency %zu is %g, expected them to rise from 0 to 384000 Hz", k + 1,
+                           hrtf->frequencies[k]);
+    }
+    AU_NEW(file->arena, float, part, v->count);
+    for (int which = 0; which < 2; which++) {
+        AU_TRY(read_values(file, which ? "Data.Imag" : "Data.Real", part));
+        for (long i = 0; i < (long)v->count; i++) hrtf->responses[2 * i + which] = part[i];
+    }
+    hrtf->general = !strcasestr(attribute(file->arena, file, NC_GLOBAL, "SOFAConventions"), "SimpleFreeField");
+    AU_ALLOC(arena, hrtf->delays, hrtf->directions.count * hrtf->receivers);
+    return AU_OK;
+}
+
 static au_status read_responses(au_arena *arena, const sofa_file *file, au_hrtf *hrtf) {
     variable v;
     const char *convention = attribute(file->arena, file, NC_GLOBAL, "SOFAConventions");
+    if (find(file, "Data.SOS", &v))
+        return au_fail("holds second-order sections ('%s'); use the database's SimpleFreeFieldHRIR files", convention);
     if (!find(file, "Data.IR", &v))
-        return au_fail(
-            "has no impulse responses (Data.IR): its convention is '%s', expected SimpleFreeFieldHRIR or GeneralFIR",
-            convention);
+        return find(file, "Data.Real", &v)
+                   ? read_transfer(arena, file, &v, hrtf)
+                   : au_fail("has no impulse responses (Data.IR) or transfer functions (Data.Real): its convention is "
+                             "'%s', expected SimpleFreeFieldHRIR, GeneralFIR, SimpleFreeFieldHRTF or GeneralTF",
+                             convention);
     if (v.rank != 3)
-        return au_fail("Data.IR has %d axes, expected 3; '%s' files do not hold free-field HRIRs", v.rank, convention);
+        return au_fail("Data.IR has %d axes, expected 3; '%s' files hold room responses, not free-field HRIRs", v.rank,
+                       convention);
     if (v.size[2] < 8 || v.size[2] > AU_MOST_SAMPLES)
         return au_fail("has responses of %zu samples, expected free-field ones of 8 to %d%s", v.size[2],
                        AU_MOST_SAMPLES, v.size[2] < 8 ? "" : "; are these room responses?");
-    if (v.count > AU_MOST_VALUES || v.size[1] > 1000)
-        return au_fail("has %.0f samples from %zu receivers, over the limit of %d from 1000", v.count, v.size[1],
-                       AU_MOST_VALUES);
-    hrtf->receivers = (int)v.size[1];
-    hrtf->samples = (int)v.size[2];
-    AU_ALLOC(arena, hrtf->responses, v.count);
-    int code = nc_get_var_float(file->id, v.id, hrtf->responses), count = hrtf->directions.count;
-    if (code) return au_fail("Data.IR is damaged (%s); copy or download the file again", nc_strerror(code));
+    AU_TRY(size_data(arena, &v, 1, hrtf));
+    AU_TRY(read_values(file, "Data.IR", hrtf->responses));
+    int count = hrtf->directions.count;
 
     double *rates = NULL;
     AU_TRY(read_rows(file->arena, file, "Data.SamplingRate", count, 1, &rates));
@@ -221,58 +264,7 @@ static au_status read_responses(au_arena *arena, const sofa_file *file, au_hrtf 
     return AU_OK;
 }
 
-static double energy_of(const au_hrtf *hrtf, int direction, int ear) {
-    const float *response = au_response(hrtf, direction, ear);
-    double energy = 0;
-#pragma omp simd reduction(+ : energy)
-    for (int n = 0; n < hrtf->samples; n++) energy += (double)response[n] * response[n];
-    return energy;
-}
-
-/* Appends what makes the data unusable to `faults`, and whether the ears seem swapped to the warnings. */
-static au_status examine(au_arena *arena, const sofa_file *file, au_hrtf *hrtf, au_list *faults) {
-    const char *convention = attribute(file->arena, file, NC_GLOBAL, "SOFAConventions");
-    if (strcasestr(convention, "Headphone") || strcasestr(convention, "Room") || strcasestr(convention, "BRIR")) {
-        AU_TRY(
-            au_list_add(arena, faults,
-                        au_format(arena, "its convention is '%s', expected free-field responses (SimpleFreeFieldHRIR)",
-                                  convention)));
-    }
-    if (hrtf->receivers != 2)
-        return au_list_add(
-            arena, faults,
-            au_format(arena, "has %d receivers, expected 2: the left ear and the right", hrtf->receivers));
-    au_string where = {.arena = arena};
-    int broken = 0;
-    double nearest = INFINITY, farthest = 0, leftness = 0, weight = 0;
-    for (int m = 0; m < hrtf->directions.count; m++) {
-        au_direction d = hrtf->directions.at[m];
-        double left = energy_of(hrtf, m, 0), right = energy_of(hrtf, m, 1);
-        nearest = fmin(nearest, hrtf->distances[m]);
-        farthest = fmax(farthest, hrtf->distances[m]);
-        if (left > 0 && right > 0 && left + right < UNSET) {
-            leftness += d.y * 10 * log10(left / right);
-            weight += d.y * d.y;
-        } else if (broken++ < 5) {
-            au_append(&where, " (%g, %g)", au_azimuth(d), au_elevation(d));
-        }
-    }
-    AU_NEED(au_string_text(&where));
-    if (broken)
-        AU_TRY(au_list_add(
-            arena, faults,
-            au_format(arena, "has silent, unset or NaN responses in %d directions, at azimuth and elevation%s%s",
-                      broken, where.text, broken > 5 ? " ..." : "")));
-    if (farthest > 1.25 * nearest)
-        AU_TRY(au_list_add(
-            arena, faults,
-            au_format(arena, "has sources from %g to %g m away, expected one distance", nearest, farthest)));
-    if (weight < 0.25 || leftness > -3 * weight) return AU_OK;
-    return au_list_add(arena, &hrtf->warnings,
-                       "the first receiver is the quieter one for sources on the left, so the ears seem to be swapped");
-}
-
-static au_status read_file(au_arena *arena, const char *path, au_hrtf *hrtf, au_list *faults) {
+static au_status read_file(au_arena *arena, const char *path, au_sofa_options options, au_hrtf *hrtf, au_list *faults) {
     AU_SCOPE(scope);
     sofa_file *file = NULL;
     *hrtf = (au_hrtf){.path = au_format(arena, "%s", path)};
@@ -283,24 +275,33 @@ static au_status read_file(au_arena *arena, const char *path, au_hrtf *hrtf, au_
     AU_TRY(read_responses(arena, file, hrtf));
     for (int i = 0; i < AU_ATTRIBUTES; i++)
         hrtf->attributes[i] = attribute(arena, file, NC_GLOBAL, au_attribute_names[i]);
-    return examine(arena, file, hrtf, faults);
+    if (options.radius > 0) AU_TRY(au_keep_radius(arena, options.radius, hrtf));
+    if (options.swap_ears) AU_TRY(au_swap_ears(hrtf));
+    return au_examine(arena, attribute(&scope, file, NC_GLOBAL, "SOFAConventions"), hrtf, faults);
 }
 
 au_status au_sofa_describe(au_arena *arena, const char *path, au_hrtf *hrtf) {
-    return au_blame(read_file(arena, path, hrtf, &hrtf->warnings), path);
+    AU_TRY(au_blame(read_file(arena, path, (au_sofa_options){0}, hrtf, &hrtf->warnings), path));
+    return hrtf->receivers == 1 ? au_list_add(arena, &hrtf->warnings, "has 1 receiver; only the PINN takes one ear")
+                                : AU_OK;
 }
 
-au_status au_sofa_read(au_arena *arena, const char *path, au_hrtf *hrtf) {
+au_status au_sofa_read_with(au_arena *arena, const char *path, au_sofa_options options, au_hrtf *hrtf) {
     au_list faults = {0};
-    AU_TRY(au_blame(read_file(arena, path, hrtf, &faults), path));
+    AU_TRY(au_blame(read_file(arena, path, options, hrtf, &faults), path));
     if (faults.count) return au_fail("%s: %s", path, (const char *)faults.items[0]);
     for (int i = 0; i < hrtf->warnings.count; i++) au_warn("%s: %s", path, (const char *)hrtf->warnings.items[i]);
     return AU_OK;
 }
 
+au_status au_sofa_read(au_arena *arena, const char *path, au_hrtf *hrtf) {
+    AU_TRY(au_sofa_read_with(arena, path, (au_sofa_options){0}, hrtf));
+    return au_to_responses(arena, hrtf, hrtf);
+}
+
 au_status au_sofa_read_directions(au_arena *arena, const char *path, au_directions *directions) {
     au_hrtf hrtf;
-    AU_TRY(au_blame(read_file(arena, path, &hrtf, NULL), path));
+    AU_TRY(au_blame(read_file(arena, path, (au_sofa_options){0}, &hrtf, NULL), path));
     *directions = hrtf.directions;
     return AU_OK;
 }

@@ -26,16 +26,23 @@ static int define(writer *w, const char *name, const char *axes, const char *typ
     return id;
 }
 
+static bool is_playable(const au_hrtf *hrtf) { return !hrtf->frequencies && hrtf->receivers == 2; }
+
+static const char *convention_of(const au_hrtf *hrtf) {
+    if (hrtf->frequencies) return hrtf->general ? "GeneralTF" : "SimpleFreeFieldHRTF";
+    return is_playable(hrtf) ? "SimpleFreeFieldHRIR" : "GeneralFIR";
+}
+
 static void put_attributes(writer *w, const au_hrtf *hrtf) {
     char now[32];
     strftime(now, sizeof now, "%Y-%m-%d %H:%M:%S", gmtime_r(&(time_t){time(NULL)}, &(struct tm){0}));
     const char *const fixed[][2] = {{"Conventions", "SOFA"},
                                     {"Version", "2.1"},
-                                    {"SOFAConventions", "SimpleFreeFieldHRIR"},
+                                    {"SOFAConventions", convention_of(hrtf)},
                                     {"SOFAConventionsVersion", "1.0"},
                                     {"APIName", "Auricle"},
                                     {"APIVersion", AU_VERSION},
-                                    {"DataType", "FIR"},
+                                    {"DataType", hrtf->frequencies ? "TF" : "FIR"},
                                     {"RoomType", "free field"},
                                     {"DateCreated", now},
                                     {"DateModified", now}};
@@ -47,10 +54,24 @@ static void put_attributes(writer *w, const au_hrtf *hrtf) {
     }
 }
 
-static void put_contents(writer *w, const au_hrtf *hrtf, const double *positions) {
+/* `part` has room for half of the values. */
+static void put_transfer(writer *w, const au_hrtf *hrtf, float *part) {
+    int axis = define(w, "N", "N", NULL, "hertz");
+    put_text(w, axis, "LongName", "frequency");
+    if (!w->code) w->code = nc_put_var_double(w->id, axis, hrtf->frequencies);
+    for (int which = 0; which < 2; which++) {
+        int id = define(w, which ? "Data.Imag" : "Data.Real", "MRN", NULL, NULL);
+        for (long i = 0; i < (long)hrtf->directions.count * hrtf->receivers * hrtf->samples / 2; i++)
+            part[i] = hrtf->responses[2 * i + which];
+        if (!w->code) w->code = nc_put_var_float(w->id, id, part);
+    }
+}
+
+static void put_contents(writer *w, const au_hrtf *hrtf, const double *positions, float *part) {
+    int ears = hrtf->receivers;
     bool delayed = false;
-    for (int i = 2; i < 2 * hrtf->directions.count; i++) delayed |= hrtf->delays[i] != hrtf->delays[i % 2];
-    const int sizes[] = {1, 3, 2, 1, hrtf->samples, hrtf->directions.count};
+    for (int i = ears; i < ears * hrtf->directions.count; i++) delayed |= hrtf->delays[i] != hrtf->delays[i % ears];
+    const int sizes[] = {1, 3, ears, 1, hrtf->samples / (hrtf->frequencies ? 2 : 1), hrtf->directions.count};
     for (int i = 0; i < AU_COUNT(sizes) && !w->code; i++)
         w->code = nc_def_dim(w->id, (char[]){"ICRENM"[i], 0}, (size_t)sizes[i], &(int){0});
     put_attributes(w, hrtf);
@@ -67,13 +88,15 @@ static void put_contents(writer *w, const au_hrtf *hrtf, const double *positions
         {"Data.SamplingRate", "I", NULL, "hertz", &hrtf->rate},
         {"Data.Delay", delayed ? "MR" : "IR", NULL, NULL, hrtf->delays},
     };
-    int ids[AU_COUNT(variables)];
-    for (int i = 0; i < AU_COUNT(variables); i++)
+    int ids[AU_COUNT(variables)], count = AU_COUNT(variables) - (hrtf->frequencies ? 2 : 0);
+    for (int i = 0; i < count; i++)
         ids[i] = define(w, variables[i].name, variables[i].axes, variables[i].type, variables[i].units);
-    int responses = define(w, "Data.IR", "MRN", NULL, NULL);
-    for (int i = 0; i < AU_COUNT(variables) && !w->code; i++)
-        w->code = nc_put_var_double(w->id, ids[i], variables[i].values);
-    if (!w->code) w->code = nc_put_var_float(w->id, responses, hrtf->responses);
+    int responses = hrtf->frequencies ? 0 : define(w, "Data.IR", "MRN", NULL, NULL);
+    for (int i = 0; i < count && !w->code; i++) w->code = nc_put_var_double(w->id, ids[i], variables[i].values);
+    if (hrtf->frequencies)
+        put_transfer(w, hrtf, part);
+    else if (!w->code)
+        w->code = nc_put_var_float(w->id, responses, hrtf->responses);
 }
 
 static au_status check_with_libmysofa(const au_output *output) {
@@ -89,7 +112,9 @@ static au_status check_with_libmysofa(const au_output *output) {
 au_status au_sofa_write(const char *path, const au_hrtf *hrtf) {
     AU_SCOPE(scope);
     int count = hrtf->directions.count;
-    for (long i = 0; i < 2L * count * hrtf->samples; i++) {
+    long values = (long)count * hrtf->receivers * hrtf->samples;
+    AU_NEW(&scope, float, part, hrtf->frequencies ? values / 2 : 1);
+    for (long i = 0; i < values; i++) {
         if (!isfinite(hrtf->responses[i])) return au_fail("%s: not written, since the result is not finite", path);
     }
     AU_NEW(&scope, double, positions, 3 * count);
@@ -104,11 +129,11 @@ au_status au_sofa_write(const char *path, const au_hrtf *hrtf) {
     writer w = {0};
     w.code = nc_create(output.temporary, NC_NETCDF4 | NC_CLOBBER, &w.id);
     if (!w.code) {
-        put_contents(&w, hrtf, positions);
+        put_contents(&w, hrtf, positions, part);
         int closing = nc_close(w.id);
         if (!w.code) w.code = closing;
     }
     if (w.code) return au_fail("%s: cannot write: %s", path, nc_strerror(w.code));
-    AU_TRY(check_with_libmysofa(&output));
+    if (is_playable(hrtf)) AU_TRY(check_with_libmysofa(&output));
     return au_output_commit(&output);
 }

@@ -3,7 +3,7 @@
 #include "data/barycentric.h"
 #include "data/signal.h"
 
-static const double SPEED_OF_SOUND = 343, USUAL_HEAD_RADIUS = 0.0875;
+static const double USUAL_HEAD_RADIUS = 0.0875;
 
 static au_status allocate(au_arena *arena, au_directions directions, int bins, au_spectra *spectra) {
     *spectra = (au_spectra){directions, bins};
@@ -45,12 +45,12 @@ void au_spectra_model_delays(const au_spectra *known, double rate, bool fit, au_
         double left = known->delays[2 * d], right = known->delays[2 * d + 1],
                path = path_difference(known->directions.at[d]);
         mean += (left + right) / (2.0 * known->directions.count);
-        products += path * (right - left) / rate * SPEED_OF_SOUND;
+        products += path * (right - left) / rate * AU_SPEED_OF_SOUND;
         squares += path * path;
     }
     double radius = fit && squares > 1 ? AU_CLAMP(products / squares, 0.04, 0.14) : USUAL_HEAD_RADIUS;
     for (long d = 0; d < spectra->directions.count; d++) {
-        double half = radius / SPEED_OF_SOUND * rate * path_difference(spectra->directions.at[d]) / 2;
+        double half = radius / AU_SPEED_OF_SOUND * rate * path_difference(spectra->directions.at[d]) / 2;
         spectra->delays[2 * d] = (float)(mean - half);
         spectra->delays[2 * d + 1] = (float)(mean + half);
     }

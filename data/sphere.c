@@ -65,3 +65,16 @@ int au_cube_mirror(int cell) {
     int panel = cell / (AU_CUBE_EDGE * AU_CUBE_EDGE), i = cell / AU_CUBE_EDGE % AU_CUBE_EDGE;
     return (opposite[panel] * AU_CUBE_EDGE + AU_CUBE_EDGE - 1 - i) * AU_CUBE_EDGE + cell % AU_CUBE_EDGE;
 }
+
+int au_find_direction(au_directions set, au_direction d) {
+    int nearest = au_nearest(set, d);
+    return set.count && au_angle(set.at[nearest], d) < 2 * AU_SAME_DIRECTION ? nearest : -1;
+}
+
+au_status au_even_directions(au_arena *arena, int count, au_directions *directions) {
+    directions->count = count;
+    AU_ALLOC(arena, directions->at, count);
+    for (int i = 0; i < count; i++)
+        directions->at[i] = au_direction_at(i * 180 * (3 - sqrt(5)), asin(1 - (2 * i + 1.0) / count) / AU_DEGREE);
+    return AU_OK;
+}

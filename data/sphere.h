@@ -7,6 +7,7 @@
 #include <math.h>
 
 #define AU_DEGREE (M_PI / 180)
+#define AU_SPEED_OF_SOUND 343.0 /* metres a second */
 
 /* A unit vector. */
 typedef struct {
@@ -26,11 +27,21 @@ double au_dot(au_direction a, au_direction b);
 au_direction au_cross(au_direction a, au_direction b); /* not normalised */
 double au_angle(au_direction a, au_direction b);       /* radians */
 
+static inline void au_store_direction(au_direction d, float *xyz) {
+    xyz[0] = (float)d.x, xyz[1] = (float)d.y, xyz[2] = (float)d.z;
+}
+
 /* The index of the nearest direction; of equally near ones, the first. */
 int au_nearest(au_directions set, au_direction d);
 
 /* Directions closer than this are one direction: files round their angles. */
 #define AU_SAME_DIRECTION (0.05 * AU_DEGREE)
+
+/* The index of the same direction, or -1. */
+int au_find_direction(au_directions set, au_direction d);
+
+/* `count` directions spread evenly over the sphere, on a Fibonacci spiral. */
+au_status au_even_directions(au_arena *arena, int count, au_directions *directions);
 
 /* The cubed sphere has five panels of AU_CUBE_EDGE by AU_CUBE_EDGE cells. Coarser grids keep some of its cells. */
 enum { AU_CUBE_EDGE = 16, AU_CUBE_CELLS = 5 * AU_CUBE_EDGE * AU_CUBE_EDGE };

@@ -1,6 +1,7 @@
 #include "eval/lap.h"
 
 #include "data/signal.h"
+#include "eval/match.h"
 
 typedef struct {
     au_fft own, padded;
@@ -73,9 +74,11 @@ double au_spectral_distance(const float *a, const float *b, long rows, int width
     return total / (double)rows;
 }
 
-static bool holds(au_directions set, au_direction d, int *index) {
-    *index = au_nearest(set, d);
-    return set.count && au_angle(set.at[*index], d) < 2 * AU_SAME_DIRECTION;
+double au_mean_squared_error(const float *a, const float *b, long rows, int width) {
+    double total = 0;
+    for (long row = 0; row < rows; row++)
+        total += pow(au_spectral_distance(a + row * width, b + row * width, 1, width), 2);
+    return total / (double)rows;
 }
 
 au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded,
@@ -95,24 +98,16 @@ au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_dir
     AU_ALLOC(&scope, w.envelope, w.padded.bins);
     AU_NEW(&scope, float, levels, 4 * bins);
     au_lap_scores sum = {0};
-    for (int d = 0, match = 0; d < reference->directions.count; d++) {
-        au_direction direction = reference->directions.at[d];
-        if (holds(excluded, direction, &match)) continue;
-        /* Where a direction was measured twice, files in the same order pair each measurement with its own. */
-        if (d < estimate->directions.count && au_angle(estimate->directions.at[d], direction) < 1e-7) {
-            match = d;
-        } else if (!holds(estimate->directions, direction, &match)) {
-            return au_fail("%s: has no response at azimuth %g, elevation %g; upsample with --grid \"%s\"",
-                           estimate->path, au_azimuth(direction), au_elevation(direction), reference->path);
-        }
+    int *matches = NULL;
+    AU_TRY(au_match_directions(&scope, reference, estimate, excluded, &matches, &sum.directions));
+    for (int d = 0; d < reference->directions.count; d++) {
+        int match = matches[d];
+        if (match < 0) continue;
         sum.ild_db += fabs(measure_levels(&w.own, reference, d, first, bins, levels) -
                            measure_levels(&w.own, estimate, match, first, bins, levels + 2L * bins));
         sum.lsd_db += au_spectral_distance(levels, levels + 2L * bins, 2, bins);
         sum.itd_us += 1e6 * fabs(time_difference(&w, reference, d) - time_difference(&w, estimate, match));
-        sum.directions++;
     }
-    if (!sum.directions)
-        return au_fail("%s: every direction is excluded, so there is nothing to score", reference->path);
     *scores = (au_lap_scores){sum.lsd_db / sum.directions, sum.ild_db / sum.directions, sum.itd_us / sum.directions,
                               sum.directions};
     return AU_OK;

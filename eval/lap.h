@@ -16,4 +16,7 @@ au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_dir
 /* The mean over rows of the RMS difference between two sets of levels in dB, each [rows, width]. */
 double au_spectral_distance(const float *a, const float *b, long rows, int width);
 
+/* The mean of their squared difference. */
+double au_mean_squared_error(const float *a, const float *b, long rows, int width);
+
 #endif

@@ -1,7 +1,9 @@
 #include "infer/methods.h"
 
 #include "base/log.h"
+#include "data/harmonics.h"
 #include "data/spectra.h"
+#include "data/transfer.h"
 
 #include <strings.h>
 
@@ -22,12 +24,32 @@ static au_status barycentric(au_arena *arena, const au_hrtf *sparse, au_directio
     return au_spectra_to_hrtf(arena, &spectra, sparse, dense);
 }
 
+/* Without responses there are no delays to take out, so every variant is a plain or a regularised fit. */
+static au_status fit_transfer(au_arena *arena, const au_hrtf *sparse, au_directions wanted, au_sh_options *sh,
+                              au_hrtf *dense) {
+    AU_SCOPE(scope);
+
+    float *weights = NULL;
+    AU_TRY(au_sh_settle(sparse->directions, sh));
+    AU_TRY(au_blame(au_harmonic_weights(&scope, sparse->directions, wanted, sh->order, sh->penalty, &weights),
+                    sparse->path));
+    AU_TRY(au_hrtf_like(arena, sparse, wanted, dense));
+    for (int k = 0; k < au_frequency_count(sparse); k++) au_transfer_mix(sparse, weights, k, dense);
+    return AU_OK;
+}
+
 au_status au_upsample_by(const char *method, au_sh_options sh, au_arena *arena, const au_hrtf *sparse,
                          au_directions wanted, au_hrtf *dense) {
-    if (!strcasecmp(method, "nearest")) return nearest(arena, sparse, wanted, dense);
-    if (!strcasecmp(method, "barycentric")) return barycentric(arena, sparse, wanted, dense);
+    au_hrtf given = *sparse;
+    bool convertible = au_can_be_responses(sparse);
+    if (convertible || !sparse->frequencies || !strcasecmp(method, "barycentric"))
+        AU_TRY(au_to_responses(arena, sparse, &given));
+    if (!strcasecmp(method, "nearest")) return nearest(arena, &given, wanted, dense);
+    if (!strcasecmp(method, "barycentric")) return barycentric(arena, &given, wanted, dense);
     if (strcasecmp(method, "sh") != 0) return au_misuse("the method is '%s', expected one of " AU_METHOD_NAMES, method);
-    AU_TRY(au_sh_upsample(arena, sparse, wanted, &sh, dense));
+
+    AU_TRY(convertible ? au_sh_upsample(arena, &given, wanted, &sh, dense)
+                       : fit_transfer(arena, sparse, wanted, &sh, dense));
     au_note("spherical harmonics of order %d, with regularisation %g", sh.order, sh.penalty);
     return AU_OK;
 }

@@ -1,11 +1,15 @@
 #include "models/model.h"
 
+#include "data/transfer.h"
+#include "models/field/field.h"
+#include "models/pinn/pinn.h"
+#include "models/restorer/restorer.h"
 #include "models/srgan/srgan.h"
 
 #include <strings.h>
 
-static const au_model_type *const TYPES[] = {&au_srgan_type};
-#define TYPE_NAMES "srgan"
+static const au_model_type *const TYPES[] = {&au_srgan_type, &au_restorer_type, &au_pinn_type, &au_field_type};
+#define TYPE_NAMES "srgan|restorer|pinn|field"
 
 // clang-format off
 static const au_key COMMON_KEYS[] = {
@@ -33,6 +37,7 @@ static const au_key COMMON_KEYS[] = {
     AU_INT_KEY("schedule.plateau_epochs", 5, 1, 1e7, "Validations without a better score before the rate is cut"),
     AU_REAL_KEY("schedule.plateau_factor", 0.5, 0, 1, "What each cut multiplies the rate by"),
     AU_REAL_KEY("data.val_fraction", 0.2, 0, 1, "Share of the listeners held out when there is no --val"),
+    AU_FLAG_KEY("data.skip_bad", false, "Go on without the files that cannot be used", .may_change = true),
     AU_TEXT_KEY("data.cache", "", "Folder of the dataset cache; empty for ~/.cache/auricle, off for none", .may_change = true),
     {0},
 };
@@ -65,6 +70,7 @@ au_status au_model_open(au_arena *arena, au_config config, const char *device, a
     m->arena = arena;
     m->config = config;
     AU_TRY(au_model_resolve(&m->config, &m->type));
+    m->score_name = m->type->score_name, m->score_label = m->type->score_label;
     AU_TRY(au_engine_open(arena, device, &m->engine));
     m->engine->device->plain_convolution = au_config_is(&m->config, "train.convolution", "plain");
     AU_TRY(au_tape_open(m->engine, &m->tape));
@@ -94,4 +100,36 @@ au_status au_model_log_loss(au_model *model, int which, const au_tensor *loss, c
            model->loss_sums + which, true);
     model->loss_weights[which] += batch->count;
     return AU_OK;
+}
+
+au_status au_model_optimise_all(au_model *model, bool fresh) {
+    (void)fresh;
+    return au_model_add_optimiser(model, "", au_config_real(&model->config, "optimiser.learning_rate"));
+}
+
+au_status au_model_step(au_model *model, const au_batch *batch, au_tensor *const *inputs) {
+    au_tensor *loss = model->type->loss(model, inputs);
+    AU_TRY(au_minimise(&model->optimisers[0], model->tape, loss, batch->share, batch->last));
+    return au_model_log_loss(model, 0, loss, batch);
+}
+
+au_status au_model_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                            au_hrtf *dense) {
+    if (!model->type->upsample)
+        return au_fail("the model is a %s, which renders audio and does not upsample", model->type->name);
+    au_hrtf given = *sparse;
+    if (!model->type->fits_one_listener) AU_TRY(au_to_responses(arena, sparse, &given));
+    return model->type->upsample(model, arena, &given, wanted, dense);
+}
+
+au_status au_model_finish(au_model *model, const au_tensor *prediction, float *values) {
+    au_status status = au_read(model->tape, prediction, values);
+    au_tape_clear(model->tape);
+    return status;
+}
+
+au_augmentation au_draw_augmentation(const au_model *model, au_rng *rng) {
+    bool mirror = au_rng_below(rng, 2) && au_config_flag(&model->config, "data.mirror");
+    double scaling = log(1 + au_config_real(&model->config, "data.frequency_scaling"));
+    return (au_augmentation){mirror, exp(au_rng_uniform(rng, -scaling, scaling))};
 }

@@ -37,6 +37,10 @@ typedef struct {
     const char *const *losses;            /* names of the training losses, ending with NULL */
     const char *inference_prefix;         /* of the tensors that prediction needs */
     const char *score_name, *score_label; /* of the first figure that validation gives */
+    bool fits_one_listener; /* then it takes any kind of file, and keeps its last epoch: no score chooses among them */
+
+    /* If set, runs before training's `build`, to put into the config those sizes that the data decide. */
+    au_status (*adapt)(au_config *, const au_sources *);
 
     /* Declares the tensors, from the config alone. */
     au_status (*build)(au_model *);
@@ -45,6 +49,8 @@ typedef struct {
     /* Opens the optimisers; if `fresh`, also fills the buffers that come from the training data. */
     au_status (*prepare)(au_model *, bool fresh);
     au_status (*train_step)(au_model *, au_batch *);
+    /* What train_step minimises, from the network's inputs and then its target. NULL if a step is more than that. */
+    au_tensor *(*loss)(au_model *, au_tensor *const *inputs);
     /* The first figure is the score that picks the best epoch. Lower is better. */
     au_status (*validate)(au_model *, au_figures *);
     au_status (*baselines)(au_model *, au_figures *);
@@ -58,7 +64,8 @@ struct au_model {
     au_engine *engine;
     au_tape *tape;
     au_params params;
-    void *state; /* the type's own */
+    void *state;                          /* the type's own */
+    const char *score_name, *score_label; /* the type's, unless load_data finds reason for others */
 
     /* In training: */
     au_collection data;
@@ -80,5 +87,31 @@ au_status au_model_add_optimiser(au_model *model, const char *prefix, double rat
 
 /* Counts a one-element loss towards the epoch's mean of losses[which], without waiting for the device. */
 au_status au_model_log_loss(au_model *model, int which, const au_tensor *loss, const au_batch *batch);
+
+/* One optimiser for all that the model learns, at the config's rate: the `prepare` of a model that needs no more. */
+au_status au_model_optimise_all(au_model *model, bool fresh);
+
+/* Minimises the type's loss on `inputs`, and logs it as losses[0]. */
+au_status au_model_step(au_model *model, const au_batch *batch, au_tensor *const *inputs);
+
+/* Runs the type's `upsample` on the kind of data that it takes. */
+au_status au_model_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                            au_hrtf *dense);
+
+/* Downloads a prediction, and clears the tape whether or not that succeeds. */
+au_status au_model_finish(au_model *model, const au_tensor *prediction, float *values);
+
+#define AU_AUGMENTATION_KEYS                                                          \
+    AU_FLAG_KEY("data.mirror", false, "Swap left and right in half of the examples"), \
+        AU_REAL_KEY("data.frequency_scaling", 0, 0, 0.5,                              \
+                    "Scale each example's frequencies by up to this fraction, either way")
+
+typedef struct {
+    bool mirror;
+    double scale; /* of the frequencies */
+} au_augmentation;
+
+/* By those keys. Takes two draws. */
+au_augmentation au_draw_augmentation(const au_model *model, au_rng *rng);
 
 #endif

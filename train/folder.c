@@ -87,7 +87,7 @@ au_status au_run_write_summary(const au_run *run) {
     getrusage(RUSAGE_SELF, &usage);
     au_string json = {.arena = &scope};
     au_append(&json, "{\n  \"model\": \"%s\",\n  \"%s\": %.9g,\n  \"baselines\": {", model->type->name,
-              model->type->score_name, run->schedule.best_score);
+              model->score_name, run->schedule.best_score);
     for (int i = 0; i < run->baselines.count; i++)
         au_append(&json, "%s\n    \"%s\": %.9g", i ? "," : "", run->baselines.at[i].name, run->baselines.at[i].value);
     au_append(&json, "\n  },\n  \"best_epoch\": %d,\n  \"epochs\": %d,\n", run->schedule.best_epoch, run->epochs_done);

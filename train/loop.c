@@ -40,6 +40,7 @@ static au_status end_epoch(au_run *run, int epochs) {
     au_model *model = run->model;
     au_figures figures = {0};
     int epoch = run->epochs_done + 1;
+    model->tape->recording = model->tape->training = false;
     if (epoch % au_config_int(&model->config, "train.validate_every") == 0 || epoch == epochs)
         AU_TRY(model->type->validate(model, &figures));
     bool validated = figures.count > 0;
@@ -54,6 +55,7 @@ static au_status end_epoch(au_run *run, int epochs) {
                   model->optimisers[0].options.rate * model->optimisers[0].rate_factor);
     run->epochs_done = epoch;
     run->position = 0;
+    if (validated && model->type->fits_one_listener) run->schedule.best_epoch = 0;
     if (validated && au_schedule_observe(&run->schedule, epoch, figures.at[0].value)) AU_TRY(au_run_keep_best(run));
     return au_run_log_epoch(run, &figures);
 }
@@ -125,15 +127,23 @@ au_status au_train_check_resources(const au_model *model) {
 
 au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     *run = (au_run){.folder = options.folder, .history = {.arena = arena}};
+    const au_model_type *type = NULL;
+    AU_TRY(au_model_resolve(&options.config, &type));
+    const au_config *c = &options.config;
+    uint64_t seed = (uint64_t)au_config_int(c, "train.seed");
+    au_sources sources = {options.data,
+                          options.val,
+                          au_config_real(c, "data.val_fraction"),
+                          seed,
+                          au_config_text(c, "data.cache"),
+                          au_config_flag(c, "data.skip_bad"),
+                          options.reading};
+    if (type->adapt) AU_TRY(type->adapt(&options.config, &sources));
     AU_TRY(au_model_open(arena, options.config, options.device, &run->model));
     au_model *model = run->model;
-    const au_config *c = &model->config;
     AU_TRY(au_train_check_resources(model));
     bool resuming = false;
     AU_TRY(au_run_claim_folder(arena, &options, &resuming));
-    uint64_t seed = (uint64_t)au_config_int(c, "train.seed");
-    au_sources sources = {options.data, options.val, au_config_real(c, "data.val_fraction"), seed,
-                          au_config_text(c, "data.cache")};
     AU_TRY(model->type->load_data(model, &sources));
     au_note("%d listeners for training, %d for validation", model->data.train_count, model->data.val_count);
     run->schedule =

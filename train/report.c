@@ -66,7 +66,7 @@ au_status au_run_write_report(const au_run *run) {
                      "table{margin-bottom:2em}svg{font-size:12px;text-anchor:middle}.grid{stroke:#ddd}"
                      ".curve{fill:none;stroke:#0072b2;stroke-width:2;stroke-linecap:round}</style>\n");
     au_append(&page, "<h1>%s after %d epochs</h1>\n<table><tr><th>Method<th>%s\n", type->name, run->epochs_done,
-              type->score_label);
+              run->model->score_label);
     if (run->schedule.best_epoch)
         au_append(&page, "<tr><th>This model (epoch %d)<th>%.2f\n", run->schedule.best_epoch, run->schedule.best_score);
     for (int i = 0; i < run->baselines.count; i++)
@@ -76,8 +76,8 @@ au_status au_run_write_report(const au_run *run) {
     AU_ALLOC(&scope, c.epochs, run->epochs_done + 1);
     AU_ALLOC(&scope, c.values, run->epochs_done + 1);
     for (int i = -1; i < 0 || type->losses[i]; i++) {
-        read_curve(run->history.text, i < 0 ? type->score_name : type->losses[i], &c);
-        draw_curve(&page, &c, i < 0 ? type->score_label : type->losses[i], run->epochs_done);
+        read_curve(run->history.text, i < 0 ? run->model->score_name : type->losses[i], &c);
+        draw_curve(&page, &c, i < 0 ? run->model->score_label : type->losses[i], run->epochs_done);
     }
     au_append(&page, "</html>\n");
     return au_run_write_text(run, "report.html", au_string_text(&page));

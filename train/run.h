@@ -12,6 +12,7 @@ typedef struct {
     au_list data, val;
     const char *folder, *device;
     bool resume, overwrite;
+    au_sofa_options reading;
     const volatile sig_atomic_t *stop; /* when it turns non-zero, the run saves and stops; may be NULL */
 } au_run_options;
 

@@ -2,6 +2,7 @@
 #include "base/log.h"
 #include "data/barycentric.h"
 #include "data/layout.h"
+#include "data/levels.h"
 #include "data/signal.h"
 #include "data/spectra.h"
 #include "models/srgan/srgan.h"
@@ -57,13 +58,7 @@ void au_srgan_pick_inputs(const au_srgan *s, const float *cube, float *inputs) {
 }
 
 float au_srgan_level(const au_srgan *s, const float *inputs) {
-    int bins = s->features.bins;
-    double spacing = s->features.rate / (2 * bins), sum = 0;
-    int first = (int)(200 / spacing), end = AU_CLAMP((int)(7000 / spacing), first + 1, bins);
-    for (long row = 0; row < 2L * s->inputs; row++) {
-        for (int k = first; k < end; k++) sum += inputs[row * bins + k];
-    }
-    return (float)(sum / (2.0 * s->inputs * (end - first)));
+    return au_broad_level(s->features, inputs, 2L * s->inputs);
 }
 
 /* `given` becomes the departures from the mean listener, in deviations; `base` is their interpolation, in dB. */

@@ -21,8 +21,7 @@ static const au_key KEYS[] = {
     AU_CHOICE_KEY("loss.ild", "per_bin", "per_bin|broadband", "Take the ILD error of each bin (the paper), or of their mean (its code)"),
     AU_INT_KEY("data.sample_rate", 48000, 8000, 192000, "Rate of the features, in Hz; files are resampled to it"),
     AU_INT_KEY("data.bins", 128, 8, 2048, "Frequency bins for each ear"),
-    AU_FLAG_KEY("data.mirror", false, "Swap left and right in half of the examples"),
-    AU_REAL_KEY("data.frequency_scaling", 0, 0, 0.5, "Scale each example's frequencies by up to this fraction, either way"),
+    AU_AUGMENTATION_KEYS,
     {0},
 };
 // clang-format on

@@ -9,12 +9,10 @@ enum { GENERATOR, DISCRIMINATOR };
 static au_tensor *draw_examples(au_model *model, au_batch *batch) {
     au_srgan *s = model->state;
     long size = (long)AU_CUBE_CELLS * s->channels;
-    double scaling = log(1 + au_config_real(&model->config, "data.frequency_scaling"));
     for (int i = 0; i < batch->count; i++) {
         float *cube = s->wanted + i * size;
-        bool mirror = au_rng_below(&batch->rng, 2) && au_config_flag(&model->config, "data.mirror");
-        au_cube_augment(model->data.train[batch->examples[i]].values, s->features.bins, mirror,
-                        exp(au_rng_uniform(&batch->rng, -scaling, scaling)), cube);
+        au_augmentation a = au_draw_augmentation(model, &batch->rng);
+        au_cube_augment(model->data.train[batch->examples[i]].values, s->features.bins, a.mirror, a.scale, cube);
         au_srgan_pick_inputs(s, cube, s->given + (long)i * s->inputs * s->channels);
         float gain = au_srgan_stage(s, i);
 #pragma omp simd

@@ -1,0 +1,149 @@
+#include "data/levels.h"
+
+#include "base/text.h"
+#include "data/signal.h"
+#include "data/spectra.h"
+
+#include <string.h>
+
+long au_levels_size(au_features features, int directions) { return 1 + directions * (3 + 2L * features.bins); }
+
+au_levels au_levels_view(au_features features, const float *values) {
+    int count = (int)values[0];
+    return (au_levels){count, features.bins, values + 1, values + 1 + 3L * count,
+                       values + au_levels_size(features, count)};
+}
+
+/* A response longer than the features' transform is folded onto it, which samples its spectrum exactly. */
+au_status au_feature_spectra(const au_hrtf *hrtf, au_features features, float complex *spectra) {
+    AU_SCOPE(scope);
+    au_hrtf same;
+    au_fft fft;
+    AU_TRY(au_hrtf_resample(&scope, hrtf, features.rate, &same));
+    AU_TRY(au_fft_open(&scope, 2 * features.bins, &fft));
+    int held = au_bins_within(features, hrtf->rate);
+    for (long i = 0; i < 2L * same.directions.count; i++) {
+        const float *response = same.responses + i * same.samples;
+        for (int n = 0; n < fft.size; n++) fft.time[n] = n < same.samples ? response[n] : 0;
+        for (int n = fft.size; n < same.samples; n++) fft.time[n % fft.size] += response[n];
+        au_fft_forward(&fft);
+        for (int k = 1; k <= features.bins; k++) *spectra++ = (float complex)fft.spectrum[AU_MIN(k, held)];
+    }
+    return AU_OK;
+}
+
+au_status au_levels_extract(const au_hrtf *hrtf, au_features features, float *values) {
+    AU_SCOPE(scope);
+    long count = hrtf->directions.count;
+    AU_NEW(&scope, float complex, spectra, 2 * count * features.bins);
+    AU_TRY(au_feature_spectra(hrtf, features, spectra));
+    *values++ = (float)count;
+    for (long d = 0; d < count; d++, values += 3) au_store_direction(hrtf->directions.at[d], values);
+#pragma omp parallel for if (count > 100)
+    for (long i = 0; i < 2 * count * features.bins; i++) values[i] = au_decibels_of(spectra[i]);
+    return AU_OK;
+}
+
+static long count_of(const void *features, const au_hrtf *hrtf) {
+    return au_levels_size(*(const au_features *)features, hrtf->directions.count);
+}
+
+static au_status extract(const void *features, const au_hrtf *hrtf, float *values) {
+    return au_levels_extract(hrtf, *(const au_features *)features, values);
+}
+
+au_status au_levels_load(au_arena *arena, const au_sources *sources, const au_features *features,
+                         au_collection *collection) {
+    au_extractor extractor = {au_format(arena, "levels 1: %g Hz, %d bins", features->rate, features->bins), 0, extract,
+                              features, count_of};
+    return au_collection_load(arena, sources, &extractor, collection);
+}
+
+au_status au_levels_directions(au_arena *arena, au_levels l, au_directions *directions) {
+    directions->count = l.count;
+    AU_ALLOC(arena, directions->at, l.count);
+    for (int d = 0; d < l.count; d++) directions->at[d] = au_levels_direction(l, d);
+    return AU_OK;
+}
+
+void au_augment_pair(const float *pair, int bins, bool mirror, double scale, float gain, float *out) {
+    float step = (float)(1 / scale), last = (float)(bins - 1);
+    for (int ear = 0; ear < 2; ear++) {
+        const float *from = pair + (mirror ? 1 - ear : ear) * bins;
+        for (int k = 0; k < bins; k++) {
+            float position = AU_CLAMP((float)(k + 1) * step - 1, 0, last);
+            int below = AU_MIN((int)position, bins - 2);
+            *out++ = gain + from[below] + (position - (float)below) * (from[below + 1] - from[below]);
+        }
+    }
+}
+
+float au_broad_level(au_features features, const float *rows, long count) {
+    double spacing = features.rate / (2 * features.bins), sum = 0;
+    int first = (int)(200 / spacing), end = AU_CLAMP((int)(7000 / spacing), first + 1, features.bins);
+    for (long row = 0; row < count; row++) {
+        for (int k = first; k < end; k++) sum += rows[row * features.bins + k];
+    }
+    return (float)(sum / ((double)count * (end - first)));
+}
+
+static bool same_grid(au_levels a, au_levels b) {
+    return a.count == b.count && !memcmp(a.directions, b.directions, 3 * (size_t)a.count * sizeof(float));
+}
+
+au_status au_mean_levels(const au_collection *data, au_features features, au_directions directions, float *mean) {
+    AU_SCOPE(scope);
+    long width = 2L * features.bins;
+    AU_NEW(&scope, int, nearest, directions.count);
+    memset(mean, 0, (size_t)(directions.count * width) * sizeof(float));
+    for (int i = 0; i < data->train_count; i++) {
+        AU_SCOPE(inner);
+        au_levels l = au_levels_view(features, data->train[i].values);
+        bool searched = i && same_grid(l, au_levels_view(features, data->train[i - 1].values));
+        au_directions own = {0};
+        if (!searched) AU_TRY(au_levels_directions(&inner, l, &own));
+#pragma omp parallel for
+        for (int d = 0; d < directions.count; d++) {
+            if (!searched) nearest[d] = au_nearest(own, directions.at[d]);
+            const float *levels = au_levels_at(l, nearest[d]);
+#pragma omp simd
+            for (long k = 0; k < width; k++) mean[d * width + k] += levels[k] / (float)data->train_count;
+        }
+    }
+    return AU_OK;
+}
+
+au_status au_score_mean_listener(const au_collection *data, au_features features,
+                                 double (*score)(const float *, const float *, long, int), double *result) {
+    AU_SCOPE(scope);
+    float *mean = NULL;
+    *result = 0;
+    for (int i = 0; i < data->val_count; i++) {
+        au_levels l = au_levels_view(features, data->val[i].values);
+        if (!i || !same_grid(l, au_levels_view(features, data->val[i - 1].values))) {
+            au_directions directions;
+            au_arena_free(&scope);
+            AU_TRY(au_levels_directions(&scope, l, &directions));
+            AU_ALLOC(&scope, mean, 2L * l.count * l.bins);
+            AU_TRY(au_mean_levels(data, features, directions, mean));
+        }
+        *result += score(l.levels, mean, 2L * l.count, l.bins) / data->val_count;
+    }
+    return AU_OK;
+}
+
+au_status au_levels_to_hrtf(au_arena *arena, au_features features, const float *levels, const au_hrtf *sparse,
+                            au_directions wanted, au_hrtf *dense) {
+    AU_SCOPE(scope);
+    au_spectra known, spectra;
+    AU_TRY(au_spectra_of(&scope, sparse, &known));
+    AU_TRY(au_spectra_interpolate(&scope, &known, wanted, &spectra));
+    double step = sparse->rate / sparse->samples / (features.rate / (2 * features.bins));
+    for (long row = 0; row < 2L * wanted.count; row++) {
+        for (int k = 1; k < spectra.bins && k * step <= features.bins; k++)
+            spectra.levels[row * spectra.bins + k] =
+                au_level_at(levels + row * features.bins, features.bins, k * step - 1);
+    }
+    au_spectra_model_delays(&known, sparse->rate, true, &spectra);
+    return au_spectra_to_hrtf(arena, &spectra, sparse, dense);
+}

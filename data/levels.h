@@ -1,0 +1,55 @@
+/* A listener's levels at its own directions, on a frequency grid that all listeners share. */
+#ifndef AU_DATA_LEVELS_H
+#define AU_DATA_LEVELS_H
+
+#include "data/collection.h"
+#include "data/cube.h"
+
+#include <complex.h>
+
+/* A view of extracted values: the count, the directions, the levels, and then whatever a model adds. */
+typedef struct {
+    int count, bins;
+    const float *directions; /* [count, 3] */
+    const float *levels;     /* [count, 2, bins], dB */
+    const float *rest;
+} au_levels;
+
+long au_levels_size(au_features features, int directions);
+au_levels au_levels_view(au_features features, const float *values);
+au_status au_levels_extract(const au_hrtf *hrtf, au_features features, float *values);
+
+/* A collection of these, with nothing added. */
+au_status au_levels_load(au_arena *arena, const au_sources *sources, const au_features *features,
+                         au_collection *collection);
+
+/* spectra: [directions, 2, bins], without Data.Delay. Bins above the file's band repeat the last within it. */
+au_status au_feature_spectra(const au_hrtf *hrtf, au_features features, float complex *spectra);
+
+static inline au_direction au_levels_direction(au_levels l, int d) {
+    return au_direction_along(l.directions[3 * d], l.directions[3 * d + 1], l.directions[3 * d + 2]);
+}
+
+static inline const float *au_levels_at(au_levels l, int d) { return l.levels + 2L * d * l.bins; }
+
+au_status au_levels_directions(au_arena *arena, au_levels l, au_directions *directions);
+
+/* Copies one direction's [2, bins]. `mirror` swaps the ears; `scale` multiplies every frequency; `gain` is in dB. */
+void au_augment_pair(const float *pair, int bins, bool mirror, double scale, float gain, float *out);
+
+/* The mean of rows: [count, bins] from 200 Hz to 7 kHz, which any common sample rate holds. */
+float au_broad_level(au_features features, const float *rows, long count);
+
+/* The mean listener: [directions, 2, bins], from each training listener's nearest measurement. */
+au_status au_mean_levels(const au_collection *data, au_features features, au_directions directions, float *mean);
+
+/* Calls `score` for each validation listener with the mean listener at its directions, and gives the mean result. */
+au_status au_score_mean_listener(const au_collection *data, au_features features,
+                                 double (*score)(const float *, const float *, long rows, int width), double *result);
+
+/* Responses like `sparse`'s from predicted levels: [wanted, 2, bins], with the delays of a fitted spherical head.
+ * Frequencies that the features do not reach are interpolated. */
+au_status au_levels_to_hrtf(au_arena *arena, au_features features, const float *levels, const au_hrtf *sparse,
+                            au_directions wanted, au_hrtf *dense);
+
+#endif

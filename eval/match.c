@@ -1,0 +1,20 @@
+#include "eval/match.h"
+
+au_status au_match_directions(au_arena *arena, const au_hrtf *reference, const au_hrtf *estimate,
+                              au_directions excluded, int **matches, int *count) {
+    AU_ALLOC(arena, *matches, reference->directions.count);
+    *count = 0;
+    for (int d = 0; d < reference->directions.count; d++) {
+        au_direction direction = reference->directions.at[d];
+        (*matches)[d] = -1;
+        if (au_find_direction(excluded, direction) >= 0) continue;
+        /* Where a direction was measured twice, files in the same order pair each measurement with its own. */
+        bool in_order = d < estimate->directions.count && au_angle(estimate->directions.at[d], direction) < 1e-7;
+        (*matches)[d] = in_order ? d : au_find_direction(estimate->directions, direction);
+        if ((*matches)[d] < 0)
+            return au_fail("%s: has no response at azimuth %g, elevation %g; upsample with --grid \"%s\"",
+                           estimate->path, au_azimuth(direction), au_elevation(direction), reference->path);
+        ++*count;
+    }
+    return *count ? AU_OK : au_fail("%s: every direction is excluded, so there is nothing to score", reference->path);
+}

@@ -1,0 +1,67 @@
+/* The physics-informed networks of Ma et al. (2023), which fit one listener's complex transfer functions.
+ * Networks are numbered by (frequency, ear, real or imaginary, left or right half, restart). */
+#ifndef AU_MODELS_PINN_PINN_H
+#define AU_MODELS_PINN_PINN_H
+
+#include "data/transfer.h"
+#include "models/model.h"
+
+extern const au_model_type au_pinn_type;
+
+#define AU_PINN_RADIUS 0.09 /* metres: every direction lies on this sphere */
+enum { AU_PINN_PARTS = 4 };
+
+/* What the buffer "pinn/bands" holds for each frequency that has networks. */
+typedef struct {
+    float hertz;
+    float peak[2];      /* by ear: the largest known magnitude, which the networks see as 1 */
+    float signature[2]; /* by ear: the mean known magnitude, by which the listener is recognised */
+} au_pinn_band;
+
+typedef struct {
+    au_field_size size;
+    int frequencies, ears, restarts, networks;
+    bool aligned;
+    au_tensor *weights, *plan, *bands;
+    au_tensor *shares; /* [networks]: each restart's weight in the prediction */
+
+    /* In training: */
+    au_hrtf known, truth; /* transfer functions; `truth` is empty without --val */
+    au_tensor places, goals;
+    float *host_places, *host_goals;
+    long steps_done;
+} au_pinn;
+
+/* design.c: what follows from the frequencies and the config. */
+
+/* The run of the file's frequencies that get networks. */
+void au_pinn_band_range(const au_config *config, const au_hrtf *known, int *first, int *count);
+int au_pinn_width(const au_config *config, double hertz);
+
+/* What a transfer function is multiplied by before it is fitted: 1, or the advance that undoes a spherical head. */
+float complex au_pinn_alignment(const au_pinn *p, double hertz, int ear, au_direction d);
+au_pinn_band au_pinn_measure_band(const au_hrtf *known, int frequency);
+
+/* Writes the plan, and Glorot's weights for each network's own width. */
+au_status au_pinn_initialise(au_model *model, const double *hertz);
+
+/* fit.c */
+au_status au_pinn_adapt(au_config *config, const au_sources *sources);
+au_status au_pinn_load_data(au_model *model, const au_sources *sources);
+au_status au_pinn_prepare(au_model *model, bool fresh);
+au_status au_pinn_validate(au_model *model, au_figures *figures);
+au_status au_pinn_baselines(au_model *model, au_figures *figures);
+
+/* predict.c */
+
+/* The paper's regularised spherical-harmonic fit, for the frequencies of `result` outside [first, first + count). */
+au_status au_pinn_fit_harmonics(const au_config *config, const au_hrtf *known, int first, int count,
+                                const au_hrtf *result);
+
+/* Transfer functions at every frequency of `known`. */
+au_status au_pinn_predict(au_model *model, au_arena *arena, const au_hrtf *known, au_directions wanted,
+                          au_hrtf *result);
+au_status au_pinn_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                           au_hrtf *dense);
+
+#endif

@@ -1,0 +1,102 @@
+/* The fitted field at any directions. */
+#include "data/gaussian.h"
+#include "data/harmonics.h"
+#include "models/pinn/pinn.h"
+
+enum { RUN = 512 }; /* directions at a time */
+
+static int harmonic_order(double hertz) {
+    return (int)AU_CLAMP(hertz < 3000    ? ceil(hertz / 250)
+                         : hertz <= 6000 ? 12
+                                         : ceil(hertz / 500),
+                         1, AU_HIGHEST_ORDER);
+}
+
+au_status au_pinn_fit_harmonics(const au_config *config, const au_hrtf *known, int first, int count,
+                                const au_hrtf *result) {
+    AU_SCOPE(scope);
+    float *weights = NULL;
+    for (int k = 0, order = -1; k < au_frequency_count(known); k++) {
+        if (k >= first && k < first + count) continue;
+        if (order != harmonic_order(known->frequencies[k])) {
+            order = harmonic_order(known->frequencies[k]);
+            au_arena_free(&scope);
+            AU_TRY(au_harmonic_kernel_weights(&scope, known->directions, result->directions, order,
+                                              au_config_real(config, "pinn.sh_regularisation"), &weights));
+        }
+        au_transfer_mix(known, weights, k, result);
+    }
+    return AU_OK;
+}
+
+static au_status recognise(const au_pinn *p, const au_pinn_band *bands, const au_hrtf *known, int first, int count) {
+    bool same = count == p->frequencies && known->receivers == p->ears;
+    for (int k = 0; same && k < count; k++) {
+        au_pinn_band found = au_pinn_measure_band(known, first + k);
+        same = fabsf(found.hertz - bands[k].hertz) < 1;
+        for (int ear = 0; ear < p->ears; ear++)
+            same &= fabsf(found.signature[ear] - bands[k].signature[ear]) <= 1e-3f * bands[k].peak[ear] + 1e-7f;
+    }
+    return same ? AU_OK
+                : au_fail("%s: is not the file that this PINN was fitted to. A PINN holds one listener: train it again "
+                          "with --data and this file",
+                          known->path);
+}
+
+/* values: [networks, 2, count] for the directions from `start`. Both halves have a say on the median plane. */
+static void assemble(const au_pinn *p, const au_pinn_band *bands, const float *shares, const float *values, int first,
+                     int start, int count, const au_hrtf *result) {
+    for (int i = 0; i < count; i++) {
+        au_direction d = result->directions.at[start + i];
+        float left = fabs(d.y) < 1e-9 ? 0.5f : d.y > 0;
+        for (int pair = 0, n = 0; pair < p->frequencies * p->ears; pair++) {
+            float parts[2] = {0, 0};
+            for (int j = 0; j < AU_PINN_PARTS * p->restarts; j++, n++)
+                parts[j / p->restarts / 2] +=
+                    (j / p->restarts % 2 ? 1 - left : left) * shares[n] * values[2L * n * count + i];
+            int k = pair / p->ears, ear = pair % p->ears;
+            au_transfer_at(result, start + i, ear)[first + k] =
+                (parts[0] + parts[1] * I) * bands[k].peak[ear] * conjf(au_pinn_alignment(p, bands[k].hertz, ear, d));
+        }
+    }
+}
+
+au_status au_pinn_predict(au_model *model, au_arena *arena, const au_hrtf *known, au_directions wanted,
+                          au_hrtf *result) {
+    AU_SCOPE(scope);
+    const au_pinn *p = model->state;
+    int first = 0, fitted = 0;
+    au_pinn_band_range(&model->config, known, &first, &fitted);
+    AU_NEW(&scope, au_pinn_band, bands, p->frequencies);
+    AU_NEW(&scope, float, shares, p->networks);
+    AU_TRY(au_read(model->tape, p->bands, (float *)bands));
+    AU_TRY(au_read(model->tape, p->shares, shares));
+    AU_TRY(recognise(p, bands, known, first, fitted));
+    AU_TRY(au_hrtf_like(arena, known, wanted, result));
+    AU_TRY(au_pinn_fit_harmonics(&model->config, known, first, fitted, result));
+
+    AU_NEW(&scope, float, places, 2 * AU_PLACE_ROWS * RUN);
+    AU_NEW(&scope, float, values, 2L * p->networks * RUN);
+    for (int start = 0; start < wanted.count; start += RUN) {
+        int count = AU_MIN(RUN, wanted.count - start);
+        for (int i = 0; i < 2 * count; i++) {
+            au_direction d = wanted.at[start + i % count];
+            float *at = places + i / count * AU_PLACE_ROWS * count + i % count;
+            at[0] = (float)(AU_PINN_RADIUS * d.x), at[count] = (float)(AU_PINN_RADIUS * d.y),
+            at[2 * count] = (float)(AU_PINN_RADIUS * d.z);
+        }
+        au_tensor *input = au_input(model->tape, AU_SHAPE(2, AU_PLACE_ROWS, count), places);
+        AU_TRY(au_model_finish(model, au_field_values(model->tape, input, p->weights, p->plan, p->size), values));
+        assemble(p, bands, shares, values, first, start, count, result);
+    }
+    return AU_OK;
+}
+
+au_status au_pinn_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                           au_hrtf *dense) {
+    au_hrtf known, transfer;
+    AU_TRY(au_to_transfer(arena, sparse, &known));
+    AU_TRY(au_pinn_predict(model, arena, &known, wanted, &transfer));
+    *dense = transfer;
+    return sparse->frequencies ? AU_OK : au_from_transfer(arena, &transfer, sparse, dense);
+}

@@ -1,0 +1,177 @@
+/* Pairs of interpolated and measured spectra, and the scores. */
+#include "base/log.h"
+#include "eval/lap.h"
+#include "models/restorer/restorer.h"
+
+#include <limits.h>
+#include <string.h>
+
+/* A listener is its levels, and then its fit to each layout. */
+static long count_of(const void *context, const au_hrtf *hrtf) {
+    const au_features *features = context;
+    return au_levels_size(*features, hrtf->directions.count) + AU_RESTORER_LAYOUTS * au_restorer_fit_size(*features);
+}
+
+static au_status extract(const void *context, const au_hrtf *hrtf, float *values) {
+    const au_features *features = context;
+    if (hrtf->directions.count <= AU_OCTAHEDRON)
+        return au_fail("has %d directions, expected a dense measurement to learn from", hrtf->directions.count);
+    AU_TRY(au_levels_extract(hrtf, *features, values));
+    values += au_levels_size(*features, hrtf->directions.count);
+    for (int layout = 0; layout < AU_RESTORER_LAYOUTS; layout++)
+        AU_TRY(
+            au_restorer_fit(hrtf, *features, layout, values + layout * au_restorer_fit_size(*features), &(double){0}));
+    return AU_OK;
+}
+
+static au_status load_tests(au_model *model, const au_sources *sources, const au_extractor *extractor) {
+    au_restorer *r = model->state;
+    au_list entries = {0};
+    AU_TRY(au_split(model->arena, au_config_text(&model->config, "data.tests"), "|", &entries));
+    if (entries.count > AU_RESTORER_MOST_TESTS)
+        return au_config_refuse(&model->config, "data.tests", "at most 8 test sets");
+    for (; r->test_count < entries.count; r->test_count++) {
+        char *path = entries.items[r->test_count], *name = au_trim(strsep(&path, "="));
+        if (!path || !*name || name[strspn(name, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_")])
+            return au_config_refuse(&model->config, "data.tests",
+                                    "NAME=PATH | NAME=PATH, with names of letters, digits and _");
+        au_collection *test = &r->tests[r->test_count].data;
+        AU_NEED(r->tests[r->test_count].figure = au_format(model->arena, "test_%s_mse_db2", name));
+        AU_TRY(
+            au_collection_load_set(model->arena, sources, &(au_list){(void *[]){au_trim(path)}, 1}, extractor, test));
+        AU_TRY(au_check_unseen(&model->data, test->train, test->train_count, "a test set"));
+    }
+    return AU_OK;
+}
+
+/* Selection sampling: a seeded draw of the cap's size, without a list of all the candidates. */
+static au_status draw_samples(au_model *model, uint64_t seed) {
+    au_restorer *r = model->state;
+    int layouts = au_config_is(&model->config, "data.layouts", "both") ? 2 : 1;
+    double left = 0, cap = au_config_real(&model->config, "data.most_samples");
+    for (int i = 0; i < model->data.train_count; i++) left += layouts * model->data.train[i].values[0];
+    int wanted = (int)fmin(left, cap > 0 ? cap : INT_MAX);
+    au_note("drawing %d of %.0f pairs of spectra", wanted, left);
+    AU_ALLOC(model->arena, r->samples, wanted);
+    au_rng rng = au_rng_for(seed, "samples", 0);
+    for (int i = 0; i < model->data.train_count; i++) {
+        for (int j = 0; j < layouts * (int)model->data.train[i].values[0]; j++) {
+            if (au_rng_uniform(&rng, 0, left--) < wanted - model->examples)
+                r->samples[model->examples++] = (au_restorer_sample){i, j / layouts, j % layouts};
+        }
+    }
+    return AU_OK;
+}
+
+au_status au_restorer_load_data(au_model *model, const au_sources *sources) {
+    const au_restorer *r = model->state;
+    au_extractor extractor = {
+        au_format(model->arena, "restorer pairs 1: %g Hz, %d bins", r->features.rate, r->features.bins), 0, extract,
+        &r->features, count_of};
+    AU_TRY(au_collection_load(model->arena, sources, &extractor, &model->data));
+    AU_TRY(load_tests(model, sources, &extractor));
+    return draw_samples(model, sources->seed);
+}
+
+/* `spare` has room for one pair. */
+static void make_pair(const au_model *model, int example, bool mirror, double scale, float *spare, float *input,
+                      float *cues, float *target) {
+    const au_restorer *r = model->state;
+    au_restorer_sample sample = r->samples[example];
+    au_levels l = au_levels_view(r->features, model->data.train[sample.listener].values);
+    au_direction d = au_levels_direction(l, sample.direction);
+    float gain =
+        au_restorer_interpolate(r->features, l.rest + sample.layout * au_restorer_fit_size(r->features), d, spare);
+    au_augment_pair(spare, l.bins, mirror, scale, 0, input);
+    au_augment_pair(au_levels_at(l, sample.direction), l.bins, mirror, scale, gain, target);
+    au_restorer_cues(r, (au_direction){d.x, mirror ? -d.y : d.y, d.z}, cues);
+}
+
+static au_status measure_scales(au_model *model) {
+    AU_SCOPE(scope);
+    const au_restorer *r = model->state;
+    long width = 2L * r->features.bins;
+    AU_NEW(&scope, float, pairs, 3 * width + r->cue_count);
+    AU_NEW(&scope, double, sums, 4 * width);
+    for (int i = 0; i < model->examples; i++) {
+        make_pair(model, i, false, 1, pairs + 2 * width, pairs, pairs + 3 * width, pairs + width);
+        for (long k = 0; k < 2 * width; k++) sums[2 * k] += pairs[k], sums[2 * k + 1] += (double)pairs[k] * pairs[k];
+    }
+    AU_NEW(&scope, float, scales, 4 * width);
+    for (long k = 0; k < 2 * width; k++) {
+        double mean = sums[2 * k] / model->examples, variance = sums[2 * k + 1] / model->examples - mean * mean;
+        scales[k / width * width + k] = (float)mean;
+        scales[k / width * width + k + width] = (float)sqrt(fmax(variance, 0.01));
+    }
+    au_write(model->engine, r->scales, scales);
+    return AU_OK;
+}
+
+au_status au_restorer_prepare(au_model *model, bool fresh) {
+    if (fresh) AU_TRY(measure_scales(model));
+    return au_model_optimise_all(model, fresh);
+}
+
+au_status au_restorer_train_step(au_model *model, au_batch *batch) {
+    AU_SCOPE(scope);
+    const au_restorer *r = model->state;
+    long width = 2L * r->features.bins, size = batch->count * width;
+    AU_NEW(&scope, float, input, 3 * size + (long)batch->count * r->cue_count);
+    float *target = input + size, *spare = target + size, *cues = spare + size;
+    uint64_t key = au_rng_bits(&batch->rng);
+#pragma omp parallel for if (batch->count > 16)
+    for (long i = 0; i < batch->count; i++) {
+        au_augmentation a = au_draw_augmentation(model, &(au_rng){key, 2 * (uint64_t)i});
+        make_pair(model, batch->examples[i], a.mirror, a.scale, spare + i * width, input + i * width,
+                  cues + i * r->cue_count, target + i * width);
+    }
+    au_tape *tape = model->tape;
+    au_shape shape = AU_SHAPE(batch->count, 2, r->features.bins);
+    au_tensor *inputs[3] = {au_input(tape, shape, input)};
+    if (r->cue_count) inputs[1] = au_input(tape, AU_SHAPE(batch->count, r->cue_count), cues);
+    inputs[r->cue_count ? 2 : 1] = au_input(tape, shape, target);
+    return au_model_step(model, batch, inputs);
+}
+
+/* From the paper's first layout, over every measured direction: of the model, or of its input. */
+static au_status score(au_model *model, const au_listener_data *listeners, int count, bool restored, double *error) {
+    const au_restorer *r = model->state;
+    *error = 0;
+    for (int i = 0; i < count; i++) {
+        AU_SCOPE(scope);
+        au_levels l = au_levels_view(r->features, listeners[i].values);
+        au_directions directions;
+        AU_TRY(au_levels_directions(&scope, l, &directions));
+        AU_NEW(&scope, float, levels, 2L * l.count * l.bins);
+        if (restored) AU_TRY(au_restorer_predict(model, l.rest, directions, levels));
+        for (long d = 0; !restored && d < l.count; d++) {
+            float *pair = levels + 2 * d * l.bins,
+                  gain = au_restorer_interpolate(r->features, l.rest, directions.at[d], pair);
+            for (int k = 0; k < 2 * l.bins; k++) pair[k] -= gain;
+        }
+        *error += au_mean_squared_error(l.levels, levels, 2L * l.count, l.bins) / count;
+    }
+    return AU_OK;
+}
+
+au_status au_restorer_validate(au_model *model, au_figures *figures) {
+    const au_restorer *r = model->state;
+    double error = 0;
+    AU_TRY(score(model, model->data.val, model->data.val_count, true, &error));
+    au_add_figure(figures, model->score_name, NULL, error);
+    for (int t = 0; t < r->test_count; t++) {
+        AU_TRY(score(model, r->tests[t].data.train, r->tests[t].data.train_count, true, &error));
+        au_add_figure(figures, r->tests[t].figure, NULL, error);
+    }
+    return AU_OK;
+}
+
+au_status au_restorer_baselines(au_model *model, au_figures *figures) {
+    double error = 0;
+    AU_TRY(score(model, model->data.val, model->data.val_count, false, &error));
+    au_add_figure(figures, "sh_input", "The spherical-harmonic input", error);
+    AU_TRY(au_score_mean_listener(&model->data, ((const au_restorer *)model->state)->features, au_mean_squared_error,
+                                  &error));
+    au_add_figure(figures, "mean_listener", "Mean listener", error);
+    return AU_OK;
+}
