@@ -37,6 +37,9 @@ RUNS(transpose, in[0])
 RUNS(pixel_shuffle, in[0], c->number[0])
 RUNS(cube_pad, in[0])
 RUNS(dense, in[0], in[1], in[2])
+RUNS(dense_onto, in[0], in[1], in[2], in[3])
+RUNS(hyperconv, in[0], in[1], c->number[0], c->number[1])
+RUNS(stft, in[0], c->number[0], c->number[1])
 RUNS(conv1d, in[0], in[1], in[2], c->options)
 RUNS(conv2d, in[0], in[1], in[2], c->options)
 RUNS(conv1d_transposed, in[0], in[1], in[2], c->options)
@@ -131,6 +134,12 @@ const au_op_case au_op_cases[] = {
     CASE(batch_norm, "threaded", {S(1031, 37), S(37), S(37), S(2, 37)}, .number = {10}, .fixed = 8, .positive = true),
     CASE(batch_norm, "frozen", {S(9, 35), S(35), S(35), S(2, 35)}, .number = {10}, .fixed = 14),
     CASE(batch_norm, "inference", {S(3, 4, 5), S(5), S(5), S(2, 5)}, .fixed = 8, .positive = true, .inference = true),
+    CASE(dense_onto, "many rows", {S(2, 211, 19), S(35, 19), S(35), S(2, 211, 35)}, .quick = true),
+    CASE(hyperconv, "depthwise", {S(2, 21, 19), S(2, 3, 5, 19)}, .number = {4, 2}, .quick = true),
+    CASE(hyperconv, "depthwise, long lags", {S(3, 330, 37), S(3, 30, 4, 37)}, .number = {3, 170}),
+    CASE(hyperconv, "dense", {S(2, 26, 7), S(2, 2, 22, 19)}, .number = {3, 5}, .quick = true),
+    CASE(stft, "two ears", {S(2, 75, 2)}, .number = {32, 8}, .quick = true),
+    CASE(stft, "longer than the signal", {S(1, 41, 3)}, .number = {128, 23}),
     CASE(field_values, "3 layers of 5", {S(2, 5, 37), S(3, 86)}, .number = {3, 5}, .fixed = 1),
     CASE(helmholtz_loss, "2 layers of 3", {S(2, 5, 19), S(3, 28), S(3, 19)}, .number = {2, 3}, .fixed = 5, .quick = true),
     CASE(helmholtz_loss, "runs of points", {S(2, 5, 531), S(3, 21), S(3, 531)}, .number = {1, 4}, .fixed = 5),

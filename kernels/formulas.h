@@ -79,6 +79,12 @@ AU_FORMULA long au_broadcast_offset(au_broadcast shape, long i) {
     return shape.along_middle ? middle : outer * shape.inner + inner;
 }
 
+/* Where in x sample n of a frame lies, counting frames through the batch; -1 outside the signal. */
+AU_FORMULA long au_stft_sample(au_stft_shape s, long frame, int n) {
+    long row = frame / s.frames, time = frame % s.frames * s.hop - s.size / 2 + n;
+    return time < 0 || time >= s.length ? -1 : (row / s.channels * s.length + time) * s.channels + row % s.channels;
+}
+
 AU_FORMULA float au_dropout_factor(uint64_t key, long i, float rate) {
     return au_random_unit(key, (uint64_t)i) < rate ? 0 : 1 / (1 - rate);
 }

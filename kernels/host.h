@@ -15,6 +15,7 @@ void au_ref_elementwise(au_kernels *table);
 void au_ref_conv(au_kernels *table);
 void au_ref_norm(au_kernels *table);
 void au_ref_field(au_kernels *table);
+void au_ref_sequence(au_kernels *table);
 
 void au_cpu_table_avx512(au_kernels *table);
 void au_cpu_table_avx2(au_kernels *table);

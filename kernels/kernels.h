@@ -84,6 +84,26 @@ typedef struct {
     const float *moments;       /* [2, channels]: mean, and 1 / deviation */
 } au_norm;
 
+/* A causal convolution whose filter changes after each `stretch` frames. A position counts frames through the batch.
+ * x: [positions, in]   w: [positions / stretch, AU_HYPER_ROWS, out]   y: [positions, out]
+ * A filter's rows run over (tap, input channel), or depthwise over the taps alone; the last is its bias. */
+typedef struct {
+    long positions;
+    int frames, stretch, in, out, taps, dilation; /* `frames` are one item's */
+    bool depthwise;
+} au_hyper;
+
+#define AU_HYPER_ROWS(h) ((long)(h).taps * ((h).depthwise ? 1 : (h).in) + 1)
+#define AU_HYPER_LAG(h, tap) ((long)((h).taps - 1 - (tap)) * (h).dilation)
+
+/* Hann-windowed frames centred on every hop-th sample, with silence outside the signal. `size` is a power of 2.
+ * x: [batch, length, channels]   y: [batch, channels, frames, real or imaginary, size / 2 + 1] */
+typedef struct {
+    int batch, length, channels, size, hop, frames;
+} au_stft_shape;
+
+#define AU_STFT_FRAMES(s) ((long)(s).batch * (s).channels * (s).frames)
+
 /* Small tanh networks of a point in space, each with its own width. All keep their weights as the widest would:
  * rows of (inputs, bias), `width` for each of `depth` layers, and then the output's. */
 enum { AU_PLAN_WIDTH, AU_PLAN_SET, AU_PLAN_SCALE, AU_PLAN_CURVATURE, AU_PLAN_SIZE };
@@ -170,6 +190,18 @@ typedef struct {
                           bool add);
 
     void (*field)(au_device *, const au_field *);
+
+    void (*hyperconv)(au_device *, const au_hyper *, const float *x, const float *w, float *y);
+    void (*hyperconv_backward_input)(au_device *, const au_hyper *, const float *dy, const float *w, float *dx,
+                                     bool add);
+    void (*hyperconv_backward_weight)(au_device *, const au_hyper *, const float *x, const float *dy, float *dw,
+                                      bool add);
+    void (*stft)(au_device *, const au_stft_shape *, const float *x, float *y);
+    void (*stft_backward)(au_device *, const au_stft_shape *, const float *dy, float *dx, bool add);
+
+    /* For audio callbacks: y: [rows, out] (+)= x: [rows, in] times w: [in, out], in host memory, on the calling thread,
+     * with no allocation or lock. Only the CPU backend has it. */
+    void (*product)(int rows, int in, int out, const float *x, long x_stride, const float *w, float *y, bool add);
 
     /* `slots` is host memory. */
     void (*adam)(au_device *, au_adam_step, int count, const au_adam_slot *slots);

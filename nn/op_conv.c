@@ -12,21 +12,29 @@ static au_status conv_backward(au_tape *tape, au_node *node) {
     if (dw.data) AU_RUN(tape->device, conv_backward_weight, c, x->data, node->out.grad, dw.data, dw.add);
     AU_TRY(au_gradient_sum_of(tape, node->in[2], &dbias));
     if (dbias) AU_RUN(tape->device, conv_backward_bias, c, node->out.grad, dbias);
-    return AU_OK;
+    return au_pass_gradient(tape, node, node->in[3]);
+}
+
+static au_tensor *convolve_onto(au_tape *tape, const au_conv *c, au_tensor *x, au_tensor *weight, au_tensor *bias,
+                                au_tensor *sum, au_shape shape) {
+    if (bias && bias->count != (long)c->banks * c->out)
+        return au_refuse_shapes("bias", "one value for each filter", bias, weight);
+    if (sum && !au_same_shape(sum->shape, shape))
+        return au_refuse_shapes("dense_onto", "a sum of the result's shape", sum, weight);
+    au_node *node = au_node_new(tape, shape, conv_backward, AU_INPUTS(x, weight, bias, sum));
+    if (!node) return NULL;
+    node->with.conv = *c;
+    if (sum) AU_RUN(tape->device, copy, 1, sum->count, sum->data, 0, node->out.data, 0, false);
+    AU_RUN(tape->device, conv, c, x->data, weight->data, bias ? bias->data : NULL, node->out.data, sum != NULL);
+    return &node->out;
 }
 
 static au_tensor *convolve(au_tape *tape, const au_conv *c, au_tensor *x, au_tensor *weight, au_tensor *bias,
                            au_shape shape) {
-    if (bias && bias->count != (long)c->banks * c->out)
-        return au_refuse_shapes("bias", "one value for each filter", bias, weight);
-    au_node *node = au_node_new(tape, shape, conv_backward, AU_INPUTS(x, weight, bias));
-    if (!node) return NULL;
-    node->with.conv = *c;
-    AU_RUN(tape->device, conv, c, x->data, weight->data, bias ? bias->data : NULL, node->out.data, false);
-    return &node->out;
+    return convolve_onto(tape, c, x, weight, bias, NULL, shape);
 }
 
-au_tensor *au_dense(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias) {
+static au_tensor *dense(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_tensor *sum) {
     if (!x || !weight) return NULL;
     if (weight->shape.rank != 2 || au_size(weight, 1) != au_size(x, -1))
         return au_refuse_shapes("dense", "[..., in] and [out, in]", x, weight);
@@ -42,7 +50,15 @@ au_tensor *au_dense(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *b
                  .bank_rows = rows};
     au_shape shape = x->shape;
     shape.size[shape.rank - 1] = out;
-    return convolve(tape, &c, x, weight, bias, shape);
+    return convolve_onto(tape, &c, x, weight, bias, sum, shape);
+}
+
+au_tensor *au_dense(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias) {
+    return dense(tape, x, weight, bias, NULL);
+}
+
+au_tensor *au_dense_onto(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_tensor *sum) {
+    return sum ? dense(tape, x, weight, bias, sum) : NULL;
 }
 
 au_tensor *au_cube_conv(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, int stride) {

@@ -54,6 +54,9 @@ au_tensor *au_cube_pad(au_tape *tape, au_tensor *x);
 /* x: [..., in], weight: [out, in], bias: [out] -> [..., out] */
 au_tensor *au_dense(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias);
 
+/* The same added to `sum`, in one pass. */
+au_tensor *au_dense_onto(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_tensor *sum);
+
 /* By axis (height, width); a 1-D convolution reads the first entry. Zeros stand for a stride, dilation or groups of 1.
  */
 typedef struct {
@@ -99,5 +102,13 @@ au_tensor *au_field_values(au_tape *tape, au_tensor *places, au_tensor *weights,
 /* For each network, the weighted sums of (value - goal)² and of (Laplacian + value)². -> [networks] */
 au_tensor *au_helmholtz_loss(au_tape *tape, au_tensor *places, au_tensor *weights, au_tensor *plan, au_field_size size,
                              au_tensor *goals);
+
+/* A causal convolution whose filter changes with time: each pose serves an equal stretch of the frames.
+ * x: [batch, frames, in], filters: [batch, poses, taps * in + 1, out] -> [batch, frames, out]
+ * A filter's rows run over (tap, input channel), and end with its bias. With taps + 1 rows it is depthwise. */
+au_tensor *au_hyperconv(au_tape *tape, au_tensor *x, au_tensor *filters, int taps, int dilation);
+
+/* x: [batch, length, channels] -> [batch, channels, length / hop + 1, 2, size / 2 + 1], as au_stft_shape says. */
+au_tensor *au_stft(au_tape *tape, au_tensor *x, int size, int hop);
 
 #endif

@@ -173,6 +173,18 @@ au_status au_gradient_sum_of(au_tape *tape, au_tensor *tensor, float **gradient)
     return AU_OK;
 }
 
+au_status au_pass_gradient(au_tape *tape, au_node *node, au_tensor *tensor) {
+    if (!tensor || !tensor->wants_grad) return AU_OK;
+    au_tensor *owner = owner_of(tensor);
+    if (owner->grad) {
+        AU_RUN(tape->device, copy, 1, owner->count, node->out.grad, 0, owner->grad, 0, true);
+    } else {
+        owner->grad = node->out.grad;
+        node->out.grad = NULL;
+    }
+    return AU_OK;
+}
+
 /* Only what the loss depends on is visited. The rest of the record stays, for another loss to use. */
 au_status au_backward(au_tape *tape, au_tensor *loss, float weight) {
     AU_NEED(loss);

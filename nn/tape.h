@@ -43,6 +43,8 @@ struct au_node {
         au_conv conv;
         au_norm norm;
         au_field field;
+        au_hyper hyper;
+        au_stft_shape stft;
         au_unary unary;
         const au_index *index;
         struct {
@@ -125,6 +127,10 @@ au_status au_gradient_of(au_tape *tape, au_tensor *tensor, au_gradient *gradient
 
 /* The same, zeroed on first use, for kernels that can only add. */
 au_status au_gradient_sum_of(au_tape *tape, au_tensor *tensor, float **gradient);
+
+/* The last act of a backward step: adds the node's own gradient to a tensor of its size, by handing over the memory
+ * if that has none yet. */
+au_status au_pass_gradient(au_tape *tape, au_node *node, au_tensor *tensor);
 
 /* Sets the message for a shape that an op cannot take, and returns NULL. `other` may be NULL. */
 au_tensor *au_refuse_shapes(const char *op, const char *expected, const au_tensor *x, const au_tensor *other);

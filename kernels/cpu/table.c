@@ -54,6 +54,8 @@ void FOR_SET(table)(au_kernels *table) {
     FOR_SET(norm)(table);
     FOR_SET(adam)(table);
     FOR_SET(field)(table);
+    FOR_SET(hyper)(table);
+    FOR_SET(stft)(table);
     table->conv = conv;
     table->conv_backward_input = conv_backward_input;
     table->conv_backward_weight = conv_backward_weight;

@@ -21,6 +21,7 @@ struct cuda_device : au_device {
     cudaStream_t stream;
     cublasHandle_t cublas;
     struct cudnn_state *cudnn; /* null without cuDNN */
+    struct fft_state *fft;     /* null until a transform is needed */
     buffer operands, workspace;
 
     /* Uploads pass through a ring of pinned stages. An event marks when each is free again. */
@@ -55,6 +56,8 @@ void add_sum_kernels(au_kernels *table);
 void add_conv_kernels(au_kernels *table);
 void add_adam_kernel(au_kernels *table);
 void add_field_kernel(au_kernels *table);
+void add_sequence_kernels(au_kernels *table);
+void fft_close(cuda_device *device);
 
 enum conv_pass { FORWARD, BACKWARD_INPUT, BACKWARD_WEIGHT };
 

@@ -28,6 +28,6 @@ $(BUILD)/obj/%.o: %.cu $(CUDA_STAMP) | requirements
 	@mkdir -p $(@D) && echo "  NVCC  $<" && $(NVCC) $(NVCC_FLAGS) $(TARGETS) -MMD -MP -c $< -o $@
 
 $(BUILD)/lib/libauricle_cuda.so: $(patsubst %.cu,$(BUILD)/obj/%.o,$(CUDA_SOURCES))
-	@mkdir -p $(@D) && echo "  LINK  $@" && $(NVCC) -shared $(PTX) $^ -lcublas $(if $(CUDNN),-lcudnn) \
+	@mkdir -p $(@D) && echo "  LINK  $@" && $(NVCC) -shared $(PTX) $^ -lcublas -lcufft $(if $(CUDNN),-lcudnn) \
 		-Xlinker --no-undefined,-rpath,$(CUDA_ROOT)/lib64 -o $@
 endif

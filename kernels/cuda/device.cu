@@ -66,6 +66,7 @@ static void close_device(au_device *device) {
     cuda_device *d = cuda(device);
     if (d->stream) succeeded(d, cudaStreamSynchronize(d->stream), "cudaStreamSynchronize");
     cudnn_close(d);
+    fft_close(d);
     release(d, d->operands.memory);
     release(d, d->workspace.memory);
     if (d->cublas) succeeded(d, cublasDestroy(d->cublas), "cublasDestroy");
@@ -93,6 +94,7 @@ static au_kernels make_table() {
     add_conv_kernels(&table);
     add_adam_kernel(&table);
     add_field_kernel(&table);
+    add_sequence_kernels(&table);
     return table;
 }
 

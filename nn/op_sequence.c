@@ -1,0 +1,58 @@
+/* Ops along time: hyperconvolution, and the short-time Fourier transform. */
+#include "nn/ops.h"
+
+static au_status hyperconv_backward(au_tape *tape, au_node *node) {
+    au_gradient dx, dw;
+    AU_TRY(au_gradient_of(tape, node->in[0], &dx));
+    if (dx.data)
+        AU_RUN(tape->device, hyperconv_backward_input, &node->with.hyper, node->out.grad, node->in[1]->data, dx.data,
+               dx.add);
+    AU_TRY(au_gradient_of(tape, node->in[1], &dw));
+    if (dw.data)
+        AU_RUN(tape->device, hyperconv_backward_weight, &node->with.hyper, node->in[0]->data, node->out.grad, dw.data,
+               dw.add);
+    return AU_OK;
+}
+
+au_tensor *au_hyperconv(au_tape *tape, au_tensor *x, au_tensor *filters, int taps, int dilation) {
+    if (!x || !filters) return NULL;
+    int frames = au_size(x, 1), poses = au_size(filters, 1), in = au_size(x, -1), out = au_size(filters, -1);
+    au_hyper h = {x->count / in,
+                  frames,
+                  poses ? frames / poses : 0,
+                  in,
+                  out,
+                  taps,
+                  dilation,
+                  in == out && au_size(filters, 2) == taps + 1};
+    if (x->shape.rank != 3 || taps < 1 || dilation < 1 || h.stretch * poses != frames ||
+        !au_same_shape(filters->shape, AU_SHAPE(au_size(x, 0), poses, (int)AU_HYPER_ROWS(h), out)))
+        return au_refuse_shapes(
+            "hyperconv", "[batch, frames, in] and [batch, a divisor of frames, taps * (in or 1) + 1, out]", x, filters);
+    au_node *node = au_node_new(tape, AU_SHAPE(au_size(x, 0), frames, out), hyperconv_backward, AU_INPUTS(x, filters));
+    if (!node) return NULL;
+    node->with.hyper = h;
+    AU_RUN(tape->device, hyperconv, &h, x->data, filters->data, node->out.data);
+    return &node->out;
+}
+
+static au_status stft_backward(au_tape *tape, au_node *node) {
+    au_gradient dx;
+    AU_TRY(au_gradient_of(tape, node->in[0], &dx));
+    AU_RUN(tape->device, stft_backward, &node->with.stft, node->out.grad, dx.data, dx.add);
+    return AU_OK;
+}
+
+au_tensor *au_stft(au_tape *tape, au_tensor *x, int size, int hop) {
+    if (!x) return NULL;
+    if (x->shape.rank != 3 || size < 16 || size & (size - 1) || hop < 1)
+        return au_refuse_shapes("stft", "[batch, length, channels], and a size that is a power of 2 from 16 up", x,
+                                NULL);
+    au_stft_shape s = {au_size(x, 0), au_size(x, 1), au_size(x, 2), size, hop, au_size(x, 1) / hop + 1};
+    au_node *node =
+        au_node_new(tape, AU_SHAPE(s.batch, s.channels, s.frames, 2, size / 2 + 1), stft_backward, AU_INPUTS(x));
+    if (!node) return NULL;
+    node->with.stft = s;
+    AU_RUN(tape->device, stft, &s, x->data, node->out.data);
+    return &node->out;
+}
