@@ -4,7 +4,7 @@ PREFIX ?= /usr/local
 CFLAGS ?= -O2 -g
 MAKEFLAGS += --no-builtin-rules $(if $(filter 0,$(MAKELEVEL)),-j$(shell nproc))
 
-LIBRARIES := netcdf hdf5 fftw3 lapacke qhull_r libmysofa inih libcjson libxxhash
+LIBRARIES := netcdf hdf5 fftw3 fftw3f sndfile soxr lapacke qhull_r libmysofa inih libcjson libxxhash
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wno-missing-field-initializers $(if $(WERROR),-Werror)
 SANITIZERS := $(if $(SANITIZE),-fsanitize=address -fsanitize=undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
 INCLUDES := -I. -D_GNU_SOURCE -DAU_PREFIX='"$(PREFIX)"' \

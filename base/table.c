@@ -3,14 +3,14 @@
 #include "base/text.h"
 
 #include <ctype.h>
+#include <errno.h>
+#include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
-enum { MOST_FIELDS = 32 };
-
 typedef struct {
-    char *text[MOST_FIELDS];
-    int count; /* may exceed MOST_FIELDS */
+    char *text[AU_MOST_FIELDS];
+    int count; /* may exceed AU_MOST_FIELDS */
     bool gap;  /* an empty field stands between two others */
 } fields;
 
@@ -40,7 +40,7 @@ static fields split_fields(char *line) {
         skipped |= !*field && found.count && *separators != ' ';
         if (!*field) continue;
         found.gap |= skipped;
-        if (found.count < MOST_FIELDS) found.text[found.count] = field;
+        if (found.count < AU_MOST_FIELDS) found.text[found.count] = field;
         found.count++;
     }
     return found;
@@ -66,8 +66,8 @@ static bool is_named(const char *field, const char *names) {
 
 /* If the header names every required column, notes where each stands, and returns the header's width. */
 static int read_header(const fields *header, const au_list *names, int required, int *position) {
-    int found[MOST_FIELDS] = {0}, width = 0;
-    for (int f = 0; f < AU_MIN(header->count, MOST_FIELDS); f++) {
+    int found[AU_MOST_FIELDS] = {0}, width = 0;
+    for (int f = 0; f < AU_MIN(header->count, AU_MOST_FIELDS); f++) {
         if (strchr("([", header->text[f][0])) continue; /* the unit of the name before it */
         width++;
         for (int c = 0; c < names->count; c++) {
@@ -90,48 +90,110 @@ static bool is_spreadsheet_error(const char *text) {
     return false;
 }
 
+static au_status begin(au_arena *arena, char *text, const char *path, au_table_shape shape, au_table_reader *r) {
+    *r = (au_table_reader){.path = path, .shape = shape, .text = text};
+    for (int c = 0; c < AU_MOST_FIELDS; c++) r->position[c] = c;
+    return au_split(arena, shape.names, " ", &r->names);
+}
+
+static au_status parse_line(au_table_reader *r, char *line, double *values, bool *found) {
+    char *slashes = strstr(line, "//");
+    if (slashes) *slashes = 0;
+    char *comment = line + strcspn(line, "#%");
+    if (is_spreadsheet_error(comment))
+        return au_fail("%s:%d: found the spreadsheet error in '%s', expected a number", r->path, r->line, line);
+    *comment = 0;
+    fields row = split_fields(line);
+    if (!row.count) return AU_OK;
+    double value = 0;
+    if (!r->rows && !read_number(row.text[0], &value) && (row.count < 2 || !read_number(row.text[1], &value))) {
+        int named = read_header(&row, &r->names, r->shape.required, r->position);
+        r->width = named ? named : r->width;
+        return AU_OK;
+    }
+    if (row.gap) return au_fail("%s:%d: a value is missing between two separators", r->path, r->line);
+    if (!r->width && row.count >= r->shape.required && row.count <= r->names.count) r->width = row.count;
+    if (row.count != r->width) {
+        return au_fail("%s:%d: found %d values, expected %d (%s); if commas are decimal marks, part the values "
+                       "with semicolons or spaces",
+                       r->path, r->line, row.count, r->width ? r->width : r->shape.required, r->shape.names);
+    }
+    for (int c = 0; c < r->shape.required; c++) {
+        char *field = row.text[r->position[c]];
+        if (!read_number(field, &values[c]))
+            return au_fail("%s:%d: found '%s', expected a number", r->path, r->line, field);
+    }
+    r->rows++;
+    *found = true;
+    return AU_OK;
+}
+
+struct au_table_source {
+    FILE *file;
+    au_arena piece;
+};
+
+/* A piece is whole lines. UTF-16 cannot be cut at a newline byte, so such a file is one piece. */
+static au_status read_piece(au_table_reader *r) {
+    enum { PIECE = 1 << 16, LONGEST = 1 << 28 };
+    struct au_table_source *s = r->source;
+    au_arena_free(&s->piece);
+    au_string bytes = {.arena = &s->piece};
+    char block[4096];
+    bool wide = false;
+    for (size_t got = 1; got && (wide || bytes.length < PIECE) && bytes.length < LONGEST;) {
+        got = fread(block, 1, sizeof block, s->file);
+        wide |= memchr(block, 0, got) != NULL;
+        au_append_bytes(&bytes, block, got);
+    }
+    for (int c = 0; c != '\n' && bytes.length < LONGEST && (c = getc(s->file)) != EOF;)
+        au_append_bytes(&bytes, &(char){(char)c}, 1);
+    if (ferror(s->file)) return au_fail("%s: cannot read: %s", r->path, strerror(errno));
+    if (bytes.length >= LONGEST) return au_fail("%s: is not plain text in lines, or too large as UTF-16", r->path);
+    AU_NEED(au_string_text(&bytes));
+    AU_TRY(au_blame(au_text_decode(&s->piece, bytes.text, bytes.length, &r->text), r->path));
+    size_t length = strlen(r->text);
+    if (length && r->text[length - 1] == '\n') r->text[length - 1] = 0;
+    return AU_OK;
+}
+
+static void close_source(void *resource) {
+    struct au_table_source *s = resource;
+    au_arena_free(&s->piece);
+    fclose(s->file);
+}
+
+au_status au_table_open(au_arena *arena, const char *path, au_table_shape shape, au_table_reader *r) {
+    AU_TRY(begin(arena, NULL, path, shape, r));
+    AU_ALLOC(arena, r->source, 1);
+    r->source->file = fopen(path, "rbe");
+    return r->source->file ? au_defer(arena, close_source, r->source)
+                           : au_fail("%s: cannot open: %s", path, strerror(errno));
+}
+
+au_status au_table_next(au_table_reader *r, double *values, bool *found) {
+    for (*found = false; !*found;) {
+        if (!r->text && r->source && !feof(r->source->file)) AU_TRY(read_piece(r));
+        if (!r->text) break;
+        r->line++;
+        AU_TRY(parse_line(r, strsep(&r->text, "\n"), values, found));
+    }
+    return r->rows ? AU_OK : au_fail("%s: holds no rows of numbers; expected the columns %s", r->path, r->shape.names);
+}
+
 au_status au_table_parse(au_arena *arena, char *text, const char *path, au_table_shape shape, au_table *table) {
-    au_list names = {0};
-    AU_TRY(au_split(arena, shape.names, " ", &names));
-    size_t lines = 1;
+    au_table_reader r;
+    AU_TRY(begin(arena, text, path, shape, &r));
+    size_t lines = 2;
     for (const char *at = text; *at; at++) lines += *at == '\n';
     *table = (au_table){.columns = shape.required};
     AU_ALLOC(arena, table->values, lines * (size_t)shape.required);
     AU_ALLOC(arena, table->lines, lines);
-    int position[MOST_FIELDS], width = 0;
-    for (int c = 0; c < MOST_FIELDS; c++) position[c] = c;
-
-    for (int number = 1; text; number++) {
-        char *line = strsep(&text, "\n"), *slashes = strstr(line, "//");
-        if (slashes) *slashes = 0;
-        char *comment = line + strcspn(line, "#%");
-        if (is_spreadsheet_error(comment))
-            return au_fail("%s:%d: found the spreadsheet error in '%s', expected a number", path, number, line);
-        *comment = 0;
-        fields row = split_fields(line);
-        if (!row.count) continue;
-        double value = 0;
-        if (!table->rows && !read_number(row.text[0], &value) && (row.count < 2 || !read_number(row.text[1], &value))) {
-            int named = read_header(&row, &names, shape.required, position);
-            width = named ? named : width;
-            continue;
-        }
-        if (row.gap) return au_fail("%s:%d: a value is missing between two separators", path, number);
-        if (!width && row.count >= shape.required && row.count <= names.count) width = row.count;
-        if (row.count != width) {
-            return au_fail("%s:%d: found %d values, expected %d (%s); if commas are decimal marks, part the values "
-                           "with semicolons or spaces",
-                           path, number, row.count, width ? width : shape.required, shape.names);
-        }
-        double *values = table->values + (size_t)table->rows * (size_t)shape.required;
-        for (int c = 0; c < shape.required; c++) {
-            char *field = row.text[position[c]];
-            if (!read_number(field, &values[c]))
-                return au_fail("%s:%d: found '%s', expected a number", path, number, field);
-        }
-        table->lines[table->rows++] = number;
+    for (bool found = true; found; table->rows += found) {
+        AU_TRY(au_table_next(&r, table->values + (size_t)table->rows * (size_t)shape.required, &found));
+        table->lines[table->rows] = r.line;
     }
-    return table->rows ? AU_OK : au_fail("%s: holds no rows of numbers; expected the columns %s", path, shape.names);
+    return AU_OK;
 }
 
 au_status au_table_read(au_arena *arena, const char *path, au_table_shape shape, au_table *table) {

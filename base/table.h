@@ -21,4 +21,24 @@ typedef struct {
 au_status au_table_parse(au_arena *arena, char *text, const char *path, au_table_shape shape, au_table *table);
 au_status au_table_read(au_arena *arena, const char *path, au_table_shape shape, au_table *table);
 
+enum { AU_MOST_FIELDS = 32 };
+
+/* The same row by row, in constant memory. */
+typedef struct {
+    const char *path;
+    int line; /* of the latest row */
+
+    au_table_shape shape;
+    au_list names;
+    int position[AU_MOST_FIELDS], width;
+    long rows;
+    char *text; /* what is left of the piece that was read last */
+    struct au_table_source *source;
+} au_table_reader;
+
+au_status au_table_open(au_arena *arena, const char *path, au_table_shape shape, au_table_reader *reader);
+
+/* values: [shape.required]. Fails at the end of a file that had no rows. */
+au_status au_table_next(au_table_reader *reader, double *values, bool *found);
+
 #endif

@@ -1,3 +1,4 @@
+#include "base/files.h"
 #include "cli/cli.h"
 #include "kernels/device.h"
 
@@ -52,6 +53,40 @@ au_status cli_values(au_arena *arena, const cli_arguments *arguments, const char
     return AU_OK;
 }
 
+au_status cli_number(const cli_arguments *arguments, const char *name, double low, double high, bool whole,
+                     double *number) {
+    const char *text = cli_value(arguments, name);
+    if (!text ||
+        (au_parse_number(text, number) && *number >= low && *number <= high && (!whole || *number == floor(*number))))
+        return AU_OK;
+    return au_misuse("%s is '%s', expected a %snumber from %.10g to %.10g", name, text, whole ? "whole " : "", low,
+                     high);
+}
+
+static bool is_output(const char *option) {
+    return !strcmp(option, "-o") || !strcmp(option, "--report") || !strcmp(option, "--csv");
+}
+
+/* Any other word of the command may name an input: a file, or a run folder and so its checkpoints. */
+au_status cli_protect_inputs(au_arena *arena, const cli_arguments *a) {
+    static const char *const within[] = {"", "/best.h5", "/last.h5"};
+    for (int o = 0; o < a->names.count; o++) {
+        for (int i = 0; is_output(a->names.items[o]) && i < 3 * (a->names.count + a->operands.count); i++) {
+            int word = i / 3;
+            const char *input =
+                au_format(arena, "%s%s",
+                          (const char *)(word < a->names.count ? a->values.items[word]
+                                                               : a->operands.items[word - a->names.count]),
+                          within[i % 3]);
+            AU_NEED(input);
+            if (word != o && au_same_file(input, a->values.items[o]))
+                return au_fail("%s: is an input of this command too; choose another name with %s",
+                               (const char *)a->values.items[o], (const char *)a->names.items[o]);
+        }
+    }
+    return AU_OK;
+}
+
 static const cli_option *find_option(const cli_command *command, const char *name) {
     const cli_option *nearest = option_at(command, 0);
     for (int i = 0; option_at(command, i); i++) {
@@ -71,14 +106,11 @@ static au_status check_arguments(const cli_command *command, cli_arguments *argu
     for (const cli_option *o = command->options; o->name; o++) {
         if (o->required && !cli_value(arguments, o->name)) return au_misuse("%s %s is required", o->name, o->value);
     }
-    const char *threads = cli_value(arguments, "--threads"), *device = cli_value(arguments, "--device");
+    const char *device = cli_value(arguments, "--device");
     double count = 0;
-    if (threads && (!au_parse_number(threads, &count) || count < 1 || count > 1024 || count != (int)count))
-        return au_misuse("--threads is '%s', expected a whole number from 1 to 1024", threads);
+    AU_TRY(cli_number(arguments, "--threads", 1, 1024, true, &count));
     au_set_threads((int)count);
-    const char *radius = cli_value(arguments, "--radius");
-    if (radius && (!au_parse_number(radius, &arguments->reading.radius) || arguments->reading.radius <= 0))
-        return au_misuse("--radius is '%s', expected a distance in metres", radius);
+    AU_TRY(cli_number(arguments, "--radius", 0.001, 1000, false, &arguments->reading.radius));
     arguments->reading.swap_ears = cli_value(arguments, "--swap-ears");
     arguments->device = device ? device : "auto";
     return au_device_check_name(arguments->device);

@@ -32,7 +32,8 @@ struct cli_arguments {
     bool help;
 };
 
-extern const cli_command cli_train, cli_subsample, cli_upsample, cli_eval, cli_inspect, cli_bench, cli_selftest;
+extern const cli_command cli_train, cli_subsample, cli_upsample, cli_eval, cli_inspect, cli_bench, cli_selftest,
+    cli_render, cli_extract;
 
 au_status cli_parse(au_arena *arena, const cli_command *command, int count, char **words, cli_arguments *arguments);
 void cli_print_help(const cli_command *command);
@@ -40,6 +41,16 @@ void cli_print_help(const cli_command *command);
 /* The option's value ("" for a flag), or NULL if it was not given. */
 const char *cli_value(const cli_arguments *arguments, const char *name);
 au_status cli_values(au_arena *arena, const cli_arguments *arguments, const char *name, au_list *values);
+
+/* Leaves `number` alone if the option was not given. */
+au_status cli_number(const cli_arguments *arguments, const char *name, double low, double high, bool whole,
+                     double *number);
+
+/* Refuses an output that is also one of the command's inputs. */
+au_status cli_protect_inputs(au_arena *arena, const cli_arguments *arguments);
+
+/* Writes to -o, with `step` added to the history. */
+au_status cli_write_sofa(au_arena *arena, const cli_arguments *arguments, au_hrtf *result, const char *step);
 
 /* Sends the library's notes and progress to standard error. */
 void cli_listen(void);

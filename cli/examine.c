@@ -3,6 +3,7 @@
 #include "cli/cli.h"
 #include "data/sofa.h"
 #include "data/transfer.h"
+#include "eval/binaural.h"
 #include "eval/complex_error.h"
 #include "eval/lap.h"
 #include "infer/weights.h"
@@ -26,7 +27,28 @@ static au_status print_complex_errors(au_arena *arena, const au_hrtf *reference,
     return AU_OK;
 }
 
+static au_status evaluate_audio(au_arena *arena, const cli_arguments *arguments) {
+    au_binaural_scores s;
+    AU_TRY(au_binaural_score_files(arena, arguments->operands.items[0], arguments->operands.items[1], &s));
+    if (!cli_value(arguments, "--json")) {
+        printf("SNR %7.2f dB\nITD %7.1f us\nILD %7.2f dB\nwaveform error  %.4g\nmagnitude error %.4g\nphase error     "
+               "%.4g rad\n",
+               s.snr_db, s.itd_us, s.ild_db, s.waveform_error, s.magnitude_error, s.phase_error);
+        return AU_OK;
+    }
+    cJSON *json = cJSON_CreateObject();
+    cJSON_AddNumberToObject(json, "snr_db", s.snr_db);
+    cJSON_AddNumberToObject(json, "itd_us", s.itd_us);
+    cJSON_AddNumberToObject(json, "ild_db", s.ild_db);
+    cJSON_AddNumberToObject(json, "waveform_error", s.waveform_error);
+    cJSON_AddNumberToObject(json, "magnitude_error", s.magnitude_error);
+    cJSON_AddNumberToObject(json, "phase_error", s.phase_error);
+    return cli_print_json(json);
+}
+
 static au_status evaluate(au_arena *arena, const cli_arguments *arguments) {
+    const char *first = arguments->operands.items[0];
+    if (!au_has_suffix(first, ".sofa") && !au_is_sofa(first)) return evaluate_audio(arena, arguments);
     au_hrtf reference, estimate;
     au_directions excluded = {0};
     au_lap_scores scores;

@@ -7,8 +7,8 @@
 #include <stdio.h>
 #include <string.h>
 
-static const cli_command *const COMMANDS[] = {&cli_train,   &cli_subsample, &cli_upsample, &cli_eval,
-                                              &cli_inspect, &cli_bench,     &cli_selftest};
+static const cli_command *const COMMANDS[] = {&cli_train, &cli_subsample, &cli_upsample, &cli_render,  &cli_extract,
+                                              &cli_eval,  &cli_inspect,   &cli_bench,    &cli_selftest};
 
 static void print_overview(FILE *out) {
     fputs("usage: auricle COMMAND ...\n\nTrains networks on head-related transfer functions, and upsamples listeners "
@@ -30,7 +30,7 @@ static au_status run(const char *name, int count, char **words) {
     au_status status = cli_parse(&scope, command, count, words, &arguments);
     if (status == AU_OK && arguments.help)
         cli_print_help(command);
-    else if (status == AU_OK)
+    else if (status == AU_OK && (status = cli_protect_inputs(&scope, &arguments)) == AU_OK)
         status = command->run(&scope, &arguments);
     return status == AU_USAGE ? au_misuse("%s\nsee 'auricle %s --help'", au_last_error(), name) : status;
 }

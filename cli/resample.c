@@ -10,19 +10,7 @@
 
 #include <strings.h>
 
-static au_status protect_inputs(au_arena *arena, const cli_arguments *arguments) {
-    const char *output = cli_value(arguments, "-o"), *model = cli_value(arguments, "--model");
-    const char *inputs[] = {arguments->operands.items[0], cli_value(arguments, "--layout"),
-                            cli_value(arguments, "--grid"), model,
-                            model ? au_format(arena, "%s/best.h5", model) : NULL};
-    for (int i = 0; i < AU_COUNT(inputs); i++) {
-        if (inputs[i] && au_same_file(inputs[i], output))
-            return au_fail("%s: is an input of this command too; choose another name with -o", output);
-    }
-    return AU_OK;
-}
-
-static au_status write_result(au_arena *arena, const cli_arguments *arguments, au_hrtf *result, const char *step) {
+au_status cli_write_sofa(au_arena *arena, const cli_arguments *arguments, au_hrtf *result, const char *step) {
     AU_TRY(au_hrtf_record(arena, result, step));
     AU_TRY(au_sofa_write(cli_value(arguments, "-o"), result));
     au_note("wrote %d directions to %s", result->directions.count, cli_value(arguments, "-o"));
@@ -32,12 +20,13 @@ static au_status write_result(au_arena *arena, const cli_arguments *arguments, a
 static au_status subsample(au_arena *arena, const cli_arguments *arguments) {
     au_hrtf dense, sparse;
     au_directions wanted;
-    AU_TRY(protect_inputs(arena, arguments));
+
     AU_TRY(au_sofa_read_with(arena, arguments->operands.items[0], arguments->reading, &dense));
     AU_TRY(au_layout(arena, cli_value(arguments, "--layout"), dense.directions, &wanted));
     AU_TRY(au_subsample(arena, &dense, wanted, &sparse));
-    return write_result(arena, arguments, &sparse,
-                        au_format(arena, "kept %d of %d directions", sparse.directions.count, dense.directions.count));
+    return cli_write_sofa(
+        arena, arguments, &sparse,
+        au_format(arena, "kept %d of %d directions", sparse.directions.count, dense.directions.count));
 }
 
 static au_status read_sh_options(const cli_arguments *arguments, const char *method, au_sh_options *sh) {
@@ -51,11 +40,8 @@ static au_status read_sh_options(const cli_arguments *arguments, const char *met
     if (chosen == AU_COUNT(variants))
         return au_misuse("--variant is '%s', expected plain, regularised, dual-band or corrected", variant);
     double number = -1, weight = -1;
-    if (order &&
-        (!au_parse_number(order, &number) || number < 0 || number > AU_HIGHEST_ORDER || number != floor(number)))
-        return au_misuse("--order is '%s', expected a whole number from 0 to %d", order, AU_HIGHEST_ORDER);
-    if (penalty && (!au_parse_number(penalty, &weight) || weight < 0 || weight > 1000))
-        return au_misuse("--regularisation is '%s', expected a number from 0 to 1000", penalty);
+    AU_TRY(cli_number(arguments, "--order", 0, AU_HIGHEST_ORDER, true, &number));
+    AU_TRY(cli_number(arguments, "--regularisation", 0, 1000, false, &weight));
     *sh = (au_sh_options){(au_sh_variant)chosen, (int)number, weight};
     return AU_OK;
 }
@@ -68,7 +54,7 @@ static au_status upsample(au_arena *arena, const cli_arguments *arguments) {
     AU_TRY(read_sh_options(arguments, method, &sh));
     au_hrtf sparse, dense;
     au_directions wanted;
-    AU_TRY(protect_inputs(arena, arguments));
+
     AU_TRY(au_sofa_read_with(arena, arguments->operands.items[0], arguments->reading, &sparse));
     AU_TRY(au_layout(arena, grid ? grid : "cube1280", sparse.directions, &wanted));
     if (path) {
@@ -80,7 +66,7 @@ static au_status upsample(au_arena *arena, const cli_arguments *arguments) {
         if (!method) au_note("no --model or --method was given, so the method is %s", method = "barycentric");
         AU_TRY(au_upsample_by(method, sh, arena, &sparse, wanted, &dense));
     }
-    return write_result(
+    return cli_write_sofa(
         arena, arguments, &dense,
         au_format(arena, "upsampled from %d to %d directions (%s)", sparse.directions.count, wanted.count, method));
 }

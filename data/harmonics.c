@@ -24,6 +24,14 @@ void au_harmonics(int order, au_direction d, double *values) {
 
 static int count_of(int order) { return (order + 1) * (order + 1); }
 
+void au_direction_code(int order, au_direction d, float *code) {
+    double values[(AU_HIGHEST_ORDER + 1) * (AU_HIGHEST_ORDER + 1)];
+    au_harmonics(order, d, values);
+    for (int n = 0; n <= order; n++) {
+        for (int k = n * n; k < count_of(n); k++) code[k] = (float)(values[k] * sqrt(2 * n + 1));
+    }
+}
+
 /* [directions, harmonics], orthonormal, followed by `spare` rows of zeros. */
 static double *basis_at(au_arena *arena, au_directions directions, int order, int spare) {
     long count = count_of(order);

@@ -18,4 +18,7 @@ au_status au_harmonic_weights(au_arena *arena, au_directions known, au_direction
 /* The highest order that has no more harmonics than directions; with no penalty, also a well-conditioned fit. */
 au_status au_harmonic_order(au_directions known, double penalty, int *order);
 
+/* A direction as a network's input: code: [(order + 1)²], each harmonic of unit variance over the sphere. */
+void au_direction_code(int order, au_direction d, float *code);
+
 #endif

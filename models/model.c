@@ -5,11 +5,13 @@
 #include "models/pinn/pinn.h"
 #include "models/restorer/restorer.h"
 #include "models/srgan/srgan.h"
+#include "models/tcn/tcn.h"
 
 #include <strings.h>
 
-static const au_model_type *const TYPES[] = {&au_srgan_type, &au_restorer_type, &au_pinn_type, &au_field_type};
-#define TYPE_NAMES "srgan|restorer|pinn|field"
+static const au_model_type *const TYPES[] = {&au_srgan_type, &au_restorer_type, &au_pinn_type, &au_field_type,
+                                             &au_tcn_type};
+#define TYPE_NAMES "srgan|restorer|pinn|field|tcn"
 
 // clang-format off
 static const au_key COMMON_KEYS[] = {
@@ -120,6 +122,12 @@ au_status au_model_upsample(au_model *model, au_arena *arena, const au_hrtf *spa
     au_hrtf given = *sparse;
     if (!model->type->fits_one_listener) AU_TRY(au_to_responses(arena, sparse, &given));
     return model->type->upsample(model, arena, &given, wanted, dense);
+}
+
+au_status au_model_open_renderer(au_model *model, au_arena *arena, au_renderer *renderer) {
+    if (model->type->open_renderer) return model->type->open_renderer(model, arena, renderer);
+    return au_fail("the model is a %s, which upsamples SOFA files; render with --sofa and a file that it made",
+                   model->type->name);
 }
 
 au_status au_model_finish(au_model *model, const au_tensor *prediction, float *values) {

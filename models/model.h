@@ -4,6 +4,7 @@
 
 #include "base/config.h"
 #include "data/collection.h"
+#include "data/renderer.h"
 #include "nn/optimiser.h"
 
 enum { AU_MOST_FIGURES = 16, AU_MOST_OPTIMISERS = 2 };
@@ -55,6 +56,8 @@ typedef struct {
     au_status (*validate)(au_model *, au_figures *);
     au_status (*baselines)(au_model *, au_figures *);
     au_status (*upsample)(au_model *, au_arena *, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense);
+    /* A model has either that or this. The renderer does not need the model again. */
+    au_status (*open_renderer)(au_model *, au_arena *, au_renderer *);
 } au_model_type;
 
 struct au_model {
@@ -97,6 +100,8 @@ au_status au_model_step(au_model *model, const au_batch *batch, au_tensor *const
 /* Runs the type's `upsample` on the kind of data that it takes. */
 au_status au_model_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
                             au_hrtf *dense);
+
+au_status au_model_open_renderer(au_model *model, au_arena *arena, au_renderer *renderer);
 
 /* Downloads a prediction, and clears the tape whether or not that succeeds. */
 au_status au_model_finish(au_model *model, const au_tensor *prediction, float *values);

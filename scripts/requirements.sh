@@ -18,6 +18,8 @@ for purpose in "$@"; do
         library netcdf libnetcdf-dev
         library hdf5 libhdf5-dev
         library fftw3 libfftw3-dev
+        library sndfile libsndfile1-dev
+        library soxr libsoxr-dev
         library lapacke liblapacke-dev
         library qhull_r libqhull-dev
         library libmysofa libmysofa-dev

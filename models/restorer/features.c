@@ -6,7 +6,7 @@
 #include "data/spectra.h"
 #include "models/restorer/restorer.h"
 
-enum { HARMONICS = 4, RUN = 128, MOST_CUES = 17 * 17 };
+enum { HARMONICS = 4, RUN = 128 };
 static const double CROSSOVER_HZ = 2500;
 static const double LAYOUTS[AU_RESTORER_LAYOUTS][AU_OCTAHEDRON][2] = {
     {{90, 0}, {270, 0}, {0, 45}, {0, -45}, {180, 45}, {180, -45}},
@@ -78,10 +78,8 @@ float au_restorer_interpolate(au_features features, const float *fit, au_directi
 }
 
 void au_restorer_cues(const au_restorer *r, au_direction d, float *cues) {
-    double values[MOST_CUES];
-    if (r->cue_count) au_harmonics((int)sqrt(r->cue_count) - 1, d, values);
-    /* Each order is brought to unit variance over the sphere, and doubled to be heard among the many levels. */
-    for (int k = 0; k < r->cue_count; k++) cues[k] = (float)(2 * values[k] * sqrt(2 * floor(sqrt(k)) + 1));
+    if (r->cue_count) au_direction_code((int)sqrt(r->cue_count) - 1, d, cues);
+    for (int k = 0; k < r->cue_count; k++) cues[k] *= 2; /* to be heard among the many levels */
 }
 
 au_status au_restorer_predict(au_model *model, const float *fit, au_directions wanted, float *levels) {

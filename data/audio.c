@@ -1,0 +1,122 @@
+#include "data/audio.h"
+
+#include "base/text.h"
+
+#include <math.h>
+#include <sndfile.h>
+#include <soxr.h>
+#include <stdio.h>
+#include <string.h>
+
+static void close_audio(void *file) { sf_close(file); }
+
+au_status au_audio_open(au_arena *arena, const char *path, int channels, au_audio *audio) {
+    SF_INFO info = {0};
+    if (!au_exists(path)) return au_fail("%s: no such file", path);
+    SNDFILE *file = sf_open(path, SFM_READ, &info);
+    if (!file) return au_fail("%s: is not an audio file that libsndfile reads (%s)", path, sf_strerror(NULL));
+    AU_TRY(au_defer(arena, close_audio, file));
+    *audio = (au_audio){path, info.frames, info.channels, info.samplerate, file};
+    if (info.frames < 1) return au_fail("%s: is empty: it holds no samples", path);
+    if (!info.seekable) return au_fail("%s: is a stream; save it as a file first", path);
+    if (info.samplerate < 4000 || info.samplerate > 768000)
+        return au_fail("%s: is at %d Hz, expected 4000 to 768000", path, info.samplerate);
+    if (!channels || channels == info.channels) return AU_OK;
+    return au_fail("%s: has %d channel%s, expected %s", path, info.channels, info.channels == 1 ? "" : "s",
+                   channels == 1 ? "mono; mix it down first, as with 'sox IN OUT channels 1'"
+                                 : "2: the left ear and the right");
+}
+
+au_status au_audio_read(const au_audio *audio, long first, long count, float *samples) {
+    long start = AU_MAX(first, 0), wanted = AU_MIN(first + count, audio->frames) - start;
+    memset(samples, 0, (size_t)(count * audio->channels) * sizeof(float));
+    if (wanted <= 0) return AU_OK;
+    samples += (start - first) * audio->channels;
+    bool there = sf_seek(audio->file, 0, SEEK_CUR) == start || sf_seek(audio->file, start, SEEK_SET) == start;
+    if (!there || sf_readf_float(audio->file, samples, wanted) != wanted)
+        return au_fail("%s: is truncated or damaged after %.3f s", audio->path, (double)start / audio->rate);
+    for (long i = 0; i < wanted * audio->channels; i++) {
+        if (!isfinite(samples[i]))
+            return au_fail("%s: has a sample that is not finite at %.3f s", audio->path,
+                           ((double)start + (double)i / audio->channels) / audio->rate);
+    }
+    return AU_OK;
+}
+
+au_status au_audio_read_mono(const au_audio *audio, long first, long count, double rate, float *samples) {
+    AU_SCOPE(scope);
+    long own = (long)ceil((double)count * audio->rate / rate) + 2;
+    AU_NEW(&scope, float, read, own * audio->channels);
+    AU_TRY(au_audio_read(audio, first, own, read));
+    for (long n = 0; n < own; n++) {
+        float sum = 0;
+        for (int c = 0; c < audio->channels; c++) sum += read[n * audio->channels + c];
+        read[n] = sum / (float)audio->channels;
+    }
+    soxr_error_t error = soxr_oneshot(audio->rate, rate, 1, read, (size_t)own, NULL, samples, (size_t)count,
+                                      &(size_t){0}, NULL, NULL, NULL);
+    return error ? au_fail("%s: cannot be resampled: %s", audio->path, error) : AU_OK;
+}
+
+static void close_writer(void *resource) {
+    au_audio_writer *writer = resource;
+    if (writer->file) sf_close(writer->file);
+}
+
+au_status au_audio_create(au_arena *arena, const char *path, int rate, int channels, long frames,
+                          au_audio_writer **writer, bool *clips) {
+    int format = au_has_suffix(path, ".flac")                                  ? SF_FORMAT_FLAC | SF_FORMAT_PCM_24
+                 : au_has_suffix(path, ".aiff") || au_has_suffix(path, ".aif") ? SF_FORMAT_AIFF | SF_FORMAT_FLOAT
+                 : !au_has_suffix(path, ".wav")                                ? 0
+                 : 4.0 * channels * (double)frames > 4e9                       ? SF_FORMAT_RF64 | SF_FORMAT_FLOAT
+                                                                               : SF_FORMAT_WAV | SF_FORMAT_FLOAT;
+    if (!format) return au_misuse("%s: expected a name that ends in .wav, .flac or .aiff", path);
+    *clips = (format & SF_FORMAT_SUBMASK) != SF_FORMAT_FLOAT;
+    AU_ALLOC(arena, *writer, 1);
+    AU_TRY(au_output_begin(arena, path, &(*writer)->output));
+    (*writer)->file = sf_open((*writer)->output.temporary, SFM_WRITE,
+                              &(SF_INFO){.samplerate = rate, .channels = channels, .format = format});
+    if (!(*writer)->file) return au_fail("%s: cannot write: %s", path, sf_strerror(NULL));
+    sf_command((*writer)->file, SFC_SET_CLIPPING, NULL, SF_TRUE);
+    sf_command((*writer)->file, SFC_SET_ADD_PEAK_CHUNK, NULL, SF_FALSE); /* it holds the time of day */
+    return au_defer(arena, close_writer, *writer);
+}
+
+au_status au_audio_write(au_audio_writer *writer, const float *samples, long count) {
+    if (sf_writef_float(writer->file, samples, count) == count) return AU_OK;
+    return au_fail("%s: cannot write: %s", writer->output.path, sf_strerror(writer->file));
+}
+
+au_status au_audio_commit(au_audio_writer *writer) {
+    int code = sf_close(writer->file);
+    writer->file = NULL;
+    return code ? au_fail("%s: cannot write: %s", writer->output.path, sf_error_number(code))
+                : au_output_commit(&writer->output);
+}
+
+typedef struct {
+    soxr_t soxr; /* NULL between equal rates */
+    int channels;
+} resampler;
+
+static void close_resampler(void *soxr) { soxr_delete(soxr); }
+
+au_status au_resampler_open(au_arena *arena, double from, double to, int channels, void **opened) {
+    AU_NEW(arena, resampler, r, 1);
+    *opened = r;
+    r->channels = channels;
+    if (from == to) return AU_OK;
+    soxr_error_t error = NULL;
+    r->soxr = soxr_create(from, to, (unsigned)channels, &error, NULL, NULL, NULL);
+    return error ? au_fail("cannot resample from %g to %g Hz: %s", from, to, error)
+                 : au_defer(arena, close_resampler, r->soxr);
+}
+
+au_status au_resample(void *opened, const float *in, long count, float *out, long room, long *made) {
+    const resampler *r = opened;
+    size_t done = (size_t)count;
+    if (!r->soxr) memcpy(out, in, (size_t)(count * r->channels) * sizeof(float));
+    soxr_error_t error = r->soxr ? soxr_process(r->soxr, in, (size_t)count, NULL, out, (size_t)room, &done) : NULL;
+    *made = (long)done;
+    return error ? au_fail("cannot resample: %s", error) : AU_OK;
+}

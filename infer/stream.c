@@ -1,0 +1,116 @@
+#include "infer/stream.h"
+
+#include "base/log.h"
+#include "data/audio.h"
+
+#include <string.h>
+
+au_status au_block_stream_open(au_arena *arena, au_renderer renderer, au_block_stream *s) {
+    *s = (au_block_stream){renderer, renderer.latency + renderer.tick};
+    AU_ALLOC(arena, s->mono, renderer.tick);
+    AU_ALLOC(arena, s->stereo, 2 * renderer.tick);
+    return AU_OK;
+}
+
+void au_block_stream_run(au_block_stream *s, const float *mono, long count, const au_placement *placement,
+                         float *stereo) {
+    for (long run = 0; count > 0; count -= run, mono += run, stereo += 2 * run) {
+        run = AU_MIN(count, s->renderer.tick - s->filled);
+        memcpy(s->mono + s->filled, mono, (size_t)run * sizeof(float));
+        memcpy(stereo, s->stereo + 2L * s->filled, 2 * (size_t)run * sizeof(float));
+        s->filled = (s->filled + (int)run) % s->renderer.tick;
+        if (!s->filled) s->renderer.run(s->renderer.state, s->mono, placement, s->stereo);
+    }
+}
+
+enum { CHUNK = 4096, HELD_BACK = 16384 };
+
+typedef struct {
+    au_render_job job;
+    au_audio input;
+    au_pose_reader poses[2];
+    au_placement placement;
+    au_block_stream stream;
+    au_audio_writer *writer;
+    long written;
+    bool clips;
+    float peak;
+} rendering;
+
+static au_status next_placement(rendering *r) {
+    au_pose source, listener = AU_POSE_AT_REST;
+    AU_TRY(au_pose_next(&r->poses[0], &source));
+    if (r->job.listener) AU_TRY(au_pose_next(&r->poses[1], &listener));
+    if (!memcmp(source.position, listener.position, sizeof source.position))
+        return au_fail("%s:%d: the source is at the listener, so it has no direction", r->job.source,
+                       r->poses[0].table.line);
+    r->placement = au_place(source, listener);
+    return AU_OK;
+}
+
+/* Blocks are cut where a new pose begins. */
+static au_status render_chunk(rendering *r, const float *mono, long count, float *stereo) {
+    for (long done = 0, run = 0; done < count; done += run) {
+        if (!r->stream.filled) AU_TRY(next_placement(r));
+        run = AU_MIN(AU_MIN(count - done, r->job.block), r->stream.renderer.tick - r->stream.filled);
+        au_block_stream_run(&r->stream, mono + done, run, &r->placement, stereo + 2 * done);
+    }
+    return AU_OK;
+}
+
+static au_status write_chunk(rendering *r, float *stereo, long count) {
+    float gain = (float)pow(10, r->job.gain_db / 20);
+    count = AU_MIN(count, r->input.frames - r->written);
+    for (long i = 0; i < 2 * count; i++) {
+        stereo[i] *= gain;
+        if (!isfinite(stereo[i])) return au_fail("%s: not written, since the result is not finite", r->job.output);
+        if (fabsf(stereo[i]) > 1 && r->peak <= 1)
+            au_warn("%s: passes full scale at %.2f s, and will clip %s", r->job.output,
+                    ((double)r->written + (double)i / 2) / r->input.rate,
+                    r->clips ? "in this format" : "when it is played");
+        r->peak = fmaxf(r->peak, fabsf(stereo[i]));
+    }
+    r->written += count;
+    au_progress("rendering", r->written, r->input.frames);
+    return au_audio_write(r->writer, stereo, count);
+}
+
+static au_status open_inputs(au_arena *arena, rendering *r) {
+    AU_TRY(au_audio_open(arena, r->job.mono, 1, &r->input));
+    for (int i = 0; i < (r->job.listener ? 2 : 1); i++) {
+        AU_TRY(au_pose_open(arena, i ? r->job.listener : r->job.source, &r->poses[i]));
+        AU_TRY(au_pose_check_length(&r->poses[i], r->job.mono, (double)r->input.frames / r->input.rate, false));
+    }
+    return next_placement(r); /* a tick is given the pose at its end, so the first row only starts the path */
+}
+
+au_status au_render_file(au_renderer renderer, au_render_job job) {
+    AU_SCOPE(scope);
+    rendering r = {job};
+    void *inward = NULL, *outward = NULL;
+    AU_TRY(open_inputs(&scope, &r));
+    AU_TRY(au_block_stream_open(&scope, renderer, &r.stream));
+    AU_TRY(au_resampler_open(&scope, r.input.rate, renderer.rate, 1, &inward));
+    AU_TRY(au_resampler_open(&scope, renderer.rate, r.input.rate, 2, &outward));
+    AU_TRY(au_audio_create(&scope, job.output, r.input.rate, 2, r.input.frames, &r.writer, &r.clips));
+    double ratio = (double)renderer.rate / r.input.rate;
+    long inner = (long)(CHUNK * ratio) + HELD_BACK, outer = (long)((double)inner / ratio) + HELD_BACK,
+         early = r.stream.latency;
+    AU_NEW(&scope, float, read, CHUNK);
+    AU_NEW(&scope, float, mono, inner);
+    AU_NEW(&scope, float, stereo, 2 * inner);
+    AU_NEW(&scope, float, result, 2 * outer);
+    for (long first = 0, count = 0; r.written < r.input.frames; first += CHUNK) { /* silence past the end flushes all */
+        AU_TRY(au_audio_read(&r.input, first, CHUNK, read));
+        AU_TRY(au_resample(inward, read, CHUNK, mono, inner, &count));
+        AU_TRY(render_chunk(&r, mono, count, stereo));
+        long dropped = AU_MIN(early, count);
+        early -= dropped;
+        AU_TRY(au_resample(outward, stereo + 2 * dropped, count - dropped, result, outer, &count));
+        AU_TRY(write_chunk(&r, result, count));
+    }
+    if (r.peak > 1)
+        au_warn("%s: the peak is %.1f dB over full scale; --gain %.1f avoids clipping", job.output, 20 * log10f(r.peak),
+                job.gain_db - 0.1 - 20 * log10f(r.peak));
+    return au_audio_commit(r.writer);
+}

@@ -1,0 +1,30 @@
+/* Rendering in blocks of any size, and from file to file. */
+#ifndef AU_INFER_STREAM_H
+#define AU_INFER_STREAM_H
+
+#include "data/renderer.h"
+
+typedef struct {
+    au_renderer renderer;
+    int latency; /* samples: the renderer's, and one tick that is collected before it is rendered */
+    int filled;
+    float *mono, *stereo;
+} au_block_stream;
+
+au_status au_block_stream_open(au_arena *arena, au_renderer renderer, au_block_stream *stream);
+
+/* mono: [count] -> stereo: [count, 2]. Each tick takes the placement of the block that completes it. */
+void au_block_stream_run(au_block_stream *stream, const float *mono, long count, const au_placement *placement,
+                         float *stereo);
+
+typedef struct {
+    const char *mono, *source, *output;
+    const char *listener; /* a pose file; NULL for one at the origin, facing along x */
+    int block;            /* samples */
+    double gain_db;
+} au_render_job;
+
+/* The output has the input's rate and length, with the renderer's latency taken out. Memory does not grow with it. */
+au_status au_render_file(au_renderer renderer, au_render_job job);
+
+#endif

@@ -1,0 +1,210 @@
+/* Examples from scenes or recordings, and the scores. */
+#include "data/transfer.h"
+#include "eval/binaural.h"
+#include "models/tcn/tcn.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum { WARM_TICKS = 3 }; /* read before each example, so that its first sound has had 8 m in which to arrive */
+
+static au_status open_scenes(au_model *model, const au_sources *sources, const au_list *paths, const char *count_key,
+                             au_tcn_set *set) {
+    AU_SCOPE(scope);
+    const au_config *c = &model->config;
+    if (paths->count > 1)
+        return au_fail("%s: the TCN learns one listener, and %d files are named", (const char *)paths->items[1],
+                       paths->count);
+    au_hrtf hrtf;
+    uint64_t hash = 0;
+    AU_TRY(au_sofa_read_with(&scope, paths->items[0], sources->reading, &hrtf));
+    AU_TRY(au_to_responses(&scope, &hrtf, &hrtf));
+    AU_TRY(au_file_hash(hrtf.path, &hash));
+    model->data.fingerprint = au_hash(&hash, sizeof hash, model->data.fingerprint);
+    double background = au_config_real(c, "data.background_db");
+    set->scenery = (au_scenery){.rate = au_config_int(c, "data.sample_rate"),
+                                .nearest = au_config_real(c, "data.nearest"),
+                                .farthest = au_config_real(c, "data.farthest"),
+                                .background = background > -120 ? pow(10, background / 20) : 0,
+                                .audio_share = au_config_real(c, "data.audio_share")};
+    set->count = au_config_int(c, count_key);
+    return au_scenery_open(model->arena, &hrtf, au_config_text(c, "data.audio"), &set->scenery);
+}
+
+/* Examples overlap by half. `from` and `to` are fractions of each recording. */
+static au_status cut_recordings(au_model *model, const au_list *recordings, double from, double to, au_tcn_set *set) {
+    int poses = ((const au_tcn *)model->state)->poses, step = AU_MAX(poses / 2, 1);
+    long most = 1;
+    for (int i = 0; i < recordings->count; i++) most += ((const au_recording *)recordings->items[i])->ticks / step;
+    AU_ALLOC(model->arena, set->examples, most);
+    for (int i = 0; i < recordings->count; i++) {
+        const au_recording *r = recordings->items[i];
+        model->data.fingerprint = au_hash(&r->hash, sizeof r->hash, model->data.fingerprint);
+        for (long tick = lround(from * (double)r->ticks); tick + poses <= lround(to * (double)r->ticks); tick += step)
+            set->examples[set->count++] = (au_tcn_example){r, tick};
+    }
+    return set->count ? AU_OK
+                      : au_fail("%s: is too short to give %s an example of %d poses",
+                                ((const au_recording *)recordings->items[0])->mono,
+                                from > 0 ? "validation" : "training", poses);
+}
+
+static au_status find_recordings(au_model *model, const au_list *paths, au_list *recordings) {
+    for (int i = 0; i < paths->count; i++)
+        AU_TRY(au_find_recordings(model->arena, paths->items[i], ((const au_tcn *)model->state)->rate, recordings));
+    return AU_OK;
+}
+
+static bool names_scenes(const au_list *paths) { return !au_is_folder(paths->items[0]); }
+
+au_status au_tcn_load_data(au_model *model, const au_sources *sources) {
+    au_tcn *t = model->state;
+    au_list train = {0}, val = {0};
+    double split = sources->val.count ? 1 : 1 - sources->val_fraction;
+    if (names_scenes(&sources->data)) {
+        AU_TRY(open_scenes(model, sources, &sources->data, "data.scenes", &t->train));
+        t->val = (au_tcn_set){t->train.scenery, .count = au_config_int(&model->config, "data.val_examples")};
+    } else {
+        AU_TRY(find_recordings(model, &sources->data, &train));
+        AU_TRY(cut_recordings(model, &train, 0, split, &t->train));
+        if (!sources->val.count) AU_TRY(cut_recordings(model, &train, split, 1, &t->val));
+    }
+    if (sources->val.count && names_scenes(&sources->val)) {
+        AU_TRY(open_scenes(model, sources, &sources->val, "data.val_examples", &t->val));
+    } else if (sources->val.count) {
+        t->val = (au_tcn_set){0};
+        AU_TRY(find_recordings(model, &sources->val, &val));
+        AU_TRY(cut_recordings(model, &val, 0, 1, &t->val));
+    }
+    for (int i = 0; i < train.count * val.count; i++) {
+        const au_recording *a = train.items[i % train.count], *b = val.items[i / train.count];
+        if (a->hash == b->hash)
+            return au_fail("%s is in the validation set, and the same recording is in the training set as %s", b->mono,
+                           a->mono);
+    }
+    model->data.train_count = AU_MAX(train.count, 1), model->data.val_count = AU_MAX(val.count, 1);
+    model->examples = t->train.count;
+    return AU_OK;
+}
+
+/* A batch on the host, as the network reads it. The target is as late as the network's output. */
+typedef struct {
+    int count;
+    long samples;
+    float *mono, *codes, *target;
+} arrays;
+
+static au_status fill_example(const au_tcn *t, const au_tcn_set *set, int index, au_rng rng, const arrays *a,
+                              long slot) {
+    AU_SCOPE(scope);
+    au_clip clip;
+    au_propagation propagation;
+    AU_TRY(au_clip_open(&scope, t->rate, WARM_TICKS + t->poses, &clip));
+    AU_TRY(au_propagation_open(&scope, t->rate, &propagation));
+    AU_TRY(set->examples
+               ? au_recording_read(set->examples[index].recording, set->examples[index].first_tick - WARM_TICKS, &clip)
+               : au_scene_draw(&set->scenery, rng, &clip));
+    for (long i = 0; i < clip.ticks; i++) {
+        if (t->propagates)
+            au_propagate(&propagation, clip.mono + i * t->tick, clip.placements[i].distance, clip.mono + i * t->tick);
+        if (i >= WARM_TICKS)
+            au_tcn_encode_pose(t, &clip.placements[i], a->codes + (slot * t->poses + i - WARM_TICKS) * t->code);
+    }
+    long late = t->taps - t->stride;
+    memcpy(a->mono + slot * a->samples, clip.mono + (long)WARM_TICKS * t->tick, (size_t)a->samples * sizeof(float));
+    memcpy(a->target + 2 * (slot * a->samples + late), clip.binaural + 2L * WARM_TICKS * t->tick,
+           2 * (size_t)(a->samples - late) * sizeof(float));
+    return AU_OK;
+}
+
+/* Scene i takes the stream of key + its index. */
+static au_status fill_batch(au_arena *arena, const au_tcn *t, const au_tcn_set *set, const int *indexes, int count,
+                            uint64_t key, arrays *a) {
+    *a = (arrays){count, (long)t->poses * t->tick};
+    AU_ALLOC(arena, a->mono, count * a->samples);
+    AU_ALLOC(arena, a->target, 2 * count * a->samples);
+    AU_ALLOC(arena, a->codes, (long)count * t->poses * t->code);
+    char failure[1024] = "";
+#pragma omp parallel for schedule(dynamic)
+    for (int i = 0; i < count; i++) {
+        if (fill_example(t, set, indexes[i], au_rng_for(key, "scene", (uint64_t)indexes[i]), a, i) == AU_OK) continue;
+#pragma omp critical(au_failure)
+        snprintf(failure, sizeof failure, "%s", au_last_error());
+    }
+    return *failure ? au_fail("%s", failure) : AU_OK;
+}
+
+static void upload(au_tape *tape, const au_tcn *t, const arrays *a, int first, int count, au_tensor **inputs) {
+    inputs[0] = au_input(tape, AU_SHAPE(count, (int)a->samples, 1), a->mono + first * a->samples);
+    inputs[1] = au_input(tape, AU_SHAPE(count, t->poses, t->code), a->codes + (long)first * t->poses * t->code);
+    inputs[2] = au_input(tape, AU_SHAPE(count, (int)a->samples, 2), a->target + 2 * first * a->samples);
+}
+
+au_status au_tcn_train_step(au_model *model, au_batch *batch) {
+    AU_SCOPE(scope);
+    const au_tcn *t = model->state;
+    arrays a;
+    au_tensor *inputs[3];
+    AU_TRY(fill_batch(&scope, t, &t->train, batch->examples, batch->count, batch->rng.key, &a));
+    upload(model->tape, t, &a, 0, a.count, inputs);
+    return au_model_step(model, batch, inputs);
+}
+
+/* An even choice of up to data.val_examples examples, the same every time. */
+static au_status sample_set(au_arena *arena, const au_model *model, const au_tcn_set *set, arrays *a) {
+    int count = AU_MIN(set->count, au_config_int(&model->config, "data.val_examples"));
+    AU_NEW(arena, int, indexes, count);
+    for (long i = 0; i < count; i++) indexes[i] = (int)(i * set->count / count);
+    return fill_batch(arena, model->state, set, indexes, count, 0, a);
+}
+
+static double energy_of(const float *x, long count) {
+    double sum = 1e-20;
+    for (long i = 0; i < count; i++) sum += (double)x[i] * x[i];
+    return sum;
+}
+
+au_status au_tcn_prepare(au_model *model, bool fresh) {
+    AU_SCOPE(scope);
+    au_tcn *t = model->state;
+    if (fresh && !*au_config_text(&model->config, "train.init_from")) {
+        arrays a;
+        AU_TRY(sample_set(&scope, model, &t->train, &a));
+        au_write(model->engine, t->gain,
+                 &(float){(float)sqrt(energy_of(a.target, 2 * a.count * a.samples) / 2 /
+                                      energy_of(a.mono, a.count * a.samples))});
+    }
+    return au_model_optimise_all(model, fresh);
+}
+
+au_status au_tcn_validate(au_model *model, au_figures *figures) {
+    AU_SCOPE(scope);
+    const au_tcn *t = model->state;
+    arrays a;
+    au_binaural_scores scores;
+    AU_TRY(sample_set(&scope, model, &t->val, &a));
+    AU_NEW(&scope, float, estimate, 2 * a.count * a.samples);
+    for (int first = 0, size = au_config_int(&model->config, "train.batch_size"); first < a.count; first += size) {
+        au_tensor *inputs[3];
+        upload(model->tape, t, &a, first, AU_MIN(size, a.count - first), inputs);
+        AU_TRY(au_model_finish(model, au_tcn_forward(model, inputs), estimate + 2 * first * a.samples));
+    }
+    AU_TRY(au_binaural_score(&scope, a.target, estimate, a.count * a.samples, t->rate, &scores));
+    au_add_figure(figures, model->score_name, NULL, -scores.snr_db);
+    au_add_figure(figures, "val_itd_us", NULL, scores.itd_us);
+    au_add_figure(figures, "val_ild_db", NULL, scores.ild_db);
+    return AU_OK;
+}
+
+au_status au_tcn_baselines(au_model *model, au_figures *figures) {
+    AU_SCOPE(scope);
+    const au_tcn *t = model->state;
+    arrays a;
+    AU_TRY(sample_set(&scope, model, &t->val, &a));
+    long count = a.count * a.samples, late = t->taps - t->stride;
+    double product = 0;
+    for (long n = late; n < count; n++) product += a.mono[n - late] * (double)(a.target[2 * n] + a.target[2 * n + 1]);
+    double explained = product * product / (2 * energy_of(a.mono, count) * energy_of(a.target, 2 * count));
+    au_add_figure(figures, "mono", "The input in both ears, best gain", 10 * log10(1 - explained + 1e-20));
+    return AU_OK;
+}

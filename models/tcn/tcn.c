@@ -1,0 +1,86 @@
+/* The TCN's config keys and its entry in the table of models. Defaults are the paper's. */
+#include "models/tcn/tcn.h"
+
+#include "nn/losses.h"
+
+// clang-format off
+static const au_key KEYS[] = {
+    AU_INT_KEY("tcn.bases", 512, 4, 8192, "Filters of the encoder and of the decoder"),
+    AU_INT_KEY("tcn.taps", 40, 2, 4096, "Their length in samples"),
+    AU_INT_KEY("tcn.stride", 10, 1, 1600, "Samples from frame to frame; it must divide those from pose to pose"),
+    AU_FLAG_KEY("tcn.quadrature", false, "Start half of the decoder's filters 90 degrees from the encoder's, so that masks can shift phase"),
+    AU_INT_KEY("tcn.channels", 128, 1, 4096, "Channels of the residual blocks"),
+    AU_INT_KEY("tcn.stacks", 3, 1, 8, "Stacks of blocks"),
+    AU_INT_KEY("tcn.layers", 8, 1, 12, "Blocks in a stack; the dilation doubles with each"),
+    AU_CHOICE_KEY("tcn.hyperconvolution", "depthwise", "depthwise|dense", "Whether the generated filters mix channels"),
+    AU_INT_KEY("tcn.hyper_taps", 4, 1, 32, "Their length in frames"),
+    AU_INT_KEY("tcn.adaptor_units", 32, 1, 4096, "Hidden units of the network that generates them"),
+    AU_INT_KEY("tcn.direction_order", 0, 0, AU_TCN_MOST_ORDER, "Condition on the direction alone, as harmonics up to this order; 0 for the whole pose"),
+    AU_FLAG_KEY("tcn.propagation", true, "Apply the travel time and the loss with distance before the network"),
+    AU_REAL_KEY("tcn.input_gain", 1, 0, 1000, "Gain on the audio that the masking network hears"),
+    AU_INT_KEY("loss.longest_fft", 2048, 128, 16384, "The loss takes this size, and a half, a quarter and an eighth of it"),
+    AU_INT_KEY("data.sample_rate", 48000, 12000, 192000, "In Hz; a multiple of 120"),
+    AU_INT_KEY("data.poses", 20, 1, 1200, "Length of an example, at 120 poses a second"),
+    AU_INT_KEY("data.scenes", 19600, 1, 1e8, "New scenes in each epoch"),
+    AU_INT_KEY("data.val_examples", 128, 1, 10000, "Examples that validation scores"),
+    AU_REAL_KEY("data.nearest", 0.6, AU_NEAREST_SOURCE, 8, "Least distance of a scene's source, in metres"),
+    AU_REAL_KEY("data.farthest", 3, AU_NEAREST_SOURCE, 8, "And the greatest"),
+    AU_REAL_KEY("data.background_db", -120, -120, 20, "Noise in a scene's ears, relative to the source; -120 for none"),
+    AU_TEXT_KEY("data.audio", "", "An audio file or a folder of them, which scenes play in place of noise"),
+    AU_REAL_KEY("data.audio_share", 1, 0, 1, "Share of the scenes that do"),
+    {0},
+};
+// clang-format on
+
+static au_status build(au_model *model) {
+    const au_config *c = &model->config;
+    AU_NEW(model->arena, au_tcn, t, 1);
+    model->state = t;
+    *t = (au_tcn){.rate = au_config_int(c, "data.sample_rate"),
+                  .bases = au_config_int(c, "tcn.bases"),
+                  .taps = au_config_int(c, "tcn.taps"),
+                  .stride = au_config_int(c, "tcn.stride"),
+                  .channels = au_config_int(c, "tcn.channels"),
+                  .hyper_taps = au_config_int(c, "tcn.hyper_taps"),
+                  .units = au_config_int(c, "tcn.adaptor_units"),
+                  .order = au_config_int(c, "tcn.direction_order"),
+                  .block_count = au_config_int(c, "tcn.stacks") * au_config_int(c, "tcn.layers"),
+                  .propagates = au_config_flag(c, "tcn.propagation"),
+                  .quadrature = au_config_flag(c, "tcn.quadrature"),
+                  .input_gain = (float)au_config_real(c, "tcn.input_gain"),
+                  .poses = au_config_int(c, "data.poses")};
+    t->tick = t->rate / AU_POSE_RATE;
+    t->code = t->order ? (t->order + 1) * (t->order + 1) : AU_POSE_CODE;
+    t->filter_rows = t->hyper_taps * (au_config_is(c, "tcn.hyperconvolution", "dense") ? t->channels : 1) + 1;
+    int longest = au_config_int(c, "loss.longest_fft");
+    if (t->rate % AU_POSE_RATE) return au_config_refuse(c, "data.sample_rate", "a multiple of 120");
+    if (t->tick % t->stride)
+        return au_config_refuse(c, "tcn.stride",
+                                au_format(model->arena, "a divisor of the %d samples between poses", t->tick));
+    if (t->taps < t->stride || t->taps >= t->poses * t->tick)
+        return au_config_refuse(c, "tcn.taps", "at least tcn.stride, and less than an example");
+    if (longest & (longest - 1)) return au_config_refuse(c, "loss.longest_fft", "a power of 2");
+    return au_tcn_declare(model);
+}
+
+static au_tensor *loss(au_model *model, au_tensor *const *inputs) {
+    return au_stft_loss(model->tape, au_tcn_forward(model, inputs), inputs[2],
+                        au_config_int(&model->config, "loss.longest_fft"), 4);
+}
+
+const au_model_type au_tcn_type = {
+    .name = "tcn",
+    .keys = KEYS,
+    .losses = (const char *const[]){"train_loss", NULL},
+    .inference_prefix = "",
+    .score_name = "val_error_db",
+    .score_label = "Validation error, dB (minus the SNR)",
+    .build = build,
+    .load_data = au_tcn_load_data,
+    .prepare = au_tcn_prepare,
+    .train_step = au_tcn_train_step,
+    .loss = loss,
+    .validate = au_tcn_validate,
+    .baselines = au_tcn_baselines,
+    .open_renderer = au_tcn_open_renderer,
+};
