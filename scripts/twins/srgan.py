@@ -1,12 +1,13 @@
-"""The SRGAN in PyTorch. Cubes are [batch, 5, channels, i, j]; parameters carry Auricle's names and layouts."""
+"""The SRGAN in PyTorch. Cubes are [5, batch, i, j, channels], so that the side panels are one channels-last batch."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 from torch.nn import functional
+
+from twins.common import Maker, Twin
 
 CRITIC_WIDTHS = (1, 1, 2, 2, 4, 4, 8, 8)
 CRITIC_STRIDES = (1, 1, 1, 2, 1, 2, 1, 2)
@@ -29,7 +30,7 @@ class Sizes:
 
 
 def pad_cube(x: Tensor) -> Tensor:
-    """Gnomonic padding: along j, and then along i from the result."""
+    """Gnomonic padding of [batch, 5, channels, i, j]: along j, and then along i from the result."""
     p0, p1, p2, p3, top = x.unbind(1)
     above = [top[..., 0], top[..., -1, :], top[..., -1].flip(-1), top[..., 0, :].flip(-1), p2[..., -1].flip(-1)]
     below = [p0[..., 0], p1[..., 0], p2[..., 0], p3[..., 0], p0[..., -1]]
@@ -44,88 +45,100 @@ def pad_cube(x: Tensor) -> Tensor:
 
 def shuffle(x: Tensor) -> Tensor:
     """Pixel shuffle by 2, with channels ordered (row, column, channel)."""
-    torch_order = x.unflatten(2, (4, -1)).transpose(2, 3).flatten(2, 3)
-    return functional.pixel_shuffle(torch_order, 2)
+    return x.unflatten(4, (2, 2, -1)).transpose(3, 4).flatten(4, 5).flatten(2, 3)
 
 
-class Srgan:
-    """Both networks from 20 directions, and their training step. Tensors are made on first use by `make`."""
+class Srgan(Twin):
+    """Both networks from 20 directions, and their training step."""
 
-    def __init__(self, sizes: Sizes, make: Callable[[str, tuple[int, ...]], Tensor]) -> None:
+    def __init__(self, sizes: Sizes, make: Maker) -> None:
+        super().__init__(make)
         self.sizes = sizes
-        self.make = make
-        self.tensors: dict[str, Tensor] = {}
-        self.optimisers: dict[str, torch.optim.Adam] = {}
+        self.halos: dict[tuple[int, int], Tensor] = {}
 
-    def tensor(self, name: str, *shape: int) -> Tensor:
-        if name not in self.tensors:
-            self.tensors[name] = self.make(name, shape).requires_grad_(not name.endswith("running"))
-        return self.tensors[name]
+    def banks(self, name: str, *shape: int) -> tuple[Tensor, Tensor]:
+        """The side panels' tensor and the top's. Each is a leaf, so that their gradients need no stacking."""
+        if f"{name}#0" not in self.tensors:
+            for bank, part in enumerate(self.make(name, (2, *shape))):
+                self.tensors[f"{name}#{bank}"] = part.clone().requires_grad_()
+        return self.tensors[f"{name}#0"], self.tensors[f"{name}#1"]
+
+    def state(self) -> dict[str, Tensor]:
+        parts = super().state()
+        whole = {name: tensor for name, tensor in parts.items() if "#" not in name}
+        return whole | {n[:-2]: torch.stack([t, parts[n[:-1] + "1"]]) for n, t in parts.items() if n.endswith("#0")}
+
+    def pad(self, x: Tensor) -> Tensor:
+        """One gather, by an index that pad_cube makes once."""
+        _, batch, edge, _, channels = x.shape
+        if (batch, edge) not in self.halos:
+            rows = torch.arange(5 * batch * edge * edge, device=x.device).view(5, batch, 1, edge, edge)
+            self.halos[batch, edge] = pad_cube(rows.transpose(0, 1)).transpose(0, 1).flatten()
+        return x.flatten(0, 3).index_select(0, self.halos[batch, edge]).view(5 * batch, edge + 2, edge + 2, channels)
 
     def conv(self, name: str, x: Tensor, out: int, bias: bool, stride: int = 1) -> Tensor:
-        weight = self.tensor(f"{name}/weight", 2, out, 3, 3, x.shape[2]).permute(0, 1, 4, 2, 3)
-        biases = self.tensor(f"{name}/bias", 2, out).unbind() if bias else (None, None)
-        x = pad_cube(x)
-        sides = functional.conv2d(x[:, :4].flatten(0, 1), weight[0], biases[0], stride)
-        top = functional.conv2d(x[:, 4], weight[1], biases[1], stride)
-        return torch.cat([sides.unflatten(0, (-1, 4)), top[:, None]], 1)
+        weights = self.banks(f"{name}/weight", out, 3, 3, x.shape[-1])
+        biases = self.banks(f"{name}/bias", out) if bias else (None, None)
+        panels = self.pad(x).permute(0, 3, 1, 2).split(4 * x.shape[1])
+        results = [functional.conv2d(panels[i], weights[i].permute(0, 3, 1, 2), biases[i], stride) for i in range(2)]
+        return torch.cat(results).permute(0, 2, 3, 1).unflatten(0, (5, -1))
 
-    def norm(self, name: str, x: Tensor) -> Tensor:
-        channels = x.shape[2]
-        scale, shift = self.tensor(f"{name}/scale", channels), self.tensor(f"{name}/shift", channels)
-        mean, variance = self.tensor(f"{name}/running", 2, channels)
-        return functional.batch_norm(x.flatten(0, 1), mean, variance, scale, shift, training=True).view(x.shape)
-
-    def prelu(self, name: str, x: Tensor) -> Tensor:
-        return functional.prelu(x, self.tensor(f"{name}/slope", 1))
-
-    def dense(self, name: str, x: Tensor, out: int) -> Tensor:
-        return functional.linear(x, self.tensor(f"{name}/weight", out, x.shape[1]), self.tensor(f"{name}/bias", out))
+    def normed(self, name: str, x: Tensor) -> Tensor:
+        return self.norm(name, x.flatten(0, 1).permute(0, 3, 1, 2)).permute(0, 2, 3, 1).unflatten(0, (5, -1))
 
     def generate(self, x: Tensor) -> Tensor:
         width = self.sizes.width
-        head = x = self.prelu("generator/head", self.conv("generator/head", x, width, True))
+        head = x = self.prelu("generator/head/slope", self.conv("generator/head", x, width, True))
         for block in range(self.sizes.blocks):
             name = f"generator/block{block}"
-            y = self.prelu(name, self.norm(f"{name}/first_norm", self.conv(f"{name}/first", x, width, False)))
-            x = x + self.norm(f"{name}/second_norm", self.conv(f"{name}/second", y, width, False))
-        x = head + self.norm("generator/trunk_norm", self.conv("generator/trunk", x, width, False))
+            y = self.normed(f"{name}/first_norm", self.conv(f"{name}/first", x, width, False))
+            y = self.conv(f"{name}/second", self.prelu(f"{name}/slope", y), width, False)
+            x = x + self.normed(f"{name}/second_norm", y)
+        x = head + self.normed("generator/trunk_norm", self.conv("generator/trunk", x, width, False))
         for doubling in range(3):
             name = f"generator/doubling{doubling}"
-            x = self.prelu(name, shuffle(self.conv(name, x, 4 * width, True)))
+            x = self.prelu(f"{name}/slope", shuffle(self.conv(name, x, 4 * width, True)))
         return functional.softplus(self.conv("generator/tail", x, 2 * self.sizes.bins, True))
 
-    def judge(self, x: Tensor, label: float) -> Tensor:
+    def judge(self, x: Tensor) -> Tensor:
         for i, (factor, stride) in enumerate(zip(CRITIC_WIDTHS, CRITIC_STRIDES, strict=True)):
             x = self.conv(f"discriminator/conv{i}", x, factor * self.sizes.critic_width, i == 0, stride)
-            x = functional.leaky_relu(self.norm(f"discriminator/norm{i}", x) if i else x, 0.2)
-        x = self.dense("discriminator/hidden", x.permute(0, 1, 3, 4, 2).flatten(1), x.shape[2])
-        logits = self.dense("discriminator/verdict", functional.leaky_relu(x, 0.2), 1)
-        return functional.binary_cross_entropy_with_logits(logits, torch.full_like(logits, label))
+            x = functional.leaky_relu(self.normed(f"discriminator/norm{i}", x) if i else x, 0.2)
+        x = self.dense("discriminator/hidden", x.transpose(0, 1).flatten(1), x.shape[-1])
+        return self.dense("discriminator/verdict", functional.leaky_relu(x, 0.2), 1)
 
-    def minimise(self, network: str, rate: float, loss: Tensor) -> None:
-        learned = [t for name, t in self.tensors.items() if name.startswith(network) and t.requires_grad]
-        if network not in self.optimisers:
-            self.optimisers[network] = torch.optim.Adam(learned, rate)
-        self.optimisers[network].zero_grad()
-        torch.autograd.backward(loss, inputs=learned)
-        self.optimisers[network].step()
+    def content(self, generated: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
+        s = self.sizes
+        error = 20 * torch.log10(generated / target)
+        lsd = error.square().mean(-1).sqrt().mean()
+        ild = (error[..., : s.bins] - error[..., s.bins :]).abs().mean()
+        scores = (lsd - s.lsd[0]) / s.lsd[1] + (ild - s.ild[0]) / s.ild[1]
+        return lsd, scores * math.hypot(s.lsd[1], s.ild[1]) + s.lsd[0] + s.ild[0]
 
-    def step(self, target: Tensor, with_generator: bool) -> dict[str, float]:
-        """One update from magnitudes on the full cube."""
+    def compile(self) -> None:
+        for name in ("generate", "judge", "content"):
+            self.__dict__[name] = torch.compile(getattr(self, name))
+
+    def freeze_critic(self, frozen: bool) -> None:
+        for tensor in self.optimisers["discriminator"].param_groups[0]["params"]:
+            tensor.requires_grad_(not frozen)
+
+    def update(self, target: Tensor, with_generator: bool) -> dict[str, Tensor]:
+        """One update from magnitudes on the full cube. The generator's forward pass serves both halves."""
         s = self.sizes
         with torch.set_grad_enabled(with_generator):
-            generated = self.generate(target[..., ::8, ::8])
-        critic_loss = self.judge(target, 1) + self.judge(generated.detach(), 0)
+            generated = self.generate(target[:, :, ::8, ::8].contiguous())
+        real, fake = self.judge(target), self.judge(generated.detach())
+        critic_loss = functional.softplus(-real).mean() + functional.softplus(fake).mean()
         self.minimise("discriminator", s.discriminator_rate, critic_loss)
-        losses = {"discriminator_loss": critic_loss.item()}
+        torch.clear_autocast_cache()
+        losses = {"discriminator_loss": critic_loss.detach()}
         if not with_generator:
             return losses
-        error = 20 * torch.log10(generated / target)
-        lsd = error.square().mean(2).sqrt().mean()
-        ild = (error[:, :, : s.bins] - error[:, :, s.bins :]).abs().mean()
-        scores = (lsd - s.lsd[0]) / s.lsd[1] + (ild - s.ild[0]) / s.ild[1]
-        content = scores * math.hypot(s.lsd[1], s.ild[1]) + s.lsd[0] + s.ild[0]
-        loss = s.content_weight * content + s.adversarial_weight * self.judge(generated, 1)
+        self.freeze_critic(True)
+        lsd, content = self.content(generated, target)
+        loss = s.content_weight * content + s.adversarial_weight * functional.softplus(-self.judge(generated)).mean()
         self.minimise("generator", s.generator_rate, loss)
-        return losses | {"train_lsd_db": lsd.item(), "generator_loss": loss.item()}
+        self.freeze_critic(False)
+        torch.clear_autocast_cache()
+        return losses | {"train_lsd_db": lsd.detach(), "generator_loss": loss.detach()}

@@ -5,7 +5,7 @@ import pytest
 import sofar
 from helpers import grid, read, responses, run, run_json, unit_vectors, write_listener, write_sofa
 
-COMMANDS = ["train", "subsample", "upsample", "eval", "inspect", "bench", "selftest"]
+COMMANDS = ["train", "subsample", "upsample", "render", "extract", "eval", "export", "inspect", "bench", "selftest"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -38,6 +38,7 @@ def test_ari_baselines(measured, tmp_path, inputs, linear, decibels):
         "selection_1": 6.89,
         "selection_2": 7.74,
         "mean_listener": 5.12,
+        "kriging": {320: 2.49, 80: 3.57, 20: 4.03}[inputs],
     }
     found = summary(tmp_path)["baselines"]
     assert decibels < found.pop("sh") < 5.9  # above barycentric, as in the paper, and no worse than its figure from 20

@@ -39,6 +39,8 @@ TEST(lower_precisions_are_used_and_pass_their_own_tolerance) {
 
 TEST(ten_srgan_steps_match_pytorch) { check_ten_srgan_steps("cuda", NULL); }
 
+static void ten_steps(void **name) { check_ten_steps(*name, "cuda"); }
+
 TEST(a_steady_step_never_waits_for_the_stream) {
     AU_SCOPE(scope);
     au_model *model = open_narrow_srgan(&scope, "cuda", "optimiser.clip=1");
@@ -85,6 +87,7 @@ int main(void) {
         cmocka_unit_test(the_op_table_passes_with_cublas_alone),
         cmocka_unit_test(lower_precisions_are_used_and_pass_their_own_tolerance),
         cmocka_unit_test(ten_srgan_steps_match_pytorch),
+        TEN_STEPS_OF_EACH(ten_steps),
         cmocka_unit_test(a_steady_step_never_waits_for_the_stream),
         cmocka_unit_test(an_upload_longer_than_the_ring_arrives_whole),
         cmocka_unit_test(host_code_that_touches_device_memory_faults),

@@ -1,21 +1,22 @@
 #include "tests/models/ten_steps.h"
 
+#include "base/json.h"
 #include "models/srgan/srgan.h"
 #include "tests/testing.h"
 #include "train/run.h"
 
-#include <cJSON.h>
-
 enum { LISTENERS = 4 };
 
-static void delete_json(void *json) { cJSON_Delete(json); }
-
-static const cJSON *fixture_part(au_arena *arena, const char *name) {
+static const cJSON *read_fixture(au_arena *arena, const char *name) {
     char *text = NULL;
-    assert_ok(au_text_read(arena, "tests/fixtures/srgan_steps.json", &text));
+    assert_ok(au_text_read(arena, au_format(arena, "tests/fixtures/%s_steps.json", name), &text));
     cJSON *json = cJSON_Parse(text);
-    assert_ok(au_defer(arena, delete_json, json));
-    return cJSON_GetObjectItem(json, name);
+    assert_ok(au_json_own(arena, json));
+    return json;
+}
+
+static double number_at(const cJSON *array, int index) {
+    return cJSON_GetNumberValue(cJSON_GetArrayItem(array, index));
 }
 
 /* As in scripts/make_fixtures.py. */
@@ -28,27 +29,34 @@ static float *noise(au_arena *arena, const char *name, long count, float centre,
 }
 
 static float *initial(au_arena *arena, const au_tensor *t) {
-    float centre = au_has_suffix(t->name, "scale") || au_has_suffix(t->name, "running") ? 1
-                   : au_has_suffix(t->name, "slope")                                    ? 0.25f
-                                                                                        : 0;
-    return noise(arena, t->name, t->count, centre, 0.08f);
+    if (!strcmp(t->name, "pinn/weights")) return noise(arena, t->name, t->count, 0, 0.8f);
+    bool one = au_has_suffix(t->name, "scale") || au_has_suffix(t->name, "scales") ||
+               au_has_suffix(t->name, "running") || au_has_suffix(t->name, "gain");
+    return noise(arena, t->name, t->count, one ? 1 : au_has_suffix(t->name, "slope") ? 0.25f : 0, 0.08f);
 }
 
-au_model *open_narrow_srgan(au_arena *arena, const char *device, const char *setting) {
+au_model *open_fixture_model(au_arena *arena, const char *name, const char *device, const char *setting) {
+    const cJSON *fixture = read_fixture(arena, name);
     au_config config = {.arena = arena};
-    for (const cJSON *item = fixture_part(arena, "config")->child; item; item = item->next)
+    for (const cJSON *item = cJSON_GetObjectItem(fixture, "config")->child; item; item = item->next)
         assert_ok(au_config_assign(&config, item->valuestring, "fixture"));
     if (setting) assert_ok(au_config_assign(&config, setting, "test"));
     au_model *model = NULL;
     assert_ok(au_model_open(arena, config, device, &model));
     assert_ok(au_params_create(&model->params, "", NULL));
-    for (int i = 0; i < model->params.tensors.count; i++)
-        au_write(model->engine, model->params.tensors.items[i], initial(arena, model->params.tensors.items[i]));
-    au_srgan *s = model->state;
-    float statistics[5];
-    const cJSON *stored = fixture_part(arena, "statistics");
-    for (int i = 0; i < 5; i++) statistics[i] = (float)cJSON_GetArrayItem(stored, i)->valuedouble;
-    au_write(model->engine, s->statistics_buffer, statistics);
+    for (int i = 0; i < model->params.tensors.count; i++) {
+        au_tensor *tensor = model->params.tensors.items[i];
+        const cJSON *given = cJSON_GetObjectItem(cJSON_GetObjectItem(fixture, "buffers"), tensor->name);
+        float *values = initial(arena, tensor);
+        for (int k = 0; given && k < tensor->count; k++) values[k] = (float)number_at(given, k);
+        au_write(model->engine, tensor, values);
+    }
+    return model;
+}
+
+au_model *open_narrow_srgan(au_arena *arena, const char *device, const char *setting) {
+    au_model *model = open_fixture_model(arena, "srgan", device, setting);
+    const au_srgan *s = model->state;
     model->examples = model->data.train_count = LISTENERS;
     model->data.train = au_alloc(arena, LISTENERS, sizeof(au_listener_data));
     for (int i = 0; i < LISTENERS; i++)
@@ -73,11 +81,50 @@ static void check_change(au_model *model, const au_tensor *tensor, const cJSON *
     assert_near(projection, cJSON_GetArrayItem(expected, 1)->valuedouble, 0.05 * norm);
 }
 
+static void check_changes(au_model *model, const cJSON *fixture) {
+    for (int i = 0; i < model->params.tensors.count; i++) {
+        const au_tensor *tensor = model->params.tensors.items[i];
+        const cJSON *expected = cJSON_GetObjectItem(cJSON_GetObjectItem(fixture, "changes"), tensor->name);
+        if (expected)
+            check_change(model, tensor, expected);
+        else if (!tensor->is_buffer)
+            fail_with("PyTorch's twin has no %s", tensor->name);
+    }
+}
+
+void check_ten_steps(const char *name, const char *device) {
+    AU_SCOPE(scope);
+    const cJSON *fixture = read_fixture(&scope, name);
+    au_model *model = open_fixture_model(&scope, name, device, NULL);
+    assert_ok(au_model_optimise_all(model, false));
+    model->tape->recording = model->tape->training = true;
+    for (int step = 0; step < 10; step++) {
+        au_tensor *inputs[AU_MOST_PORTS] = {0};
+        int count = 0;
+        for (const cJSON *input = cJSON_GetObjectItem(fixture, "inputs")->child; input; input = input->next, count++) {
+            au_shape shape = {cJSON_GetArraySize(input->child)};
+            for (int axis = 0; axis < shape.rank; axis++) shape.size[axis] = (int)number_at(input->child, axis);
+            inputs[count] =
+                au_input(model->tape, shape,
+                         noise(&scope, au_format(&scope, "input%d of %d", count, step), au_shape_count(shape),
+                               (float)number_at(input, 1), (float)number_at(input, 2)));
+        }
+        float found = NAN;
+        au_tensor *loss = model->type->loss(model, inputs);
+        assert_ok(au_minimise(&model->optimisers[0], model->tape, loss, 1, true));
+        assert_ok(au_model_finish(model, loss, &found));
+        double expected = number_at(cJSON_GetObjectItem(fixture, "steps"), step);
+        assert_near(found, expected, 1e-4 * expected);
+    }
+    check_changes(model, fixture);
+}
+
 void check_ten_srgan_steps(const char *device, const char *setting) {
     AU_SCOPE(scope);
     au_model *model = open_narrow_srgan(&scope, device, setting);
+    const cJSON *fixture = read_fixture(&scope, "srgan");
     int step = 0;
-    for (const cJSON *losses = fixture_part(&scope, "steps")->child; losses; losses = losses->next, step++) {
+    for (const cJSON *losses = cJSON_GetObjectItem(fixture, "steps")->child; losses; losses = losses->next, step++) {
         float sums[AU_MOST_FIGURES];
         AU_RUN(model->engine->device, fill, AU_MOST_FIGURES, 0, model->loss_sums);
         assert_ok(au_train_update(model, (int[]){step % 2 * 2, step % 2 * 2 + 1}, 2, step));
@@ -88,11 +135,5 @@ void check_ten_srgan_steps(const char *device, const char *setting) {
         }
     }
     assert_int_equal(step, 10);
-    const cJSON *changes = fixture_part(&scope, "changes");
-    assert_int_equal(cJSON_GetArraySize(changes), model->params.tensors.count - 1);
-    for (int i = 0; i < model->params.tensors.count; i++) {
-        const au_tensor *tensor = model->params.tensors.items[i];
-        if (!au_has_suffix(tensor->name, "statistics"))
-            check_change(model, tensor, cJSON_GetObjectItem(changes, tensor->name));
-    }
+    check_changes(model, fixture);
 }
