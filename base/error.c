@@ -23,3 +23,9 @@ au_status au_blame(au_status status, const char *where) {
     if (status != AU_OK) au_set_error("%s: %s", where, message);
     return status;
 }
+
+void au_keep_failure(au_status status, char *kept, unsigned long size) {
+    if (status == AU_OK) return;
+#pragma omp critical(au_failure)
+    snprintf(kept, size, "%s", au_last_error());
+}

@@ -19,6 +19,9 @@ void au_set_error(const char *format, ...) AU_PRINTF(1);
 /* Puts "where: " before the message if `status` is a failure, and passes the status on. */
 au_status au_blame(au_status status, const char *where);
 
+/* In a parallel loop: copies a failure's message, which is the thread's own, to `kept`, which the threads share. */
+void au_keep_failure(au_status status, char *kept, unsigned long size);
+
 #define AU_TRY(call)                        \
     do {                                    \
         au_status tried_ = (call);          \

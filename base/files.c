@@ -153,12 +153,18 @@ au_status au_output_commit(const au_output *output) {
 }
 
 au_status au_file_write(const char *path, const void *bytes, size_t size) {
+    AU_NEED(bytes);
+    return au_file_write_pieces(path, &(au_bytes){bytes, size}, 1);
+}
+
+au_status au_file_write_pieces(const char *path, const au_bytes *pieces, int count) {
     AU_SCOPE(scope);
     au_output output;
-    AU_NEED(bytes);
     AU_TRY(au_output_begin(&scope, path, &output));
     FILE *file = fopen(output.temporary, "wbe");
-    int cause = !file || fwrite(bytes, 1, size, file) != size ? errno : 0;
+    int cause = file ? 0 : errno;
+    for (int i = 0; file && !cause && i < count; i++)
+        cause = fwrite(pieces[i].at, 1, pieces[i].size, file) != pieces[i].size ? errno : 0;
     if (file && fclose(file) && !cause) cause = errno;
     return cause ? au_fail("%s: cannot write: %s", path, strerror(cause)) : au_output_commit(&output);
 }

@@ -34,6 +34,13 @@ au_status au_output_claim(const au_output *output, size_t bytes);
 au_status au_output_commit(const au_output *output);
 au_status au_file_write(const char *path, const void *bytes, size_t size);
 
+typedef struct {
+    const void *at;
+    size_t size;
+} au_bytes;
+
+au_status au_file_write_pieces(const char *path, const au_bytes *pieces, int count);
+
 /* Removes the unfinished outputs that killed processes left in a folder that we hold the lock of. */
 void au_remove_unfinished(const char *folder);
 

@@ -23,6 +23,7 @@ RUNS(square, in[0])
 RUNS(sqrt, in[0], 0.1f)
 RUNS(smooth_l1, au_affine(tape, in[0], 2, 0))
 RUNS(dropout, in[0], 0.3f)
+RUNS(arcsine, au_affine(tape, in[0], 0.9f, 0))
 RUNS(add, in[0], in[1])
 RUNS(subtract, in[0], in[1])
 RUNS(multiply, in[0], in[1])
@@ -80,6 +81,7 @@ const au_op_case au_op_cases[] = {
     CASE(square, "small", {S(17)}),
     CASE(sqrt, "small", {S(9, 37)}, .positive = true),
     CASE(smooth_l1, "both branches", {S(9, 37)}),
+    CASE(arcsine, "small", {S(9, 37)}),
     CASE(dropout, "small", {S(11, 101)}, .quick = true),
     CASE(add, "same shape", {S(3, 5, 7), S(3, 5, 7)}),
     CASE(add, "row, threaded", {S(901, 37), S(37)}, .quick = true),

@@ -33,7 +33,7 @@ struct cli_arguments {
 };
 
 extern const cli_command cli_train, cli_subsample, cli_upsample, cli_eval, cli_inspect, cli_bench, cli_selftest,
-    cli_render, cli_extract;
+    cli_render, cli_extract, cli_export;
 
 au_status cli_parse(au_arena *arena, const cli_command *command, int count, char **words, cli_arguments *arguments);
 void cli_print_help(const cli_command *command);

@@ -12,7 +12,7 @@ static void add_rate(cJSON *json, const au_benchmark *b, double operations, doub
     if (b->peak > 0) cJSON_AddNumberToObject(json, "share_of_peak", operations / seconds / b->peak);
 }
 
-static au_status print_as_json(const au_benchmark *b) {
+static au_status print_as_json(const au_benchmark *b, double real_time) {
     static const char *const passes[] = {"forward", "input_gradient", "weight_gradient"};
     cJSON *json = cJSON_CreateObject();
     cJSON_AddStringToObject(json, "device", b->device);
@@ -20,6 +20,7 @@ static au_status print_as_json(const au_benchmark *b) {
     cJSON_AddNumberToObject(json, "peak_gflops", b->peak / 1e9);
     cJSON_AddNumberToObject(json, "peak_memory_bytes", b->peak_memory_bytes);
     add_rate(cJSON_AddObjectToObject(json, "cycle"), b, b->cycle_operations, b->cycle_seconds);
+    cJSON_AddNumberToObject(json, "render_times_real_time", real_time);
     cJSON *layers = cJSON_AddArrayToObject(json, "layers");
     for (const au_layer_timing *t = b->layers; t < b->layers + b->layer_count; t++) {
         cJSON *layer = cJSON_CreateObject();
@@ -39,12 +40,31 @@ static void print_time(const au_benchmark *b, double operations, double seconds)
         printf("      ");
 }
 
+static au_status bench_workload(au_arena *arena, const cli_arguments *arguments, const au_list *settings) {
+    const char *name = cli_value(arguments, "--workload");
+    au_workload_timing t;
+    AU_TRY(au_bench_workload(arena, name, arguments->device, settings, &t));
+    if (!cli_value(arguments, "--json")) {
+        printf("%s on %s: %.4g ms, in %.3f GB\n", name, t.device, 1e3 * t.seconds, t.peak_memory_bytes / 1e9);
+        return AU_OK;
+    }
+    cJSON *json = cJSON_CreateObject();
+    cJSON_AddStringToObject(json, "workload", name);
+    cJSON_AddStringToObject(json, "device", t.device);
+    cJSON_AddNumberToObject(json, "seconds", t.seconds);
+    cJSON_AddNumberToObject(json, "peak_memory_bytes", t.peak_memory_bytes);
+    return cli_print_json(json);
+}
+
 static au_status bench(au_arena *arena, const cli_arguments *arguments) {
     au_list settings = {0};
     au_benchmark b;
     AU_TRY(cli_values(arena, arguments, "--set", &settings));
+    if (cli_value(arguments, "--workload")) return bench_workload(arena, arguments, &settings);
+    au_workload_timing stream;
     AU_TRY(au_bench(arena, arguments->device, &settings, &b));
-    if (cli_value(arguments, "--json")) return print_as_json(&b);
+    AU_TRY(au_bench_workload(arena, "render", arguments->device, &(au_list){0}, &stream));
+    if (cli_value(arguments, "--json")) return print_as_json(&b, 1 / stream.seconds);
     printf("%s, %d threads\n", b.device, au_threads());
     if (b.peak > 0) printf("Multiply-add peak: %.1f GFLOP/s\n", b.peak / 1e9);
     if (b.peak > 0)
@@ -58,6 +78,7 @@ static au_status bench(au_arena *arena, const cli_arguments *arguments) {
     printf("\n%-34s", "training cycle");
     print_time(&b, b.cycle_operations, b.cycle_seconds);
     printf("  %.0f GFLOP, in %.2f GB\n", b.cycle_operations / 1e9, b.peak_memory_bytes / 1e9);
+    printf("tcn_fast.ini renders at %.0f times real time on one core\n", 1 / stream.seconds);
     return AU_OK;
 }
 
@@ -88,6 +109,7 @@ const cli_command cli_bench = {
     .options =
         {
             {"--set", "KEY=VALUE", "changes the paper's 20 to 1280 config; may be repeated", .repeats = true},
+            {"--workload", "NAME", "time one step alone, of " AU_WORKLOAD_NAMES},
             {"--json", NULL, "print one JSON object"},
         },
     .run = bench,

@@ -106,16 +106,14 @@ static au_status describe_sofa(au_arena *arena, const char *path, cJSON *json) {
 }
 
 static au_status describe_checkpoint(au_arena *arena, const char *path, cJSON *json) {
-    au_store *store = NULL;
-    au_config config;
     au_model *model = NULL;
-    AU_TRY(au_checkpoint_open(arena, path, &store, &config));
-    AU_TRY(au_model_open(arena, config, "cpu", &model));
+    bool resumable = false;
+    AU_TRY(au_model_peek(arena, path, &model, &resumable));
     cJSON_AddStringToObject(json, "model", model->type->name);
     cJSON_AddNumberToObject(json, "parameters", au_params_count(&model->params, ""));
     cJSON_AddNumberToObject(json, "inference_parameters",
                             au_params_count(&model->params, model->type->inference_prefix));
-    cJSON_AddBoolToObject(json, "resumable", au_store_count(store, "run/progress") > 0);
+    cJSON_AddBoolToObject(json, "resumable", resumable);
     return AU_OK;
 }
 
@@ -129,14 +127,13 @@ static void print_fields(const cJSON *json) {
     }
 }
 
-static void delete_json(void *json) { cJSON_Delete(json); }
-
 static au_status inspect(au_arena *arena, const cli_arguments *arguments) {
     const char *path = arguments->operands.items[0];
-    cJSON *json = cJSON_CreateObject();
-    if (!json) return au_fail("out of memory");
-    AU_TRY(au_defer(arena, delete_json, json));
-    AU_TRY((au_is_folder(path) || au_has_suffix(path, ".h5") ? describe_checkpoint : describe_sofa)(arena, path, json));
+    cJSON *json = au_json_object(arena);
+    AU_NEED(json);
+    AU_TRY((au_is_folder(path) || au_has_suffix(path, ".h5") || au_has_suffix(path, ".safetensors")
+                ? describe_checkpoint
+                : describe_sofa)(arena, path, json));
     if (cli_value(arguments, "--json")) return cli_print_json(cJSON_Duplicate(json, true));
     print_fields(json);
     return AU_OK;

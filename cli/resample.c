@@ -46,24 +46,44 @@ static au_status read_sh_options(const cli_arguments *arguments, const char *met
     return AU_OK;
 }
 
+/* The shipped model, unless the file has more or fewer directions than it takes. */
+static au_status choose_default(au_arena *arena, const au_hrtf *sparse, const char **path, const char **method) {
+    AU_SCOPE(scope);
+    au_hrtf distinct;
+    AU_TRY(au_hrtf_distinct(&scope, sparse, &distinct));
+    if (distinct.directions.count >= 3 && distinct.directions.count <= AU_MOST_FOR_SHIPPED_MODEL) {
+        AU_NEED(*path = au_installed_path(arena, AU_SHIPPED_MODEL));
+        return AU_OK;
+    }
+    au_note("the shipped model is for 3 to %d directions, so the method is %s", AU_MOST_FOR_SHIPPED_MODEL,
+            *method = "barycentric");
+    return AU_OK;
+}
+
 static au_status upsample(au_arena *arena, const cli_arguments *arguments) {
     const char *path = cli_value(arguments, "--model"), *method = cli_value(arguments, "--method"),
                *grid = cli_value(arguments, "--grid");
     if (path && method) return au_misuse("--model and --method exclude each other");
     au_sh_options sh;
     AU_TRY(read_sh_options(arguments, method, &sh));
+    au_list prior = {0};
+    AU_TRY(cli_values(arena, arguments, "--prior", &prior));
+    if ((method && !strcasecmp(method, "kriging")) != (prior.count > 0))
+        return au_misuse("--method kriging and --prior FOLDER go together");
     au_hrtf sparse, dense;
     au_directions wanted;
 
     AU_TRY(au_sofa_read_with(arena, arguments->operands.items[0], arguments->reading, &sparse));
     AU_TRY(au_layout(arena, grid ? grid : "cube1280", sparse.directions, &wanted));
+    if (!path && !method) AU_TRY(choose_default(arena, &sparse, &path, &method));
     if (path) {
         au_model *model = NULL;
         AU_TRY(au_model_load(arena, path, arguments->device, &model));
         AU_TRY(au_model_upsample(model, arena, &sparse, wanted, &dense));
         method = model->type->name;
+    } else if (prior.count) {
+        AU_TRY(au_upsample_by_kriging(&prior, arena, &sparse, wanted, &dense));
     } else {
-        if (!method) au_note("no --model or --method was given, so the method is %s", method = "barycentric");
         AU_TRY(au_upsample_by(method, sh, arena, &sparse, wanted, &dense));
     }
     return cli_write_sofa(
@@ -94,13 +114,14 @@ const cli_command cli_upsample = {
     .operands = "IN.sofa",
     .operand_count = 1,
     .summary = "Predicts a listener's responses in directions that were not measured.",
-    .example = "auricle upsample sparse.sofa --model runs/first --grid listener.sofa -o dense.sofa",
+    .example = "auricle upsample my_14_directions.sofa -o dense.sofa",
     .computes = true,
     .reads_sofa = true,
     .options =
         {
-            {"--model", "MODEL", "a run folder or a checkpoint"},
+            {"--model", "MODEL", "a run folder, a checkpoint or a .safetensors file; by default the shipped model"},
             {"--method", "NAME", "in place of a model: " AU_METHOD_NAMES},
+            {"--prior", "FOLDER", "of kriging: the listeners that it learns from; may be repeated", .repeats = true},
             {"--variant", "NAME", "of sh: plain, regularised, dual-band or corrected (the default)"},
             {"--order", "N", "of sh; by default chosen from the input's directions"},
             {"--regularisation", "X", "of sh; by default 0.01 for regularised and corrected, and otherwise 0"},

@@ -1,7 +1,9 @@
 #include "infer/methods.h"
 
 #include "base/log.h"
+#include "base/text.h"
 #include "data/harmonics.h"
+#include "data/kriging.h"
 #include "data/spectra.h"
 #include "data/transfer.h"
 
@@ -52,4 +54,22 @@ au_status au_upsample_by(const char *method, au_sh_options sh, au_arena *arena, 
                        : fit_transfer(arena, sparse, wanted, &sh, dense));
     au_note("spherical harmonics of order %d, with regularisation %g", sh.order, sh.penalty);
     return AU_OK;
+}
+
+au_status au_upsample_by_kriging(const au_list *prior, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                                 au_hrtf *dense) {
+    AU_SCOPE(scope);
+    au_hrtf given, distinct;
+    au_collection data;
+    AU_TRY(au_to_responses(arena, sparse, &given));
+    AU_TRY(au_hrtf_distinct(&scope, &given, &distinct));
+    au_features features = {given.rate, AU_CLAMP(given.samples / 2, 8, 512)};
+    AU_TRY(au_levels_load_set(&scope, prior, &features, &data));
+    AU_NEW(&scope, float, values, au_levels_size(features, distinct.directions.count));
+    AU_NEW(&scope, float, levels, 2L * wanted.count * features.bins);
+    AU_TRY(au_levels_extract(&distinct, features, values));
+    AU_TRY(au_blame(
+        au_krige_from(&data, features, distinct.directions, au_levels_view(features, values).levels, wanted, levels),
+        given.path));
+    return au_levels_to_hrtf(arena, features, levels, &given, wanted, dense);
 }

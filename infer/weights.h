@@ -8,6 +8,10 @@
 #define AU_CHECKPOINT_FORMAT "Auricle checkpoint"
 enum { AU_CHECKPOINT_VERSION = 1 };
 
+/* For au_installed_path. */
+#define AU_SHIPPED_MODEL "share/auricle/weights/anygrid.safetensors"
+enum { AU_MOST_FOR_SHIPPED_MODEL = 500 };
+
 /* `path` is a checkpoint, or a run folder, which means its best one. The config comes back unresolved. */
 au_status au_checkpoint_open(au_arena *arena, const char *path, au_store **store, au_config *config);
 
@@ -16,7 +20,10 @@ au_status au_tensor_load(au_store *store, const char *group, au_model *model, co
 au_status au_tensor_save(au_store *store, const char *group, au_model *model, const au_tensor *tensor,
                          const float *memory);
 
-/* Loads only what prediction needs. */
+/* Declares the model of a run, a checkpoint or a .safetensors file, and loads none of it. */
+au_status au_model_peek(au_arena *arena, const char *path, au_model **model, bool *resumable);
+
+/* Loads only what prediction needs, from any of those. */
 au_status au_model_load(au_arena *arena, const char *path, const char *device, au_model **model);
 
 #endif

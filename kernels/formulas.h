@@ -40,6 +40,7 @@ AU_FORMULA float au_unary_value(au_unary_op op, float x, float p, float q) {
     case AU_SQUARE: return x * x;
     case AU_SQRT: return sqrtf(x + p);
     case AU_SMOOTH_L1: return fabsf(x) < 1 ? 0.5f * x * x : fabsf(x) - 0.5f;
+    case AU_ARCSINE: return asinf(x > 1 ? 1 : x < -1 ? -1 : x);
     default: return NAN;
     }
 }
@@ -59,6 +60,7 @@ AU_FORMULA float au_unary_slope(au_unary_op op, float x, float p, float q) {
     case AU_SQUARE: return 2 * x;
     case AU_SQRT: return x + p == 0 ? 0 : 0.5f / sqrtf(x + p);
     case AU_SMOOTH_L1: return fabsf(x) < 1 ? x : au_sign(x);
+    case AU_ARCSINE: return fabsf(x) >= 1 ? 0 : 1 / sqrtf(1 - x * x);
     default: return NAN;
     }
 }

@@ -32,6 +32,7 @@ typedef enum {
     AU_SQUARE,
     AU_SQRT, /* of x + p; its slope at 0 is taken as 0 */
     AU_SMOOTH_L1,
+    AU_ARCSINE, /* of x held within -1 and 1 */
     AU_UNARY_OPS
 } au_unary_op;
 
@@ -68,7 +69,7 @@ typedef struct {
     /* The same sum as an unpadded convolution over `panels` images, for algorithms that need one. Unset if panels is 0.
      */
     au_index halo; /* [panels, padded[0], padded[1]] */
-    int panels, padded[2], size_out[2], kernel[2], stride[2], dilation[2];
+    int panels, before[2], padded[2], size_out[2], kernel[2], stride[2], dilation[2];
 } au_conv;
 
 #define AU_NORM_EPSILON 1e-5

@@ -1,6 +1,8 @@
 #include "models/model.h"
 
+#include "data/layout.h"
 #include "data/transfer.h"
+#include "models/anygrid/anygrid.h"
 #include "models/field/field.h"
 #include "models/pinn/pinn.h"
 #include "models/restorer/restorer.h"
@@ -9,9 +11,9 @@
 
 #include <strings.h>
 
-static const au_model_type *const TYPES[] = {&au_srgan_type, &au_restorer_type, &au_pinn_type, &au_field_type,
-                                             &au_tcn_type};
-#define TYPE_NAMES "srgan|restorer|pinn|field|tcn"
+static const au_model_type *const TYPES[] = {&au_srgan_type, &au_restorer_type, &au_pinn_type,
+                                             &au_field_type, &au_tcn_type,      &au_anygrid_type};
+#define TYPE_NAMES "srgan|restorer|pinn|field|tcn|anygrid"
 
 // clang-format off
 static const au_key COMMON_KEYS[] = {
@@ -140,4 +142,35 @@ au_augmentation au_draw_augmentation(const au_model *model, au_rng *rng) {
     bool mirror = au_rng_below(rng, 2) && au_config_flag(&model->config, "data.mirror");
     double scaling = log(1 + au_config_real(&model->config, "data.frequency_scaling"));
     return (au_augmentation){mirror, exp(au_rng_uniform(rng, -scaling, scaling))};
+}
+
+au_status au_model_random_inputs(au_model *model, const au_port *ports, int count, au_tensor **inputs) {
+    AU_SCOPE(scope);
+    au_rng rng = au_rng_for(0, "inputs", 0);
+    for (int i = 0; i < count; i++) {
+        AU_NEW(&scope, float, values, au_shape_count(ports[i].shape));
+        for (long k = 0; k < au_shape_count(ports[i].shape); k++) values[k] = (float)au_rng_uniform(&rng, -1, 1);
+        AU_NEED(inputs[i] = au_input(model->tape, ports[i].shape, values));
+    }
+    return AU_OK;
+}
+
+void au_describe_features(au_features features, cJSON *json) {
+    cJSON_AddNumberToObject(json, "sample_rate", features.rate);
+    cJSON_AddNumberToObject(json, "fft_size", 2 * features.bins);
+    cJSON *frequencies = cJSON_AddArrayToObject(json, "frequencies_hz");
+    for (int k = 1; k <= features.bins; k++)
+        cJSON_AddItemToArray(frequencies, cJSON_CreateNumber(k * features.rate / (2 * features.bins)));
+}
+
+au_status au_describe_layout(const char *name, const char *layout, cJSON *json) {
+    AU_SCOPE(scope);
+    au_directions directions;
+    AU_NEED(layout);
+    AU_TRY(au_layout(&scope, layout, (au_directions){0}, &directions));
+    cJSON *list = cJSON_AddArrayToObject(json, name);
+    for (int d = 0; d < directions.count; d++)
+        cJSON_AddItemToArray(
+            list, cJSON_CreateDoubleArray((double[]){au_azimuth(directions.at[d]), au_elevation(directions.at[d])}, 2));
+    return AU_OK;
 }

@@ -3,11 +3,14 @@
 #define AU_MODELS_MODEL_H
 
 #include "base/config.h"
+#include "base/json.h"
 #include "data/collection.h"
+#include "data/cube.h"
 #include "data/renderer.h"
+#include "nn/onnx.h"
 #include "nn/optimiser.h"
 
-enum { AU_MOST_FIGURES = 16, AU_MOST_OPTIMISERS = 2 };
+enum { AU_MOST_FIGURES = 16, AU_MOST_OPTIMISERS = 2, AU_MOST_PORTS = 5 };
 
 /* Named results. `name` is the JSON field, and `label` the row of the closing table. */
 typedef struct {
@@ -58,6 +61,12 @@ typedef struct {
     au_status (*upsample)(au_model *, au_arena *, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense);
     /* A model has either that or this. The renderer does not need the model again. */
     au_status (*open_renderer)(au_model *, au_arena *, au_renderer *);
+
+    /* For export. `ports` gives the network's inputs and then its output, with free axes of `size` items, and returns
+     * the number of inputs. `describe` adds what a program needs to know to make and read them. */
+    int (*ports)(const au_model *, int size, au_port *ports);
+    au_tensor *(*predict)(au_model *, au_tensor *const *inputs);
+    au_status (*describe)(au_model *, cJSON *features);
 } au_model_type;
 
 struct au_model {
@@ -118,5 +127,13 @@ typedef struct {
 
 /* By those keys. Takes two draws. */
 au_augmentation au_draw_augmentation(const au_model *model, au_rng *rng);
+
+/* Seeded values from -1 to 1. */
+au_status au_model_random_inputs(au_model *model, const au_port *ports, int count, au_tensor **inputs);
+
+/* For `describe`: the rate, the FFT's size and the bins' frequencies; and a layout as pairs of azimuth and elevation.
+ */
+void au_describe_features(au_features features, cJSON *json);
+au_status au_describe_layout(const char *name, const char *layout, cJSON *json);
 
 #endif

@@ -59,6 +59,7 @@ static au_status complete(au_engine *engine, au_geometry halo, const int kernel[
     au_geometry table = halo;
     c->panels = halo.sizes[IS_CUBE] ? AU_PANELS : 1;
     for (int axis = 0; axis < 2; axis++) {
+        c->before[axis] = halo.sizes[BEFORE + axis];
         c->padded[axis] = halo.sizes[PADDED + axis];
         c->kernel[axis] = table.sizes[KERNEL + axis] = kernel[axis];
         c->stride[axis] = table.sizes[STRIDE + axis] = AU_MAX(options.stride[axis], 1);

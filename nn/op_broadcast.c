@@ -1,4 +1,5 @@
 /* Arithmetic with broadcasting, and sums: each is the other's adjoint. */
+#include "nn/onnx.h"
 #include "nn/ops.h"
 
 /* Merges a's axes into runs along which b is all there or all 1. Kernels take up to three runs. */
@@ -52,7 +53,7 @@ static au_status binary_backward(au_tape *tape, au_node *node) {
         AU_RUN(tape->device, copy, 1, a->count, dy, 0, da.data, 0, da.add);
     else if (da.data)
         AU_RUN(tape->device, binary, op, shape, dy, b->data, da.data, da.add);
-
+    if (op == AU_ADD && a->count == b->count) return au_pass_gradient(tape, node, b);
     AU_TRY(au_gradient_of(tape, b, &db));
     if (!db.data) return AU_OK;
     /* dy is not read again, so it becomes b's gradient before the sum: dy a for a product, -dy y / b for a quotient. */
@@ -62,6 +63,11 @@ static au_status binary_backward(au_tape *tape, au_node *node) {
         AU_RUN(tape->device, binary, AU_DIVIDE, shape, dy, b->data, dy, false);
     }
     return sum_to_b(tape, shape, op == AU_SUBTRACT || op == AU_DIVIDE ? -1 : 1, dy, db);
+}
+
+static const char *binary_onnx(au_graph *g, const au_node *node) {
+    static const char *const names[] = {"Add", "Sub", "Mul", "Div"};
+    return AU_ONNX(g, names[node->with.broadcast.op], au_onnx_value(g, node->in[0]), au_onnx_value(g, node->in[1]));
 }
 
 static au_tensor *binary(au_tape *tape, au_binary_op op, au_tensor *a, au_tensor *b) {
@@ -74,6 +80,7 @@ static au_tensor *binary(au_tape *tape, au_binary_op op, au_tensor *a, au_tensor
     if (!node) return NULL;
     node->with.broadcast.shape = shape;
     node->with.broadcast.op = op;
+    node->onnx = binary_onnx;
     AU_RUN(tape->device, binary, op, shape, a->data, b->data, node->out.data, false);
     return &node->out;
 }
@@ -92,9 +99,20 @@ static au_status reduce_backward(au_tape *tape, au_node *node) {
     return AU_OK;
 }
 
-static au_tensor *reduce(au_tape *tape, au_tensor *x, au_broadcast view, au_shape shape, bool mean) {
+/* A mean stays a mean, since its axis may be free. */
+static const char *reduce_onnx(au_graph *g, const au_node *node) {
+    const char *x = au_onnx_value(g, node->in[0]);
+    int axis = node->with.broadcast.axis;
+    if (axis < 0) x = AU_ONNX(g, "Reshape", x, AU_ONNX_LONGS(g, -1)), axis = 0;
+    return node->with.broadcast.scale == 1 ? AU_ONNX(g, "ReduceSum", x, AU_ONNX_LONGS(g, axis))
+                                           : AU_ONNX_WITH(g, "ReduceMean", AU_NAMES(x), AU_INTS("axes", axis));
+}
+
+static au_tensor *reduce(au_tape *tape, au_tensor *x, int axis, au_broadcast view, au_shape shape, bool mean) {
     au_node *node = au_node_new(tape, shape, reduce_backward, AU_INPUTS(x));
     if (!node) return NULL;
+    node->onnx = reduce_onnx;
+    node->with.broadcast.axis = axis;
     node->with.broadcast.shape = view;
     node->with.broadcast.scale = mean ? 1 / (float)view.middle : 1;
     AU_RUN(tape->device, reduce, view.outer, view.middle, view.inner, node->with.broadcast.scale, x->data,
@@ -107,12 +125,12 @@ static au_tensor *reduce_axis(au_tape *tape, au_tensor *x, int axis, bool mean) 
     if (!au_around_axis(x, &axis, &view)) return NULL;
     au_shape shape = x->shape;
     shape.size[axis] = 1;
-    return reduce(tape, x, view, shape, mean);
+    return reduce(tape, x, axis, view, shape, mean);
 }
 
 au_tensor *au_sum(au_tape *tape, au_tensor *x, int axis) { return reduce_axis(tape, x, axis, false); }
 au_tensor *au_mean(au_tape *tape, au_tensor *x, int axis) { return reduce_axis(tape, x, axis, true); }
 
 au_tensor *au_mean_all(au_tape *tape, au_tensor *x) {
-    return x ? reduce(tape, x, (au_broadcast){1, x->count, 1, false}, AU_SHAPE(1), true) : NULL;
+    return x ? reduce(tape, x, -1, (au_broadcast){1, x->count, 1, false}, AU_SHAPE(1), true) : NULL;
 }

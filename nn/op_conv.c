@@ -1,5 +1,6 @@
 /* The dense layer and the convolutions: one set of kernels under several geometries. */
 #include "nn/geometry.h"
+#include "nn/onnx.h"
 
 static au_status conv_backward(au_tape *tape, au_node *node) {
     const au_conv *c = &node->with.conv;
@@ -15,6 +16,74 @@ static au_status conv_backward(au_tape *tape, au_node *node) {
     return au_pass_gradient(tape, node, node->in[3]);
 }
 
+/* One bank's weights as [rows, channels of a group, kernel...] and its biases, with any batch norm folded in. */
+static void filters_onnx(au_graph *g, const au_node *node, bool transposed, int bank, const char **names) {
+    const au_conv *c = &node->with.conv;
+    long reads = c->in / c->groups, results = transposed ? c->in : c->out, size = AU_BANK_WEIGHTS(c);
+    const float *w = au_onnx_read(g, &(au_tensor){.count = size, .data = node->in[1]->data + bank * size}, size),
+                *norm = au_onnx_following_norm(g, node);
+    float *weights = au_onnx_read(g, NULL, size), *bias = au_onnx_read(g, node->in[2], c->banks * results);
+    names[0] = names[1] = "";
+    if (!w || !weights || !bias) return;
+    for (long i = 0; i < size; i++) {
+        long row = i / reads / c->taps, tap = i / reads % c->taps, channel = i % reads;
+        long result = transposed ? row / (c->out / c->groups) * reads + channel : row;
+        weights[c->panels ? (row * reads + channel) * c->taps + tap : channel * c->out + row] =
+            w[i] * (norm ? norm[result] : 1);
+    }
+    bias += bank * results;
+    for (long o = 0; norm && o < results; o++) bias[o] = bias[o] * norm[o] + norm[results + o];
+    names[0] = au_onnx_floats(
+        g, c->panels ? AU_SHAPE(c->out, (int)reads, c->kernel[0], c->kernel[1]) : AU_SHAPE(c->in, c->out), weights);
+    names[1] = au_onnx_floats(g, AU_SHAPE((int)results), bias);
+}
+
+/* ONNX wants channels first; runtimes drop the transpositions that cancel. `pads` are before and then after. */
+static const char *image_onnx(au_graph *g, const au_node *node, bool transposed, int bank, const char *x,
+                              const long *pads) {
+    const au_conv *c = &node->with.conv;
+    const char *filters[2];
+    filters_onnx(g, node, transposed, bank, filters);
+    x = AU_ONNX_WITH(g, "Transpose", AU_NAMES(x), AU_INTS("perm", 0, 3, 1, 2));
+    x = AU_ONNX_WITH(g, transposed ? "ConvTranspose" : "Conv", AU_NAMES(x, filters[0], filters[1]),
+                     AU_INT("group", c->groups), AU_INTS("strides", c->stride[0], c->stride[1]),
+                     AU_INTS("dilations", c->dilation[0], c->dilation[1]),
+                     AU_INTS("pads", pads[0], pads[1], pads[2], pads[3]));
+    return AU_ONNX_WITH(g, "Transpose", AU_NAMES(x), AU_INTS("perm", 0, 2, 3, 1));
+}
+
+static const char *padded_onnx(au_graph *g, const au_node *node, bool transposed) {
+    const au_conv *c = &node->with.conv;
+    const au_tensor *unpadded = transposed ? &node->out : node->in[0];
+    bool sequence = unpadded->shape.rank == 3;
+    const char *x = au_onnx_value(g, node->in[0]);
+    long pads[] = {c->before[0], c->before[1], c->padded[0] - c->before[0] - (sequence ? 1 : au_size(unpadded, 1)),
+                   c->padded[1] - c->before[1] - au_size(unpadded, -2)};
+    x = image_onnx(g, node, transposed, 0, sequence ? AU_ONNX(g, "Unsqueeze", x, AU_ONNX_LONGS(g, 1)) : x, pads);
+    return sequence ? AU_ONNX(g, "Squeeze", x, AU_ONNX_LONGS(g, 1)) : x;
+}
+
+static const char *conv_onnx(au_graph *g, const au_node *node) {
+    const au_conv *c = &node->with.conv;
+    if (c->panels == 1) return padded_onnx(g, node, false);
+    const char *x = au_onnx_value(g, node->in[0]), *parts[2];
+    if (!c->panels) {
+        filters_onnx(g, node, false, 0, parts);
+        x = AU_ONNX(g, "Add", AU_ONNX(g, "MatMul", x, parts[0]), parts[1]);
+        return node->in[3] ? AU_ONNX(g, "Add", x, au_onnx_value(g, node->in[3])) : x;
+    }
+    x = au_onnx_gather(g, x, &c->halo, c->in);
+    for (long bank = 0, rows = (long)c->padded[0] * c->padded[1]; bank < 2; bank++) {
+        const char *panels = AU_ONNX(g, "Reshape", au_onnx_slice(g, x, 1, bank * 4 * rows, (4 + bank) * rows),
+                                     AU_ONNX_LONGS(g, -1, c->padded[0], c->padded[1], c->in));
+        parts[bank] = AU_ONNX(g, "Reshape", image_onnx(g, node, false, (int)bank, panels, (long[4]){0}),
+                              AU_ONNX_LONGS(g, -1, bank ? 1 : 4, c->size_out[0], c->size_out[1], c->out));
+    }
+    return AU_ONNX_WITH(g, "Concat", AU_NAMES(parts[0], parts[1]), AU_INT("axis", 1));
+}
+
+static const char *transposed_onnx(au_graph *g, const au_node *node) { return padded_onnx(g, node, true); }
+
 static au_tensor *convolve_onto(au_tape *tape, const au_conv *c, au_tensor *x, au_tensor *weight, au_tensor *bias,
                                 au_tensor *sum, au_shape shape) {
     if (bias && bias->count != (long)c->banks * c->out)
@@ -24,6 +93,8 @@ static au_tensor *convolve_onto(au_tape *tape, const au_conv *c, au_tensor *x, a
     au_node *node = au_node_new(tape, shape, conv_backward, AU_INPUTS(x, weight, bias, sum));
     if (!node) return NULL;
     node->with.conv = *c;
+    node->onnx = conv_onnx;
+    node->absorbs_norm = !sum;
     if (sum) AU_RUN(tape->device, copy, 1, sum->count, sum->data, 0, node->out.data, 0, false);
     AU_RUN(tape->device, conv, c, x->data, weight->data, bias ? bias->data : NULL, node->out.data, sum != NULL);
     return &node->out;
@@ -95,6 +166,8 @@ static au_tensor *convolve_transposed(au_tape *tape, const au_conv *c, au_tensor
     au_node *node = au_node_new(tape, shape, transposed_backward, AU_INPUTS(x, weight, bias));
     if (!node) return NULL;
     node->with.conv = *c;
+    node->onnx = transposed_onnx;
+    node->absorbs_norm = true;
     if (bias)
         AU_RUN(tape->device, binary, AU_SECOND, (au_broadcast){1, node->out.count / c->in, c->in, false}, NULL,
                bias->data, node->out.data, false);

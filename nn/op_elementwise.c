@@ -1,5 +1,8 @@
 /* Ops of one tensor, element by element. Their formulas are in kernels/formulas.h. */
+#include "nn/onnx.h"
 #include "nn/ops.h"
+
+#include <math.h>
 
 static au_status unary_backward(au_tape *tape, au_node *node) {
     au_gradient dx;
@@ -9,10 +12,40 @@ static au_status unary_backward(au_tape *tape, au_node *node) {
     return AU_OK;
 }
 
+static const char *affine_onnx(au_graph *g, const char *x, float scale, float shift) {
+    if (scale != 1) x = AU_ONNX(g, "Mul", x, au_onnx_number(g, scale));
+    return shift != 0 ? AU_ONNX(g, "Add", x, au_onnx_number(g, shift)) : x;
+}
+
+static const char *unary_onnx(au_graph *g, const au_node *node) {
+    const char *x = au_onnx_value(g, node->in[0]);
+    au_unary f = node->with.unary;
+    switch (f.op) {
+    case AU_AFFINE: return affine_onnx(g, x, f.p, f.q);
+    case AU_LEAKY_RELU: return au_onnx_leaky(g, x, f.p);
+    case AU_TANH_OF: return AU_ONNX(g, "Tanh", x);
+    case AU_SIGMOID: return AU_ONNX(g, "Sigmoid", x);
+    case AU_SOFTPLUS: return AU_ONNX(g, "Softplus", x);
+    case AU_SILU: return AU_ONNX(g, "Mul", x, AU_ONNX(g, "Sigmoid", x));
+    case AU_SINE: return AU_ONNX(g, "Sin", affine_onnx(g, x, f.p, f.q));
+    case AU_EXPONENTIAL: return AU_ONNX(g, "Exp", affine_onnx(g, x, f.p, 0));
+    case AU_DECIBELS:
+        return affine_onnx(g, AU_ONNX(g, "Log", AU_ONNX(g, "Max", x, au_onnx_number(g, f.p))), 20 / (float)M_LN10, 0);
+    case AU_ABS: return AU_ONNX(g, "Abs", x);
+    case AU_SQUARE: return AU_ONNX(g, "Mul", x, x);
+    case AU_SQRT: return AU_ONNX(g, "Sqrt", affine_onnx(g, x, 1, f.p));
+    default: break;
+    }
+    const char *held = AU_ONNX(g, "Clip", x, au_onnx_number(g, -1), au_onnx_number(g, 1));
+    if (f.op == AU_ARCSINE) return AU_ONNX(g, "Asin", held);
+    return AU_ONNX(g, "Mul", held, AU_ONNX(g, "Sub", x, affine_onnx(g, held, 0.5f, 0))); /* smooth L1 */
+}
+
 static au_tensor *unary(au_tape *tape, au_tensor *x, au_unary_op op, float p, float q) {
     au_node *node = x ? au_node_new(tape, x->shape, unary_backward, AU_INPUTS(x)) : NULL;
     if (!node) return NULL;
     node->with.unary = (au_unary){op, p, q};
+    node->onnx = unary_onnx;
     AU_RUN(tape->device, unary, node->with.unary, x->count, x->data, node->out.data, false);
     return &node->out;
 }
@@ -36,6 +69,8 @@ au_tensor *au_square(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SQU
 au_tensor *au_sqrt(au_tape *tape, au_tensor *x, float offset) { return unary(tape, x, AU_SQRT, offset, 0); }
 au_tensor *au_smooth_l1(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SMOOTH_L1, 0, 0); }
 
+au_tensor *au_arcsine(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_ARCSINE, 0, 0); }
+
 static au_status prelu_backward(au_tape *tape, au_node *node) {
     au_tensor *x = node->in[0], *slope = node->in[1];
     au_gradient dx;
@@ -48,11 +83,16 @@ static au_status prelu_backward(au_tape *tape, au_node *node) {
     return AU_OK;
 }
 
+static const char *prelu_onnx(au_graph *g, const au_node *node) {
+    return AU_ONNX(g, "PRelu", au_onnx_value(g, node->in[0]), au_onnx_value(g, node->in[1]));
+}
+
 au_tensor *au_prelu(au_tape *tape, au_tensor *x, au_tensor *slope) {
     if (!x || !slope) return NULL;
     if (slope->count != 1) return au_refuse_shapes("prelu", "one slope", slope, NULL);
     au_node *node = au_node_new(tape, x->shape, prelu_backward, AU_INPUTS(x, slope));
     if (!node) return NULL;
+    node->onnx = prelu_onnx;
     AU_RUN(tape->device, prelu, x->count, x->data, slope->data, node->out.data);
     return &node->out;
 }

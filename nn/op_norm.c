@@ -1,5 +1,8 @@
 /* Batch norm, fused with its activation. Only the input and the moments are kept for the backward step. */
+#include "nn/onnx.h"
 #include "nn/ops.h"
+
+#include <math.h>
 
 static au_status norm_backward(au_tape *tape, au_node *node) {
     const au_norm *n = &node->with.norm;
@@ -18,6 +21,37 @@ static au_status norm_backward(au_tape *tape, au_node *node) {
     return AU_OK;
 }
 
+/* With its running statistics, batch norm is a factor and a shift for each channel: [2, channels]. */
+static const float *as_affine(au_graph *g, const au_node *node) {
+    long channels = node->with.norm.channels;
+    const float *scale = au_onnx_read(g, node->in[1], channels), *shift = au_onnx_read(g, node->in[2], channels);
+    float *values = au_onnx_read(g, node->in[3], 2 * channels);
+    for (long c = 0; scale && shift && values && c < channels; c++) {
+        float factor = (float)(scale[c] / sqrt(values[channels + c] + AU_NORM_EPSILON));
+        values[channels + c] = shift[c] - values[c] * factor;
+        values[c] = factor;
+    }
+    return values;
+}
+
+static const char *norm_onnx(au_graph *g, const au_node *node) {
+    const char *x = au_onnx_value(g, node->in[0]);
+    const au_node *source = au_node_of(node->in[0]);
+    if (!source->absorbs_norm || au_onnx_sole_reader(g, source) != node) {
+        int channels = node->with.norm.channels;
+        const float *values = as_affine(g, node);
+        if (!values) return x;
+        x = AU_ONNX(g, "Add", AU_ONNX(g, "Mul", x, au_onnx_floats(g, AU_SHAPE(channels), values)),
+                    au_onnx_floats(g, AU_SHAPE(channels), values + channels));
+    }
+    return au_onnx_leaky(g, x, node->with.norm.slope);
+}
+
+const float *au_onnx_following_norm(au_graph *g, const au_node *node) {
+    const au_node *reader = au_onnx_sole_reader(g, node);
+    return node->absorbs_norm && reader && reader->onnx == norm_onnx ? as_affine(g, reader) : NULL;
+}
+
 au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float slope) {
     if (!x || !layer.scale || !layer.shift || !layer.running) return NULL;
     int channels = au_size(x, -1);
@@ -26,10 +60,11 @@ au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float
         return au_refuse_shapes("batch_norm", "a scale and a shift for each channel, which learn together", x,
                                 layer.scale);
     }
-    au_node *node = au_node_new(tape, x->shape, norm_backward, AU_INPUTS(x, layer.scale, layer.shift));
+    au_node *node = au_node_new(tape, x->shape, norm_backward, AU_INPUTS(x, layer.scale, layer.shift, layer.running));
     double *sums =
         node ? node->saved = au_take(tape->engine, 2 * (size_t)channels * (sizeof(double) + sizeof(float))) : NULL;
     if (!sums) return NULL;
+    node->onnx = norm_onnx;
     float *moments = (float *)(sums + 2L * channels);
     long rows = x->count / channels;
     au_norm *n = &node->with.norm;

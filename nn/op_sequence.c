@@ -1,5 +1,8 @@
 /* Ops along time: hyperconvolution, and the short-time Fourier transform. */
+#include "nn/onnx.h"
 #include "nn/ops.h"
+
+#include <limits.h>
 
 static au_status hyperconv_backward(au_tape *tape, au_node *node) {
     au_gradient dx, dw;
@@ -12,6 +15,23 @@ static au_status hyperconv_backward(au_tape *tape, au_node *node) {
         AU_RUN(tape->device, hyperconv_backward_weight, &node->with.hyper, node->in[0]->data, node->out.grad, dw.data,
                dw.add);
     return AU_OK;
+}
+
+/* Each tap is the input, delayed and cut into stretches, times that tap's rows of the filters. */
+static const char *hyperconv_onnx(au_graph *g, const au_node *node) {
+    au_hyper h = node->with.hyper;
+    long reads = h.depthwise ? 1 : h.in;
+    const char *filters = au_onnx_value(g, node->in[1]), *y = au_onnx_slice(g, filters, 2, h.taps * reads, INT_MAX);
+    for (int tap = 0; tap < h.taps; tap++) {
+        const char *x = au_onnx_value(g, node->in[0]);
+        long lag = AU_HYPER_LAG(h, tap);
+        if (lag) x = au_onnx_slice(g, AU_ONNX(g, "Pad", x, AU_ONNX_LONGS(g, 0, lag, 0, 0, 0, 0)), 1, 0, -lag);
+        x = au_onnx_reshape(g, x, AU_SHAPE(0, 0, h.stretch, h.in), 1);
+        y = AU_ONNX(g, "Add", y,
+                    AU_ONNX(g, h.depthwise ? "Mul" : "MatMul", x,
+                            au_onnx_slice(g, filters, 2, tap * reads, (tap + 1) * reads)));
+    }
+    return au_onnx_reshape(g, y, node->out.shape, 1);
 }
 
 au_tensor *au_hyperconv(au_tape *tape, au_tensor *x, au_tensor *filters, int taps, int dilation) {
@@ -32,6 +52,7 @@ au_tensor *au_hyperconv(au_tape *tape, au_tensor *x, au_tensor *filters, int tap
     au_node *node = au_node_new(tape, AU_SHAPE(au_size(x, 0), frames, out), hyperconv_backward, AU_INPUTS(x, filters));
     if (!node) return NULL;
     node->with.hyper = h;
+    node->onnx = hyperconv_onnx;
     AU_RUN(tape->device, hyperconv, &h, x->data, filters->data, node->out.data);
     return &node->out;
 }

@@ -1,17 +1,31 @@
 /* Ops that rearrange elements. */
 #include "nn/geometry.h"
+#include "nn/onnx.h"
+
+/* Unless another axis was left open, the first is; otherwise it is kept. */
+static const char *reshape_onnx(au_graph *g, const au_node *node) {
+    const char *x = au_onnx_value(g, node->in[0]);
+    if (node->with.free_axis) return au_onnx_reshape(g, x, node->out.shape, node->with.free_axis);
+    long sizes[AU_MOST_AXES] = {-1};
+    for (int axis = 1; axis < node->out.shape.rank; axis++) sizes[axis] = node->out.shape.size[axis];
+    return AU_ONNX(g, "Reshape", x, au_onnx_longs(g, node->out.shape.rank, sizes));
+}
 
 au_tensor *au_reshape(au_tape *tape, au_tensor *x, au_shape shape) {
     if (!x) return NULL;
+    int free_axis = 0;
     for (int i = 0; i < shape.rank; i++) {
         if (shape.size[i] != -1) continue;
+        free_axis = i;
         shape.size[i] = 1;
         shape.size[i] = (int)(x->count / au_shape_count(shape));
         break;
     }
     if (au_shape_count(shape) != x->count)
         return au_refuse_shapes("reshape", "the same number of elements", x, &(au_tensor){.shape = shape});
-    return au_view(tape, x, shape);
+    au_tensor *y = au_view(tape, x, shape);
+    if (y) au_node_of(y)->onnx = reshape_onnx, au_node_of(y)->with.free_axis = free_axis;
+    return y;
 }
 
 static au_status slice_backward(au_tape *tape, au_node *node) {
@@ -23,6 +37,12 @@ static au_status slice_backward(au_tape *tape, au_node *node) {
     return AU_OK;
 }
 
+static const char *slice_onnx(au_graph *g, const au_node *node) {
+    int axis = node->with.part.axis, count = au_size(&node->out, axis);
+    long first = node->with.part.first / (node->with.part.width / count);
+    return au_onnx_slice(g, au_onnx_value(g, node->in[0]), axis, first, first + count);
+}
+
 au_tensor *au_slice(au_tape *tape, au_tensor *x, int axis, int first, int count) {
     au_broadcast view;
     if (!au_around_axis(x, &axis, &view)) return NULL;
@@ -32,6 +52,8 @@ au_tensor *au_slice(au_tape *tape, au_tensor *x, int axis, int first, int count)
     shape.size[axis] = count;
     au_node *node = au_node_new(tape, shape, slice_backward, AU_INPUTS(x));
     if (!node) return NULL;
+    node->onnx = slice_onnx;
+    node->with.part.axis = axis;
     long width = count * view.inner;
     node->with.part.rows = view.outer;
     node->with.part.width = width;
@@ -56,6 +78,11 @@ static au_status concat_backward(au_tape *tape, au_node *node) {
     return AU_OK;
 }
 
+static const char *concat_onnx(au_graph *g, const au_node *node) {
+    return AU_ONNX_WITH(g, "Concat", AU_NAMES(au_onnx_value(g, node->in[0]), au_onnx_value(g, node->in[1])),
+                        AU_INT("axis", node->with.part.axis));
+}
+
 au_tensor *au_concat(au_tape *tape, au_tensor *a, au_tensor *b, int axis) {
     au_broadcast view;
     if (!b || !au_around_axis(a, &axis, &view)) return NULL;
@@ -65,6 +92,8 @@ au_tensor *au_concat(au_tape *tape, au_tensor *a, au_tensor *b, int axis) {
     shape.size[axis] += a->shape.size[axis];
     au_node *node = au_node_new(tape, shape, concat_backward, AU_INPUTS(a, b));
     if (!node) return NULL;
+    node->onnx = concat_onnx;
+    node->with.part.axis = axis;
     long rows = node->with.part.rows = view.outer, left = a->count / rows, right = b->count / rows;
     AU_RUN(tape->device, copy, rows, left, a->data, left, node->out.data, left + right, false);
     AU_RUN(tape->device, copy, rows, right, b->data, right, node->out.data + left, left + right, false);
@@ -80,12 +109,19 @@ static au_status gather_backward(au_tape *tape, au_node *node) {
     return AU_OK;
 }
 
+static const char *gather_onnx(au_graph *g, const au_node *node) {
+    int width = (int)(node->out.count / au_size(&node->out, 0) / node->with.index->count);
+    return au_onnx_reshape(g, au_onnx_gather(g, au_onnx_value(g, node->in[0]), node->with.index, width),
+                           node->out.shape, 0);
+}
+
 /* Rearranges the rows of each item by a geometry. */
 static au_tensor *gather(au_tape *tape, au_tensor *x, au_geometry geometry, au_shape shape) {
     const au_index *index = au_index_for(tape->engine, geometry);
     au_node *node = index ? au_node_new(tape, shape, gather_backward, AU_INPUTS(x)) : NULL;
     if (!node) return NULL;
     node->with.index = index;
+    node->onnx = gather_onnx;
     AU_RUN(tape->device, gather, index, shape.size[0], (int)(x->count / shape.size[0] / index->rows_in), x->data,
            node->out.data);
     return &node->out;

@@ -21,6 +21,7 @@ au_tensor *au_abs(au_tape *tape, au_tensor *x);
 au_tensor *au_square(au_tape *tape, au_tensor *x);
 au_tensor *au_sqrt(au_tape *tape, au_tensor *x, float offset); /* of x + offset */
 au_tensor *au_smooth_l1(au_tape *tape, au_tensor *x);
+au_tensor *au_arcsine(au_tape *tape, au_tensor *x);
 au_tensor *au_dropout(au_tape *tape, au_tensor *x, float rate); /* x itself unless the tape is training */
 
 /* The result has a's shape. b, aligned at the last axis, may be 1 along one run of a's axes, or along all but one run.

@@ -96,6 +96,7 @@ au_tensor *au_view(au_tape *tape, au_tensor *x, au_shape shape) {
     node->out.data = x->data;
     node->out.wants_grad = x->wants_grad;
     node->out.base = owner_of(x);
+    node->in[0] = x;
     return &node->out;
 }
 

@@ -33,12 +33,15 @@ typedef struct au_tensor {
 
 typedef struct au_tape au_tape;
 typedef struct au_node au_node;
+typedef struct au_graph au_graph;
 
 struct au_node {
     au_tensor out, *in[AU_MOST_INPUTS];
-    au_status (*backward)(au_tape *, au_node *); /* NULL if nothing was recorded */
-    void *saved;                                 /* pool memory that the backward step reads */
-    bool kept;                                   /* its backward step does not free its data */
+    au_status (*backward)(au_tape *, au_node *);      /* NULL if nothing was recorded */
+    const char *(*onnx)(au_graph *, const au_node *); /* its ONNX form; NULL for an op that serves training only */
+    void *saved;                                      /* pool memory that the backward step reads */
+    bool kept;                                        /* its backward step does not free its data */
+    bool absorbs_norm;                                /* its ONNX form folds in a batch norm that follows */
     union {
         au_conv conv;
         au_norm norm;
@@ -47,13 +50,16 @@ struct au_node {
         au_stft_shape stft;
         au_unary unary;
         const au_index *index;
+        int free_axis; /* of a view: the one whose size was left open */
         struct {
             au_broadcast shape;
             au_binary_op op;
             float scale;
+            int axis; /* of a sum; -1 for all */
         } broadcast;
         struct {
             long rows, width, stride, first;
+            int axis;
         } part;
         struct {
             uint64_t key;
@@ -116,6 +122,9 @@ bool au_around_axis(const au_tensor *x, int *axis, au_broadcast *view);
 
 /* Another shape for x's memory and gradient. */
 au_tensor *au_view(au_tape *tape, au_tensor *x, au_shape shape);
+
+/* The node that made a tensor; not for parameters. */
+static inline au_node *au_node_of(au_tensor *tensor) { return (au_node *)tensor; }
 
 /* Where to write a tensor's gradient; `data` is NULL if none is wanted. With `add`, it already holds a part. */
 typedef struct {

@@ -1,8 +1,7 @@
 /* The HRTF field's config keys, its data, and its entry in the table of models. */
 #include "models/field/field.h"
 
-#include "data/barycentric.h"
-#include "data/layout.h"
+#include "data/held_out.h"
 #include "eval/lap.h"
 #include "nn/losses.h"
 
@@ -99,8 +98,9 @@ static au_tensor *input_directions(au_arena *arena, au_tape *tape, au_directions
     return values ? au_input(tape, AU_SHAPE(1, directions.count, 3), values) : NULL;
 }
 
-static au_status predict(au_model *model, au_directions known, const float *given, au_directions wanted,
+static au_status predict(const au_trial *trial, au_directions known, const float *given, au_directions wanted,
                          float *levels) {
+    au_model *model = trial->context;
     AU_SCOPE(scope);
     const au_siren *s = model->state;
     au_tape *tape = model->tape;
@@ -112,33 +112,11 @@ static au_status predict(au_model *model, au_directions known, const float *give
     return au_model_finish(model, au_affine(tape, y, 1, level), levels);
 }
 
-static au_status interpolate(au_model *model, au_directions known, const float *given, au_directions wanted,
-                             float *levels) {
-    AU_SCOPE(scope);
-    long width = 2L * ((const au_siren *)model->state)->features.bins;
-    au_blend *blends = NULL;
-    AU_TRY(au_barycentric(&scope, known, wanted, AU_NEAREST_THREE, &blends));
-    for (long d = 0; d < wanted.count; d++) au_blend_rows(blends[d], given, width, levels + d * width);
-    return AU_OK;
-}
-
-static au_status score(au_model *model, __typeof__(predict) *method, double *error) {
-    *error = 0;
-    for (int i = 0; i < model->data.val_count; i++) {
-        AU_SCOPE(scope);
-        au_levels l = au_levels_view(((const au_siren *)model->state)->features, model->data.val[i].values);
-        au_directions all, known;
-        int *picks = NULL;
-        AU_TRY(au_levels_directions(&scope, l, &all));
-        AU_TRY(au_layout_picks(&scope, au_config_text(&model->config, "field.layout"), all, &known, &picks));
-        AU_NEW(&scope, float, given, 2L * known.count * l.bins);
-        AU_NEW(&scope, float, levels, 2L * l.count * l.bins);
-        for (long d = 0; d < known.count; d++)
-            memcpy(given + 2 * d * l.bins, au_levels_at(l, picks[d]), 2 * (size_t)l.bins * sizeof(float));
-        AU_TRY(method(model, known, given, all, levels));
-        *error += au_spectral_distance(l.levels, levels, 2L * l.count, l.bins) / model->data.val_count;
-    }
-    return AU_OK;
+static au_status score(au_model *model, au_level_method *method, double *error) {
+    au_features features = ((const au_siren *)model->state)->features;
+    return au_score_held_out(&(au_trial){&model->data, features, au_config_text(&model->config, "field.layout"),
+                                         AU_MOST_DIRECTIONS, features.bins, .context = model},
+                             method, error);
 }
 
 static au_status validate(au_model *model, au_figures *figures) {
@@ -150,8 +128,10 @@ static au_status validate(au_model *model, au_figures *figures) {
 
 static au_status baselines(au_model *model, au_figures *figures) {
     double error = 0;
-    AU_TRY(score(model, interpolate, &error));
+    AU_TRY(score(model, au_barycentric_levels, &error));
     au_add_figure(figures, "barycentric_db", "Barycentric on dB", error);
+    AU_TRY(score(model, au_kriged_levels, &error));
+    au_add_figure(figures, "kriging", "Kriging", error);
     AU_TRY(
         au_score_mean_listener(&model->data, ((const au_siren *)model->state)->features, au_spectral_distance, &error));
     au_add_figure(figures, "mean_listener", "Mean listener", error);
@@ -165,8 +145,23 @@ static au_status upsample(au_model *model, au_arena *arena, const au_hrtf *spars
     AU_NEW(&scope, float, values, au_levels_size(features, sparse->directions.count));
     AU_NEW(&scope, float, levels, 2L * wanted.count * features.bins);
     AU_TRY(au_levels_extract(sparse, features, values));
-    AU_TRY(predict(model, sparse->directions, au_levels_view(features, values).levels, wanted, levels));
+    AU_TRY(predict(&(au_trial){.context = model}, sparse->directions, au_levels_view(features, values).levels, wanted,
+                   levels));
     return au_levels_to_hrtf(arena, features, levels, sparse, wanted, dense);
+}
+
+static int ports(const au_model *model, int size, au_port *list) {
+    int width = 2 * ((const au_siren *)model->state)->features.bins;
+    list[0] = (au_port){"known_directions", AU_SHAPE(size, size + 3, 3), {"batch", "known"}};
+    list[1] = (au_port){"known_db", AU_SHAPE(size, size + 3, width), {"batch", "known"}};
+    list[2] = (au_port){"directions", AU_SHAPE(size, size + 5, 3), {"batch", "wanted"}};
+    list[3] = (au_port){"levels_db", AU_SHAPE(size, size + 5, width), {"batch", "wanted"}};
+    return 3;
+}
+
+static au_status describe(au_model *model, cJSON *json) {
+    au_describe_features(((const au_siren *)model->state)->features, json);
+    return AU_OK;
 }
 
 const au_model_type au_field_type = {
@@ -184,4 +179,7 @@ const au_model_type au_field_type = {
     .validate = validate,
     .baselines = baselines,
     .upsample = upsample,
+    .ports = ports,
+    .predict = au_siren_forward,
+    .describe = describe,
 };

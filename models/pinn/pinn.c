@@ -75,4 +75,7 @@ const au_model_type au_pinn_type = {
     .validate = au_pinn_validate,
     .baselines = au_pinn_baselines,
     .upsample = au_pinn_upsample,
+    .ports = au_pinn_ports,
+    .predict = au_pinn_graph,
+    .describe = au_pinn_describe,
 };

@@ -64,4 +64,9 @@ au_status au_pinn_predict(au_model *model, au_arena *arena, const au_hrtf *known
 au_status au_pinn_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
                            au_hrtf *dense);
 
+/* graph.c: unit vectors [batch, 3] -> [batch, frequencies, ears, real or imaginary] */
+int au_pinn_ports(const au_model *model, int size, au_port *ports);
+au_tensor *au_pinn_graph(au_model *model, au_tensor *const *inputs);
+au_status au_pinn_describe(au_model *model, cJSON *json);
+
 #endif

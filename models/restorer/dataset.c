@@ -1,5 +1,6 @@
 /* Pairs of interpolated and measured spectra, and the scores. */
 #include "base/log.h"
+#include "data/held_out.h"
 #include "eval/lap.h"
 #include "models/restorer/restorer.h"
 
@@ -173,5 +174,9 @@ au_status au_restorer_baselines(au_model *model, au_figures *figures) {
     AU_TRY(au_score_mean_listener(&model->data, ((const au_restorer *)model->state)->features, au_mean_squared_error,
                                   &error));
     au_add_figure(figures, "mean_listener", "Mean listener", error);
+    au_features features = ((const au_restorer *)model->state)->features;
+    AU_TRY(au_score_held_out(&(au_trial){&model->data, features, "octahedron", 199, features.bins, true},
+                             au_kriged_levels, &error));
+    au_add_figure(figures, "kriging", "Kriging (a sample of the directions)", error);
     return AU_OK;
 }

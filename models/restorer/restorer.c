@@ -50,6 +50,20 @@ static au_tensor *loss(au_model *model, au_tensor *const *inputs) {
                      0);
 }
 
+static int ports(const au_model *model, int size, au_port *list) {
+    const au_restorer *r = model->state;
+    int count = 0;
+    list[count++] = (au_port){"interpolated_db", AU_SHAPE(size, 2, r->features.bins), {"batch"}};
+    if (r->cue_count) list[count++] = (au_port){"direction_code", AU_SHAPE(size, r->cue_count), {"batch"}};
+    list[count] = (au_port){"levels_db", list[0].shape, {"batch"}};
+    return count;
+}
+
+static au_status describe(au_model *model, cJSON *json) {
+    au_describe_features(((const au_restorer *)model->state)->features, json);
+    return au_describe_layout("input_directions", "octahedron", json);
+}
+
 const au_model_type au_restorer_type = {
     .name = "restorer",
     .keys = KEYS,
@@ -65,4 +79,7 @@ const au_model_type au_restorer_type = {
     .validate = au_restorer_validate,
     .baselines = au_restorer_baselines,
     .upsample = au_restorer_upsample,
+    .ports = ports,
+    .predict = au_restorer_forward,
+    .describe = describe,
 };

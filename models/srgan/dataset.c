@@ -1,11 +1,14 @@
 /* The listeners as cubes, what is learned from them without gradients, and the baselines. */
 #include "base/log.h"
 #include "data/barycentric.h"
+#include "data/kriging.h"
 #include "data/sh_upsample.h"
 #include "data/signal.h"
 #include "data/spectra.h"
 #include "eval/lap.h"
 #include "models/srgan/srgan.h"
+
+#include <string.h>
 
 /* Comparing every pair would take quadratic time; beyond this many listeners, an even sample stands for them. */
 enum { MOST_PARTNERS = 48 };
@@ -204,6 +207,31 @@ static au_status score_harmonics(const au_srgan *s, const float *cube, double *s
     return AU_OK;
 }
 
+static au_status score_kriging(const au_model *model, double *score) {
+    AU_SCOPE(scope);
+    const au_srgan *s = model->state;
+    const au_collection *data = &model->data;
+    au_kriging k = {.bins = s->features.bins, .listeners = AU_MIN(data->train_count, 4 * MOST_PARTNERS)};
+    long size = cube_size(s), known = (long)s->inputs * s->channels;
+    AU_TRY(au_cube_directions(&scope, s->edge, &k.known));
+    AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &k.wanted));
+    AU_ALLOC(&scope, k.prior, k.listeners * (known + size));
+    AU_NEW(&scope, float, given, data->val_count *known);
+    AU_NEW(&scope, float, cubes, data->val_count *size);
+    for (long i = 0; i < k.listeners; i++) {
+        const float *cube = data->train[i * data->train_count / k.listeners].values;
+        au_srgan_pick_inputs(s, cube, k.prior + i * (known + size));
+        memcpy(k.prior + i * (known + size) + known, cube, (size_t)size * sizeof(float));
+    }
+    for (long i = 0; i < data->val_count; i++) au_srgan_pick_inputs(s, data->val[i].values, given + i * known);
+    AU_TRY(au_krige(&k, data->val_count, given, cubes));
+    *score = 0;
+    for (long i = 0; i < data->val_count; i++)
+        *score +=
+            au_spectral_distance(data->val[i].values, cubes + i * size, AU_CUBE_CELLS, s->channels) / data->val_count;
+    return AU_OK;
+}
+
 au_status au_srgan_baselines(au_model *model, au_figures *figures) {
     AU_SCOPE(scope);
     const au_collection *data = &model->data;
@@ -219,6 +247,9 @@ au_status au_srgan_baselines(au_model *model, au_figures *figures) {
         total += score;
     }
     au_add_figure(figures, "sh", "Spherical harmonics, corrected", total / data->val_count);
+
+    AU_TRY(score_kriging(model, &score));
+    au_add_figure(figures, "kriging", "Kriging", score);
 
     const distances *all = compare_listeners(&scope, model, false);
     AU_NEED(all);

@@ -1,22 +1,20 @@
 /* From input levels to a full cube, and from a sparse file to a dense one. */
 #include "base/log.h"
 #include "data/barycentric.h"
+#include "data/gaussian.h"
+#include "data/kriging.h"
 #include "data/layout.h"
 #include "data/levels.h"
 #include "data/signal.h"
 #include "data/spectra.h"
 #include "models/srgan/srgan.h"
 
-#include <lapacke.h>
 #include <string.h>
 
 static const float DB_UNIT = 10; /* levels enter and leave the network in these */
 static const float LEAST_MAGNITUDE = 1e-10f;
 
-/* How alike a listener's departures from the mean are in two directions. */
-static double correlation(au_direction a, au_direction b) { return 0.3 + 0.7 * exp(-au_angle(a, b) / 0.35); }
-
-/* The weights of a Gaussian process with that correlation. */
+/* The weights of a Gaussian process on the departures from the mean listener. */
 static au_status solve_spread(au_model *model, au_srgan *s) {
     AU_SCOPE(scope);
     au_directions cells, inputs;
@@ -25,10 +23,9 @@ static au_status solve_spread(au_model *model, au_srgan *s) {
     int n = s->inputs;
     AU_NEW(&scope, double, among, n *n);
     AU_NEW(&scope, double, across, AU_CUBE_CELLS *n);
-    for (int i = 0; i < n * n; i++) among[i] = correlation(inputs.at[i / n], inputs.at[i % n]);
-    for (int i = 0; i < AU_CUBE_CELLS * n; i++) across[i] = correlation(cells.at[i / n], inputs.at[i % n]);
-    if (LAPACKE_dposv(LAPACK_COL_MAJOR, 'L', n, AU_CUBE_CELLS, among, n, across, n))
-        return au_fail("the input cells' correlation matrix is singular");
+    for (int i = 0; i < n * n; i++) among[i] = au_departure_correlation(inputs.at[i / n], inputs.at[i % n]);
+    for (int i = 0; i < AU_CUBE_CELLS * n; i++) across[i] = au_departure_correlation(cells.at[i / n], inputs.at[i % n]);
+    AU_TRY(au_gaussian_solve(n, AU_CUBE_CELLS, among, across));
     AU_ALLOC(model->arena, s->spread, AU_CUBE_CELLS * n);
     for (int i = 0; i < AU_CUBE_CELLS * n; i++) s->spread[i] = (float)across[i];
     return AU_OK;
@@ -42,7 +39,7 @@ au_status au_srgan_ready(au_model *model, int capacity) {
     AU_ALLOC(model->arena, s->given, (long)capacity * s->inputs * s->channels);
     AU_ALLOC(model->arena, s->wanted, capacity * cube);
     if (s->residual) {
-        AU_ALLOC(model->arena, s->base, capacity * cube);
+
         AU_ALLOC(model->arena, s->prior, 2 * cube);
         AU_TRY(au_read(model->tape, s->prior_buffer, s->prior));
         AU_TRY(solve_spread(model, s));
@@ -61,49 +58,38 @@ float au_srgan_level(const au_srgan *s, const float *inputs) {
     return au_broad_level(s->features, inputs, 2L * s->inputs);
 }
 
-/* `given` becomes the departures from the mean listener, in deviations; `base` is their interpolation, in dB. */
-static void interpolate_departures(const au_srgan *s, float *given, float *base) {
-    long channels = s->channels;
-    const float *mean = s->prior, *deviation = s->prior + AU_CUBE_CELLS * channels;
-    for (int i = 0; i < s->inputs; i++) {
-        long cell = au_cube_cell(s->edge, i) * channels;
-        for (long k = 0; k < channels; k++)
-            given[i * channels + k] = (given[i * channels + k] - mean[cell + k]) / deviation[cell + k];
-    }
-#pragma omp parallel for
-    for (long cell = 0; cell < AU_CUBE_CELLS; cell++) {
-        float *row = memset(base + cell * channels, 0, (size_t)channels * sizeof(float));
-        for (int i = 0; i < s->inputs; i++) {
-            float weight = s->spread[cell * s->inputs + i];
-#pragma omp simd
-            for (long k = 0; k < channels; k++) row[k] += weight * given[i * channels + k];
-        }
-#pragma omp simd
-        for (long k = 0; k < channels; k++)
-            row[k] = mean[cell * channels + k] + deviation[cell * channels + k] * row[k];
-    }
+/* One half of the prior, its mean or its deviation, at the input cells or at all. */
+static au_tensor *prior_at(au_tape *tape, const au_srgan *s, int half, bool inputs) {
+    AU_SCOPE(scope);
+    if (!inputs) return au_slice(tape, s->prior_buffer, 0, half, 1);
+    float *values = au_alloc(&scope, (size_t)s->inputs * (size_t)s->channels, sizeof(float));
+    if (!values) return NULL;
+    au_srgan_pick_inputs(s, s->prior + (long)half * AU_CUBE_CELLS * s->channels, values);
+    return au_input(tape, AU_SHAPE(s->inputs, s->channels), values);
 }
 
-float au_srgan_stage(au_srgan *s, int slot) {
-    long count = (long)s->inputs * s->channels;
-    float *given = s->given + slot * count, gain = s->statistics.level - au_srgan_level(s, given);
-    for (long i = 0; i < count; i++) {
-        float level = given[i] + gain;
-        given[i] = s->residual      ? level
-                   : s->in_decibels ? (level - s->statistics.level) / DB_UNIT
-                                    : powf(10, level / 20);
-    }
-    if (s->residual) interpolate_departures(s, given, s->base + (long)slot * AU_CUBE_CELLS * s->channels);
-    return gain;
+/* The generator reads the departures from the mean listener, in deviations, and corrects their interpolation. */
+static au_tensor *correct_interpolation(au_tape *tape, const au_srgan *s, au_tensor *given) {
+    au_tensor *departures = au_subtract(tape, given, prior_at(tape, s, 0, true));
+    departures = au_divide(tape, departures, prior_at(tape, s, 1, true));
+    au_tensor *y =
+        au_generate(tape, &s->generator, au_reshape(tape, departures, AU_SHAPE(-1, 5, s->edge, s->edge, s->channels)));
+    au_tensor *spread = au_input(tape, AU_SHAPE(AU_CUBE_CELLS, s->inputs), s->spread);
+    au_tensor *base = au_transpose(tape, au_dense(tape, au_transpose(tape, departures), spread, NULL));
+    base = au_multiply(tape, base, prior_at(tape, s, 1, false));
+    base = au_add(tape, base, prior_at(tape, s, 0, false));
+    return au_add(tape, y, au_reshape(tape, base, AU_SHAPE(-1, 5, AU_CUBE_EDGE, AU_CUBE_EDGE, s->channels)));
 }
 
-au_tensor *au_srgan_forward(au_model *model, int count) {
+au_tensor *au_srgan_forward(au_model *model, au_tensor *given) {
     const au_srgan *s = model->state;
     au_tape *tape = model->tape;
-    au_tensor *y =
-        au_generate(tape, &s->generator, au_input(tape, AU_SHAPE(count, 5, s->edge, s->edge, s->channels), s->given));
-    if (y && s->residual) return au_add(tape, y, au_input(tape, y->shape, s->base));
-    return s->in_decibels ? au_affine(tape, y, DB_UNIT, s->statistics.level) : au_softplus(tape, y);
+    if (s->residual) return correct_interpolation(tape, s, given);
+    au_tensor *x = au_reshape(tape, given, AU_SHAPE(-1, 5, s->edge, s->edge, s->channels));
+    if (!s->in_decibels)
+        return au_softplus(tape, au_generate(tape, &s->generator, au_exp(tape, x, (float)(M_LN10 / 20))));
+    x = au_affine(tape, x, 1 / DB_UNIT, -s->statistics.level / DB_UNIT);
+    return au_affine(tape, au_generate(tape, &s->generator, x), DB_UNIT, s->statistics.level);
 }
 
 au_tensor *au_srgan_levels(au_model *model, au_tensor *generated) {
@@ -111,19 +97,25 @@ au_tensor *au_srgan_levels(au_model *model, au_tensor *generated) {
                                                          : au_decibels(model->tape, generated, LEAST_MAGNITUDE);
 }
 
+au_tensor *au_srgan_graph(au_model *model, au_tensor *const *inputs) {
+    const au_srgan *s = model->state;
+    au_tape *tape = model->tape;
+    if (au_srgan_ready(model, 1) != AU_OK) return NULL;
+    int bins = s->features.bins, first = 0, count = au_broad_band(s->features, &first);
+    au_tensor *band =
+        au_reshape(tape, au_slice(tape, inputs[0], -1, first, count), AU_SHAPE(-1, 1, 2 * s->inputs * count));
+    au_tensor *excess = au_affine(tape, au_mean(tape, band, -1), 1, -s->statistics.level);
+    au_tensor *given = au_subtract(tape, au_reshape(tape, inputs[0], AU_SHAPE(-1, s->inputs, s->channels)), excess);
+    au_tensor *levels = au_reshape(tape, au_srgan_levels(model, au_srgan_forward(model, given)),
+                                   AU_SHAPE(-1, AU_CUBE_CELLS, s->channels));
+    return au_reshape(tape, au_add(tape, levels, excess), AU_SHAPE(-1, AU_CUBE_CELLS, 2, bins));
+}
+
 au_status au_srgan_predict(au_model *model, int count) {
-    AU_SCOPE(scope);
-    au_srgan *s = model->state;
-    AU_NEW(&scope, float, gains, count);
-    for (int i = 0; i < count; i++) gains[i] = au_srgan_stage(s, i);
+    const au_srgan *s = model->state;
     model->tape->recording = model->tape->training = false;
-    au_status status = au_read(model->tape, au_srgan_levels(model, au_srgan_forward(model, count)), s->wanted);
-    au_tape_clear(model->tape);
-    long size = (long)AU_CUBE_CELLS * s->channels;
-    for (int i = 0; i < count; i++) {
-        for (long k = 0; k < size; k++) s->wanted[i * size + k] -= gains[i];
-    }
-    return status;
+    au_tensor *given = au_input(model->tape, AU_SHAPE(count, s->inputs, 2, s->features.bins), s->given);
+    return au_model_finish(model, au_srgan_graph(model, &given), s->wanted);
 }
 
 static void warn_of_far_directions(const au_hrtf *sparse, au_directions inputs) {

@@ -69,6 +69,20 @@ static au_status validate(au_model *model, au_figures *figures) {
     return AU_OK;
 }
 
+static int ports(const au_model *model, int size, au_port *list) {
+    const au_srgan *s = model->state;
+    list[0] = (au_port){"known_db", AU_SHAPE(size, s->inputs, 2, s->features.bins), {"batch"}};
+    list[1] = (au_port){"levels_db", AU_SHAPE(size, AU_CUBE_CELLS, 2, s->features.bins), {"batch"}};
+    return 1;
+}
+
+static au_status describe(au_model *model, cJSON *json) {
+    const au_srgan *s = model->state;
+    au_describe_features(s->features, json);
+    AU_TRY(au_describe_layout("input_directions", au_format(model->arena, "cube%d", s->inputs), json));
+    return au_describe_layout("output_directions", "cube1280", json);
+}
+
 const au_model_type au_srgan_type = {
     .name = "srgan",
     .keys = KEYS,
@@ -83,4 +97,7 @@ const au_model_type au_srgan_type = {
     .validate = validate,
     .baselines = au_srgan_baselines,
     .upsample = au_srgan_upsample,
+    .ports = ports,
+    .predict = au_srgan_graph,
+    .describe = describe,
 };

@@ -47,7 +47,7 @@ typedef struct {
 
     /* One batch on the host. */
     int capacity;
-    float *given, *base, *wanted; /* [capacity, inputs or cells, channels] */
+    float *given, *wanted; /* [capacity, inputs or cells, channels] */
 } au_srgan;
 
 /* network.c */
@@ -71,15 +71,15 @@ void au_srgan_pick_inputs(const au_srgan *s, const float *cube, float *inputs);
 /* The mean level of the input cells from 200 Hz to 7 kHz, which any common sample rate holds. */
 float au_srgan_level(const au_srgan *s, const float *inputs);
 
-/* Turns the input levels in given[slot] into the network's input, and fills base[slot]. Returns the gain applied, in
- * dB. */
-float au_srgan_stage(au_srgan *s, int slot);
-
-/* Runs the generator on the first `count` slots. The result is magnitudes, or levels with `in_decibels`. */
-au_tensor *au_srgan_forward(au_model *model, int count);
+/* Runs the generator on input levels that are at the training set's: [batch, inputs, channels].
+ * The result is magnitudes, or levels with `in_decibels`. */
+au_tensor *au_srgan_forward(au_model *model, au_tensor *given);
 au_tensor *au_srgan_levels(au_model *model, au_tensor *generated);
 
-/* Stages, runs and undoes the gains: the levels of `count` full cubes arrive in `wanted`. */
+/* The whole way at any level: [batch, inputs, 2, bins] -> [batch, cells, 2, bins] */
+au_tensor *au_srgan_graph(au_model *model, au_tensor *const *inputs);
+
+/* The same from `given`, for `count` listeners, to `wanted`. */
 au_status au_srgan_predict(au_model *model, int count);
 au_status au_srgan_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
                             au_hrtf *dense);

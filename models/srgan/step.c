@@ -13,8 +13,10 @@ static au_tensor *draw_examples(au_model *model, au_batch *batch) {
         float *cube = s->wanted + i * size;
         au_augmentation a = au_draw_augmentation(model, &batch->rng);
         au_cube_augment(model->data.train[batch->examples[i]].values, s->features.bins, a.mirror, a.scale, cube);
-        au_srgan_pick_inputs(s, cube, s->given + (long)i * s->inputs * s->channels);
-        float gain = au_srgan_stage(s, i);
+        float *given = s->given + (long)i * s->inputs * s->channels;
+        au_srgan_pick_inputs(s, cube, given);
+        float gain = s->statistics.level - au_srgan_level(s, given);
+        for (int k = 0; k < s->inputs * s->channels; k++) given[k] += gain;
 #pragma omp simd
         for (long k = 0; k < size; k++) cube[k] += gain;
     }
@@ -87,7 +89,8 @@ au_status au_srgan_train_step(au_model *model, au_batch *batch) {
     au_tensor *target = draw_examples(model, batch);
     /* One forward pass of the generator serves both halves of the step. */
     model->tape->recording = generator_learns;
-    au_tensor *generated = au_srgan_forward(model, batch->count);
+    au_tensor *generated =
+        au_srgan_forward(model, au_input(model->tape, AU_SHAPE(batch->count, s->inputs, s->channels), s->given));
     model->tape->recording = true;
     AU_NEED(target && generated);
     if (s->adversarial) AU_TRY(step_discriminator(model, batch, target, generated));

@@ -3,7 +3,6 @@
 #include "eval/binaural.h"
 #include "models/tcn/tcn.h"
 
-#include <stdio.h>
 #include <string.h>
 
 enum { WARM_TICKS = 3 }; /* read before each example, so that its first sound has had 8 m in which to arrive */
@@ -126,11 +125,9 @@ static au_status fill_batch(au_arena *arena, const au_tcn *t, const au_tcn_set *
     AU_ALLOC(arena, a->codes, (long)count * t->poses * t->code);
     char failure[1024] = "";
 #pragma omp parallel for schedule(dynamic)
-    for (int i = 0; i < count; i++) {
-        if (fill_example(t, set, indexes[i], au_rng_for(key, "scene", (uint64_t)indexes[i]), a, i) == AU_OK) continue;
-#pragma omp critical(au_failure)
-        snprintf(failure, sizeof failure, "%s", au_last_error());
-    }
+    for (int i = 0; i < count; i++)
+        au_keep_failure(fill_example(t, set, indexes[i], au_rng_for(key, "scene", (uint64_t)indexes[i]), a, i), failure,
+                        sizeof failure);
     return *failure ? au_fail("%s", failure) : AU_OK;
 }
 

@@ -68,6 +68,24 @@ static au_tensor *loss(au_model *model, au_tensor *const *inputs) {
                         au_config_int(&model->config, "loss.longest_fft"), 4);
 }
 
+static int ports(const au_model *model, int size, au_port *list) {
+    const au_tcn *t = model->state;
+    list[0] = (au_port){"mono", AU_SHAPE(size, size * t->tick, 1), {"batch", "samples"}};
+    list[1] = (au_port){"pose_code", AU_SHAPE(size, size, t->code), {"batch", "poses"}};
+    list[2] = (au_port){"binaural", AU_SHAPE(size, size * t->tick, 2), {"batch", "samples"}};
+    return 2;
+}
+
+static au_status describe(au_model *model, cJSON *json) {
+    const au_tcn *t = model->state;
+    cJSON_AddNumberToObject(json, "sample_rate", t->rate);
+    cJSON_AddNumberToObject(json, "samples_per_pose", t->tick);
+    cJSON_AddNumberToObject(json, "latency_samples", t->taps - t->stride);
+    cJSON_AddNumberToObject(json, "direction_order", t->order);
+    cJSON_AddBoolToObject(json, "propagation", t->propagates);
+    return AU_OK;
+}
+
 const au_model_type au_tcn_type = {
     .name = "tcn",
     .keys = KEYS,
@@ -83,4 +101,7 @@ const au_model_type au_tcn_type = {
     .validate = au_tcn_validate,
     .baselines = au_tcn_baselines,
     .open_renderer = au_tcn_open_renderer,
+    .ports = ports,
+    .predict = au_tcn_forward,
+    .describe = describe,
 };

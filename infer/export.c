@@ -1,0 +1,68 @@
+#include "infer/export.h"
+
+#include "infer/safetensors.h"
+
+static au_status add_pair(au_arena *arena, au_list *metadata, const char *key, const char *value) {
+    AU_TRY(au_list_add(arena, metadata, key));
+    return au_list_add(arena, metadata, value);
+}
+
+static au_status describe(au_arena *arena, au_model *model, const char *format, au_list *metadata) {
+    AU_TRY(add_pair(arena, metadata, "format", format));
+    AU_TRY(add_pair(arena, metadata, "version", au_format(arena, "%d", AU_WEIGHTS_VERSION)));
+    AU_TRY(add_pair(arena, metadata, "model", model->type->name));
+    AU_TRY(add_pair(arena, metadata, "config", au_config_write(arena, &model->config, false)));
+    cJSON *features = au_json_object(arena);
+    AU_NEED(features);
+    AU_TRY(model->type->describe(model, features));
+    for (const cJSON *item = features->child; item; item = item->next)
+        AU_TRY(add_pair(arena, metadata, item->string, au_json_text(arena, item)));
+    return AU_OK;
+}
+
+/* tensors: the inputs, and then the result. */
+static au_status run_example(au_model *model, int size, au_port *ports, au_tensor **tensors, int *input_count) {
+    model->tape->recording = model->tape->training = false;
+    *input_count = model->type->ports(model, size, ports);
+    AU_TRY(au_model_random_inputs(model, ports, *input_count, tensors));
+    AU_NEED(tensors[*input_count] = model->type->predict(model, tensors));
+    return AU_OK;
+}
+
+static void clear_tape(void *tape) { au_tape_clear(tape); }
+
+au_status au_export(au_model *model, const char *path) {
+    AU_SCOPE(scope);
+    au_list metadata = {0}, weights = {0};
+    AU_TRY(au_defer(&scope, clear_tape, model->tape));
+    if (au_has_suffix(path, ".onnx")) {
+        au_port ports[AU_MOST_PORTS];
+        au_tensor *tensors[AU_MOST_PORTS] = {0};
+        int count = 0;
+        AU_TRY(describe(&scope, model, "Auricle ONNX graph", &metadata));
+        AU_TRY(run_example(model, 2, ports, tensors, &count));
+        return au_onnx_write(path, model->tape, tensors, tensors[count], ports, count, &metadata);
+    }
+    if (!au_has_suffix(path, ".safetensors"))
+        return au_misuse("%s: expected a name that ends in .onnx or .safetensors", path);
+    AU_TRY(describe(&scope, model, AU_WEIGHTS_FORMAT, &metadata));
+    for (int i = 0; i < model->params.tensors.count; i++) {
+        const au_tensor *tensor = model->params.tensors.items[i];
+        if (au_has_prefix(tensor, model->type->inference_prefix)) AU_TRY(au_list_add(&scope, &weights, tensor));
+    }
+    return au_safetensors_write(path, model->tape, &weights, &metadata);
+}
+
+au_status au_export_example(au_model *model, const char *path) {
+    AU_SCOPE(scope);
+    au_port ports[AU_MOST_PORTS];
+    au_tensor *tensors[AU_MOST_PORTS] = {0};
+    au_list metadata = {0};
+    int count = 0;
+    AU_TRY(au_defer(&scope, clear_tape, model->tape));
+    AU_TRY(run_example(model, 3, ports, tensors, &count));
+    AU_TRY(add_pair(&scope, &metadata, "format", "Auricle example"));
+    AU_TRY(add_pair(&scope, &metadata, "version", "1"));
+    for (int i = 0; i <= count; i++) tensors[i]->name = ports[i].name;
+    return au_safetensors_write(path, model->tape, &(au_list){(void **)tensors, count + 1}, &metadata);
+}

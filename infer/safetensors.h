@@ -1,0 +1,29 @@
+/* Named float32 tensors and texts in a .safetensors file. */
+#ifndef AU_INFER_SAFETENSORS_H
+#define AU_INFER_SAFETENSORS_H
+
+#include "base/json.h"
+#include "nn/tape.h"
+
+#define AU_WEIGHTS_FORMAT "Auricle weights"
+enum { AU_WEIGHTS_VERSION = 1 };
+
+/* `tensors` are named au_tensors on the tape's device, and `metadata` is keys and values in turn. A checksum of the
+ * values joins them. */
+au_status au_safetensors_write(const char *path, au_tape *tape, const au_list *tensors, const au_list *metadata);
+
+typedef struct {
+    const char *path, *config;
+    const cJSON *header;
+    const char *values;
+    size_t size;
+} au_safetensors;
+
+/* Refuses a file that is not Auricle's weights, is of a newer version, or fails its checksum. */
+au_status au_safetensors_open(au_arena *arena, const char *path, au_safetensors *file);
+au_status au_safetensors_parse(au_arena *arena, const char *bytes, size_t size, const char *path, au_safetensors *file);
+
+/* Points into the file. */
+au_status au_safetensors_find(const au_safetensors *file, const char *name, long count, const void **values);
+
+#endif

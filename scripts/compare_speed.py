@@ -1,0 +1,116 @@
+#!/usr/bin/env python3
+"""Times each model's training step in Auricle and in PyTorch, in turn, on the same shapes, threads and precision.
+
+PyTorch is installed into build/torch-venv unless this Python has it. Each timing is a process of its own, so that
+its peak memory is its own. PyTorch's figures are those of its faster mode: eager, or torch.compile.
+"""
+
+import argparse
+import importlib.util
+import json
+import os
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+SCRIPTS = Path(__file__).resolve().parent
+BUILD = SCRIPTS.parent / "build"
+WORKLOADS = ["srgan", "srgan_bf16", "restorer", "pinn", "tcn"]
+Timing = dict[str, Any]
+
+
+def python_with_torch() -> str:
+    if importlib.util.find_spec("torch"):
+        return sys.executable
+    folder = BUILD / "torch-venv"
+    if not (folder / "ready").exists():
+        print(f"Installing PyTorch into {folder}", file=sys.stderr)
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+        subprocess.run([folder / "bin/pip", "install", "-q", "torch", "numpy"], check=True, stdout=sys.stderr)
+        (folder / "ready").touch()
+    return str(folder / "bin/python")
+
+
+def has_bfloat16(device: str) -> bool:
+    cpus = Path("/proc/cpuinfo")
+    return device.startswith("cuda") or (cpus.exists() and "avx512_bf16" in cpus.read_text())
+
+
+def measure(command: list[str]) -> Timing:
+    done = subprocess.run(command, capture_output=True, text=True, cwd=SCRIPTS)
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr[-2000:]}")
+    timing: Timing = json.loads(done.stdout.splitlines()[-1])
+    return timing
+
+
+def compare(workload: str, python: str, options: argparse.Namespace) -> Timing:
+    name, bfloat16 = workload.removesuffix("_bf16"), workload.endswith("_bf16")
+    if bfloat16 and not has_bfloat16(options.device):
+        return {"workload": workload, "speedup": None, "memory_ratio": None, "skipped": "the CPU has no bfloat16"}
+    common = ["--device", options.device, "--threads", str(options.threads)]
+    twin = [python, "-m", "twins.timing", name, *common, *(["--bfloat16"] if bfloat16 else [])]
+    ours = [str(options.auricle.resolve()), "bench", "--workload", name, "--json", *common]
+    commands = {"auricle": ours + (["--set", "train.precision=bf16"] if bfloat16 else []), "eager": twin}
+    if not options.no_compile:
+        commands["compile"] = [*twin, "--compile"]
+    runs: dict[str, list[Timing]] = {side: [] for side in commands}
+    for turn in range(options.rounds):
+        for side, command in commands.items():
+            print(f"{workload}: {side}, round {turn + 1} of {options.rounds}", file=sys.stderr)
+            runs[side].append(measure(command))
+    seconds = {side: statistics.median(run["seconds"] for run in timings) for side, timings in runs.items()}
+    # The least, since a first round of torch.compile also holds the compiler's work.
+    memory = {side: min(run["peak_memory_bytes"] for run in timings) for side, timings in runs.items()}
+    peer = min((side for side in commands if side != "auricle"), key=lambda side: seconds[side])
+    return {
+        "workload": workload,
+        "speedup": seconds[peer] / seconds["auricle"],
+        "memory_ratio": memory["auricle"] / memory[peer],
+        "pytorch_mode": peer,
+        "pytorch_version": runs[peer][0]["torch"],
+        "device": runs["auricle"][0]["device"],
+        "threads": options.threads,
+        "seconds": seconds,
+        "peak_memory_bytes": memory,
+    }
+
+
+def print_table(results: dict[str, Timing]) -> None:
+    print(f"{'workload':12}{'Auricle':>12}{'PyTorch':>12}  {'mode':8}{'speed-up':>9}{'memory':>9}")
+    for name, r in results.items():
+        if "skipped" in r:
+            print(f"{name:12}skipped: {r['skipped']}")
+            continue
+        mode = r["pytorch_mode"]
+        times = "".join(f"{1e3 * r['seconds'][side]:9.1f} ms" for side in ("auricle", mode))
+        print(f"{name:12}{times}  {mode:8}{r['speedup']:8.2f}x{r['memory_ratio']:9.2f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, epilog="example: scripts/compare_speed.py --only pinn")
+    parser.add_argument("--json", action="store_true", help="print one object for each workload, by name")
+    parser.add_argument("--device", default="cpu", help="cpu, cuda or cuda:N")
+    parser.add_argument("--threads", type=int, default=len(os.sched_getaffinity(0)))
+    parser.add_argument("--rounds", type=int, default=3, help="turns that each side takes")
+    parser.add_argument("--only", nargs="+", choices=WORKLOADS, default=WORKLOADS)
+    parser.add_argument("--no-compile", action="store_true", help="leave out torch.compile, which takes minutes")
+    parser.add_argument("--auricle", type=Path, default=BUILD / "bin/auricle")
+    options = parser.parse_args()
+    if options.rounds < 1 or not options.auricle.exists():
+        parser.error("--rounds must be 1 or more" if options.rounds < 1 else f"{options.auricle} is missing; run make")
+    try:
+        python = python_with_torch()
+        results = {workload: compare(workload, python, options) for workload in options.only}
+    except (RuntimeError, subprocess.CalledProcessError) as error:
+        sys.exit(f"error: {error}")
+    if options.json:
+        print(json.dumps(results, indent=1))
+    else:
+        print_table(results)
+
+
+if __name__ == "__main__":
+    main()
