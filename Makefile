@@ -30,7 +30,7 @@ LIBRARY := $(BUILD)/lib/libauricle.a
 
 .PHONY: all requirements demo test clean
 .PRECIOUS: $(BUILD)/obj/%.o
-all: $(BUILD)/bin/auricle $(BUILD)/bin/train $(BUILD)/share/auricle/configs
+all: $(BUILD)/bin/auricle $(BUILD)/bin/train $(BUILD)/share/auricle/configs $(BUILD)/share/auricle/weights
 
 requirements:
 	@scripts/requirements.sh check build
@@ -53,8 +53,8 @@ $(BUILD)/bin/auricle: $(call objects,$(wildcard cli/*.c)) $(LIBRARY)
 $(BUILD)/bin/train: | $(BUILD)/bin/auricle
 	@ln -sf auricle $@
 
-$(BUILD)/share/auricle/configs:
-	@mkdir -p $(@D) && ln -sfnr configs $@
+$(BUILD)/share/auricle/%:
+	@mkdir -p $(@D) && ln -sfnr $* $@
 
 demo:
 	@scripts/requirements.sh install build

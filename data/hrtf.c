@@ -30,6 +30,17 @@ au_status au_hrtf_select(au_arena *arena, const au_hrtf *source, const int *pick
     return AU_OK;
 }
 
+au_status au_hrtf_distinct(au_arena *arena, const au_hrtf *source, au_hrtf *hrtf) {
+    AU_SCOPE(scope);
+    AU_NEW(&scope, int, picks, source->directions.count);
+    int count = 0;
+    for (int d = 0; d < source->directions.count; d++) {
+        if (au_find_direction((au_directions){source->directions.at, d}, source->directions.at[d]) < 0)
+            picks[count++] = d;
+    }
+    return au_hrtf_select(arena, source, picks, count, hrtf);
+}
+
 au_status au_hrtf_record(au_arena *arena, au_hrtf *hrtf, const char *step) {
     AU_NEED(step);
     const char *before = hrtf->attributes[AU_HISTORY] ? hrtf->attributes[AU_HISTORY] : "";

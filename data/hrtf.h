@@ -39,6 +39,9 @@ au_status au_hrtf_like(au_arena *arena, const au_hrtf *model, au_directions dire
 /* The measurements picks[0], picks[1]... of `source`. */
 au_status au_hrtf_select(au_arena *arena, const au_hrtf *source, const int *picks, int count, au_hrtf *hrtf);
 
+/* The first measurement of each direction. */
+au_status au_hrtf_distinct(au_arena *arena, const au_hrtf *source, au_hrtf *hrtf);
+
 /* Adds a line to the history. */
 au_status au_hrtf_record(au_arena *arena, au_hrtf *hrtf, const char *step);
 

@@ -52,11 +52,21 @@ static au_status extract(const void *features, const au_hrtf *hrtf, float *value
     return au_levels_extract(hrtf, *(const au_features *)features, values);
 }
 
+static au_extractor extractor_of(au_arena *arena, const au_features *features) {
+    return (au_extractor){au_format(arena, "levels 1: %g Hz, %d bins", features->rate, features->bins), 0, extract,
+                          features, count_of};
+}
+
 au_status au_levels_load(au_arena *arena, const au_sources *sources, const au_features *features,
                          au_collection *collection) {
-    au_extractor extractor = {au_format(arena, "levels 1: %g Hz, %d bins", features->rate, features->bins), 0, extract,
-                              features, count_of};
+    au_extractor extractor = extractor_of(arena, features);
     return au_collection_load(arena, sources, &extractor, collection);
+}
+
+au_status au_levels_load_set(au_arena *arena, const au_list *paths, const au_features *features,
+                             au_collection *collection) {
+    au_extractor extractor = extractor_of(arena, features);
+    return au_collection_load_set(arena, &(au_sources){.cache = ""}, paths, &extractor, collection);
 }
 
 au_status au_levels_directions(au_arena *arena, au_levels l, au_directions *directions) {
@@ -67,6 +77,8 @@ au_status au_levels_directions(au_arena *arena, au_levels l, au_directions *dire
 }
 
 void au_augment_pair(const float *pair, int bins, bool mirror, double scale, float gain, float *out) {
+    for (int i = 0; scale == 1 && i < 2 * bins; i++) out[i] = gain + pair[!mirror ? i : i < bins ? i + bins : i - bins];
+    if (scale == 1) return;
     float step = (float)(1 / scale), last = (float)(bins - 1);
     for (int ear = 0; ear < 2; ear++) {
         const float *from = pair + (mirror ? 1 - ear : ear) * bins;
@@ -78,16 +90,22 @@ void au_augment_pair(const float *pair, int bins, bool mirror, double scale, flo
     }
 }
 
+int au_broad_band(au_features features, int *first) {
+    double spacing = features.rate / (2 * features.bins);
+    *first = (int)(200 / spacing);
+    return AU_CLAMP((int)(7000 / spacing), *first + 1, features.bins) - *first;
+}
+
 float au_broad_level(au_features features, const float *rows, long count) {
-    double spacing = features.rate / (2 * features.bins), sum = 0;
-    int first = (int)(200 / spacing), end = AU_CLAMP((int)(7000 / spacing), first + 1, features.bins);
+    double sum = 0;
+    int first = 0, width = au_broad_band(features, &first), end = first + width;
     for (long row = 0; row < count; row++) {
         for (int k = first; k < end; k++) sum += rows[row * features.bins + k];
     }
     return (float)(sum / ((double)count * (end - first)));
 }
 
-static bool same_grid(au_levels a, au_levels b) {
+bool au_same_grid(au_levels a, au_levels b) {
     return a.count == b.count && !memcmp(a.directions, b.directions, 3 * (size_t)a.count * sizeof(float));
 }
 
@@ -99,7 +117,7 @@ au_status au_mean_levels(const au_collection *data, au_features features, au_dir
     for (int i = 0; i < data->train_count; i++) {
         AU_SCOPE(inner);
         au_levels l = au_levels_view(features, data->train[i].values);
-        bool searched = i && same_grid(l, au_levels_view(features, data->train[i - 1].values));
+        bool searched = i && au_same_grid(l, au_levels_view(features, data->train[i - 1].values));
         au_directions own = {0};
         if (!searched) AU_TRY(au_levels_directions(&inner, l, &own));
 #pragma omp parallel for
@@ -120,7 +138,7 @@ au_status au_score_mean_listener(const au_collection *data, au_features features
     *result = 0;
     for (int i = 0; i < data->val_count; i++) {
         au_levels l = au_levels_view(features, data->val[i].values);
-        if (!i || !same_grid(l, au_levels_view(features, data->val[i - 1].values))) {
+        if (!i || !au_same_grid(l, au_levels_view(features, data->val[i - 1].values))) {
             au_directions directions;
             au_arena_free(&scope);
             AU_TRY(au_levels_directions(&scope, l, &directions));

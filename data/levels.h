@@ -22,6 +22,8 @@ au_status au_levels_extract(const au_hrtf *hrtf, au_features features, float *va
 /* A collection of these, with nothing added. */
 au_status au_levels_load(au_arena *arena, const au_sources *sources, const au_features *features,
                          au_collection *collection);
+au_status au_levels_load_set(au_arena *arena, const au_list *paths, const au_features *features,
+                             au_collection *collection);
 
 /* spectra: [directions, 2, bins], without Data.Delay. Bins above the file's band repeat the last within it. */
 au_status au_feature_spectra(const au_hrtf *hrtf, au_features features, float complex *spectra);
@@ -32,12 +34,15 @@ static inline au_direction au_levels_direction(au_levels l, int d) {
 
 static inline const float *au_levels_at(au_levels l, int d) { return l.levels + 2L * d * l.bins; }
 
+bool au_same_grid(au_levels a, au_levels b);
 au_status au_levels_directions(au_arena *arena, au_levels l, au_directions *directions);
 
 /* Copies one direction's [2, bins]. `mirror` swaps the ears; `scale` multiplies every frequency; `gain` is in dB. */
 void au_augment_pair(const float *pair, int bins, bool mirror, double scale, float gain, float *out);
 
-/* The mean of rows: [count, bins] from 200 Hz to 7 kHz, which any common sample rate holds. */
+/* The number of bins from 200 Hz to 7 kHz, which any common sample rate holds; and the mean over them of rows: [count,
+ * bins]. */
+int au_broad_band(au_features features, int *first);
 float au_broad_level(au_features features, const float *rows, long count);
 
 /* The mean listener: [directions, 2, bins], from each training listener's nearest measurement. */

@@ -27,6 +27,9 @@ double au_dot(au_direction a, au_direction b);
 au_direction au_cross(au_direction a, au_direction b); /* not normalised */
 double au_angle(au_direction a, au_direction b);       /* radians */
 
+/* From left to right. */
+static inline au_direction au_mirrored(au_direction d) { return (au_direction){d.x, -d.y, d.z}; }
+
 static inline void au_store_direction(au_direction d, float *xyz) {
     xyz[0] = (float)d.x, xyz[1] = (float)d.y, xyz[2] = (float)d.z;
 }

@@ -1,0 +1,77 @@
+/* The config keys of anygrid, its loss, and its entry in the table of models. */
+#include "models/anygrid/anygrid.h"
+
+#include "nn/losses.h"
+
+// clang-format off
+static const au_key KEYS[] = {
+    AU_INT_KEY("anygrid.units", 64, 1, 4096, "Hidden units of the networks that read the geometry"),
+    AU_INT_KEY("anygrid.channels", 32, 1, 1024, "Channels of the convolutions across frequency"),
+    AU_INT_KEY("anygrid.layers", 5, 0, AU_ANYGRID_MOST_LAYERS, "Those convolutions; the dilation doubles up to 16"),
+    AU_REAL_KEY("loss.ild_weight", 0.5, 0, 1e6, "Weight of the broadband ILD error beside the LSD"),
+    AU_INT_KEY("data.sample_rate", 48000, 32000, 192000, "Rate of the features, in Hz; files are resampled to it"),
+    AU_INT_KEY("data.bins", 128, 16, 512, "Frequency bins for each ear"),
+    AU_INT_KEY("data.layouts", 100, 1, 10000, "Random layouts of each listener in an epoch"),
+    AU_INT_KEY("data.most_known", 200, 3, AU_ANYGRID_MOST_KNOWN, "Directions of the largest of them"),
+    AU_INT_KEY("data.targets", 8, 1, 4096, "Directions predicted from each"),
+    AU_REAL_KEY("data.frequency_scaling", 0, 0, 0.5, "Scale each example's frequencies by up to this fraction, either way"),
+    {0},
+};
+// clang-format on
+
+static au_status build(au_model *model) {
+    const au_config *c = &model->config;
+    AU_NEW(model->arena, au_anygrid, a, 1);
+    model->state = a;
+    a->features = (au_features){au_config_real(c, "data.sample_rate"), au_config_int(c, "data.bins")};
+    a->scored_bins = AU_MIN((int)(40000 / a->features.rate * a->features.bins), a->features.bins - 1);
+    a->depth = au_config_int(c, "anygrid.layers");
+    au_anygrid_declare(model);
+    return AU_OK;
+}
+
+/* levels: [directions * 2, bins] -> the broadband level difference: [directions, 1] */
+static au_tensor *level_difference(au_tape *tape, au_tensor *levels) {
+    au_tensor *power = au_sum(tape, au_exp(tape, levels, (float)(M_LN10 / 10)), -1);
+    au_tensor *ears = au_reshape(tape, au_decibels(tape, power, 1e-30f), AU_SHAPE(-1, 2));
+    return au_dense(tape, ears, au_input(tape, AU_SHAPE(1, 2), (float[]){0.5f, -0.5f}), NULL);
+}
+
+/* After the network's inputs come the estimate that it corrects, and the truth. Bins above 20 kHz count for little. */
+static au_tensor *loss(au_model *model, au_tensor *const *inputs) {
+    const au_anygrid *a = model->state;
+    au_tape *tape = model->tape;
+    au_tensor *levels = au_add(tape, au_anygrid_forward(model, inputs), inputs[4]),
+              *error = au_subtract(tape, levels, inputs[5]);
+    au_tensor *total = au_rms_loss(tape, au_slice(tape, error, 1, 0, a->scored_bins));
+    au_tensor *top = au_rms_loss(tape, au_slice(tape, error, 1, a->scored_bins, a->features.bins - a->scored_bins));
+    total = au_add(tape, total, au_affine(tape, top, 0.02f, 0));
+    au_tensor *truth = level_difference(tape, inputs[5]),
+              *ild = au_distance_loss(tape, AU_ABSOLUTE_ERROR, level_difference(tape, levels), truth);
+    return au_add(tape, total, au_affine(tape, ild, (float)au_config_real(&model->config, "loss.ild_weight"), 0));
+}
+
+static au_status describe(au_model *model, cJSON *json) {
+    au_describe_features(((const au_anygrid *)model->state)->features, json);
+    return AU_OK;
+}
+
+const au_model_type au_anygrid_type = {
+    .name = "anygrid",
+    .keys = KEYS,
+    .losses = (const char *const[]){"train_loss", NULL},
+    .inference_prefix = "",
+    .score_name = "val_lsd_db",
+    .score_label = "Validation LSD, dB, over four layouts",
+    .build = build,
+    .load_data = au_anygrid_load_data,
+    .prepare = au_anygrid_prepare,
+    .train_step = au_anygrid_train_step,
+    .loss = loss,
+    .validate = au_anygrid_validate,
+    .baselines = au_anygrid_baselines,
+    .upsample = au_anygrid_upsample,
+    .ports = au_anygrid_ports,
+    .predict = au_anygrid_forward,
+    .describe = describe,
+};

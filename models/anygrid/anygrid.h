@@ -1,0 +1,113 @@
+/* Upsampling from any directions. A Gaussian process about a learned mean, stretched in frequency to fit the listener,
+ * gives a first estimate. A network weighs the nearest measurements bin by bin, and corrects it across frequency.
+ * A right ear is handled as a left one in the mirrored direction, so a "row" is one ear in one direction. */
+#ifndef AU_MODELS_ANYGRID_ANYGRID_H
+#define AU_MODELS_ANYGRID_ANYGRID_H
+
+#include "data/barycentric.h"
+#include "data/levels.h"
+#include "models/model.h"
+
+extern const au_model_type au_anygrid_type;
+
+enum {
+    AU_PRIOR_CELLS = 2000,
+    AU_ANYGRID_MOST_KNOWN = 2000,
+    AU_ANYGRID_MOST_LAYERS = 12,
+    AU_NEIGHBOURS = 8,
+    AU_ESTIMATES = 4, /* spectra that describe a row */
+    AU_HEADS = 4,     /* and those that describe each of its neighbours */
+    AU_RELATIONS = 13,
+    AU_CONTEXT_ORDER = 5,
+    AU_CONTEXT = 3 + (AU_CONTEXT_ORDER + 1) * (AU_CONTEXT_ORDER + 1)
+};
+
+/* Columns of the prior's timing. Times are in milliseconds. */
+enum { AU_TIMING_ITD, AU_TIMING_ARRIVAL, AU_TIMING_COVERAGE, AU_TIMING_COLUMNS };
+
+/* A direction, and where it and its mirror image lie among the prior's cells. */
+typedef struct {
+    au_direction direction;
+    au_blend cells[2];
+} au_site;
+
+typedef struct {
+    au_features features;
+    int scored_bins; /* those up to 20 kHz */
+    int depth;
+    au_layer context[2], relation[2], attention, stem, convs[AU_ANYGRID_MOST_LAYERS], gains[AU_ANYGRID_MOST_LAYERS],
+        out;
+    au_tensor *places; /* [bins, channels]: tells the convolutions the frequency */
+    au_tensor *mean_buffer, *timing_buffer;
+    float *mean, *timing; /* on the host: [cells, bins] in dB, and [cells, AU_TIMING_COLUMNS] */
+    au_site **sites;      /* in training: [listeners][directions] */
+} au_anygrid;
+
+/* prior.c. A training listener's levels are followed by [directions, 2]: the ITD and the ears' mean arrival. */
+au_status au_measure_timing(const au_hrtf *hrtf, float *timing);
+au_status au_anygrid_fit_prior(au_model *model);
+
+/* Reads the prior back to the host, once. */
+au_status au_anygrid_ready(au_model *model);
+au_status au_locate(au_arena *arena, au_directions directions, au_site **sites);
+
+/* The mean listener's [2, bins] at a site, with every frequency multiplied by `stretch`. */
+void au_anygrid_mean(const au_anygrid *a, const au_site *site, double stretch, float *pair);
+
+/* The stretch at which the mean best explains given: [count, 2, bins], up to an equalisation, below bin `held`. */
+au_status au_anygrid_stretch(const au_anygrid *a, const au_site *sites, int count, const float *given, int held,
+                             double *stretch);
+
+/* process.c */
+
+/* The Gaussian process between measured and wanted directions. */
+typedef struct {
+    const au_site *known, *wanted;
+    int known_count, wanted_count;
+    double *weights;  /* [wanted + 1, known]; the last row gives the mean of a set of measurements */
+    double *variance; /* [wanted]: 0 at a measurement, and near 1 far from all */
+} au_process;
+
+au_status au_process_solve(au_arena *arena, au_process *p);
+
+/* Takes the equalisation that both ears share, common: [bins], out of departures: [known, 2, bins], and interpolates
+ * the rest to spread: [wanted, 2, bins]. */
+void au_process_spread(const au_process *p, int bins, float *departures, float *common, float *spread);
+
+/* The network's inputs, and the estimate that it corrects. */
+typedef struct {
+    float *estimates; /* [rows, bins, AU_ESTIMATES] */
+    float *heads;     /* [rows, AU_NEIGHBOURS, bins, AU_HEADS] */
+    float *relations; /* [rows, AU_NEIGHBOURS, AU_RELATIONS] */
+    float *context;   /* [rows, AU_CONTEXT] */
+    float *base;      /* [rows, bins], dB */
+} au_anygrid_rows;
+
+au_status au_anygrid_rows_open(au_arena *arena, int bins, long count, au_anygrid_rows *rows);
+
+/* Fills two rows for each wanted direction, from row `first`. Bins of `given` from `held` up are not read. */
+au_status au_anygrid_describe_rows(const au_anygrid *a, const au_process *p, const float *given, int held,
+                                   double stretch, const au_anygrid_rows *rows, long first);
+
+/* network.c */
+void au_anygrid_declare(au_model *model);
+int au_anygrid_ports(const au_model *model, int size, au_port *ports);
+void au_anygrid_upload(au_model *model, const au_anygrid_rows *rows, int count, au_tensor **inputs);
+
+/* -> the correction in dB: [rows, bins] */
+au_tensor *au_anygrid_forward(au_model *model, au_tensor *const *inputs);
+
+/* predict.c. levels: [wanted, 2, bins] */
+au_status au_anygrid_predict(au_model *model, au_directions known, const float *given, au_directions wanted,
+                             float *levels);
+au_status au_anygrid_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                              au_hrtf *dense);
+
+/* dataset.c */
+au_status au_anygrid_load_data(au_model *model, const au_sources *sources);
+au_status au_anygrid_prepare(au_model *model, bool fresh);
+au_status au_anygrid_train_step(au_model *model, au_batch *batch);
+au_status au_anygrid_validate(au_model *model, au_figures *figures);
+au_status au_anygrid_baselines(au_model *model, au_figures *figures);
+
+#endif

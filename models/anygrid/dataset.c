@@ -1,0 +1,152 @@
+/* Random layouts of the training listeners, and the scores. */
+#include "data/held_out.h"
+#include "models/anygrid/anygrid.h"
+
+static const char *const LAYOUTS[][2] = {{"lap3", "val_lap3_lsd_db"},
+                                         {"cube5", "val_cube5_lsd_db"},
+                                         {"cube20", "val_cube20_lsd_db"},
+                                         {"cube80", "val_cube80_lsd_db"}};
+enum { SCORED_DIRECTIONS = 199 };
+
+static long count_of(const void *features, const au_hrtf *hrtf) {
+    return au_levels_size(*(const au_features *)features, hrtf->directions.count) + 2L * hrtf->directions.count;
+}
+
+static au_status extract(const void *context, const au_hrtf *hrtf, float *values) {
+    const au_features *features = context;
+    if (hrtf->directions.count < 20)
+        return au_fail("has %d directions, expected a dense measurement to learn from", hrtf->directions.count);
+    AU_TRY(au_levels_extract(hrtf, *features, values));
+    return au_measure_timing(hrtf, values + au_levels_size(*features, hrtf->directions.count));
+}
+
+au_status au_anygrid_load_data(au_model *model, const au_sources *sources) {
+    au_anygrid *a = model->state;
+    au_extractor extractor = {
+        au_format(model->arena, "levels and timing 1: %g Hz, %d bins", a->features.rate, a->features.bins), 0, extract,
+        &a->features, count_of};
+    AU_TRY(au_collection_load(model->arena, sources, &extractor, &model->data));
+    model->examples = model->data.train_count * au_config_int(&model->config, "data.layouts");
+    AU_ALLOC(model->arena, a->sites, model->data.train_count);
+    au_levels previous = {0};
+    for (int i = 0; i < model->data.train_count; i++) {
+        AU_SCOPE(scope);
+        au_levels l = au_levels_view(a->features, model->data.train[i].values);
+        au_directions directions;
+        AU_TRY(au_levels_directions(&scope, l, &directions));
+        if (i && au_same_grid(l, previous))
+            a->sites[i] = a->sites[i - 1];
+        else
+            AU_TRY(au_locate(model->arena, directions, &a->sites[i]));
+        previous = l;
+    }
+    return AU_OK;
+}
+
+au_status au_anygrid_prepare(au_model *model, bool fresh) {
+    AU_TRY(au_anygrid_ready(model));
+    if (fresh && !*au_config_text(&model->config, "train.init_from")) AU_TRY(au_anygrid_fit_prior(model));
+    return au_model_optimise_all(model, fresh);
+}
+
+/* Each direction is the farthest from the others of a few candidates: one gives a random layout, many an even one. */
+static int draw_layout(const au_site *sites, int available, int wanted, au_rng *rng, int *picks) {
+    int candidates = 1 << au_rng_below(rng, 5), count = 0;
+    for (int attempt = 0; count < wanted && attempt < 4 * wanted; attempt++) {
+        double best = 1 - 1e-5;
+        for (int c = 0; c < candidates; c++) {
+            int candidate = au_rng_below(rng, available);
+            double nearest = -1;
+            for (int i = 0; i < count; i++)
+                nearest = AU_MAX(nearest, au_dot(sites[picks[i]].direction, sites[candidate].direction));
+            if (nearest < best) best = nearest, picks[count] = candidate;
+        }
+        count += best < 1 - 1e-5;
+    }
+    return count;
+}
+
+static au_status fill_example(const au_model *model, int listener, au_rng rng, const au_anygrid_rows *rows,
+                              float *truth, long first) {
+    AU_SCOPE(scope);
+    const au_anygrid *a = model->state;
+    au_levels l = au_levels_view(a->features, model->data.train[listener].values);
+    long width = 2L * l.bins;
+    double most = fmax(fmin(au_config_real(&model->config, "data.most_known"), l.count / 2.0), 3), stretch = 1;
+    int known = (int)exp(au_rng_uniform(&rng, log(3), log(most + 1))),
+        targets = au_config_int(&model->config, "data.targets");
+    AU_NEW(&scope, int, picks, known + 1);
+    AU_NEW(&scope, au_site, sites, known + targets);
+    AU_NEW(&scope, float, given, known *width);
+    known = draw_layout(a->sites[listener], l.count, known, &rng, picks);
+    double scale = au_draw_augmentation(model, &rng).scale;
+    for (long i = 0; i < known + targets; i++) {
+        int d = i < known ? picks[i] : au_rng_below(&rng, l.count);
+        sites[i] = a->sites[listener][d];
+        au_augment_pair(au_levels_at(l, d), l.bins, false, scale, 0,
+                        i < known ? given + i * width : truth + first * l.bins + (i - known) * width);
+    }
+    au_process process = {sites, sites + known, known, targets};
+    AU_TRY(au_process_solve(&scope, &process));
+    AU_TRY(au_anygrid_stretch(a, sites, known, given, l.bins, &stretch));
+    return au_anygrid_describe_rows(a, &process, given, l.bins, stretch, rows, first);
+}
+
+au_status au_anygrid_train_step(au_model *model, au_batch *batch) {
+    AU_SCOPE(scope);
+    int bins = ((const au_anygrid *)model->state)->features.bins,
+        each = 2 * au_config_int(&model->config, "data.targets"), count = batch->count * each;
+    au_anygrid_rows rows;
+    AU_TRY(au_anygrid_rows_open(&scope, bins, count, &rows));
+    AU_NEW(&scope, float, truth, (long)count *bins);
+    char failure[1024] = "";
+#pragma omp parallel for schedule(dynamic)
+    for (int i = 0; i < batch->count; i++) {
+        int example = batch->examples[i];
+        au_keep_failure(fill_example(model, example % model->data.train_count,
+                                     au_rng_for(batch->rng.key, "layout", (uint64_t)example), &rows, truth,
+                                     (long)i * each),
+                        failure, sizeof failure);
+    }
+    if (*failure) return au_fail("%s", failure);
+    au_tensor *inputs[6];
+    au_anygrid_upload(model, &rows, count, inputs);
+    inputs[4] = au_input(model->tape, AU_SHAPE(count, bins), rows.base);
+    inputs[5] = au_input(model->tape, AU_SHAPE(count, bins), truth);
+    return au_model_step(model, batch, inputs);
+}
+
+static au_status predict(const au_trial *trial, au_directions known, const float *given, au_directions wanted,
+                         float *levels) {
+    return au_anygrid_predict(trial->context, known, given, wanted, levels);
+}
+
+/* errors: the mean over the layouts, and then each one's. */
+static au_status score(au_model *model, au_level_method *method, double *errors) {
+    const au_anygrid *a = model->state;
+    errors[0] = 0;
+    for (int i = 0; i < AU_COUNT(LAYOUTS); i++) {
+        AU_TRY(au_score_held_out(
+            &(au_trial){&model->data, a->features, LAYOUTS[i][0], SCORED_DIRECTIONS, a->scored_bins, .context = model},
+            method, &errors[i + 1]));
+        errors[0] += errors[i + 1] / AU_COUNT(LAYOUTS);
+    }
+    return AU_OK;
+}
+
+au_status au_anygrid_validate(au_model *model, au_figures *figures) {
+    double errors[AU_COUNT(LAYOUTS) + 1];
+    AU_TRY(score(model, predict, errors));
+    for (int i = 0; i < AU_COUNT(errors); i++)
+        au_add_figure(figures, i ? LAYOUTS[i - 1][1] : model->score_name, NULL, errors[i]);
+    return AU_OK;
+}
+
+au_status au_anygrid_baselines(au_model *model, au_figures *figures) {
+    double errors[AU_COUNT(LAYOUTS) + 1];
+    AU_TRY(score(model, au_barycentric_levels, errors));
+    au_add_figure(figures, "barycentric_db", "Barycentric on dB", errors[0]);
+    AU_TRY(score(model, au_kriged_levels, errors));
+    au_add_figure(figures, "kriging", "Kriging", errors[0]);
+    return AU_OK;
+}

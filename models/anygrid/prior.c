@@ -1,0 +1,189 @@
+/* The mean listener: ears of all sizes stretched to one, with their equalisations taken out, and then averaged. */
+#include "data/itd.h"
+#include "data/layout.h"
+#include "data/signal.h"
+#include "data/spectra.h"
+#include "models/anygrid/anygrid.h"
+
+#include <string.h>
+
+enum { STRETCHES = 21, MOST_COMPARED = 48, ROUNDS = 4 };
+static const double WIDEST_STRETCH = 0.2, USUAL_STRETCH = 0.08; /* natural logarithms */
+
+au_status au_measure_timing(const au_hrtf *hrtf, float *timing) {
+    AU_SCOPE(scope);
+    au_spectra spectra;
+    au_itd_meter meter;
+    AU_TRY(au_spectra_of(&scope, hrtf, &spectra));
+    AU_TRY(au_itd_meter_open(&scope, hrtf->samples, &meter));
+    for (long d = 0; d < hrtf->directions.count; d++) {
+        timing[2 * d + AU_TIMING_ITD] = (float)(1e3 * au_measure_itd(&meter, hrtf, (int)d, true));
+        timing[2 * d + AU_TIMING_ARRIVAL] =
+            (float)(500 * (spectra.delays[2 * d] + spectra.delays[2 * d + 1]) / hrtf->rate);
+    }
+    return AU_OK;
+}
+
+/* Each direction, and then each mirror image. */
+static au_status with_mirrors(au_arena *arena, au_directions directions, au_directions *both) {
+    both->count = 2 * directions.count;
+    AU_ALLOC(arena, both->at, both->count);
+    for (int d = 0; d < directions.count; d++)
+        both->at[d] = directions.at[d], both->at[directions.count + d] = au_mirrored(directions.at[d]);
+    return AU_OK;
+}
+
+au_status au_locate(au_arena *arena, au_directions directions, au_site **sites) {
+    AU_SCOPE(scope);
+    au_directions cells, both;
+    au_blend *blends = NULL;
+    AU_TRY(au_even_directions(&scope, AU_PRIOR_CELLS, &cells));
+    AU_TRY(with_mirrors(&scope, directions, &both));
+    AU_TRY(au_barycentric(&scope, cells, both, AU_NEAREST_THREE, &blends));
+    AU_ALLOC(arena, *sites, directions.count);
+    for (int d = 0; d < directions.count; d++)
+        (*sites)[d] = (au_site){directions.at[d], {blends[d], blends[directions.count + d]}};
+    return AU_OK;
+}
+
+void au_anygrid_mean(const au_anygrid *a, const au_site *site, double stretch, float *pair) {
+    float plain[2 * 512];
+    int bins = a->features.bins;
+    for (long ear = 0; ear < 2; ear++) au_blend_rows(site->cells[ear], a->mean, bins, plain + ear * bins);
+    au_augment_pair(plain, bins, false, stretch, 0, pair);
+}
+
+/* The posterior mean over a grid of stretches. Neighbouring bins and directions are far from independent, so each
+ * row counts as a few observations. Only the pinna's band, 3 to 16 kHz, is compared. */
+au_status au_anygrid_stretch(const au_anygrid *a, const au_site *sites, int count, const float *given, int held,
+                             double *stretch) {
+    AU_SCOPE(scope);
+    long bins = a->features.bins, used = AU_MIN(count, MOST_COMPARED);
+    double spacing = a->features.rate / (2 * (double)bins), errors[STRETCHES], least = INFINITY, sum = 0, total = 0;
+    int first = (int)(3000 / spacing), end = AU_MIN((int)(16000 / spacing), held);
+    AU_NEW(&scope, float, pair, 2 * bins);
+    AU_NEW(&scope, float, sums, bins);
+    for (int s = 0; s < STRETCHES; s++) {
+        double squares = 1e-3;
+        memset(sums, 0, (size_t)bins * sizeof(float));
+        for (long i = 0; i < used; i++) {
+            au_anygrid_mean(a, &sites[i * count / used], exp(WIDEST_STRETCH * (2.0 * s / (STRETCHES - 1) - 1)), pair);
+            const float *measured = given + 2 * (i * count / used) * bins;
+            for (int k = first; k < end; k++) {
+                float left = measured[k] - pair[k], right = measured[bins + k] - pair[bins + k];
+                sums[k] += left + right, squares += (double)left * left + (double)right * right;
+            }
+        }
+        for (int k = first; k < end; k++) squares -= (double)sums[k] * sums[k] / (2.0 * (double)used);
+        least = fmin(least, errors[s] = fmax(squares, 1e-3));
+    }
+    for (int s = 0; s < STRETCHES; s++) {
+        double logarithm = WIDEST_STRETCH * (2.0 * s / (STRETCHES - 1) - 1);
+        double weight =
+            exp(-4 * (double)AU_MIN(used, 24) * (errors[s] / least - 1) - pow(logarithm / USUAL_STRETCH, 2) / 2);
+        sum += weight * logarithm, total += weight;
+    }
+    *stretch = exp(sum / total);
+    return AU_OK;
+}
+
+/* How a listener's directions reach the cells and their mirror images, and how much each of those deserves trust. */
+typedef struct {
+    au_blend *blends;
+    float *trust;
+} reach;
+
+static au_status find_reach(au_arena *arena, au_levels l, reach *r) {
+    AU_SCOPE(scope);
+    au_directions own, cells, both;
+    AU_TRY(au_levels_directions(&scope, l, &own));
+    AU_TRY(au_even_directions(&scope, AU_PRIOR_CELLS, &cells));
+    AU_TRY(with_mirrors(&scope, cells, &both));
+    AU_TRY(au_barycentric(arena, own, both, AU_NEAREST_THREE, &r->blends));
+    AU_ALLOC(arena, r->trust, both.count);
+    for (int c = 0; c < both.count; c++)
+        r->trust[c] =
+            (float)(1 / (1 + pow(au_angle(own.at[au_nearest(own, both.at[c])], both.at[c]) / AU_FAR_DIRECTION, 2)));
+    return AU_OK;
+}
+
+/* The listener's offset from the present mean: each bin's equalisation, and then the delay to the head. */
+static void find_offsets(const au_anygrid *a, au_levels l, const au_site *sites, double stretch, float *pair,
+                         float *offsets) {
+    memset(offsets, 0, ((size_t)l.bins + 1) * sizeof(float));
+    for (long d = 0; d < l.count; d++) {
+        float timing[AU_TIMING_COLUMNS];
+        au_anygrid_mean(a, &sites[d], stretch, pair);
+        au_blend_rows(sites[d].cells[0], a->timing, AU_TIMING_COLUMNS, timing);
+        for (int k = 0; k < l.bins; k++)
+            offsets[k] +=
+                (l.levels[2 * d * l.bins + k] + l.levels[(2 * d + 1) * l.bins + k] - pair[k] - pair[l.bins + k]) /
+                (2 * (float)l.count);
+        offsets[l.bins] += (l.rest[2 * d + AU_TIMING_ARRIVAL] - timing[AU_TIMING_ARRIVAL]) / (float)l.count;
+    }
+}
+
+/* sums: [cells, bins + AU_TIMING_COLUMNS + 1], the last being the trust. */
+static au_status add_listener(const au_anygrid *a, au_levels l, const au_site *sites, const reach *r, bool stretches,
+                              float *sums) {
+    AU_SCOPE(scope);
+    long bins = l.bins, width = bins + AU_TIMING_COLUMNS + 1;
+    double stretch = 1;
+    AU_NEW(&scope, float, pair, 5 * bins + 1);
+    float *unstretched = pair + 2 * bins, *offsets = pair + 4 * bins;
+    if (stretches) AU_TRY(au_anygrid_stretch(a, sites, l.count, l.levels, l.bins, &stretch));
+    find_offsets(a, l, sites, stretch, pair, offsets);
+    for (long c = 0; c < 2L * AU_PRIOR_CELLS; c++) {
+        long ear = c / AU_PRIOR_CELLS;
+        float timing[2], trust = r->trust[c], *sum = sums + c % AU_PRIOR_CELLS * width;
+        au_blend_rows(r->blends[c], l.levels, 2 * bins, pair);
+        au_blend_rows(r->blends[c], l.rest, 2, timing);
+        for (long k = 0; k < bins; k++) pair[ear * bins + k] -= offsets[k];
+        au_augment_pair(pair, l.bins, false, 1 / stretch, 0, unstretched);
+        for (long k = 0; k < bins; k++) sum[k] += trust * unstretched[ear * bins + k];
+        sum[bins + AU_TIMING_ITD] += trust * (ear ? -timing[AU_TIMING_ITD] : timing[AU_TIMING_ITD]);
+        sum[bins + AU_TIMING_ARRIVAL] += trust * (timing[AU_TIMING_ARRIVAL] - offsets[bins]);
+        sum[bins + AU_TIMING_COVERAGE] += trust >= 0.5f;
+        sum[width - 1] += trust;
+    }
+    return AU_OK;
+}
+
+/* Offsets and stretches are measured against the mean, and the mean without them, in turn. */
+au_status au_anygrid_fit_prior(au_model *model) {
+    AU_SCOPE(scope);
+    const au_anygrid *a = model->state;
+    const au_collection *data = &model->data;
+    long bins = a->features.bins, width = bins + AU_TIMING_COLUMNS + 1;
+    AU_NEW(&scope, reach, reaches, data->train_count);
+    for (int i = 0; i < data->train_count; i++) {
+        if (i && a->sites[i] == a->sites[i - 1])
+            reaches[i] = reaches[i - 1];
+        else
+            AU_TRY(find_reach(&scope, au_levels_view(a->features, data->train[i].values), &reaches[i]));
+    }
+    for (int round = 0; round < ROUNDS; round++) {
+        AU_NEW(&scope, float, sums, AU_PRIOR_CELLS *width);
+        for (int i = 0; i < data->train_count; i++)
+            AU_TRY(add_listener(a, au_levels_view(a->features, data->train[i].values), a->sites[i], &reaches[i],
+                                round > 0, sums));
+        for (long c = 0; c < AU_PRIOR_CELLS; c++, sums += width) {
+            for (long k = 0; k < bins; k++) a->mean[c * bins + k] = sums[k] / sums[width - 1];
+            for (int k = 0; k < AU_TIMING_COLUMNS; k++)
+                a->timing[c * AU_TIMING_COLUMNS + k] =
+                    sums[bins + k] / (k == AU_TIMING_COVERAGE ? 2 * (float)data->train_count : sums[width - 1]);
+        }
+    }
+    au_write(model->engine, a->mean_buffer, a->mean);
+    au_write(model->engine, a->timing_buffer, a->timing);
+    return AU_OK;
+}
+
+au_status au_anygrid_ready(au_model *model) {
+    au_anygrid *a = model->state;
+    if (a->timing) return AU_OK;
+    AU_ALLOC(model->arena, a->mean, a->mean_buffer->count);
+    AU_ALLOC(model->arena, a->timing, a->timing_buffer->count);
+    AU_TRY(au_read(model->tape, a->mean_buffer, a->mean));
+    return au_read(model->tape, a->timing_buffer, a->timing);
+}
