@@ -7,9 +7,9 @@ MAKEFLAGS += --no-builtin-rules $(if $(filter 0,$(MAKELEVEL)),-j$(shell nproc))
 LIBRARIES := netcdf hdf5 fftw3 fftw3f sndfile soxr lapacke qhull_r libmysofa inih libcjson libxxhash
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wno-missing-field-initializers $(if $(WERROR),-Werror)
 SANITIZERS := $(if $(SANITIZE),-fsanitize=address -fsanitize=undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
-INCLUDES := -I. -D_GNU_SOURCE -DAU_PREFIX='"$(PREFIX)"' \
+INCLUDES := -I. -D_GNU_SOURCE \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))
-COMPILE = $(CC) -std=c11 -fPIC -fopenmp -fno-math-errno $(INCLUDES) $(WARNINGS) $(SANITIZERS) $(CFLAGS) -MMD -MP
+COMPILE = $(CC) -std=c11 -fPIC -fno-semantic-interposition -fopenmp -fno-math-errno $(INCLUDES) $(WARNINGS) $(SANITIZERS) $(CFLAGS) -MMD -MP
 LINK = $(CC) -fopenmp $(SANITIZERS) $(LDFLAGS)
 LDLIBS := $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -ldl -lm
 
@@ -27,10 +27,11 @@ kernels_for = $(patsubst %.c,$(BUILD)/obj/%.$(1).o,$(wildcard kernels/cpu/*.c))
 SOURCES := $(wildcard $(addsuffix /*.c,base kernels kernels/ref nn check data eval models models/* infer train))
 OBJECTS := $(call objects,$(SOURCES)) $(foreach set,$(SETS),$(call kernels_for,$(set)))
 LIBRARY := $(BUILD)/lib/libauricle.a
+SHARED := $(BUILD)/lib/libauricle.so.0
 
-.PHONY: all requirements demo test clean
+.PHONY: all requirements demo compare test clean
 .PRECIOUS: $(BUILD)/obj/%.o
-all: $(BUILD)/bin/auricle $(BUILD)/bin/train $(BUILD)/share/auricle/configs $(BUILD)/share/auricle/weights
+all: $(SHARED) $(BUILD)/bin/auricle $(BUILD)/bin/train $(BUILD)/share/auricle/configs $(BUILD)/share/auricle/weights
 
 requirements:
 	@scripts/requirements.sh check build
@@ -46,6 +47,16 @@ $(foreach set,$(SETS) wide,$(eval $(call kernel_rule,$(set))))
 
 $(LIBRARY): $(OBJECTS)
 	@mkdir -p $(@D) && rm -f $@ && $(AR) qcs $@ $^
+
+$(SHARED): $(OBJECTS)
+	@mkdir -p $(@D) && echo "  LINK  $@" && $(LINK) -shared -Wl,-soname,$(@F) $^ $(LDLIBS) -o $@
+	@ln -sf $(@F) $(@D)/libauricle.so
+
+# A program that links the static library finds the installed files by the prefix, so a new one rebuilds this object.
+override PREFIX := $(if $(filter /%,$(firstword $(PREFIX))),$(PREFIX),$(shell realpath -m $(PREFIX)))
+$(shell mkdir -p $(BUILD) && echo '$(PREFIX)' | cmp -s - $(BUILD)/prefix || echo '$(PREFIX)' >$(BUILD)/prefix)
+$(BUILD)/obj/base/files.o: $(BUILD)/prefix
+$(BUILD)/obj/base/files.o: INCLUDES += -DAU_PREFIX='"$(PREFIX)"'
 
 $(BUILD)/bin/auricle: $(call objects,$(wildcard cli/*.c)) $(LIBRARY)
 	@mkdir -p $(@D) && echo "  LINK  $@" && $(LINK) $^ $(LDLIBS) -o $@
@@ -64,9 +75,14 @@ demo:
 $(BUILD)/bin/demo-population: $(BUILD)/obj/scripts/demo_population.o $(LIBRARY)
 	@mkdir -p $(@D) && $(LINK) $^ $(LDLIBS) -o $@
 
+compare: all
+	@AURICLE=$(BUILD)/bin/auricle scripts/compare_speed.py
+
 clean:
 	rm -rf $(BUILD)
 
 include kernels/cuda/cuda.mk
+include kernels/mpi/mpi.mk
+include install.mk
 -include tests/tests.mk
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -5,13 +5,16 @@
 #include <time.h>
 
 static au_listener current;
+static bool silent;
+
+void au_mute(bool muted) { silent = muted; }
 
 void au_set_listener(au_listener listener) { current = listener; }
 
 __attribute__((format(printf, 2, 0))) static void tell(bool warning, const char *format, va_list args) {
     char text[16384];
     vsnprintf(text, sizeof text, format, args);
-    if (current.message) current.message(warning, text);
+    if (current.message && !silent) current.message(warning, text);
 }
 
 void au_note(const char *format, ...) {
@@ -29,7 +32,7 @@ void au_warn(const char *format, ...) {
 }
 
 void au_progress(const char *task, long done, long total) {
-    if (current.progress) current.progress(task, done, total);
+    if (current.progress && !silent) current.progress(task, done, total);
 }
 
 double au_now(void) {

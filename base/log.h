@@ -19,4 +19,7 @@ void au_progress(const char *task, long done, long total);
 /* Seconds on a monotonic clock. */
 double au_now(void);
 
+/* While muted, nothing reaches the listener. */
+void au_mute(bool muted);
+
 #endif

@@ -18,6 +18,9 @@ AU_FORMULA uint64_t au_random_bits(uint64_t key, uint64_t counter) {
     return z ^ (z >> 31);
 }
 
+/* The key whose draws begin `count` later. */
+AU_FORMULA uint64_t au_random_skip(uint64_t key, uint64_t count) { return key + count * 0x9e3779b97f4a7c15ULL; }
+
 /* In [0, 1). */
 AU_FORMULA float au_random_unit(uint64_t key, uint64_t counter) {
     return (float)(int32_t)(au_random_bits(key, counter) >> 40) * (1.0f / 16777216.0f);

@@ -64,7 +64,8 @@ au_status cli_number(const cli_arguments *arguments, const char *name, double lo
 }
 
 static bool is_output(const char *option) {
-    return !strcmp(option, "-o") || !strcmp(option, "--report") || !strcmp(option, "--csv");
+    return !strcmp(option, "-o") || !strcmp(option, "--report") || !strcmp(option, "--csv") ||
+           !strcmp(option, "--example");
 }
 
 /* Any other word of the command may name an input: a file, or a run folder and so its checkpoints. */

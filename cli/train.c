@@ -59,7 +59,7 @@ static void print_closing_table(const au_run *run) {
     printf("\nThe run is in %s\n", run->folder);
 }
 
-static au_status train(au_arena *arena, const cli_arguments *arguments) {
+static au_status train_with(au_arena *arena, const cli_arguments *arguments, const au_team *team) {
     if (cli_value(arguments, "--help-config")) return print_config_help(arena, cli_value(arguments, "--help-config"));
     const char *config = cli_value(arguments, "--config");
     if (!config) return au_misuse("--config FILE is required");
@@ -68,6 +68,7 @@ static au_status train(au_arena *arena, const cli_arguments *arguments) {
                               .resume = cli_value(arguments, "--resume"),
                               .overwrite = cli_value(arguments, "--overwrite"),
                               .reading = arguments->reading,
+                              .team = team->size > 1 ? team : NULL,
                               .stop = &stop_requested};
     if (options.resume && options.overwrite) return au_misuse("--resume and --overwrite exclude each other");
     AU_TRY(read_config(arena, arguments, &options.config));
@@ -79,20 +80,34 @@ static au_status train(au_arena *arena, const cli_arguments *arguments) {
     if (!options.folder)
         AU_NEED(options.folder =
                     au_format(arena, "runs/%.*s", (int)strlen(name) - (au_has_suffix(name, ".ini") ? 4 : 0), name));
+    if (options.team && (!strcmp(options.device, "cuda") || (!strcmp(options.device, "auto") && au_has_gpu())))
+        AU_NEED(options.device = au_format(arena, "cuda:%d", team->local_rank));
+
     /* The first signal saves and stops; a second one kills. */
     struct sigaction action = {.sa_handler = request_stop, .sa_flags = (int)(SA_RESETHAND | SA_RESTART)};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
     au_run run;
     AU_TRY(au_train(arena, options, &run));
-    print_closing_table(&run);
+    if (!team->rank) print_closing_table(&run);
     return AU_OK;
+}
+
+/* Rank 0 speaks for the team, but for a failure, which any rank reports before it ends the job. */
+static au_status train(au_arena *arena, const cli_arguments *arguments) {
+    au_team team;
+    AU_TRY(au_team_join(&team));
+    if (team.rank) au_set_listener((au_listener){0});
+    au_status status = train_with(arena, arguments, &team);
+    if (status != AU_OK && team.size > 1) fprintf(stderr, "error: rank %d: %s\n", team.rank, au_last_error());
+    team.leave((int)status);
+    return status;
 }
 
 const cli_command cli_train = {
     .name = "train",
     .operands = "--config FILE --data PATH",
-    .summary = "Trains a model on a collection of SOFA files.",
+    .summary = "Trains a model on SOFA files, or on binaural recordings.",
     .example = "train --config srgan_20to1280_fast.ini --data ari --out runs/first --set train.epochs=50",
     .computes = true,
     .reads_sofa = true,

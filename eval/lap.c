@@ -3,6 +3,7 @@
 #include "data/itd.h"
 #include "data/signal.h"
 #include "eval/match.h"
+#include "eval/psd.h"
 
 /* Fills levels: [2, bins] from bin `first`, and returns the level difference between the ears in dB. */
 static double measure_levels(const au_fft *fft, const au_hrtf *hrtf, int direction, int first, int bins,
@@ -46,19 +47,24 @@ au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_dir
     if (bins < 1) return au_fail("%s: too short to have a frequency bin from 20 Hz to 20 kHz", reference->path);
     au_itd_meter w;
     AU_TRY(au_itd_meter_open(&scope, size, &w));
-    AU_NEW(&scope, float, levels, 4 * bins);
+
     au_lap_scores sum = {0};
     int *matches = NULL;
     AU_TRY(au_match_directions(&scope, reference, estimate, excluded, &matches, &sum.directions));
+    long size_of_set = 2L * bins * sum.directions;
+    AU_NEW(&scope, float, all, 2 * size_of_set);
+    float *levels = all;
     for (int d = 0; d < reference->directions.count; d++) {
         int match = matches[d];
         if (match < 0) continue;
         sum.ild_db += fabs(measure_levels(&w.own, reference, d, first, bins, levels) -
-                           measure_levels(&w.own, estimate, match, first, bins, levels + 2L * bins));
-        sum.lsd_db += au_spectral_distance(levels, levels + 2L * bins, 2, bins);
+                           measure_levels(&w.own, estimate, match, first, bins, levels + size_of_set));
+        sum.lsd_db += au_spectral_distance(levels, levels + size_of_set, 2, bins);
         sum.itd_us += 1e6 * fabs(au_measure_itd(&w, reference, d, false) - au_measure_itd(&w, estimate, match, false));
+        levels += 2L * bins;
     }
     *scores = (au_lap_scores){sum.lsd_db / sum.directions, sum.ild_db / sum.directions, sum.itd_us / sum.directions,
                               sum.directions};
-    return AU_OK;
+    return au_perceptual_difference(all, all + size_of_set, 2L * sum.directions, bins, first * reference->rate / size,
+                                    reference->rate / size, &scores->psd_sones);
 }

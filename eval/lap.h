@@ -6,7 +6,8 @@
 
 typedef struct {
     double lsd_db, ild_db, itd_us;
-    int directions; /* that were scored */
+    int directions;   /* that were scored */
+    double psd_sones; /* not the challenge's: see psd.h */
 } au_lap_scores;
 
 /* Scores each of the reference's directions that is not in `excluded`. The estimate must have them all. */

@@ -108,3 +108,10 @@ void au_set_threads(int count) {
 }
 
 int au_threads(void) { return omp_get_max_threads(); }
+
+bool au_has_gpu(void) {
+    au_device *device = NULL;
+    if (open_cuda(0, &device) != AU_OK) return false;
+    close_device(device);
+    return true;
+}

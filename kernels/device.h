@@ -9,6 +9,9 @@
  * The arena closes the device. */
 au_status au_device_open(au_arena *arena, const char *name, au_device **device);
 
+/* Whether `auto` would take a GPU. */
+bool au_has_gpu(void);
+
 /* Refuses a name that is none of those. */
 au_status au_device_check_name(const char *name);
 

@@ -11,7 +11,7 @@
 #include <stdint.h>
 
 /* A plug-in must have been built against the same table. */
-enum { AU_KERNELS_VERSION = 2 };
+enum { AU_KERNELS_VERSION = 2, AU_TICKET_BYTES = 128 };
 
 typedef struct au_device au_device;
 
@@ -206,6 +206,12 @@ typedef struct {
 
     /* `slots` is host memory. */
     void (*adam)(au_device *, au_adam_step, int count, const au_adam_slot *slots);
+
+    /* Sums between the GPUs of a team; NULL where the host must carry them. Rank 0 makes a ticket, with which all
+     * connect. */
+    void (*invite)(au_device *, char *ticket);
+    void (*connect)(au_device *, const char *ticket, int rank, int size);
+    void (*sum_over_ranks)(au_device *, void *memory, long count, bool doubles);
 
     /* Floating-point operations a second that the arithmetic units can do, measured now; 0 if unknown. */
     double (*measure_peak)(au_device *);

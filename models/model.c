@@ -100,9 +100,10 @@ au_status au_model_add_optimiser(au_model *model, const char *prefix, double rat
 
 au_status au_model_log_loss(au_model *model, int which, const au_tensor *loss, const au_batch *batch) {
     AU_NEED(loss);
-    AU_RUN(model->engine->device, unary, (au_unary){AU_AFFINE, (float)batch->count, 0}, 1, loss->data,
-           model->loss_sums + which, true);
-    model->loss_weights[which] += batch->count;
+    float weight = (float)batch->count / (float)(1 + batch->spare);
+    AU_RUN(model->engine->device, unary, (au_unary){AU_AFFINE, weight, 0}, 1, loss->data, model->loss_sums + which,
+           true);
+    model->loss_weights[which] += weight;
     return AU_OK;
 }
 

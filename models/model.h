@@ -30,8 +30,14 @@ typedef struct {
     long update; /* updates since the run began */
     float share; /* of the update's examples */
     bool last;   /* of the update's passes */
-    au_rng rng;  /* for augmentation */
+    au_rng rng;  /* the update's; an example's draws must not depend on the rank or pass that it falls to */
+    int first;   /* of the update's examples */
+    int spare;   /* other ranks that have these same examples */
 } au_batch;
+
+static inline au_rng au_example_rng(const au_batch *batch, long i) {
+    return au_rng_for(batch->rng.key, "example", (uint64_t)(batch->first + i));
+}
 
 typedef struct au_model au_model;
 
@@ -67,6 +73,9 @@ typedef struct {
     int (*ports)(const au_model *, int size, au_port *ports);
     au_tensor *(*predict)(au_model *, au_tensor *const *inputs);
     au_status (*describe)(au_model *, cJSON *features);
+
+    /* Adds pictures to the report. Without it, a validation listener is upsampled from the model's `layout`. */
+    au_status (*illustrate)(au_model *, au_string *page);
 } au_model_type;
 
 struct au_model {
@@ -78,6 +87,7 @@ struct au_model {
     au_params params;
     void *state;                          /* the type's own */
     const char *score_name, *score_label; /* the type's, unless load_data finds reason for others */
+    const char *layout;                   /* the input that the report shows */
 
     /* In training: */
     au_collection data;

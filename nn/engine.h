@@ -3,14 +3,16 @@
 #define AU_NN_ENGINE_H
 
 #include "kernels/device.h"
+#include "kernels/team.h"
 
 typedef struct {
     au_arena arena;
     au_device *device;
-    au_list blocks;   /* every block of the pool */
-    au_list indexes;  /* by geometry */
-    size_t bytes;     /* held by the pool */
-    long allocations; /* calls that reached the device; a steady step makes none */
+    au_list blocks;      /* every block of the pool */
+    au_list indexes;     /* by geometry */
+    size_t bytes;        /* held by the pool */
+    long allocations;    /* calls that reached the device; a steady step makes none */
+    const au_team *team; /* if set, gradients are summed over its ranks */
 } au_engine;
 
 /* The arena closes the engine, and with it everything in its pool. */

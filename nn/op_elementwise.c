@@ -114,6 +114,9 @@ au_tensor *au_dropout(au_tape *tape, au_tensor *x, float rate) {
     au_node *node = au_node_new(tape, x->shape, dropout_backward, AU_INPUTS(x));
     if (!node) return NULL;
     node->with.dropout.key = au_rng_bits(&tape->rng);
+    if (tape->share.whole)
+        node->with.dropout.key =
+            au_random_skip(node->with.dropout.key, (uint64_t)(x->count / tape->share.count * tape->share.first));
     node->with.dropout.rate = rate;
     apply_mask(tape, node, x->data, node->out.data, false);
     return &node->out;

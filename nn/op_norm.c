@@ -15,6 +15,8 @@ static au_status norm_backward(au_tape *tape, au_node *node) {
     double *sums = node->saved;
     AU_RUN(tape->device, norm_sums, n, x->data, node->out.grad, sums);
     if (dscale) AU_RUN(tape->device, norm_backward_affine, n, sums, dscale, dshift);
+    if (dx.data && n->population > (double)n->rows)
+        AU_TRY(au_team_sum(tape->engine->team, tape->device, sums, 2L * n->channels, true));
     if (dx.data)
         AU_RUN(tape->device, norm_backward, n, n->population > 0 ? sums : NULL, x->data, node->out.grad, dx.data,
                dx.add);
@@ -71,6 +73,10 @@ au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float
     *n = (au_norm){rows,   channels, tape->training ? (double)rows : 0, slope, layer.scale->data, layer.shift->data,
                    moments};
     if (tape->training) AU_RUN(tape->device, norm_sums, n, x->data, NULL, sums);
+    if (tape->training && tape->share.whole) {
+        n->population = n->population / tape->share.count * tape->share.whole;
+        if (au_team_sum(tape->engine->team, tape->device, sums, 2L * channels, true) != AU_OK) return NULL;
+    }
     AU_RUN(tape->device, norm_moments, n, tape->training ? sums : NULL, layer.running->data, moments);
     AU_RUN(tape->device, norm, n, x->data, node->out.data);
     return &node->out;

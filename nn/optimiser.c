@@ -23,7 +23,7 @@ void au_freeze(au_optimiser *optimiser, bool frozen) {
 }
 
 /* Steps those of `tensors` that have a gradient, in one kernel call. */
-static void step_tensors(au_optimiser *optimiser, void *const *tensors, int count) {
+static au_status step_tensors(au_optimiser *optimiser, void *const *tensors, int count) {
     const au_adam_options *o = &optimiser->options;
     double rate = o->rate * optimiser->rate_factor, steps = (double)optimiser->steps;
     au_adam_step step = {.rate = (float)(rate / (1 - pow(o->beta1, steps))),
@@ -37,17 +37,19 @@ static void step_tensors(au_optimiser *optimiser, void *const *tensors, int coun
     int filled = 0;
     for (int i = 0; i < count; i++) {
         au_tensor *t = tensors[i];
+        if (t->grad && optimiser->engine->team)
+            AU_TRY(au_team_sum(optimiser->engine->team, optimiser->engine->device, t->grad, t->count, false));
         if (t->grad) optimiser->slots[filled++] = (au_adam_slot){t->data, t->mean, t->square, t->grad, t->count};
         t->grad = NULL;
     }
     if (filled) AU_RUN(optimiser->engine->device, adam, step, filled, optimiser->slots);
     for (int i = 0; i < filled; i++) au_give(optimiser->engine, optimiser->slots[i].gradient);
+    return AU_OK;
 }
 
 static au_status step_one(void *context, au_tensor *parameter) {
     au_optimiser *optimiser = context;
-    if (au_has_prefix(parameter, optimiser->prefix)) step_tensors(optimiser, (void *[]){parameter}, 1);
-    return AU_OK;
+    return au_has_prefix(parameter, optimiser->prefix) ? step_tensors(optimiser, (void *[]){parameter}, 1) : AU_OK;
 }
 
 au_status au_minimise(au_optimiser *optimiser, au_tape *tape, au_tensor *loss, float share, bool update) {
@@ -60,6 +62,6 @@ au_status au_minimise(au_optimiser *optimiser, au_tape *tape, au_tensor *loss, f
     au_status status = au_backward(tape, loss, share);
     tape->on_gradient = NULL;
     AU_TRY(status);
-    if (update) step_tensors(optimiser, optimiser->tensors.items, optimiser->tensors.count);
+    if (update) AU_TRY(step_tensors(optimiser, optimiser->tensors.items, optimiser->tensors.count));
     return au_device_status(tape->device);
 }

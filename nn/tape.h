@@ -77,6 +77,11 @@ struct au_tape {
     bool training; /* batch statistics and dropout */
     au_rng rng;    /* for dropout */
 
+    /* If `whole` is set, this rank has `count` items from `first` of a batch that the team shares. */
+    struct {
+        int first, count, whole;
+    } share;
+
     /* If set, called during the backward pass for each parameter whose gradient has just become complete. */
     au_status (*on_gradient)(void *context, au_tensor *parameter);
     void *context;

@@ -1,12 +1,11 @@
 #!/usr/bin/env python3
 """Times each model's training step in Auricle and in PyTorch, in turn, on the same shapes, threads and precision.
 
-PyTorch is installed into build/torch-venv unless this Python has it. Each timing is a process of its own, so that
+PyTorch is installed into the user's cache unless this Python has it. Each timing is a process of its own, so that
 its peak memory is its own. PyTorch's figures are those of its faster mode: eager, or torch.compile.
 """
 
 import argparse
-import importlib.util
 import json
 import os
 import statistics
@@ -15,22 +14,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-SCRIPTS = Path(__file__).resolve().parent
-BUILD = SCRIPTS.parent / "build"
+from support import HERE, find_auricle, python_with
+
 WORKLOADS = ["srgan", "srgan_bf16", "restorer", "pinn", "tcn"]
 Timing = dict[str, Any]
-
-
-def python_with_torch() -> str:
-    if importlib.util.find_spec("torch"):
-        return sys.executable
-    folder = BUILD / "torch-venv"
-    if not (folder / "ready").exists():
-        print(f"Installing PyTorch into {folder}", file=sys.stderr)
-        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        subprocess.run([folder / "bin/pip", "install", "-q", "torch", "numpy"], check=True, stdout=sys.stderr)
-        (folder / "ready").touch()
-    return str(folder / "bin/python")
 
 
 def has_bfloat16(device: str) -> bool:
@@ -39,7 +26,7 @@ def has_bfloat16(device: str) -> bool:
 
 
 def measure(command: list[str]) -> Timing:
-    done = subprocess.run(command, capture_output=True, text=True, cwd=SCRIPTS)
+    done = subprocess.run(command, capture_output=True, text=True, cwd=HERE)
     if done.returncode:
         raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr[-2000:]}")
     timing: Timing = json.loads(done.stdout.splitlines()[-1])
@@ -52,7 +39,7 @@ def compare(workload: str, python: str, options: argparse.Namespace) -> Timing:
         return {"workload": workload, "speedup": None, "memory_ratio": None, "skipped": "the CPU has no bfloat16"}
     common = ["--device", options.device, "--threads", str(options.threads)]
     twin = [python, "-m", "twins.timing", name, *common, *(["--bfloat16"] if bfloat16 else [])]
-    ours = [str(options.auricle.resolve()), "bench", "--workload", name, "--json", *common]
+    ours = [find_auricle(), "bench", "--workload", name, "--json", *common]
     commands = {"auricle": ours + (["--set", "train.precision=bf16"] if bfloat16 else []), "eager": twin}
     if not options.no_compile:
         commands["compile"] = [*twin, "--compile"]
@@ -97,14 +84,13 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3, help="turns that each side takes")
     parser.add_argument("--only", nargs="+", choices=WORKLOADS, default=WORKLOADS)
     parser.add_argument("--no-compile", action="store_true", help="leave out torch.compile, which takes minutes")
-    parser.add_argument("--auricle", type=Path, default=BUILD / "bin/auricle")
     options = parser.parse_args()
-    if options.rounds < 1 or not options.auricle.exists():
-        parser.error("--rounds must be 1 or more" if options.rounds < 1 else f"{options.auricle} is missing; run make")
+    if options.rounds < 1:
+        parser.error("--rounds must be 1 or more")
     try:
-        python = python_with_torch()
+        python = python_with("torch", "numpy")
         results = {workload: compare(workload, python, options) for workload in options.only}
-    except (RuntimeError, subprocess.CalledProcessError) as error:
+    except RuntimeError as error:
         sys.exit(f"error: {error}")
     if options.json:
         print(json.dumps(results, indent=1))

@@ -49,7 +49,9 @@ def write(name: str, twin: Twin, config: dict[str, object], fields: dict[str, ob
         change = tensor - initial(key, tuple(tensor.shape))
         changes[key] = [change.norm().item(), (change * noise("probe", tuple(tensor.shape))).sum().item()]
     fixture = {"torch": torch.__version__, "config": [f"{key}={value}" for key, value in config.items()]}
-    lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in (fixture | fields | {"changes": changes}).items()]
+    lines = [
+        f"{json.dumps(key)}: {json.dumps(value)}" for key, value in (fixture | fields | {"changes": changes}).items()
+    ]
     path = Path(__file__).parent.parent / f"tests/fixtures/{name}_steps.json"
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
@@ -85,7 +87,9 @@ def train(twin: Twin, inputs: Inputs) -> list[float]:
     ]
 
 
-def write_plain(name: str, twin: Twin, config: dict[str, object], inputs: Inputs, buffers: object = None) -> list[float]:
+def write_plain(
+    name: str, twin: Twin, config: dict[str, object], inputs: Inputs, buffers: object = None
+) -> list[float]:
     steps = train(twin, inputs)
     config |= {"model.name": name.split("_")[0], "optimiser.learning_rate": twin.rate}
     config |= {"optimiser.weight_decay": twin.weight_decay}
@@ -108,7 +112,9 @@ def write_tcn(name: str, dense: bool) -> None:
     config: dict[str, object] = {f"tcn.{k}": v for k, v in asdict(sizes).items() if k not in ("longest_fft", "dense")}
     config |= {"loss.longest_fft": 128, "tcn.hyperconvolution": "dense" if dense else "depthwise"}
     config |= {"data.sample_rate": 12000}
-    write_plain(name, tcn.Tcn(initial, sizes), config, [((2, 300, 1), 0, 1), ((2, 3, 11), 0, 1), ((2, 300, 2), 0, 0.01)])
+    write_plain(
+        name, tcn.Tcn(initial, sizes), config, [((2, 300, 1), 0, 1), ((2, 3, 11), 0, 1), ((2, 300, 2), 0, 0.01)]
+    )
 
 
 def main() -> None:

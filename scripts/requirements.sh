@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
-# Names (check) or installs (install) the Debian or Ubuntu packages that are missing for: build, test, lint.
+# Names (check) or installs (install) the Debian or Ubuntu packages that are missing for: build, mpi, test, lint.
 set -euo pipefail
 
-action=${1:?usage: requirements.sh check|install build|test|lint...}
+action=${1:?usage: requirements.sh check|install build|mpi|test|lint...}
 shift
 missing=()
 
@@ -29,10 +29,13 @@ for purpose in "$@"; do
         ;;
     test)
         library cmocka libcmocka-dev
+        library mpi-c libopenmpi-dev
+        program mpirun openmpi-bin
         program g++ g++
         program curl curl
         python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
         ;;
+    mpi) library mpi-c libopenmpi-dev ;;
     lint)
         program clang-format-14 clang-format-14
         program clang-tidy-14 clang-tidy-14
@@ -40,7 +43,7 @@ for purpose in "$@"; do
         compgen -G '/usr/lib/llvm-14/lib/clang/*/include/omp.h' >/dev/null || missing+=(libomp-14-dev)
         ;;
     *)
-        echo "requirements.sh: found '$purpose', expected build, test or lint" >&2
+        echo "requirements.sh: found '$purpose', expected build, mpi, test or lint" >&2
         exit 2
         ;;
     esac

@@ -1,7 +1,7 @@
 # Tests and linters. `make test SANITIZE=1 BUILD=build/sanitize` runs the tests under ASan and UBSan.
 VENV ?= build/venv
 TEST_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
-C_FILES = $(shell find base kernels nn check data eval models infer train cli include scripts tests \
+C_FILES = $(shell find base kernels nn check data eval models infer train cli include scripts tests examples \
 	-name '*.[ch]' -o -name '*.cu' -o -name '*.cuh' -o -name '*.cpp')
 
 include tests/cuda/harness.mk
@@ -33,6 +33,6 @@ lint:
 	@$(MAKE) --no-print-directory $(VENV)/ready
 	@clang-format-14 --dry-run --Werror $(C_FILES)
 	@printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P $$(nproc) -I {} \
-		clang-tidy-14 --quiet {} -- -std=c11 -fopenmp -fno-caret-diagnostics $(INCLUDES) -DAU_SET=portable -DLANES=4
-	@shellcheck .ci/run scripts/*.sh
-	@$(VENV)/bin/ruff check -q . && $(VENV)/bin/ruff format -q --check scripts tests && $(VENV)/bin/mypy scripts
+		clang-tidy-14 --quiet {} -- -std=c11 -fopenmp -fno-caret-diagnostics $(INCLUDES) $(MPI_INCLUDES) -Iinclude -DAU_PREFIX='""' -DAU_SET=portable -DLANES=4
+	@shellcheck .ci/run scripts/*.sh scripts/*.slurm
+	@$(VENV)/bin/ruff check -q . && $(VENV)/bin/ruff format -q --check scripts tests examples && $(VENV)/bin/mypy scripts examples

@@ -27,8 +27,10 @@ static au_status begin_checkpoint(au_arena *arena, const au_run *run, const char
     return au_store_put_text(*store, "config", au_config_write(arena, &run->model->config, false));
 }
 
-static au_status save_best(const au_run *run) {
+au_status au_run_save_best(au_run *run) {
     AU_SCOPE(scope);
+    if (!run->best_unsaved) return AU_OK;
+    run->best_unsaved = false;
     au_store *store = NULL;
     AU_TRY(begin_checkpoint(&scope, run, "best.h5", &store));
     for (int i = 0; i < run->model->params.tensors.count; i++) {
@@ -65,8 +67,7 @@ static const au_tensor LOSS_SUMS = {.shape = {1, {AU_MOST_FIGURES}}, .count = AU
 /* best.h5 goes first. If the process dies between the two, the resumed run finds that epoch again. */
 au_status au_run_save(au_run *run) {
     AU_SCOPE(scope);
-    if (run->best_unsaved) AU_TRY(save_best(run));
-    run->best_unsaved = false;
+    AU_TRY(au_run_save_best(run));
     au_model *model = run->model;
     au_store *store = NULL;
     AU_TRY(begin_checkpoint(&scope, run, "last.h5", &store));

@@ -5,21 +5,45 @@
 #include <string.h>
 
 au_status au_train_update(au_model *model, const int *examples, int count, long update) {
-    int size = au_config_int(&model->config, "train.batch_size");
+    const au_team *team = model->engine->team;
+    int ranks = team ? team->size : 1, rank = team ? team->rank : 0,
+        size = ranks * au_config_int(&model->config, "train.batch_size");
     uint64_t seed = (uint64_t)au_config_int(&model->config, "train.seed");
     au_batch batch = {.update = update, .rng = au_rng_for(seed, "augmentation", (uint64_t)update)};
     au_tape *tape = model->tape;
     tape->rng = au_rng_for(seed, "dropout", (uint64_t)update);
     for (int first = 0; first < count; first += size) {
-        batch.examples = examples + first;
-        batch.count = AU_MIN(size, count - first);
-        batch.share = (float)batch.count / (float)count;
+        /* A pass with fewer examples than ranks is run whole by each, for an equal share. */
+        int whole = AU_MIN(size, count - first), parts = whole < ranks ? 1 : ranks,
+            start = rank % parts * whole / parts;
+        batch.first = first + start;
+        batch.examples = examples + batch.first;
+        batch.count = (rank % parts + 1) * whole / parts - start;
+        batch.spare = parts < ranks ? ranks - 1 : 0;
+        batch.share = (float)batch.count / (float)count / (float)(1 + batch.spare);
+        tape->share.first = start, tape->share.count = batch.count, tape->share.whole = parts > 1 ? whole : 0;
         batch.last = first + size >= count;
         tape->recording = tape->training = true;
         au_status status = model->type->train_step(model, &batch);
         au_tape_clear(tape);
         AU_TRY(status);
     }
+    return AU_OK;
+}
+
+static bool leads(const au_run *run) { return !run->team || !run->team->rank; }
+
+static void forget_losses(au_model *model) {
+    memset(model->loss_weights, 0, sizeof model->loss_weights);
+    AU_RUN(model->engine->device, fill, AU_MOST_FIGURES, 0, model->loss_sums);
+}
+
+/* Moves every rank's sums of the losses to rank 0. */
+static au_status pool_losses(const au_run *run) {
+    if (!run->team) return AU_OK;
+    run->team->sum(run->model->loss_weights, AU_MOST_FIGURES, true);
+    AU_TRY(au_team_sum(run->team, run->model->engine->device, run->model->loss_sums, AU_MOST_FIGURES, false));
+    if (!leads(run)) forget_losses(run->model);
     return AU_OK;
 }
 
@@ -30,39 +54,72 @@ static au_status collect_losses(au_model *model, au_figures *figures) {
     for (int i = 0; model->type->losses[i]; i++) {
         if (model->loss_weights[i] > 0)
             au_add_figure(figures, model->type->losses[i], NULL, sums[i] / model->loss_weights[i]);
-        model->loss_weights[i] = 0;
     }
-    AU_RUN(model->engine->device, fill, AU_MOST_FIGURES, 0, model->loss_sums);
+    forget_losses(model);
     return AU_OK;
 }
 
+/* Rank 0 alone validates, and tells the others the score, so that all follow one schedule. */
 static au_status end_epoch(au_run *run, int epochs) {
     au_model *model = run->model;
     au_figures figures = {0};
     int epoch = run->epochs_done + 1;
+    bool validated = epoch % au_config_int(&model->config, "train.validate_every") == 0 || epoch == epochs;
+    AU_TRY(pool_losses(run));
     model->tape->recording = model->tape->training = false;
-    if (epoch % au_config_int(&model->config, "train.validate_every") == 0 || epoch == epochs)
-        AU_TRY(model->type->validate(model, &figures));
-    bool validated = figures.count > 0;
+    if (validated && leads(run)) AU_TRY(model->type->validate(model, &figures));
     AU_TRY(collect_losses(model, &figures));
     for (int i = 0; i < figures.count; i++) {
         if (isfinite(figures.at[i].value)) continue;
-        return au_fail("%s is not finite in epoch %d; the last checkpoint, if any, is untouched. Try a lower learning "
-                       "rate, or optimiser.clip",
+        AU_TRY(au_run_save_best(run));
+        return au_fail("%s is not finite in epoch %d; the best weights so far and the last checkpoint, if any, are "
+                       "kept. Try a lower learning rate, or optimiser.clip",
                        figures.at[i].name, epoch);
     }
+    if (run->team) run->team->broadcast(&figures.at[0].value, sizeof(double));
+    double score = figures.at[0].value;
     au_add_figure(&figures, "learning_rate", NULL,
                   model->optimisers[0].options.rate * model->optimisers[0].rate_factor);
     run->epochs_done = epoch;
     run->position = 0;
     if (validated && model->type->fits_one_listener) run->schedule.best_epoch = 0;
-    if (validated && au_schedule_observe(&run->schedule, epoch, figures.at[0].value)) AU_TRY(au_run_keep_best(run));
-    return au_run_log_epoch(run, &figures);
+    if (validated && au_schedule_observe(&run->schedule, epoch, score) && leads(run)) AU_TRY(au_run_keep_best(run));
+    return leads(run) ? au_run_log_epoch(run, &figures) : AU_OK;
 }
 
 static au_status save(au_run *run) {
+    if (!leads(run)) return AU_OK;
     AU_TRY(au_run_save(run));
     return au_run_write_report(run);
+}
+
+/* A signal to any rank stops them all, once rank 0 has saved. */
+static au_status stop_if_asked(au_run *run, const volatile sig_atomic_t *stop) {
+    float asked = stop && *stop;
+    if (run->team) run->team->sum(&asked, 1, false);
+    if (asked == 0) return AU_OK;
+    AU_TRY(pool_losses(run));
+    if (leads(run)) AU_TRY(au_run_save(run));
+    if (run->team) run->team->sum(&asked, 1, false);
+    return au_fail("stopped in epoch %d and saved; the same command with --resume goes on from here",
+                   run->epochs_done + 1);
+}
+
+/* When the checkpoint and the report are next due. The report is redrawn as often as takes a fiftieth of the time. */
+typedef struct {
+    double checkpoint, report;
+} calendar;
+
+static au_status write_what_is_due(au_run *run, calendar *due) {
+    if (leads(run) && au_now() >= due->checkpoint) {
+        AU_TRY(au_run_save(run));
+        due->checkpoint = au_now() + au_config_real(&run->model->config, "train.checkpoint_seconds");
+    }
+    double start = au_now();
+    if (!leads(run) || start < due->report) return AU_OK;
+    AU_TRY(au_run_write_report(run));
+    due->report = au_now() + fmax(50 * (au_now() - start), 5);
+    return AU_OK;
 }
 
 static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
@@ -70,9 +127,12 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
     au_model *model = run->model;
     const au_config *c = &model->config;
     int epochs = au_config_int(c, "train.epochs"), examples = model->examples;
-    int size = (int)fmin(au_config_real(c, "train.batch_size") * au_config_real(c, "train.accumulate"), examples);
+    int size = (int)fmin(au_config_real(c, "train.batch_size") * au_config_real(c, "train.accumulate") *
+                             (run->team ? run->team->size : 1),
+                         examples);
     AU_NEW(&scope, int, order, examples);
-    double clock = au_now(), saved = clock;
+    double clock = au_now();
+    calendar due = {clock + au_config_real(c, "train.checkpoint_seconds"), clock + 2};
     long total = (long)epochs * examples;
     while (run->epochs_done < epochs && !au_schedule_should_stop(&run->schedule)) {
         au_rng rng = au_rng_for((uint64_t)au_config_int(c, "train.seed"), "order", (uint64_t)run->epochs_done);
@@ -80,11 +140,7 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
         while (run->position < examples) {
             long done = (long)run->epochs_done * examples + run->position;
             au_progress("training", done, total);
-            if (stop && *stop) {
-                AU_TRY(save(run));
-                return au_fail("stopped in epoch %d and saved; the same command with --resume goes on from here",
-                               run->epochs_done + 1);
-            }
+            AU_TRY(stop_if_asked(run, stop));
             int count = AU_MIN(size, examples - run->position);
             double factor = au_schedule_factor(&run->schedule, ((double)done + count / 2.0) / (double)total);
             for (int i = 0; i < model->optimiser_count; i++) model->optimisers[i].rate_factor = factor;
@@ -94,9 +150,7 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
             clock = au_now();
         }
         AU_TRY(end_epoch(run, epochs));
-        if (run->epochs_done == epochs || au_now() - saved < au_config_real(c, "train.checkpoint_seconds")) continue;
-        AU_TRY(save(run));
-        saved = au_now();
+        if (run->epochs_done < epochs) AU_TRY(write_what_is_due(run, &due));
     }
     au_progress("training", total, total);
     if (run->epochs_done < epochs) au_note("stopping early: no better score since epoch %d", run->schedule.best_epoch);
@@ -126,7 +180,8 @@ au_status au_train_check_resources(const au_model *model) {
 }
 
 au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
-    *run = (au_run){.folder = options.folder, .history = {.arena = arena}};
+    *run = (au_run){
+        .folder = options.folder, .reading = options.reading, .team = options.team, .history = {.arena = arena}};
     const au_model_type *type = NULL;
     AU_TRY(au_model_resolve(&options.config, &type));
     const au_config *c = &options.config;
@@ -138,12 +193,22 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
                           au_config_text(c, "data.cache"),
                           au_config_flag(c, "data.skip_bad"),
                           options.reading};
+    if (run->team && type->fits_one_listener)
+        return au_fail(
+            "every step of the %s sees all its data, so it cannot be shared among ranks; run it without mpirun",
+            type->name);
     if (type->adapt) AU_TRY(type->adapt(&options.config, &sources));
     AU_TRY(au_model_open(arena, options.config, options.device, &run->model));
     au_model *model = run->model;
     AU_TRY(au_train_check_resources(model));
     bool resuming = false;
-    AU_TRY(au_run_claim_folder(arena, &options, &resuming));
+    if (leads(run)) AU_TRY(au_run_claim_folder(arena, &options, &resuming));
+    if (run->team) {
+        run->team->broadcast(&resuming, sizeof resuming);
+        AU_TRY(au_team_connect(run->team, model->engine->device));
+        model->engine->team = run->team;
+        au_note("%d ranks, each with a batch of %d", run->team->size, au_config_int(c, "train.batch_size"));
+    }
     AU_TRY(model->type->load_data(model, &sources));
     au_note("%d listeners for training, %d for validation", model->data.train_count, model->data.val_count);
     run->schedule =
@@ -159,8 +224,13 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     else if (*donor)
         AU_TRY(au_run_warm_start(run, donor));
     AU_TRY(model->type->prepare(model, !resuming));
-    AU_TRY(resuming ? au_run_restore_progress(run, last) : au_run_empty_folder(run));
+    if (resuming) AU_TRY(au_run_restore_progress(run, last));
+    if (!leads(run)) {
+        forget_losses(model);
+        return train_epochs(run, options.stop);
+    }
     AU_TRY(model->type->baselines(model, &run->baselines));
+    if (!resuming) AU_TRY(au_run_empty_folder(run));
     AU_TRY(au_run_write_config(run));
     AU_TRY(au_run_write_history(run));
     AU_TRY(train_epochs(run, options.stop));

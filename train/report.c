@@ -1,84 +1,116 @@
-/* report.html: one self-contained page with the score beside the baselines, and a curve for each logged figure. */
+/* report.html: the score beside the baselines, a curve for each logged figure, and what the model predicts. */
+#include "base/files.h"
+#include "base/log.h"
+#include "data/layout.h"
+#include "data/transfer.h"
+#include "eval/pictures.h"
 #include "train/run.h"
 
-#include <cJSON.h>
 #include <string.h>
 
-enum { WIDTH = 460, HEIGHT = 260, LEFT = 64, RIGHT = 20, TOP = 12, BOTTOM = 44 };
+enum { MOST_PICTURED = 1000 }; /* directions, besides the median plane's */
 
 typedef struct {
+    const char *name;
     double *epochs, *values;
     int count;
 } curve;
 
-static void read_curve(const char *history, const char *name, curve *c) {
-    c->count = 0;
-    for (const char *end = NULL; history && *history; history = end + strspn(end, "\n")) {
-        cJSON *line = cJSON_ParseWithOpts(history, &end, false);
-        if (!line) return;
-        const cJSON *value = cJSON_GetObjectItem(line, name);
-        if (cJSON_IsNumber(value)) {
+static au_status read_curves(au_arena *arena, const au_run *run, curve *curves, int *count) {
+    for (const char *text = run->history.text, *end = NULL; text && *text; text = end + strspn(end, "\n")) {
+        AU_SCOPE(scope);
+        cJSON *line = cJSON_ParseWithOpts(text, &end, false);
+        AU_TRY(au_json_own(&scope, line));
+        for (const cJSON *item = line->child; item; item = item->next) {
+            if (!strcmp(item->string, "epoch") || !strcmp(item->string, "seconds")) continue;
+            curve *c = curves;
+            while (c < curves + *count && strcmp(c->name, item->string) != 0) c++;
+            if (c == curves + AU_MOST_FIGURES) continue;
+            if (c == curves + *count) {
+                ++*count;
+                AU_NEED(c->name = au_format(arena, "%s", item->string));
+                AU_ALLOC(arena, c->epochs, run->epochs_done + 1);
+                AU_ALLOC(arena, c->values, run->epochs_done + 1);
+            }
+            if (c->count > run->epochs_done) continue;
             c->epochs[c->count] = cJSON_GetNumberValue(cJSON_GetObjectItem(line, "epoch"));
-            c->values[c->count++] = value->valuedouble;
+            c->values[c->count++] = item->valuedouble;
         }
-        cJSON_Delete(line);
     }
+    return AU_OK;
 }
 
-/* 1, 2 or 5 times a power of ten, for about five ticks. */
-static double tick_step(double range) {
-    double power = pow(10, floor(log10(range / 5))), multiple = range / 5 / power;
-    return power * (multiple > 5 ? 10 : multiple > 2 ? 5 : multiple > 1 ? 2 : 1);
+/* The score is drawn with the baselines that lie near enough to leave its curve readable. */
+static void draw_curve(au_string *page, const au_run *run, const curve *c) {
+    bool is_score = !strcmp(c->name, run->model->score_name);
+    au_series series[AU_MOST_FIGURES + 1] = {{is_score ? "This model" : NULL, c->epochs, c->values, c->count}};
+    double span[] = {c->epochs[0], c->epochs[c->count - 1]}, levels[AU_MOST_FIGURES][2];
+    int count = is_score ? 2 : 1; /* the second stays empty, so that all baselines are dashed */
+    for (int i = 0; is_score && i < run->baselines.count && count <= AU_MOST_FIGURES; i++) {
+        levels[i][0] = levels[i][1] = run->baselines.at[i].value;
+        if (fabs(levels[i][0] - run->schedule.best_score) < 0.35 * fabs(run->schedule.best_score))
+            series[count++] = (au_series){run->baselines.at[i].label, span, levels[i], 2};
+    }
+    const char *unit = au_has_suffix(c->name, "_db")    ? "dB"
+                       : au_has_suffix(c->name, "_db2") ? "dB²"
+                       : au_has_suffix(c->name, "_us")  ? "µs"
+                       : strstr(c->name, "loss")        ? "Loss"
+                                                        : "Rate";
+    au_plot_lines(page, (au_plot_labels){c->name, "Epoch", is_score ? run->model->score_label : unit}, series, count);
 }
 
-static void draw_curve(au_string *page, const curve *c, const char *label, int epochs) {
-    if (!c->count) return;
-    double low = c->values[0], high = low;
-    for (int i = 0; i < c->count; i++) low = fmin(low, c->values[i]), high = fmax(high, c->values[i]);
-    double step = tick_step(fmax(high - low, 1e-3 * fabs(high) + 1e-12));
-    low = floor(low / step) * step;
-    int ticks = (int)((high - low) / step) + 1, epoch_step = (int)fmax(1, tick_step(epochs));
-    double across = (double)(WIDTH - LEFT - RIGHT) / epochs, up = (HEIGHT - TOP - BOTTOM) / (ticks * step),
-           base = HEIGHT - BOTTOM;
-    au_append(page, "<svg width='%d' height='%d' role='img' aria-label='%s'>\n", WIDTH, HEIGHT, label);
-    for (int i = 0; i <= ticks; i++) {
-        double y = base - i * step * up;
-        au_append(page, "<path class='grid' d='M%d %.1fH%d'/><text x='%d' y='%.1f' text-anchor='end'>%.5g</text>\n",
-                  LEFT, y, WIDTH - RIGHT, LEFT - 5, y + 4, low + i * step);
+/* Upsamples the first validation listener, from the directions that the model expects. */
+static au_status picture_listener(au_string *page, const au_run *run) {
+    AU_SCOPE(scope);
+    au_model *model = run->model;
+    au_hrtf reference, sparse, estimate;
+    au_directions layout, wanted = {0};
+    const char *path = model->data.val[0].path;
+    AU_TRY(au_sofa_read_with(&scope, path, run->reading, &reference));
+    AU_TRY(au_to_responses(&scope, &reference, &reference));
+    AU_TRY(au_layout(&scope, model->layout, reference.directions, &layout));
+    AU_TRY(au_subsample(&scope, &reference, layout, &sparse));
+    AU_ALLOC(&scope, wanted.at, reference.directions.count);
+    au_rng rng = au_rng_for(0, "pictures", 0);
+    for (const au_direction *d = reference.directions.at; d < reference.directions.at + reference.directions.count;
+         d++) {
+        if (au_rng_below(&rng, reference.directions.count) < MOST_PICTURED || fabs(d->y) < 0.01)
+            wanted.at[wanted.count++] = *d;
     }
-    for (int epoch = 0; epoch <= epochs; epoch += epoch_step)
-        au_append(page, "<text x='%.1f' y='%.0f'>%d</text>\n", LEFT + epoch * across, base + 16, epoch);
-    au_append(page, "<text x='%d' y='%d'>Epoch</text>\n", (LEFT + WIDTH - RIGHT) / 2, HEIGHT - 8);
-    au_append(page, "<text transform='translate(12 %d) rotate(-90)'>%s</text>\n<path class='curve' d='",
-              (TOP + HEIGHT - BOTTOM) / 2, label);
-    for (int i = 0; i < c->count; i++)
-        au_append(page, "%c%.1f %.1f%s", i ? 'L' : 'M', LEFT + c->epochs[i] * across, base - (c->values[i] - low) * up,
-                  i ? "" : "h0");
-    au_append(page, "'/></svg>\n");
+    AU_TRY(au_model_upsample(model, &scope, &sparse, wanted, &estimate));
+    au_page_text(
+        page, "p",
+        au_format(page->arena, "%s, a validation listener, from the layout %s.", au_base_name(path), model->layout));
+    return au_picture_hrtfs(page, &reference, &estimate, sparse.directions);
 }
 
 au_status au_run_write_report(const au_run *run) {
     AU_SCOPE(scope);
-    const au_model_type *type = run->model->type;
+    au_model *model = run->model;
     au_string page = {.arena = &scope};
-    au_append(&page, "<!doctype html>\n<html lang='en'><meta charset='utf-8'><title>Auricle run</title>\n<style>"
-                     "body{font:15px sans-serif;margin:2em;color:#222}td,th{padding:.2em 1.5em .2em 0;text-align:left}"
-                     "table{margin-bottom:2em}svg{font-size:12px;text-anchor:middle}.grid{stroke:#ddd}"
-                     ".curve{fill:none;stroke:#0072b2;stroke-width:2;stroke-linecap:round}</style>\n");
-    au_append(&page, "<h1>%s after %d epochs</h1>\n<table><tr><th>Method<th>%s\n", type->name, run->epochs_done,
-              run->model->score_label);
+    au_page_begin(&page, au_format(&scope, "%s after %d epochs", model->type->name, run->epochs_done));
+    au_append(&page, "<table><tr><th>Method<th>%s\n", model->score_label);
     if (run->schedule.best_epoch)
         au_append(&page, "<tr><th>This model (epoch %d)<th>%.2f\n", run->schedule.best_epoch, run->schedule.best_score);
     for (int i = 0; i < run->baselines.count; i++)
         au_append(&page, "<tr><td>%s<td>%.2f\n", run->baselines.at[i].label, run->baselines.at[i].value);
-    au_append(&page, "</table>\n");
-    curve c;
-    AU_ALLOC(&scope, c.epochs, run->epochs_done + 1);
-    AU_ALLOC(&scope, c.values, run->epochs_done + 1);
-    for (int i = -1; i < 0 || type->losses[i]; i++) {
-        read_curve(run->history.text, i < 0 ? run->model->score_name : type->losses[i], &c);
-        draw_curve(&page, &c, i < 0 ? run->model->score_label : type->losses[i], run->epochs_done);
+    au_append(&page, "</table>\n<h2>Training</h2>\n");
+    curve curves[AU_MOST_FIGURES] = {0};
+    int count = 0;
+    AU_TRY(read_curves(&scope, run, curves, &count));
+    for (int i = 0; i < count; i++) draw_curve(&page, run, &curves[i]);
+
+    if (run->schedule.best_epoch) {
+        au_append(&page, "<h2>With the latest weights</h2>\n");
+        model->tape->recording = model->tape->training = false;
+        /* What there is to say about the files has been said, and no run should end for want of a picture. */
+        au_mute(true);
+        if ((model->type->illustrate ? model->type->illustrate(model, &page) : picture_listener(&page, run)) != AU_OK)
+            au_page_text(&page, "p", au_last_error());
+        au_mute(false);
+        au_tape_clear(model->tape);
     }
-    au_append(&page, "</html>\n");
-    return au_run_write_text(run, "report.html", au_string_text(&page));
+    const char *path = au_format(&scope, "%s/report.html", run->folder);
+    AU_NEED(path);
+    return au_page_write(&page, path);
 }

@@ -13,6 +13,7 @@ typedef struct {
     const char *folder, *device;
     bool resume, overwrite;
     au_sofa_options reading;
+    const au_team *team;               /* NULL to train alone */
     const volatile sig_atomic_t *stop; /* when it turns non-zero, the run saves and stops; may be NULL */
 } au_run_options;
 
@@ -20,6 +21,8 @@ typedef struct {
     au_model *model;
     const char *folder;
     au_schedule schedule;
+    au_sofa_options reading;
+    const au_team *team; /* NULL when alone */
 
     /* Random numbers are functions of the seed and these counters, so they are the whole random state. */
     int epochs_done, position; /* examples of the next epoch that are done */
@@ -38,7 +41,7 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run);
 /* Sets the precision, refuses a model that cannot fit in memory, says what will run where, and checks a GPU. */
 au_status au_train_check_resources(const au_model *model);
 
-/* One update from `count` examples, in as many forward passes as train.batch_size requires. */
+/* One update from `count` examples, in as many forward passes as train.batch_size requires, shared among the team. */
 au_status au_train_update(au_model *model, const int *examples, int count, long update);
 
 /* checkpoint.c */
@@ -46,7 +49,8 @@ au_status au_train_update(au_model *model, const int *examples, int count, long 
 /* Notes that the present weights are the best so far. */
 au_status au_run_keep_best(au_run *run);
 
-/* Writes best.h5 if it is out of date, and then last.h5. */
+/* Writes best.h5 if it is out of date; the second then writes last.h5 too. */
+au_status au_run_save_best(au_run *run);
 au_status au_run_save(au_run *run);
 
 /* Fails, naming the difference, unless the checkpoint was made with the same settings and data. */

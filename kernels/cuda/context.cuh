@@ -22,6 +22,7 @@ struct cuda_device : au_device {
     cublasHandle_t cublas;
     struct cudnn_state *cudnn; /* null without cuDNN */
     struct fft_state *fft;     /* null until a transform is needed */
+    struct ncclComm *nccl;     /* null in a team of one */
     buffer operands, workspace;
 
     /* Uploads pass through a ring of pinned stages. An event marks when each is free again. */
@@ -58,6 +59,8 @@ void add_adam_kernel(au_kernels *table);
 void add_field_kernel(au_kernels *table);
 void add_sequence_kernels(au_kernels *table);
 void fft_close(cuda_device *device);
+void add_team_kernels(au_kernels *table);
+void nccl_close(cuda_device *device);
 
 enum conv_pass { FORWARD, BACKWARD_INPUT, BACKWARD_WEIGHT };
 

@@ -67,6 +67,7 @@ static void close_device(au_device *device) {
     if (d->stream) succeeded(d, cudaStreamSynchronize(d->stream), "cudaStreamSynchronize");
     cudnn_close(d);
     fft_close(d);
+    nccl_close(d);
     release(d, d->operands.memory);
     release(d, d->workspace.memory);
     if (d->cublas) succeeded(d, cublasDestroy(d->cublas), "cublasDestroy");
@@ -95,6 +96,7 @@ static au_kernels make_table() {
     add_adam_kernel(&table);
     add_field_kernel(&table);
     add_sequence_kernels(&table);
+    add_team_kernels(&table);
     return table;
 }
 

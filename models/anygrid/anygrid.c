@@ -23,6 +23,7 @@ static au_status build(au_model *model) {
     const au_config *c = &model->config;
     AU_NEW(model->arena, au_anygrid, a, 1);
     model->state = a;
+    model->layout = "cube20";
     a->features = (au_features){au_config_real(c, "data.sample_rate"), au_config_int(c, "data.bins")};
     a->scored_bins = AU_MIN((int)(40000 / a->features.rate * a->features.bins), a->features.bins - 1);
     a->depth = au_config_int(c, "anygrid.layers");

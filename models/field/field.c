@@ -28,6 +28,7 @@ static au_status build(au_model *model) {
     const au_config *c = &model->config;
     AU_NEW(model->arena, au_siren, s, 1);
     model->state = s;
+    model->layout = au_config_text(c, "field.layout");
     *s = (au_siren){{au_config_real(c, "data.sample_rate"), au_config_int(c, "data.bins")},
                     au_config_int(c, "field.depth"),
                     (float)au_config_real(c, "field.frequency"),
@@ -80,10 +81,11 @@ static au_status train_step(au_model *model, au_batch *batch) {
     for (int j = 0; j < 4; j++) AU_ALLOC(&scope, values[j], (long)batch->count * counts[j / 2] * widths[j % 2]);
     for (long i = 0; i < batch->count; i++) {
         au_levels l = au_levels_view(s->features, model->data.train[batch->examples[i]].values);
-        au_augmentation a = au_draw_augmentation(model, &batch->rng);
+        au_rng rng = au_example_rng(batch, i);
+        au_augmentation a = au_draw_augmentation(model, &rng);
         float gain = -au_broad_level(s->features, l.levels, 2L * l.count);
         for (long j = 0; j < 2; j++)
-            draw_points(l, a, gain, counts[j], &batch->rng, values[2 * j] + i * counts[j] * 3,
+            draw_points(l, a, gain, counts[j], &rng, values[2 * j] + i * counts[j] * 3,
                         values[2 * j + 1] + i * counts[j] * widths[1]);
     }
     au_tensor *inputs[4];

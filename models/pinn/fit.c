@@ -4,6 +4,7 @@
 #include "data/layout.h"
 #include "data/sofa.h"
 #include "eval/complex_error.h"
+#include "eval/pictures.h"
 #include "models/pinn/pinn.h"
 
 static au_status read_one(au_arena *arena, const au_sources *sources, const au_list *paths, const char *option,
@@ -223,4 +224,16 @@ au_status au_pinn_baselines(au_model *model, au_figures *figures) {
     AU_TRY(score(p, &estimate, &error));
     au_add_figure(figures, "sh", "Regularised spherical harmonics", error);
     return AU_OK;
+}
+
+au_status au_pinn_illustrate(au_model *model, au_string *page) {
+    AU_SCOPE(scope);
+    const au_pinn *p = model->state;
+    const au_hrtf *reference = p->truth.path ? &p->truth : &p->known;
+    au_hrtf estimate;
+    AU_TRY(au_pinn_predict(model, &scope, &p->known, reference->directions, &estimate));
+    au_page_text(page, "p",
+                 p->truth.path ? au_base_name(reference->path)
+                               : "At the known directions only, since there is no --val.");
+    return au_picture_hrtfs(page, reference, &estimate, p->known.directions);
 }

@@ -78,4 +78,5 @@ const au_model_type au_pinn_type = {
     .ports = au_pinn_ports,
     .predict = au_pinn_graph,
     .describe = au_pinn_describe,
+    .illustrate = au_pinn_illustrate,
 };

@@ -51,6 +51,7 @@ au_status au_pinn_load_data(au_model *model, const au_sources *sources);
 au_status au_pinn_prepare(au_model *model, bool fresh);
 au_status au_pinn_validate(au_model *model, au_figures *figures);
 au_status au_pinn_baselines(au_model *model, au_figures *figures);
+au_status au_pinn_illustrate(au_model *model, au_string *page);
 
 /* predict.c */
 

@@ -119,10 +119,10 @@ au_status au_restorer_train_step(au_model *model, au_batch *batch) {
     long width = 2L * r->features.bins, size = batch->count * width;
     AU_NEW(&scope, float, input, 3 * size + (long)batch->count * r->cue_count);
     float *target = input + size, *spare = target + size, *cues = spare + size;
-    uint64_t key = au_rng_bits(&batch->rng);
+    uint64_t key = au_random_bits(batch->rng.key, 0);
 #pragma omp parallel for if (batch->count > 16)
     for (long i = 0; i < batch->count; i++) {
-        au_augmentation a = au_draw_augmentation(model, &(au_rng){key, 2 * (uint64_t)i});
+        au_augmentation a = au_draw_augmentation(model, &(au_rng){key, 2 * (uint64_t)(batch->first + i)});
         make_pair(model, batch->examples[i], a.mirror, a.scale, spare + i * width, input + i * width,
                   cues + i * r->cue_count, target + i * width);
     }

@@ -29,6 +29,7 @@ static au_status build(au_model *model) {
     const au_config *c = &model->config;
     AU_NEW(model->arena, au_restorer, r, 1);
     model->state = r;
+    model->layout = "octahedron";
     int size = au_config_int(c, "restorer.size"), order = au_config_int(c, "restorer.direction_order");
     r->features = (au_features){au_config_real(c, "data.sample_rate"), au_config_int(c, "data.bins")};
     r->conv_count = au_config_is(c, "restorer.branches", "dense") ? 0 : 4 + size;

@@ -33,6 +33,7 @@ static au_status build(au_model *model) {
     s->features = (au_features){au_config_real(c, "data.sample_rate"), au_config_int(c, "data.bins")};
     s->edge = 1 << au_config_int(c, "srgan.input_directions");
     s->inputs = 5 * s->edge * s->edge;
+    AU_NEED(model->layout = au_format(model->arena, "cube%d", s->inputs));
     s->channels = 2 * s->features.bins;
     s->in_decibels = au_config_is(c, "srgan.domain", "db");
     s->residual = au_config_flag(c, "srgan.residual");
@@ -79,7 +80,7 @@ static int ports(const au_model *model, int size, au_port *list) {
 static au_status describe(au_model *model, cJSON *json) {
     const au_srgan *s = model->state;
     au_describe_features(s->features, json);
-    AU_TRY(au_describe_layout("input_directions", au_format(model->arena, "cube%d", s->inputs), json));
+    AU_TRY(au_describe_layout("input_directions", model->layout, json));
     return au_describe_layout("output_directions", "cube1280", json);
 }
 

@@ -11,7 +11,7 @@ static au_tensor *draw_examples(au_model *model, au_batch *batch) {
     long size = (long)AU_CUBE_CELLS * s->channels;
     for (int i = 0; i < batch->count; i++) {
         float *cube = s->wanted + i * size;
-        au_augmentation a = au_draw_augmentation(model, &batch->rng);
+        au_augmentation a = au_draw_augmentation(model, &(au_rng){batch->rng.key, 2 * (uint64_t)(batch->first + i)});
         au_cube_augment(model->data.train[batch->examples[i]].values, s->features.bins, a.mirror, a.scale, cube);
         float *given = s->given + (long)i * s->inputs * s->channels;
         au_srgan_pick_inputs(s, cube, given);

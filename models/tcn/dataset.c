@@ -1,6 +1,6 @@
 /* Examples from scenes or recordings, and the scores. */
 #include "data/transfer.h"
-#include "eval/binaural.h"
+#include "eval/pictures.h"
 #include "models/tcn/tcn.h"
 
 #include <string.h>
@@ -204,4 +204,20 @@ au_status au_tcn_baselines(au_model *model, au_figures *figures) {
     double explained = product * product / (2 * energy_of(a.mono, count) * energy_of(a.target, 2 * count));
     au_add_figure(figures, "mono", "The input in both ears, best gain", 10 * log10(1 - explained + 1e-20));
     return AU_OK;
+}
+
+au_status au_tcn_illustrate(au_model *model, au_string *page) {
+    AU_SCOPE(scope);
+    au_tcn longer = *(const au_tcn *)model->state;
+    longer.poses = AU_MAX(longer.poses, 2 * AU_POSE_RATE);
+    arrays a;
+    au_tensor *inputs[3];
+    au_binaural_scores scores;
+    AU_TRY(fill_batch(&scope, &longer, &longer.val, &(int){0}, 1, 0, &a));
+    AU_NEW(&scope, float, estimate, 2 * a.samples);
+    upload(model->tape, &longer, &a, 0, 1, inputs);
+    AU_TRY(au_model_finish(model, au_tcn_forward(model, inputs), estimate));
+    AU_TRY(au_binaural_score(&scope, a.target, estimate, a.samples, longer.rate, &scores));
+    au_page_text(page, "p", "The first validation example, played on.");
+    return au_picture_cues(page, &scores);
 }

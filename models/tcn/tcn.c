@@ -104,4 +104,5 @@ const au_model_type au_tcn_type = {
     .ports = ports,
     .predict = au_tcn_forward,
     .describe = describe,
+    .illustrate = au_tcn_illustrate,
 };

@@ -66,5 +66,6 @@ au_status au_tcn_prepare(au_model *model, bool fresh);
 au_status au_tcn_train_step(au_model *model, au_batch *batch);
 au_status au_tcn_validate(au_model *model, au_figures *figures);
 au_status au_tcn_baselines(au_model *model, au_figures *figures);
+au_status au_tcn_illustrate(au_model *model, au_string *page);
 
 #endif

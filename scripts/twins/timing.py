@@ -80,7 +80,9 @@ def main() -> None:
         seconds.append(timed())
     peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak = torch.cuda.max_memory_reserved() if device.type == "cuda" else peak
-    print(json.dumps({"seconds": statistics.median_low(seconds), "peak_memory_bytes": peak, "torch": torch.__version__}))
+    print(
+        json.dumps({"seconds": statistics.median_low(seconds), "peak_memory_bytes": peak, "torch": torch.__version__})
+    )
 
 
 if __name__ == "__main__":

@@ -1,0 +1,157 @@
+#include "base/files.h"
+#include "base/log.h"
+#include "cli/cli.h"
+#include "eval/compare.h"
+#include "eval/plot.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static void print_scores(const cJSON *scores) {
+    static const struct {
+        const char *name, *label, *unit;
+        int decimals; /* -1 for four significant digits */
+    } rows[] = {{"snr_db", "SNR", " dB", 2},
+                {"lsd_db", "LSD", " dB", 2},
+                {"ild_db", "ILD", " dB", 2},
+                {"itd_us", "ITD", " us", 1},
+                {"psd_sones", "PSD", " sones", 2},
+                {"waveform_error", "waveform error", "", -1},
+                {"magnitude_error", "magnitude error", "", -1},
+                {"phase_error", "phase error", " rad", -1}};
+    const cJSON *frequencies = cJSON_GetObjectItem(scores, "frequencies_hz"),
+                *errors = cJSON_GetObjectItem(scores, "error_db");
+    for (const cJSON *f = frequencies ? frequencies->child : NULL, *e = errors ? errors->child : NULL; f && e;
+         f = f->next, e = e->next)
+        printf("%8.0f Hz %7.2f dB\n", f->valuedouble, e->valuedouble);
+    for (int i = 0; i < AU_COUNT(rows); i++) {
+        const cJSON *item = cJSON_GetObjectItem(scores, rows[i].name);
+        if (item && rows[i].decimals < 0)
+            printf("%-15s %.4g%s\n", rows[i].label, item->valuedouble, rows[i].unit);
+        else if (item)
+            printf("%s %7.*f%s\n", rows[i].label, rows[i].decimals, item->valuedouble, rows[i].unit);
+    }
+    if (cJSON_HasObjectItem(scores, "directions"))
+        printf("over %d directions\n", cJSON_GetObjectItem(scores, "directions")->valueint);
+}
+
+static au_status compare_files(au_arena *arena, const cli_arguments *arguments, au_comparison files) {
+    const char *report = cli_value(arguments, "--report");
+    if (cli_value(arguments, "--csv")) return au_misuse("--csv goes with two folders");
+    cJSON *scores = au_json_object(arena);
+    au_string page = {.arena = arena};
+    AU_NEED(scores);
+    au_page_begin(&page,
+                  au_format(arena, "%s against %s", au_base_name(files.estimate), au_base_name(files.reference)));
+    AU_TRY(au_compare(files, scores, report ? &page : NULL));
+    if (report) AU_TRY(au_page_write(&page, report));
+    if (cli_value(arguments, "--json")) return cli_print_json(cJSON_Duplicate(scores, true));
+    print_scores(scores);
+    return AU_OK;
+}
+
+/* Quoted; and after an apostrophe where a spreadsheet would take it for a formula. */
+static void append_name(au_string *csv, const char *name) {
+    au_append(csv, "\"%s", strchr("=+-@\t\r", *name) ? "'" : "");
+    for (; *name; name++) au_append(csv, "%s%c", *name == '"' ? "\"" : "", *name);
+    au_append(csv, "\"");
+}
+
+/* The columns are the first listener's numbers. Their means go to `summary`. */
+static au_status tabulate(au_string *csv, const cJSON *listeners, cJSON *summary) {
+    au_append(csv, "listener");
+    for (const cJSON *column = listeners->child->child; column; column = column->next) {
+        if (cJSON_IsNumber(column))
+            au_append(csv, ",%s", column->string), cJSON_AddNumberToObject(summary, column->string, 0);
+    }
+    for (const cJSON *row = listeners->child; row; row = row->next) {
+        au_append(csv, "\n");
+        append_name(csv, cJSON_GetStringValue(cJSON_GetObjectItem(row, "listener")));
+        for (cJSON *mean = summary->child; mean; mean = mean->next) {
+            double value = cJSON_GetNumberValue(cJSON_GetObjectItem(row, mean->string));
+            au_append(csv, ",%.6g", value);
+            cJSON_SetNumberValue(mean, mean->valuedouble + value / cJSON_GetArraySize(listeners));
+        }
+    }
+    au_append(csv, "\n");
+    return au_string_text(csv) ? AU_OK : AU_FAILED;
+}
+
+static au_status score_listeners(au_arena *arena, const cli_arguments *arguments, au_comparison folders,
+                                 cJSON *listeners) {
+    au_list files = {0};
+    au_string faults = {.arena = arena};
+    AU_TRY(au_find_files(arena, folders.reference, ".sofa", &files));
+    if (!files.count) AU_TRY(au_find_files(arena, folders.reference, ".wav", &files));
+    if (!files.count) return au_fail("%s: holds no .sofa or .wav files", folders.reference);
+    for (int i = 0; i < files.count; i++) {
+        au_progress("scoring", i, files.count);
+        const char *name = (const char *)files.items[i] + strlen(folders.reference);
+        name += strspn(name, "/");
+        au_comparison pair = {files.items[i], au_format(arena, "%s/%s", folders.estimate, name),
+                              folders.excluded && au_is_folder(folders.excluded)
+                                  ? au_format(arena, "%s/%s", folders.excluded, name)
+                                  : folders.excluded,
+                              folders.reading};
+        const char *csv = cli_value(arguments, "--csv");
+        AU_NEED(pair.estimate);
+        if (csv && (au_same_file(csv, pair.reference) || au_same_file(csv, pair.estimate)))
+            return au_fail("%s: is an input of this command too", csv);
+        cJSON *row = cJSON_CreateObject();
+        cJSON_AddItemToArray(listeners, row);
+        if (!cJSON_AddStringToObject(row, "listener", au_text_utf8(arena, name, strlen(name))))
+            return au_fail("out of memory");
+        if (au_compare(pair, row, NULL) != AU_OK) au_append(&faults, "\n  %s", au_last_error());
+    }
+    au_progress("scoring", files.count, files.count);
+    return faults.length ? au_fail("files are paired by name, and these cannot be scored:%s", faults.text) : AU_OK;
+}
+
+static au_status compare_folders(au_arena *arena, const cli_arguments *arguments, au_comparison folders) {
+    if (cli_value(arguments, "--report")) return au_misuse("--report goes with two files");
+    cJSON *summary = au_json_object(arena), *listeners = cJSON_CreateArray();
+    au_string csv = {.arena = arena};
+    AU_TRY(au_json_own(arena, listeners));
+    AU_NEED(summary);
+    AU_TRY(score_listeners(arena, arguments, folders, listeners));
+    AU_TRY(tabulate(&csv, listeners, summary));
+    const char *path = cli_value(arguments, "--csv");
+    if (path) AU_TRY(au_file_write(path, csv.text, csv.length));
+    if (cli_value(arguments, "--json")) {
+        cJSON_AddItemToObject(summary, "listeners", cJSON_Duplicate(listeners, true));
+        return cli_print_json(cJSON_Duplicate(summary, true));
+    }
+    if (path)
+        print_scores(summary);
+    else
+        fputs(csv.text, stdout);
+    return AU_OK;
+}
+
+static au_status evaluate(au_arena *arena, const cli_arguments *arguments) {
+    au_comparison c = {arguments->operands.items[0], arguments->operands.items[1], cli_value(arguments, "--exclude"),
+                       arguments->reading};
+    if (au_is_folder(c.reference) == au_is_folder(c.estimate))
+        return (au_is_folder(c.reference) ? compare_folders : compare_files)(arena, arguments, c);
+    return au_fail("%s is a folder and %s is not; expected two files or two folders",
+                   au_is_folder(c.reference) ? c.reference : c.estimate,
+                   au_is_folder(c.reference) ? c.estimate : c.reference);
+}
+
+const cli_command cli_eval = {
+    .name = "eval",
+    .operands = "REFERENCE ESTIMATE",
+    .operand_count = 2,
+    .summary = "Scores a SOFA file, binaural audio or a folder of either against a reference.",
+    .example = "auricle eval listener.sofa dense.sofa --exclude sparse.sofa --report dense.html",
+    .computes = true,
+    .reads_sofa = true,
+    .options =
+        {
+            {"--exclude", "SPARSE.sofa", "leave out this file's directions; for folders, also a folder of such files"},
+            {"--report", "FILE.html", "also write a page of pictures"},
+            {"--csv", "FILE.csv", "for folders: write the rows here, and print their means"},
+            {"--json", NULL, "print one JSON object"},
+        },
+    .run = evaluate,
+};

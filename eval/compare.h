@@ -1,0 +1,18 @@
+/* One file against another, whatever their kind: impulse responses, transfer functions or binaural audio. */
+#ifndef AU_EVAL_COMPARE_H
+#define AU_EVAL_COMPARE_H
+
+#include "base/json.h"
+#include "base/text.h"
+#include "data/sofa.h"
+
+typedef struct {
+    const char *reference, *estimate;
+    const char *excluded;    /* a SOFA file whose directions are left out; may be NULL */
+    au_sofa_options reading; /* the estimate's ears are never swapped */
+} au_comparison;
+
+/* Adds the scores to `scores`, and pictures to `page` unless that is NULL. */
+au_status au_compare(au_comparison files, cJSON *scores, au_string *page);
+
+#endif

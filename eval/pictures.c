@@ -1,0 +1,159 @@
+#include "eval/pictures.h"
+
+#include "data/signal.h"
+#include "data/transfer.h"
+
+enum { MAP_ROWS = 72, MOST_COLUMNS = 110, SPHERE_COLUMNS = 90, SPHERE_ROWS = 45 };
+static const double BLANK_BEYOND = 12 * AU_DEGREE;
+
+/* Both as transfer functions, with the frequencies that are shown. */
+typedef struct {
+    au_hrtf sides[2];
+    int first, count;
+} comparison;
+
+static int nearest_frequency(const au_hrtf *transfer, double hertz) {
+    int low = 0, high = au_frequency_count(transfer) - 1;
+    while (high - low > 1) *(transfer->frequencies[(low + high) / 2] < hertz ? &low : &high) = (low + high) / 2;
+    return hertz - transfer->frequencies[low] < transfer->frequencies[high] - hertz ? low : high;
+}
+
+static float level_of(const comparison *c, int side, int direction, int ear, int shown) {
+    const au_hrtf *t = &c->sides[side];
+    return au_decibels_of(
+        au_transfer_at(t, direction, ear)[nearest_frequency(t, c->sides[0].frequencies[c->first + shown])]);
+}
+
+/* The two sides' nearest directions to d, if the estimate has one near it. */
+static bool find_pair(const comparison *c, au_direction d, int *pair) {
+    pair[1] = au_nearest(c->sides[1].directions, d);
+    pair[0] = au_nearest(c->sides[0].directions, c->sides[1].directions.at[pair[1]]);
+    return au_angle(c->sides[1].directions.at[pair[1]], d) < BLANK_BEYOND;
+}
+
+static au_status draw_spectra(au_string *page, const comparison *c) {
+    static const double shown[][2] = {{10, 10}, {70, 20}, {200, 40}, {290, 0}};
+    AU_NEW(page->arena, double, values, 3 * c->count);
+    for (int s = 0; s < AU_COUNT(shown); s++) {
+        int pair[2];
+        find_pair(c, au_direction_at(shown[s][0], shown[s][1]), pair);
+        for (int k = 0; k < c->count; k++) {
+            values[k] = c->sides[0].frequencies[c->first + k] / 1000;
+            for (int side = 0; side < 2; side++)
+                values[(1 + side) * c->count + k] = level_of(c, side, pair[side], 0, k);
+        }
+        au_direction d = c->sides[1].directions.at[pair[1]];
+        au_plot_lines(page,
+                      (au_plot_labels){au_format(page->arena, "Left ear, azimuth %.0f°, elevation %.0f°", au_azimuth(d),
+                                                 au_elevation(d) + 0.0),
+                                       "Frequency, kHz", "Level, dB"},
+                      (au_series[]){{"Measured", values, values + c->count, c->count},
+                                    {"Predicted", values, values + 2L * c->count, c->count}},
+                      2);
+    }
+    return AU_OK;
+}
+
+static au_status draw_median_plane(au_string *page, const comparison *c) {
+    int columns = AU_MIN(c->count, MOST_COLUMNS), size = MAP_ROWS * columns;
+    double low = c->sides[0].frequencies[c->first], high = c->sides[0].frequencies[c->first + c->count - 1],
+           top = -INFINITY;
+    double half = c->count > 1 ? (high - low) / (2 * (columns - 1)) : 500;
+    AU_NEW(page->arena, float, values, 2 * size);
+    for (int row = 0; row < MAP_ROWS; row++) {
+        double polar = (-90 + (row + 0.5) * 360 / MAP_ROWS) * AU_DEGREE;
+        int pair[2];
+        bool measured = find_pair(c, (au_direction){cos(polar), 0, sin(polar)}, pair);
+        for (int i = 0; i < 2 * columns; i++) {
+            int side = i / columns,
+                shown = AU_CLAMP(nearest_frequency(&c->sides[0], low + 2 * half * (i % columns)) - c->first, 0,
+                                 c->count - 1);
+            float level = values[side * size + row * columns + i % columns] =
+                measured ? level_of(c, side, pair[side], 0, shown) : NAN;
+            if (!side) top = fmax(top, level);
+        }
+    }
+    for (long side = 0; isfinite(top) && side < 2; side++)
+        au_plot_map(page,
+                    (au_plot_labels){side ? "Median plane, left ear: predicted" : "Median plane, left ear: measured",
+                                     "Frequency, kHz", "Polar angle, degrees (0 front, 90 above)"},
+                    &(au_map){{(low - half) / 1000, (high + half) / 1000},
+                              {-90, 270},
+                              {top - 35, top},
+                              "Level, dB",
+                              columns,
+                              MAP_ROWS,
+                              values + side * size});
+    return AU_OK;
+}
+
+static au_status draw_sphere(au_string *page, const comparison *c, au_directions inputs) {
+    AU_NEW(page->arena, float, errors, SPHERE_ROWS *SPHERE_COLUMNS);
+    AU_NEW(page->arena, double, marks, 2 * inputs.count + 1);
+    int ears = c->sides[0].receivers;
+    double largest = 0.1;
+#pragma omp parallel for reduction(max : largest)
+    for (int i = 0; i < SPHERE_ROWS * SPHERE_COLUMNS; i++) {
+        int pair[2], row = i / SPHERE_COLUMNS;
+        errors[i] = find_pair(c,
+                              au_direction_at((i % SPHERE_COLUMNS + 0.5) * 360 / SPHERE_COLUMNS - 180,
+                                              (row + 0.5) * 180 / SPHERE_ROWS - 90),
+                              pair)
+                        ? 0
+                        : NAN;
+        for (int ear = 0; ear < ears && !isnan(errors[i]); ear++) {
+            double squares = 0;
+            for (int k = 0; k < c->count; k++)
+                squares += pow(level_of(c, 0, pair[0], ear, k) - level_of(c, 1, pair[1], ear, k), 2);
+            errors[i] += (float)(sqrt(squares / c->count) / ears);
+        }
+        largest = fmax(largest, errors[i]);
+    }
+    for (long i = 0; i < inputs.count; i++)
+        marks[2 * i] = remainder(au_azimuth(inputs.at[i]), 360), marks[2 * i + 1] = au_elevation(inputs.at[i]);
+    au_plot_map(
+        page, (au_plot_labels){"Error over the sphere", "Azimuth, degrees (0 front, 90 left)", "Elevation, degrees"},
+        &(au_map){
+            {-180, 180}, {-90, 90}, {0, largest}, "LSD, dB", SPHERE_COLUMNS, SPHERE_ROWS, errors, marks, inputs.count});
+    return AU_OK;
+}
+
+au_status au_picture_hrtfs(au_string *page, const au_hrtf *reference, const au_hrtf *estimate, au_directions inputs) {
+    AU_SCOPE(scope);
+    comparison c = {0};
+    AU_TRY(au_to_transfer(&scope, reference, &c.sides[0]));
+    AU_TRY(au_to_transfer(&scope, estimate, &c.sides[1]));
+    for (int k = 0; k < au_frequency_count(&c.sides[0]); k++) {
+        c.first += c.sides[0].frequencies[k] < 20;
+        c.count += c.sides[0].frequencies[k] >= 20 && c.sides[0].frequencies[k] <= 20000;
+    }
+    if (!c.count) return AU_OK;
+    AU_TRY(draw_spectra(page, &c));
+    au_append(page, "<br>\n");
+    AU_TRY(draw_median_plane(page, &c));
+    return draw_sphere(page, &c, inputs);
+}
+
+au_status au_picture_cues(au_string *page, const au_binaural_scores *s) {
+    enum { MOST = 4000 };
+    long step = AU_CEIL_DIV(s->cue_count + 1, MOST), room = 2L * MOST;
+    int count = 0;
+    AU_NEW(page->arena, double, values, 5 * room);
+    for (long i = 0; i < s->cue_count; i += step) {
+        const au_cues *cues = &s->cues[i];
+        bool gap = i && cues->seconds - cues[-step].seconds > 0.08 * (double)step; /* the reference was silent */
+        for (int column = 0; gap && column < 5; column++) values[column * room + count] = NAN;
+        count += gap;
+        double row[] = {cues->seconds, cues->itd_us[0], cues->itd_us[1], cues->ild_db[0], cues->ild_db[1]};
+        for (int column = 0; column < 5; column++) values[column * room + count] = row[column];
+        count++;
+    }
+    for (long cue = 0; cue < 2; cue++)
+        au_plot_lines(page,
+                      (au_plot_labels){cue ? "Interaural level difference" : "Interaural time difference", "Time, s",
+                                       cue ? "Left louder by, dB" : "Left earlier by, µs"},
+                      (au_series[]){{"Reference", values, values + (1 + 2 * cue) * room, count},
+                                    {"Estimate", values, values + (2 + 2 * cue) * room, count}},
+                      2);
+    return AU_OK;
+}

@@ -1,0 +1,30 @@
+# `make install PREFIX=...` and `make dist`.
+VERSION := $(shell sed -n 's/.*AU_VERSION "\(.*\)"/\1/p' include/auricle_version.h)
+ROOT = $(DESTDIR)$(PREFIX)
+ENGINE_HEADERS := $(wildcard base/*.h nn/*.h) kernels/kernels.h kernels/device.h kernels/team.h
+SHIPPED := Makefile install.mk README.md pyproject.toml .ci .clang-format .clang-tidy .gitignore base check cli configs data \
+	docs eval examples include infer kernels models nn scripts tests train weights
+
+.PHONY: install dist
+
+install: all
+	@for folder in bin lib/pkgconfig include/auricle share/auricle share/doc/auricle share/man/man1; do \
+		mkdir -p "$(ROOT)/$$folder" || exit 1; done
+	install -m 755 $(BUILD)/bin/auricle "$(ROOT)/bin" && ln -sf auricle "$(ROOT)/bin/train"
+	install -m 644 $(LIBRARY) $(SHARED) $$(ls $(BUILD)/lib/libauricle_*.so 2>/dev/null) "$(ROOT)/lib"
+	ln -sf $(notdir $(SHARED)) "$(ROOT)/lib/libauricle.so"
+	install -m 644 include/*.h "$(ROOT)/include" && cp --parents $(ENGINE_HEADERS) "$(ROOT)/include/auricle"
+	tar -c --exclude=__pycache__ configs weights scripts examples | tar -x --no-same-owner -C "$(ROOT)/share/auricle"
+	cp -r README.md docs "$(ROOT)/share/doc/auricle"
+	scripts/make_manual.sh $(BUILD)/bin/auricle >"$(ROOT)/share/man/man1/auricle.1"
+	ln -sf auricle.1 "$(ROOT)/share/man/man1/train.1"
+	@printf '%s\n' "prefix=$(subst $() ,\ ,$(PREFIX))" '' 'Name: auricle' 'Version: $(VERSION)' \
+		'Description: Networks for head-related transfer functions and binaural audio' \
+		'Cflags: -I$${prefix}/include -I$${prefix}/include/auricle' \
+		'Libs: -L$${prefix}/lib -Wl,-rpath,$${prefix}/lib -lauricle' \
+		'Libs.private: -fopenmp $(LDLIBS)' >"$(ROOT)/lib/pkgconfig/auricle.pc"
+
+dist:
+	@mkdir -p $(BUILD)
+	tar -czf $(BUILD)/auricle-$(VERSION).tar.gz --exclude=__pycache__ --owner=0 --group=0 --sort=name \
+		--transform 's,^,auricle-$(VERSION)/,' $(SHIPPED)

@@ -1,0 +1,71 @@
+#!/usr/bin/env python3
+"""Scores every method on a folder of listeners, from sparse file to dense file, and prints a Markdown table."""
+
+import argparse
+import json
+import os
+import statistics
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from support import auricle
+
+FIELDS = {"lsd_db": ("LSD, dB", 2), "ild_db": ("ILD, dB", 2), "itd_us": ("ITD, µs", 1), "psd_sones": ("PSD, sones", 2)}
+Scores = dict[str, dict[str, float]]
+
+
+def score_listener(listener: Path, layout: str, methods: dict[str, list[str]]) -> Scores:
+    """A method that refuses the layout is left out, with a warning."""
+    scores = {}
+    with tempfile.TemporaryDirectory() as folder:
+        sparse, dense = Path(folder, "sparse.sofa"), Path(folder, "dense.sofa")
+        auricle("subsample", listener, "--layout", layout, "-o", sparse)
+        for name, words in methods.items():
+            try:
+                auricle("upsample", sparse, *words, "--grid", listener, "--threads", 1, "-o", dense)
+                scores[name] = auricle("eval", listener, dense, "--json", "--threads", 1)
+            except RuntimeError as error:
+                print(f"warning: {name} from {layout} of {listener.name}: {error}", file=sys.stderr)
+    return scores
+
+
+def score_layout(listeners: list[Path], layout: str, methods: dict[str, list[str]]) -> Scores:
+    print(f"scoring {layout}", file=sys.stderr)
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        each = list(pool.map(lambda listener: score_listener(listener, layout, methods), listeners))
+    complete = [name for name in methods if all(name in scores for scores in each)]
+    return {name: {f: statistics.mean(scores[name][f] for scores in each) for f in FIELDS} for name in complete}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, epilog="example: leaderboard.py ari/val --prior ari/train")
+    parser.add_argument("listeners", type=Path, help="a folder of densely measured listeners")
+    parser.add_argument("--layouts", nargs="+", default=["lap3", "cube5", "cube20", "cube80"])
+    parser.add_argument("--methods", nargs="*", default=["nearest", "barycentric", "sh"], help="besides the models")
+    parser.add_argument("--prior", help="adds kriging, which learns from this folder")
+    parser.add_argument("--model", action="append", default=[], help="adds a trained model; may be repeated")
+    parser.add_argument("--json", action="store_true", help="print one JSON object, by layout and method")
+    options = parser.parse_args()
+    listeners = sorted(p for p in options.listeners.rglob("[!.]*") if p.suffix.lower() == ".sofa")
+    if not listeners:
+        sys.exit(f"error: {options.listeners}: holds no .sofa files")
+    methods = {name: ["--method", name] for name in options.methods}
+    methods |= {"kriging": ["--method", "kriging", "--prior", options.prior]} if options.prior else {}
+    methods |= {Path(model).name: ["--model", model] for model in options.model} | {"shipped model": []}
+    try:
+        results = {layout: score_layout(listeners, layout, methods) for layout in options.layouts}
+    except RuntimeError as error:
+        sys.exit(f"error: {error}")
+    if options.json:
+        print(json.dumps(results, indent=1))
+        return
+    print("| Layout | Method | " + " | ".join(title for title, _ in FIELDS.values()) + " |\n" + "| --- " * 6 + "|")
+    for layout, rows in results.items():
+        for name, row in rows.items():
+            print(f"| `{layout}` | {name} | " + " | ".join(f"{row[f]:.{n}f}" for f, (_, n) in FIELDS.items()) + " |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+#!/usr/bin/env python3
+"""How well a listener would localise with an estimate of their own HRTF, by Barumerli et al.'s Bayesian model.
+
+The model's template comes from the reference. The reference's own scores are given too, as the best to hope for.
+"""
+
+import argparse
+import contextlib
+import json
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from support import auricle, require
+
+require("bayesian-listener")
+
+from bayesian_listener import BayesianListener
+from bayesian_listener.metrics import localization_error
+
+METRICS = {
+    "polar_accuracy_deg": "accP_cutoff",
+    "polar_rms_deg": "rmsPmedianlocal",
+    "quadrant_error_percent": "querrMiddlebrooks",
+}
+
+
+def listener_of(path: str, grid: str, copy: Path) -> Any:  # noqa: ANN401  (the package has no types)
+    """Through a copy that Auricle writes, since the package reads only tidy files."""
+    auricle("upsample", path, "--method", "nearest", "--grid", grid, "-o", copy)
+    return BayesianListener(str(copy))
+
+
+def localise(options: argparse.Namespace, folder: Path) -> dict[str, dict[str, float]]:
+    auricle("eval", options.reference, options.estimate)  # refuses files that do not belong together
+    listener = listener_of(options.reference, options.reference, folder / "reference.sofa")
+    listener.compute_template(use_cache=False)
+    other = listener_of(options.estimate, options.reference, folder / "estimate.sofa")
+    other.compute_target(use_cache=False)
+    scores = {}
+    for name, target in (("reference", listener.target), ("estimate", other.target)):
+        listener.target = target
+        answers = listener.estimate(
+            listener.infer(repetitions=options.repetitions, seed=options.seed), seed=options.seed
+        )
+        scores[name] = {
+            k: float(localization_error(target.coords, answers, metric=m, degrees=True)) for k, m in METRICS.items()
+        }
+    return scores
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, epilog="example: localisation.py listener.sofa dense.sofa")
+    parser.add_argument("reference")
+    parser.add_argument("estimate")
+    parser.add_argument("--repetitions", type=int, default=20, help="simulated answers for each direction")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    options = parser.parse_args()
+    try:
+        with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(sys.stderr):
+            scores = localise(options, Path(folder))
+    except (RuntimeError, ValueError) as error:
+        sys.exit(f"error: {error}")
+    if options.json:
+        print(json.dumps(scores["estimate"] | {"reference": scores["reference"]}))
+        return
+    print(f"{'':24}{'estimate':>10}{'reference':>11}")
+    for name in METRICS:
+        print(f"{name:24}{scores['estimate'][name]:10.1f}{scores['reference'][name]:11.1f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,223 @@
+#!/usr/bin/env python3
+"""Searches over config keys with Optuna. Run it again to resume, or on several machines to share the work."""
+
+import argparse
+import fcntl
+import itertools
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
+from pathlib import Path
+
+from support import HERE, find_auricle, require
+
+require("optuna", "matplotlib")
+
+import optuna
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
+from optuna.trial import TrialState
+from sweep_file import NUMBERS, Range, Sweep, SweepError, read_sweep
+from sweep_report import report, trial_folder
+
+stopping = threading.Event()
+
+
+@contextmanager
+def locked(path: Path, wait: bool) -> Iterator[bool]:
+    """A lock dies with its process, which is how a trial is known to have lost its worker."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        except BlockingIOError:
+            yield False
+        else:
+            yield True
+
+
+def suggest(trial: optuna.Trial, key: str, values: Range) -> object:
+    if values.kind == "choice":
+        return trial.suggest_categorical(key, values.values)
+    if values.kind == "int":
+        return trial.suggest_int(key, int(values.values[0]), int(values.values[1]))
+    return trial.suggest_float(key, float(values.values[0]), float(values.values[1]), log=values.kind == "log")
+
+
+def grid_of(sweep: Sweep) -> list[dict[str, object]]:
+    axes = [
+        r.values if r.kind == "choice" else range(int(r.values[0]), int(r.values[1]) + 1) for r in sweep.search.values()
+    ]
+    return [dict(zip(sweep.search, point, strict=True)) for point in itertools.product(*axes)]
+
+
+class Search:
+    def __init__(self, sweep: Sweep, out: Path, command: list[str]) -> None:
+        self.sweep, self.out, self.command = sweep, out, command
+        self.numbers = NUMBERS | sweep.numbers
+        self.grid = grid_of(sweep) if sweep.texts["sampler"] == "grid" else []
+        self.budget = min(sweep.numbers.get("trials", len(self.grid)), len(self.grid)) or self.numbers["trials"]
+        journal = str(out / "study.log")
+        pruner = optuna.pruners.MedianPruner(n_startup_trials=3, n_warmup_steps=self.numbers["warmup_epochs"])
+        with locked(out / ".lock", wait=True):
+            self.storage = optuna.storages.get_storage(
+                sweep.texts.get("storage")
+                or optuna.storages.JournalStorage(JournalFileBackend(journal, JournalFileOpenLock(journal)))
+            )
+            self.study = optuna.create_study(
+                storage=self.storage,
+                study_name=out.resolve().name if "storage" in sweep.texts else "sweep",
+                pruner=pruner if sweep.texts["pruner"] == "median" else optuna.pruners.NopPruner(),
+                load_if_exists=True,
+            )
+            space = {
+                "config": Path(sweep.texts["config"]).name,
+                "fixed": sweep.fixed,
+                "search": asdict(sweep)["search"],
+            }
+            if self.study.user_attrs.get("space", space) != space:
+                raise SweepError(f"{out}: holds a sweep with another config, [search] or [fixed]; choose another --out")
+            self.study.set_user_attr("space", space)
+
+    def claim(self, held: ExitStack) -> optuna.Trial | None:
+        """An interrupted trial, or else a new one, with its lock in `held`; None when the budget is spent."""
+        with locked(self.out / ".lock", wait=True):
+            trials = self.study.get_trials(deepcopy=False)
+            for trial in trials:
+                lock = trial_folder(self.out, trial.number) / ".worker"
+                if trial.state in (TrialState.RUNNING, TrialState.WAITING) and held.enter_context(
+                    locked(lock, wait=False)
+                ):
+                    if trial.state == TrialState.WAITING:
+                        return self.study.ask()
+                    study = self.storage.get_study_id_from_name(self.study.study_name)
+                    return optuna.Trial(
+                        self.study, self.storage.get_trial_id_from_study_id_trial_number(study, trial.number)
+                    )
+            if len(trials) >= self.budget:
+                return None
+            # Seeded by the trial's number, so that workers and resumed sweeps do not repeat each other.
+            seed = (self.numbers["seed"] * 100003 + len(trials)) % 2**32
+            tpe = optuna.samplers.TPESampler(seed=seed, n_startup_trials=5, constant_liar=True)
+            self.study.sampler = tpe if self.sweep.texts["sampler"] == "tpe" else optuna.samplers.RandomSampler(seed)
+            if self.grid:
+                self.study.enqueue_trial(self.grid[len(trials)])
+            new = self.study.ask()
+            held.enter_context(locked(trial_folder(self.out, new.number) / ".worker", wait=False))
+            for key, values in self.sweep.search.items():
+                suggest(new, key, values)
+            return new
+
+    def follow(self, trial: optuna.Trial, metrics: Path, seen: set[int]) -> bool:
+        """Reports the new epochs. True if the trial should be pruned."""
+        lines = metrics.read_text().split("\n")[:-1] if metrics.exists() else []
+        for line in map(json.loads, lines):
+            scores = (key for key in line if key.startswith(("val_", "fit_")))
+            metric = self.sweep.texts.get("metric") or next(scores, "")
+            if metric in line and line["epoch"] not in seen:
+                if not seen:
+                    trial.set_user_attr("metric", metric)
+                seen.add(line["epoch"])
+                trial.report(line[metric], line["epoch"])
+        return bool(seen) and trial.should_prune()
+
+    def run(self, trial: optuna.Trial, place: list[str], cores: list[int]) -> None:
+        folder = trial_folder(self.out, trial.number)
+        settings = self.sweep.fixed | {key: suggest(trial, key, values) for key, values in self.sweep.search.items()}
+        sets = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+        seen = set(self.study.get_trials(deepcopy=False)[trial.number].intermediate_values)
+        pruned = False
+        os.sched_setaffinity(0, cores)  # of this thread, and so of its child
+        with (folder / "log.txt").open("a") as log:
+            words = [*self.command, *place, *sets, "--out", str(folder), "--resume"]
+            process = subprocess.Popen(words, stdout=log, stderr=log)
+        while process.poll() is None and not pruned and not stopping.wait(0.2):
+            pruned = self.follow(trial, folder / "metrics.jsonl", seen)
+        process.terminate()
+        status = process.wait()
+        if status and stopping.wait(0 if pruned else 0.2):  # a signal may reach the child first
+            return
+        self.follow(trial, folder / "metrics.jsonl", seen)
+        scores = self.study.get_trials(deepcopy=False)[trial.number].intermediate_values
+        if not status and scores:
+            self.study.tell(trial, min(scores.values()))
+        elif pruned:
+            self.study.tell(trial, state=TrialState.PRUNED)
+        else:
+            said = (folder / "log.txt").read_text(errors="replace").rpartition("error: ")
+            reason = said[2] if said[1] else f"exit status {status}" if status else "metrics.jsonl lacks the metric"
+            trial.set_user_attr("error", " ".join(reason.split())[:300])
+            self.study.tell(trial, state=TrialState.FAIL)
+        print(f"trial {trial.number}: {self.study.trials[trial.number].state.name.lower()}", file=sys.stderr)
+
+    def work(self, slot: int) -> None:
+        cores, slots = sorted(os.sched_getaffinity(os.getpid())), self.numbers["parallel"]
+        own = cores[slot * len(cores) // slots : (slot + 1) * len(cores) // slots] or [cores[slot % len(cores)]]
+        gpus = self.sweep.texts.get("gpus", "").replace(",", " ").split()
+        place = ["--threads", str(len(own)), *(["--device", f"cuda:{gpus[slot % len(gpus)]}"] if gpus else [])]
+        while not stopping.is_set():
+            with ExitStack() as held:
+                trial = self.claim(held)
+                if trial is None:
+                    return
+                self.run(trial, place, own)
+
+
+def open_search(options: argparse.Namespace) -> Search:
+    shipped = HERE.parent / "configs/sweeps" / options.sweep
+    sweep = read_sweep(shipped if shipped.is_file() and not options.sweep.exists() else options.sweep)
+    sweep.texts |= {key: getattr(options, key) for key in ("out", "gpus", "storage") if getattr(options, key)}
+    sweep.numbers |= {key: getattr(options, key) for key in ("trials", "parallel") if getattr(options, key)}
+    sweep.numbers.setdefault("parallel", len(sweep.texts.get("gpus", "").replace(",", " ").split()) or 1)
+    sweep.fixed |= {key.strip().lower(): value for key, _, value in (setting.partition("=") for setting in options.set)}
+    beside = options.sweep.parent / sweep.texts["config"]
+    own = beside.is_file() and not beside.samefile(options.sweep) and options.sweep.parent.resolve() != shipped.parent
+    command = [find_auricle(), "train", "--config", str(beside) if own else sweep.texts["config"]]
+    for key in ("data", "val"):
+        for path in getattr(options, key) or [p.strip() for p in sweep.texts.get(key, "").split("|") if p.strip()]:
+            if not Path(path).exists():
+                raise SweepError(f"{path}: no such file or folder")
+            command += [f"--{key}", path]
+    if "--data" not in command:
+        raise SweepError(f"{options.sweep}: there is nothing to train on; give --data, or data in [sweep]")
+    return Search(sweep, Path(sweep.texts.get("out") or f"sweeps/{options.sweep.stem}"), command)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, epilog="example: sweep.py srgan.ini --data ari --parallel 2")
+    parser.add_argument("sweep", type=Path, help="a sweep's INI file, or the name of one in configs/sweeps")
+    parser.add_argument("--data", action="append", help="as for train")
+    parser.add_argument("--val", action="append", help="as for train")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="adds to [fixed]")
+    parser.add_argument("--out", help="the sweep's folder; by default sweeps/ and its name")
+    parser.add_argument("--trials", type=int, help="in all, over every worker")
+    parser.add_argument("--parallel", type=int, help="trials at a time, each on its own cores")
+    parser.add_argument("--gpus", help="their numbers, such as 0,1; a trial is pinned to each")
+    parser.add_argument("--storage", help="an Optuna database URL, in place of the folder's study.log")
+    options = parser.parse_args()
+    if any(count is not None and count < 1 for count in (options.trials, options.parallel)):
+        parser.error("--trials and --parallel must be 1 or more")
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    try:
+        search = open_search(options)
+        with ThreadPoolExecutor(search.numbers["parallel"]) as pool:
+            list(pool.map(search.work, range(search.numbers["parallel"])))
+        if stopping.is_set():
+            sys.exit("error: stopped; the same command goes on from here")
+        with locked(search.out / ".lock", wait=True):
+            if not report(search.study, search.sweep, search.out):
+                sys.exit("error: no trial has finished")
+    except (SweepError, OSError) as error:
+        sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""The end of a sweep: the ranked table, the plot and best.ini."""
+
+import csv
+import shutil
+from pathlib import Path
+
+import optuna
+from matplotlib.figure import Figure
+from optuna.trial import FrozenTrial, TrialState
+from sweep_file import Sweep
+
+
+def trial_folder(out: Path, number: int) -> Path:
+    return out / f"trial-{number:04}"
+
+
+def score_of(trial: FrozenTrial) -> float:
+    """A pruned trial counts with the best that it had reached."""
+    return (
+        trial.value
+        if trial.state == TrialState.COMPLETE and trial.value is not None
+        else min(trial.intermediate_values.values(), default=float("inf"))
+    )
+
+
+def as_text(value: object) -> str:
+    """With an apostrophe where a spreadsheet would see a formula."""
+    if isinstance(value, float):
+        return f"{value:.5g}" if value < float("inf") else ""
+    return f"'{value}" if str(value).startswith(("=", "+", "@", "-")) and not str(value)[1:2].isdigit() else str(value)
+
+
+def draw(sweep: Sweep, trials: list[FrozenTrial], metric: str, path: Path) -> None:
+    keys = ["trial", *sweep.search]
+    columns = min(len(keys), 3)
+    rows = -(-len(keys) // columns)
+    figure = Figure((4.2 * columns, 3.2 * rows), layout="constrained")
+    for place, key in enumerate(keys, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        choices = sweep.search[key].values if key in sweep.search and sweep.search[key].kind == "choice" else []
+        for state, colour, marker in ((TrialState.COMPLETE, "#0072b2", "o"), (TrialState.PRUNED, "#d55e00", "x")):
+            shown = [trial for trial in trials if trial.state == state]
+            values = [trial.params.get(key, trial.number) for trial in shown]
+            places = [choices.index(value) for value in values] if choices else values
+            axes.scatter(
+                places, [score_of(trial) for trial in shown], c=colour, marker=marker, label=state.name.lower()
+            )
+        if choices:
+            axes.set_xticks(range(len(choices)), choices, parse_math=False)
+        if key in sweep.search and sweep.search[key].kind == "log":
+            axes.set_xscale("log")
+        axes.set(xlabel=key, ylabel=metric)
+        axes.grid(alpha=0.3)
+        if place == 1:
+            axes.legend()
+    figure.savefig(path, dpi=110)
+
+
+def report(study: optuna.Study, sweep: Sweep, out: Path) -> bool:
+    """False if no trial has finished."""
+    order = (TrialState.COMPLETE, TrialState.PRUNED, TrialState.FAIL)
+    trials = sorted(study.get_trials(states=order), key=lambda t: (order.index(t.state), score_of(t), t.number))
+    metric = next((t.user_attrs["metric"] for t in trials if "metric" in t.user_attrs), "score")
+    table = [["rank", "trial", "state", metric, *sweep.search, "error"]]
+    for rank, t in enumerate(trials, 1):
+        cells = [rank, t.number, t.state.name.lower(), score_of(t), *(t.params.get(key, "") for key in sweep.search)]
+        table.append([as_text(cell) for cell in [*cells, t.user_attrs.get("error", "")]])
+    widths = [max(len(row[column]) for row in table) for column in range(len(table[0]))]
+    for row in table:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    with (out / "ranking.csv").open("w", newline="", encoding="utf-8", errors="replace") as file:
+        csv.writer(file).writerows(table)
+    if not trials or trials[0].state != TrialState.COMPLETE:
+        return False
+    draw(sweep, trials, metric, out / "sweep.png")
+    shutil.copy(trial_folder(out, trials[0].number) / "config.ini", out / "best.ini")
+    print(f"\nThe best config is {out / 'best.ini'}, and its run is {trial_folder(out, trials[0].number)}")
+    return True
