@@ -21,7 +21,14 @@ static au_status triangulate(au_arena *arena, au_directions known, triangle **tr
     AU_SCOPE(scope);
     AU_NEW(&scope, coordT, points, 3 * (known.count + 1));
     AU_NEW(&scope, qhT, qh, 1);
-    memcpy(points, known.at, (size_t)known.count * sizeof(au_direction));
+    for (long i = 0; i < known.count; i++) {
+        /* The corners of a regular grid's cell lie on one circle. A slight, uneven swelling picks its diagonal, which
+         * the points' order or rounding would otherwise do. */
+        au_direction d = known.at[i];
+        double radius =
+            1 + 1e-3 * (0.71 * d.x * d.y + 0.53 * d.y * d.z + 0.89 * d.x * d.z + 0.37 * d.x * d.x - 0.23 * d.y * d.y);
+        points[3 * i] = radius * d.x, points[3 * i + 1] = radius * d.y, points[3 * i + 2] = radius * d.z;
+    }
     FILE *silence = fopen("/dev/null", "we");
     if (!silence) return au_fail("cannot open /dev/null");
     AU_TRY(au_defer(&scope, close_stream, silence));

@@ -3,18 +3,10 @@
 #include "base/files.h"
 #include "base/log.h"
 #include "base/random.h"
-#include "base/store.h"
 #include "base/text.h"
 #include "data/examine.h"
 #include "data/sofa.h"
 #include "data/transfer.h"
-
-#include <stdlib.h>
-#include <string.h>
-#include <strings.h>
-
-static const char CACHE_FORMAT[] = "Auricle cache entry";
-enum { CACHE_VERSION = 1 };
 
 static au_status find_listeners(au_arena *arena, const au_list *paths, au_list *files) {
     for (int i = 0; i < paths->count; i++) {
@@ -25,50 +17,15 @@ static au_status find_listeners(au_arena *arena, const au_list *paths, au_list *
     return AU_OK;
 }
 
-/* NULL if there is to be no cache. */
-static const char *cache_folder(au_arena *arena, const char *setting) {
-    if (!strcasecmp(setting, "off")) return NULL;
-    const char *base = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
-    const char *folder = *setting        ? setting
-                         : base && *base ? au_format(arena, "%s/auricle", base)
-                         : home          ? au_format(arena, "%s/.cache/auricle", home)
-                                         : NULL;
-    if (!folder || au_make_folders(folder) == AU_OK) return folder;
-    au_warn("going on without a dataset cache: %s", au_last_error());
-    return NULL;
-}
-
-static au_status read_entry(au_arena *arena, const char *path, au_listener_data *listener) {
-    AU_SCOPE(scope);
-    au_store *store = NULL;
-    AU_TRY(au_store_open(&scope, path, CACHE_FORMAT, CACHE_VERSION, &store));
-    listener->count = au_store_count(store, "values");
-    if (listener->count < 1 || listener->count > AU_MOST_VALUES) return au_fail("%s: damaged: it has no values", path);
-    AU_ALLOC(arena, listener->values, listener->count);
-    return au_store_get(store, "values", listener->count, listener->values);
-}
-
-static au_status write_entry(const char *path, const au_extractor *extractor, const au_listener_data *listener) {
-    AU_SCOPE(scope);
-    au_store *store = NULL;
-    AU_TRY(au_store_create(&scope, path, CACHE_FORMAT, CACHE_VERSION, &store));
-    AU_TRY(au_store_put_text(store, "settings", extractor->settings));
-    AU_TRY(au_store_put(store, "values", 1, (int[]){(int)listener->count}, listener->values));
-    return au_store_commit(store);
-}
-
-static au_status load_listener(au_arena *arena, const char **cache, au_sofa_options reading,
-                               const au_extractor *extractor, au_listener_data *listener) {
+static au_status load_listener(au_arena *arena, au_cache *cache, au_sofa_options reading, const au_extractor *extractor,
+                               au_listener_data *listener) {
     AU_SCOPE(scope);
     AU_TRY(au_file_hash(listener->path, &listener->hash));
     if (reading.radius > 0 || reading.swap_ears)
         listener->hash = au_hash((double[]){reading.radius, reading.swap_ears}, 2 * sizeof(double), listener->hash);
-    uint64_t key = au_hash(extractor->settings, strlen(extractor->settings), listener->hash);
-    const char *entry = *cache ? au_format(&scope, "%s/%016llx.h5", *cache, (unsigned long long)key) : NULL;
-    if (entry && au_exists(entry)) {
-        if (read_entry(arena, entry, listener) == AU_OK) return AU_OK;
-        au_warn("rebuilding a cache entry: %s", au_last_error());
-    }
+    if (au_cache_get(arena, cache, extractor->settings, listener->hash, &listener->values, &listener->count))
+        return AU_OK;
+
     au_hrtf hrtf;
     AU_TRY(au_sofa_read_with(&scope, listener->path, reading, &hrtf));
     AU_TRY(au_to_responses(&scope, &hrtf, &hrtf));
@@ -79,10 +36,8 @@ static au_status load_listener(au_arena *arena, const char **cache, au_sofa_opti
     AU_ALLOC(arena, listener->values, listener->count);
     AU_TRY(au_blame(extractor->compute(extractor->context, &hrtf, listener->values), listener->path));
     /* A file that draws a warning is not cached, so that it draws it every time. */
-    if (entry && !hrtf.warnings.count && write_entry(entry, extractor, listener) != AU_OK) {
-        au_warn("going on without a dataset cache: %s", au_last_error());
-        *cache = NULL;
-    }
+    if (!hrtf.warnings.count)
+        au_cache_put(cache, extractor->settings, listener->hash, listener->values, listener->count);
     return AU_OK;
 }
 
@@ -107,13 +62,14 @@ static au_status split(const au_sources *sources, au_listener_data *all, int cou
 
 /* Adds the listeners of `files` to `all`, and what is wrong with the others to `faults`. */
 static au_status load_files(au_arena *arena, const au_sources *sources, const au_list *files,
-                            const au_extractor *extractor, au_listener_data *all, int *count, au_string *faults) {
+                            const au_extractor *extractor, au_cache *cache, au_listener_data *all, int *count,
+                            au_string *faults) {
     AU_NEED(extractor->settings);
-    const char *cache = cache_folder(arena, sources->cache);
+
     for (int i = 0; i < files->count; i++) {
         au_progress("reading listeners", i, files->count);
         all[*count].path = files->items[i];
-        if (load_listener(arena, &cache, sources->reading, extractor, &all[*count]) == AU_OK)
+        if (load_listener(arena, cache, sources->reading, extractor, &all[*count]) == AU_OK)
             ++*count;
         else
             au_append(faults, "\n  %s", au_last_error());
@@ -129,17 +85,18 @@ static au_status load_sets(au_arena *arena, const au_sources *sources, const au_
     AU_TRY(find_listeners(arena, &sources->val, &val));
     int total = train.count + val.count, train_count = 0;
     AU_NEW(arena, au_listener_data, all, total);
+    au_cache cache = au_cache_open(arena, sources->cache);
     au_string faults = {.arena = arena};
-    AU_TRY(load_files(arena, sources, &train, extractor, all, &train_count, &faults));
+    AU_TRY(load_files(arena, sources, &train, extractor, &cache, all, &train_count, &faults));
     int count = train_count;
-    AU_TRY(load_files(arena, sources, &val, extractor, all, &count, &faults));
+    AU_TRY(load_files(arena, sources, &val, extractor, &cache, all, &count, &faults));
     bool enough = train_count && (count > train_count || !val.count);
     if (count < total && !(sources->skip_bad && enough))
         return au_fail("%s%d of %d files cannot be used:%s",
                        enough ? "set data.skip_bad = true to go on without them, since " : "", total - count, total,
                        faults.text);
     if (count < total) au_warn("going on without %d of %d files:%s", total - count, total, faults.text);
-    *collection = (au_collection){all, all + train_count, train_count, count - train_count};
+    *collection = (au_collection){all, all + train_count, train_count, count - train_count, .cache = cache};
     return AU_OK;
 }
 
@@ -156,7 +113,8 @@ au_status au_collection_load(au_arena *arena, const au_sources *sources, const a
     au_listener_data *all = collection->train;
     int train_count = collection->train_count, count = train_count + collection->val_count;
     if (!sources->val.count) AU_TRY(split(sources, all, count, &train_count));
-    *collection = (au_collection){all, all + train_count, train_count, count - train_count, (uint64_t)train_count};
+    *collection = (au_collection){
+        all, all + train_count, train_count, count - train_count, (uint64_t)train_count, collection->cache};
     for (int i = 0; i < count; i++)
         collection->fingerprint = au_hash(&all[i].hash, sizeof all[i].hash, collection->fingerprint);
     return au_check_unseen(collection, collection->val, collection->val_count, "the validation set");

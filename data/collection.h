@@ -2,6 +2,7 @@
 #ifndef AU_DATA_COLLECTION_H
 #define AU_DATA_COLLECTION_H
 
+#include "data/cache.h"
 #include "data/sofa.h"
 
 #include <stdint.h>
@@ -36,6 +37,7 @@ typedef struct {
     au_listener_data *train, *val;
     int train_count, val_count;
     uint64_t fingerprint; /* of both sets' contents, in order */
+    au_cache cache;       /* for what is computed from the whole collection */
 } au_collection;
 
 /* Fails with a list of all the files that cannot be used, or if a file is in both sets. */

@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 au_status au_hrtf_like(au_arena *arena, const au_hrtf *model, au_directions directions, au_hrtf *hrtf) {
@@ -30,15 +31,32 @@ au_status au_hrtf_select(au_arena *arena, const au_hrtf *source, const int *pick
     return AU_OK;
 }
 
+static int by_key(const void *first, const void *second, void *directions) {
+    int a = *(const int *)first, b = *(const int *)second;
+    double order =
+        au_sphere_key(((const au_direction *)directions)[a]) - au_sphere_key(((const au_direction *)directions)[b]);
+    return order != 0 ? (order > 0) - (order < 0) : a - b;
+}
+
+/* Repeats have nearly the same key, so they are sought only among the latest picks. */
 au_status au_hrtf_distinct(au_arena *arena, const au_hrtf *source, au_hrtf *hrtf) {
     AU_SCOPE(scope);
-    AU_NEW(&scope, int, picks, source->directions.count);
+    au_hrtf all = *source;
+    const au_direction *at = all.directions.at;
+    AU_NEW(&scope, int, picks, all.directions.count);
+    for (int d = 0; d < all.directions.count; d++) picks[d] = d;
+    qsort_r(picks, (size_t)all.directions.count, sizeof(int), by_key, all.directions.at);
     int count = 0;
-    for (int d = 0; d < source->directions.count; d++) {
-        if (au_find_direction((au_directions){source->directions.at, d}, source->directions.at[d]) < 0)
-            picks[count++] = d;
+    for (int i = 0; i < all.directions.count; i++) {
+        int d = picks[i], same = count;
+        for (int j = count - 1; j >= 0 && au_sphere_key(at[d]) - au_sphere_key(at[picks[j]]) < 4 * AU_SAME_DIRECTION;
+             j--) {
+            if (au_dot(at[d], at[picks[j]]) > cos(2 * AU_SAME_DIRECTION)) same = j;
+        }
+        picks[same] = same < count ? AU_MIN(picks[same], d) : d;
+        count += same == count;
     }
-    return au_hrtf_select(arena, source, picks, count, hrtf);
+    return au_hrtf_select(arena, &all, picks, count, hrtf);
 }
 
 au_status au_hrtf_record(au_arena *arena, au_hrtf *hrtf, const char *step) {

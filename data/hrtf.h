@@ -39,7 +39,7 @@ au_status au_hrtf_like(au_arena *arena, const au_hrtf *model, au_directions dire
 /* The measurements picks[0], picks[1]... of `source`. */
 au_status au_hrtf_select(au_arena *arena, const au_hrtf *source, const int *picks, int count, au_hrtf *hrtf);
 
-/* The first measurement of each direction. */
+/* The first measurement of each direction, in the order of au_sphere_key. */
 au_status au_hrtf_distinct(au_arena *arena, const au_hrtf *source, au_hrtf *hrtf);
 
 /* Adds a line to the history. */

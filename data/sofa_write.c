@@ -39,7 +39,7 @@ static void put_attributes(writer *w, const au_hrtf *hrtf) {
     const char *const fixed[][2] = {{"Conventions", "SOFA"},
                                     {"Version", "2.1"},
                                     {"SOFAConventions", convention_of(hrtf)},
-                                    {"SOFAConventionsVersion", "1.0"},
+                                    {"SOFAConventionsVersion", hrtf->frequencies && hrtf->general ? "2.0" : "1.0"},
                                     {"APIName", "Auricle"},
                                     {"APIVersion", AU_VERSION},
                                     {"DataType", hrtf->frequencies ? "TF" : "FIR"},

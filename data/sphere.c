@@ -29,12 +29,18 @@ double au_angle(au_direction a, au_direction b) {
     return atan2(sqrt(au_dot(normal, normal)), au_dot(a, b));
 }
 
+double au_sphere_key(au_direction d) { return 0.8913 * d.x + 0.2137 * d.y + 0.3999 * d.z; }
+
+/* Angles within what single precision holds are equal. */
 int au_nearest(au_directions set, au_direction d) {
     int nearest = 0;
-    double best = -2;
+    double best = -2, tie = 0;
     for (int i = 0; i < set.count; i++) {
         double closeness = au_dot(set.at[i], d);
-        if (closeness > best + 1e-12) best = closeness, nearest = i;
+        if (closeness < best - tie) continue;
+        if (closeness <= best + tie && au_sphere_key(set.at[i]) < au_sphere_key(set.at[nearest]) + 1e-6) continue;
+        best = closeness, nearest = i;
+        tie = 1e-12 + 1e-6 * sqrt(fmax(1 - best * best, 0));
     }
     return nearest;
 }

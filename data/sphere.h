@@ -34,7 +34,10 @@ static inline void au_store_direction(au_direction d, float *xyz) {
     xyz[0] = (float)d.x, xyz[1] = (float)d.y, xyz[2] = (float)d.z;
 }
 
-/* The index of the nearest direction; of equally near ones, the first. */
+/* Puts directions in an order that does not depend on a file's: the product with an axis that no grid is aligned to. */
+double au_sphere_key(au_direction d);
+
+/* The index of the nearest direction. Of equally near ones it is that of the highest key, and of repeats the first. */
 int au_nearest(au_directions set, au_direction d);
 
 /* Directions closer than this are one direction: files round their angles. */

@@ -47,11 +47,12 @@ au_status au_upsample_by(const char *method, au_sh_options sh, au_arena *arena, 
     if (convertible || !sparse->frequencies || !strcasecmp(method, "barycentric"))
         AU_TRY(au_to_responses(arena, sparse, &given));
     if (!strcasecmp(method, "nearest")) return nearest(arena, &given, wanted, dense);
+    AU_TRY(au_hrtf_distinct(arena, &given, &given));
     if (!strcasecmp(method, "barycentric")) return barycentric(arena, &given, wanted, dense);
     if (strcasecmp(method, "sh") != 0) return au_misuse("the method is '%s', expected one of " AU_METHOD_NAMES, method);
 
     AU_TRY(convertible ? au_sh_upsample(arena, &given, wanted, &sh, dense)
-                       : fit_transfer(arena, sparse, wanted, &sh, dense));
+                       : fit_transfer(arena, &given, wanted, &sh, dense));
     au_note("spherical harmonics of order %d, with regularisation %g", sh.order, sh.penalty);
     return AU_OK;
 }

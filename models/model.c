@@ -2,6 +2,7 @@
 
 #include "data/layout.h"
 #include "data/transfer.h"
+#include "include/auricle_version.h"
 #include "models/anygrid/anygrid.h"
 #include "models/field/field.h"
 #include "models/pinn/pinn.h"
@@ -9,6 +10,7 @@
 #include "models/srgan/srgan.h"
 #include "models/tcn/tcn.h"
 
+#include <string.h>
 #include <strings.h>
 
 static const au_model_type *const TYPES[] = {&au_srgan_type, &au_restorer_type, &au_pinn_type,
@@ -123,7 +125,10 @@ au_status au_model_upsample(au_model *model, au_arena *arena, const au_hrtf *spa
     if (!model->type->upsample)
         return au_fail("the model is a %s, which renders audio and does not upsample", model->type->name);
     au_hrtf given = *sparse;
-    if (!model->type->fits_one_listener) AU_TRY(au_to_responses(arena, sparse, &given));
+    if (!model->type->fits_one_listener) {
+        AU_TRY(au_to_responses(arena, sparse, &given));
+        AU_TRY(au_hrtf_distinct(arena, &given, &given));
+    }
     return model->type->upsample(model, arena, &given, wanted, dense);
 }
 
@@ -173,5 +178,25 @@ au_status au_describe_layout(const char *name, const char *layout, cJSON *json) 
     for (int d = 0; d < directions.count; d++)
         cJSON_AddItemToArray(
             list, cJSON_CreateDoubleArray((double[]){au_azimuth(directions.at[d]), au_elevation(directions.at[d])}, 2));
+    return AU_OK;
+}
+
+au_status au_model_recall(au_model *model, const char *what, const char *keys, int count,
+                          au_status (*compute)(au_model *, float *), float *values) {
+    AU_SCOPE(scope);
+    au_string settings = {.arena = &scope};
+    au_list names = {0};
+    AU_TRY(au_split(&scope, keys, " ", &names));
+    au_append(&settings, "%s %s of Auricle " AU_VERSION, model->type->name, what);
+    for (int i = 0; i < names.count; i++) au_append(&settings, ", %s", au_config_text(&model->config, names.items[i]));
+    float *kept = NULL;
+    long found = 0;
+    if (au_cache_get(&scope, &model->data.cache, au_string_text(&settings), model->data.fingerprint, &kept, &found) &&
+        found == count) {
+        memcpy(values, kept, (size_t)count * sizeof(float));
+        return AU_OK;
+    }
+    AU_TRY(compute(model, values));
+    au_cache_put(&model->data.cache, au_string_text(&settings), model->data.fingerprint, values, count);
     return AU_OK;
 }

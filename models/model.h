@@ -88,6 +88,7 @@ struct au_model {
     void *state;                          /* the type's own */
     const char *score_name, *score_label; /* the type's, unless load_data finds reason for others */
     const char *layout;                   /* the input that the report shows */
+    double items;                         /* of the ports' free axes, in one example; 0 stands for 1 */
 
     /* In training: */
     au_collection data;
@@ -145,5 +146,10 @@ au_status au_model_random_inputs(au_model *model, const au_port *ports, int coun
  */
 void au_describe_features(au_features features, cJSON *json);
 au_status au_describe_layout(const char *name, const char *layout, cJSON *json);
+
+/* Runs `compute`, or recalls from the cache what it gave for the same listeners and the same values of `keys`, which
+ * are parted by spaces. */
+au_status au_model_recall(au_model *model, const char *what, const char *keys, int count,
+                          au_status (*compute)(au_model *, float *values), float *values);
 
 #endif

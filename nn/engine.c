@@ -41,6 +41,13 @@ static block *best_fit(const au_engine *engine, size_t bytes) {
 void *au_take(au_engine *engine, size_t bytes) {
     block *b = best_fit(engine, bytes);
     if (!b) {
+        /* The kernel would promise the memory, and then kill the process for using it. */
+        if (!engine->device->is_gpu && bytes > 1 << 20 && (double)(engine->bytes + bytes) > au_memory_limit()) {
+            au_set_error("out of memory: %.1f GB more would pass this machine's %.1f GB; lower train.batch_size and "
+                         "raise train.accumulate",
+                         (double)bytes / 1e9, au_memory_limit() / 1e9);
+            return NULL;
+        }
         b = au_alloc(&engine->arena, 1, sizeof *b);
         if (!b || au_list_add(&engine->arena, &engine->blocks, b) != AU_OK) return NULL;
         b->memory = AU_RUN(engine->device, allocate, bytes);

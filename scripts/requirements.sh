@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
-# Names (check) or installs (install) the Debian or Ubuntu packages that are missing for: build, mpi, test, lint.
+# Names (check) or installs (install) the Debian or Ubuntu packages that are missing for: build, fuzz, mpi, test, lint.
 set -euo pipefail
 
-action=${1:?usage: requirements.sh check|install build|mpi|test|lint...}
+action=${1:?usage: requirements.sh check|install build|fuzz|mpi|test|lint...}
 shift
 missing=()
 
@@ -35,6 +35,10 @@ for purpose in "$@"; do
         program curl curl
         python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
         ;;
+    fuzz)
+        program clang-14 clang-14
+        compgen -G '/usr/lib/llvm-14/lib/clang/*/lib/linux/libclang_rt.fuzzer-*' >/dev/null || missing+=(libclang-rt-14-dev)
+        ;;
     mpi) library mpi-c libopenmpi-dev ;;
     lint)
         program clang-format-14 clang-format-14
@@ -43,7 +47,7 @@ for purpose in "$@"; do
         compgen -G '/usr/lib/llvm-14/lib/clang/*/include/omp.h' >/dev/null || missing+=(libomp-14-dev)
         ;;
     *)
-        echo "requirements.sh: found '$purpose', expected build, mpi, test or lint" >&2
+        echo "requirements.sh: found '$purpose', expected build, fuzz, mpi, test or lint" >&2
         exit 2
         ;;
     esac

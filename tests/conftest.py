@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
-from helpers import run, train_words, write_listener
+from helpers import run, small_words, train_words, write_listener
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -40,3 +40,17 @@ def model(tmp_path_factory, collection):
     folder = tmp_path_factory.mktemp("model")
     run(*train_words(collection, folder, "train.epochs=3", "data.bins=64", config="srgan_20to1280_fast"))
     return folder
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory, collection, listener):
+    """Gives the run of a shipped config, narrowed, training it on first use."""
+    runs = {}
+
+    def get(config, *settings):
+        if (config, settings) not in runs:
+            folder = runs[config, settings] = tmp_path_factory.mktemp(config)
+            run(*small_words(config, listener if config.startswith(("pinn", "tcn")) else collection, folder, *settings))
+        return runs[config, settings]
+
+    return get

@@ -32,6 +32,24 @@ def train_words(data, out, *settings, config="srgan_20to1280.ini"):
     return ["train", "--config", config, "--data", data, "--out", out, *sets]
 
 
+SMALL = {
+    "restorer": ["restorer.channels=2", "restorer.units=8", "data.bins=32", "data.most_samples=32"],
+    "field": ["field.width=16", "field.known=9", "field.points=17", "data.bins=16", "field.layout=cube20"],
+    "pinn": ["pinn.steps=5", "pinn.points=40", "pinn.restarts=2", "pinn.highest_hz=7000"],
+    "tcn": ["tcn.bases=16", "tcn.channels=8", "tcn.layers=2", "data.poses=2", "data.scenes=8", "data.val_examples=2"],
+    "anygrid": ["anygrid.units=8", "anygrid.channels=4", "data.bins=16", "data.layouts=2", "data.most_known=20"],
+}
+
+
+def small_words(config, data, out, *settings):
+    """Two epochs of a narrow form of any shipped config."""
+    name = config.split("_")[0]
+    if name == "srgan":
+        return train_words(data, out, "train.epochs=2", *settings, config=config)
+    sets = [word for setting in [*SMALL[name], "train.epochs=2", *settings] for word in ("--set", setting)]
+    return ["train", "--config", config, "--data", data, "--out", out, *sets]
+
+
 def summary(folder):
     return json.loads((folder / "summary.json").read_text())
 
@@ -94,3 +112,19 @@ def write_sofa(path, positions, data, rate=48000, delay=None, kind="spherical"):
 
 def write_listener(path, seed, rate=48000, samples=128, step=20):
     return write_sofa(path, grid(step), responses(grid(step), seed, rate, samples), rate)
+
+
+def write_transfer(path, positions, values, frequencies, convention="GeneralTF"):
+    with netCDF4.Dataset(path, "w") as file:
+        file.setncatts({"Conventions": "SOFA", "SOFAConventions": convention, "DataType": "TF"})
+        for name, size in zip("MRNC", (*values.shape, 3), strict=True):
+            file.createDimension(name, size)
+        file.createVariable("N", "f8", ("N",))[:] = frequencies
+        file.createVariable("Data.Real", "f8", tuple("MRN"))[:] = values.real
+        file.createVariable("Data.Imag", "f8", tuple("MRN"))[:] = values.imag
+        file.createVariable("SourcePosition", "f8", tuple("MC"))[:] = positions
+    return path
+
+
+def levels(path):
+    return 20 * np.log10(np.abs(np.fft.rfft(read(path))))

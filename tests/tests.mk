@@ -5,6 +5,7 @@ C_FILES = $(shell find base kernels nn check data eval models infer train cli in
 	-name '*.[ch]' -o -name '*.cu' -o -name '*.cuh' -o -name '*.cpp')
 
 include tests/cuda/harness.mk
+include tests/fuzz/fuzz.mk
 
 .PHONY: test-programs lint format
 
@@ -23,7 +24,7 @@ test:
 	@scripts/requirements.sh install build test
 	@$(MAKE) --no-print-directory test-programs
 	@failed=0; for program in $(TEST_PROGRAMS); do OMP_WAIT_POLICY=passive $$program || failed=1; done; \
-		AURICLE_BUILD=$(BUILD) $(VENV)/bin/pytest -q -rs tests || failed=1; exit $$failed
+		AURICLE_BUILD=$(BUILD) $(VENV)/bin/pytest -q -rs -n auto --maxprocesses 4 --dist loadfile $(PYTEST_FLAGS) tests || failed=1; exit $$failed
 
 format:
 	clang-format-14 -i $(C_FILES)

@@ -1,4 +1,5 @@
 /* Saving and restoring a run. docs/formats.md describes the files. */
+#include "base/files.h"
 #include "base/log.h"
 #include "infer/weights.h"
 #include "train/run.h"
@@ -62,6 +63,42 @@ static char *describe_data(au_arena *arena, const au_collection *data) {
                      data->val_count, (unsigned long long)data->fingerprint);
 }
 
+/* A line for each listener: its set, its hash, and its file's name. */
+static char *list_files(au_arena *arena, const au_collection *data) {
+    au_string text = {.arena = arena};
+    for (int i = 0; data->train && i < data->train_count + data->val_count; i++)
+        au_append(&text, "%c%016llx %s\n", i < data->train_count ? 't' : 'v', (unsigned long long)data->train[i].hash,
+                  au_base_name(data->train[i].path));
+    return au_string_text(&text);
+}
+
+/* Names the first listener of `these` that `those` lack. */
+static bool name_stranger(au_string *message, const char *these, const char *those, const char *fate) {
+    enum { KEY = 17 };
+    for (const char *line = these, *end = NULL; (end = strchr(line, '\n')) && end - line > KEY; line = end + 1) {
+        if (memmem(those, strlen(those), line, KEY)) continue;
+        au_append(message, ";%.*s %s the %s set", (int)(end - line - KEY), line + KEY, fate,
+                  *line == 't' ? "training" : "validation");
+        return true;
+    }
+    return false;
+}
+
+static au_status compare_data(au_store *store, const au_collection *data, const char *path) {
+    AU_SCOPE(scope);
+    char *before = NULL, *now = describe_data(&scope, data), *old_files = "", *new_files = list_files(&scope, data);
+    AU_NEED(now && new_files);
+    AU_TRY(au_store_get_text(store, &scope, "run/data", &before));
+    if (!strcmp(before, now)) return AU_OK;
+    au_string detail = {.arena = &scope};
+    if (au_store_count(store, "run/files") > 0) AU_TRY(au_store_get_text(store, &scope, "run/files", &old_files));
+    bool lost = name_stranger(&detail, old_files, new_files, "has changed, or left");
+    if (*old_files && !name_stranger(&detail, new_files, old_files, "is new to") && !lost)
+        au_append(&detail, "; the same files are in another order");
+    AU_NEED(au_string_text(&detail));
+    return au_fail("%s: cannot resume: the data was %s, and is now %s%s", path, before, now, detail.text);
+}
+
 static const au_tensor LOSS_SUMS = {.shape = {1, {AU_MOST_FIGURES}}, .count = AU_MOST_FIGURES, .name = "loss_sums"};
 
 /* best.h5 goes first. If the process dies between the two, the resumed run finds that epoch again. */
@@ -73,6 +110,7 @@ au_status au_run_save(au_run *run) {
     AU_TRY(begin_checkpoint(&scope, run, "last.h5", &store));
     AU_TRY(au_store_put_text(store, "run/progress", describe_progress(&scope, run)));
     AU_TRY(au_store_put_text(store, "run/data", describe_data(&scope, &model->data)));
+    AU_TRY(au_store_put_text(store, "run/files", list_files(&scope, &model->data)));
     AU_TRY(au_store_put_text(store, "run/metrics", au_string_text(&run->history)));
     AU_TRY(au_tensor_save(store, "run", model, &LOSS_SUMS, model->loss_sums));
     for (int i = 0; i < model->params.tensors.count; i++) {
@@ -104,11 +142,7 @@ au_status au_run_restore_weights(au_run *run, const char *path) {
     AU_TRY(au_checkpoint_open(&scope, path, &store, &before));
     AU_TRY(au_model_resolve(&before, &(const au_model_type *){NULL}));
     AU_TRY(compare_configs(&model->config, &before, path));
-    char *old_data = NULL, *new_data = describe_data(&scope, &model->data);
-    AU_NEED(new_data);
-    AU_TRY(au_store_get_text(store, &scope, "run/data", &old_data));
-    if (strcmp(old_data, new_data) != 0)
-        return au_fail("%s: cannot resume: the data was %s, and is now %s", path, old_data, new_data);
+    AU_TRY(compare_data(store, &model->data, path));
     for (int i = 0; i < model->params.tensors.count; i++) {
         au_tensor *tensor = model->params.tensors.items[i];
         AU_TRY(au_tensor_load(store, "weights", model, tensor, tensor->data));

@@ -95,6 +95,7 @@ au_status au_run_write_summary(const au_run *run) {
     au_append(&json, "  \"train_listeners\": %d,\n  \"val_listeners\": %d,\n", model->data.train_count,
               model->data.val_count);
     au_append(&json, "  \"device\": \"%s\",\n  \"threads\": %d,\n", model->engine->device->name, au_threads());
+    au_append(&json, "  \"data_seconds\": %.3f,\n", run->data_seconds);
     au_append(&json, "  \"seconds\": %.1f,\n  \"peak_memory_bytes\": %ld\n}\n", run->seconds, usage.ru_maxrss * 1024);
     return au_run_write_text(run, "summary.json", au_string_text(&json));
 }

@@ -1,5 +1,4 @@
 #include "base/log.h"
-#include "check/ops.h"
 #include "train/run.h"
 
 #include <string.h>
@@ -158,27 +157,6 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
     return save(run);
 }
 
-au_status au_train_check_resources(const au_model *model) {
-    const au_config *c = &model->config;
-    au_device *device = model->engine->device;
-    if (!device->is_gpu && !au_config_is(c, "train.precision", "fp32"))
-        au_warn("train.precision applies to GPUs; the CPU computes in fp32");
-    if (device->is_gpu) device->precision = (au_precision)au_config_int(c, "train.precision");
-    double parameters = au_params_count(&model->params, ""),
-           needed = parameters * sizeof(float) * (device->is_gpu ? 1 : 4);
-    if (needed > au_memory_limit()) {
-        return au_fail(
-            "the model's %.0f parameters need %.1f GB to train, and this machine has %.1f GB; choose a smaller model",
-            parameters, needed / 1e9, au_memory_limit() / 1e9);
-    }
-    au_note("%s: %.0f parameters, on %s with %d threads", model->type->name, parameters, device->name, au_threads());
-    if (!device->is_gpu) return AU_OK;
-    if (au_selftest(model->engine, true, NULL) == AU_OK) return AU_OK;
-    return au_fail("the GPU failed its check, so nothing was trained: %s\n'auricle selftest --device cuda' shows every "
-                   "op; train.convolution = plain avoids cuDNN, and --device cpu the GPU",
-                   au_last_error());
-}
-
 au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     *run = (au_run){
         .folder = options.folder, .reading = options.reading, .team = options.team, .history = {.arena = arena}};
@@ -209,7 +187,9 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
         model->engine->team = run->team;
         au_note("%d ranks, each with a batch of %d", run->team->size, au_config_int(c, "train.batch_size"));
     }
+    double start = au_now();
     AU_TRY(model->type->load_data(model, &sources));
+    run->data_seconds = au_now() - start;
     au_note("%d listeners for training, %d for validation", model->data.train_count, model->data.val_count);
     run->schedule =
         (au_schedule){(au_schedule_kind)au_config_int(c, "schedule.name"), au_config_real(c, "schedule.warmup"),
@@ -224,6 +204,7 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     else if (*donor)
         AU_TRY(au_run_warm_start(run, donor));
     AU_TRY(model->type->prepare(model, !resuming));
+    AU_TRY(au_train_check_batch(model));
     if (resuming) AU_TRY(au_run_restore_progress(run, last));
     if (!leads(run)) {
         forget_losses(model);

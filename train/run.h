@@ -28,8 +28,9 @@ typedef struct {
     int epochs_done, position; /* examples of the next epoch that are done */
     long updates;
 
-    double seconds;    /* spent training, over all sittings */
-    au_string history; /* metrics.jsonl */
+    double seconds;      /* spent training, over all sittings */
+    double data_seconds; /* spent reading and preparing the data, in this one */
+    au_string history;   /* metrics.jsonl */
     au_figures baselines;
     float **best; /* on the host, by tensor: the best epoch's weights, which wait for the next save */
     bool best_unsaved;
@@ -38,11 +39,16 @@ typedef struct {
 /* loop.c */
 au_status au_train(au_arena *arena, au_run_options options, au_run *run);
 
+/* One update from `count` examples, in as many forward passes as train.batch_size requires, shared among the team. */
+au_status au_train_update(au_model *model, const int *examples, int count, long update);
+
+/* resources.c */
+
 /* Sets the precision, refuses a model that cannot fit in memory, says what will run where, and checks a GPU. */
 au_status au_train_check_resources(const au_model *model);
 
-/* One update from `count` examples, in as many forward passes as train.batch_size requires, shared among the team. */
-au_status au_train_update(au_model *model, const int *examples, int count, long update);
+/* Refuses a batch whose activations cannot fit. */
+au_status au_train_check_batch(au_model *model);
 
 /* checkpoint.c */
 

@@ -7,8 +7,8 @@
 static const au_key KEYS[] = {
     AU_INT_KEY("anygrid.units", 64, 1, 4096, "Hidden units of the networks that read the geometry"),
     AU_INT_KEY("anygrid.channels", 32, 1, 1024, "Channels of the convolutions across frequency"),
-    AU_INT_KEY("anygrid.layers", 5, 0, AU_ANYGRID_MOST_LAYERS, "Those convolutions; the dilation doubles up to 16"),
-    AU_REAL_KEY("loss.ild_weight", 0.5, 0, 1e6, "Weight of the broadband ILD error beside the LSD"),
+    AU_INT_KEY("anygrid.layers", 6, 3, AU_ANYGRID_MOST_LAYERS, "Those convolutions; the dilation doubles up to 16"),
+    AU_REAL_KEY("loss.ild_weight", 1, 0, 1e6, "Weight of the broadband ILD error beside the LSD"),
     AU_INT_KEY("data.sample_rate", 48000, 32000, 192000, "Rate of the features, in Hz; files are resampled to it"),
     AU_INT_KEY("data.bins", 128, 16, 512, "Frequency bins for each ear"),
     AU_INT_KEY("data.layouts", 100, 1, 10000, "Random layouts of each listener in an epoch"),
@@ -23,10 +23,12 @@ static au_status build(au_model *model) {
     const au_config *c = &model->config;
     AU_NEW(model->arena, au_anygrid, a, 1);
     model->state = a;
+    model->items = 2 * au_config_real(c, "data.targets");
     model->layout = "cube20";
     a->features = (au_features){au_config_real(c, "data.sample_rate"), au_config_int(c, "data.bins")};
     a->scored_bins = AU_MIN((int)(40000 / a->features.rate * a->features.bins), a->features.bins - 1);
     a->depth = au_config_int(c, "anygrid.layers");
+    if (a->features.bins % 16) return au_config_refuse(c, "data.bins", "a multiple of 16");
     au_anygrid_declare(model);
     return AU_OK;
 }

@@ -14,7 +14,7 @@ enum {
     AU_PRIOR_CELLS = 2000,
     AU_ANYGRID_MOST_KNOWN = 2000,
     AU_ANYGRID_MOST_LAYERS = 12,
-    AU_NEIGHBOURS = 8,
+    AU_NEIGHBOURS = 10,
     AU_ESTIMATES = 4, /* spectra that describe a row */
     AU_HEADS = 4,     /* and those that describe each of its neighbours */
     AU_RELATIONS = 13,
@@ -35,8 +35,8 @@ typedef struct {
     au_features features;
     int scored_bins; /* those up to 20 kHz */
     int depth;
-    au_layer context[2], relation[2], attention, stem, convs[AU_ANYGRID_MOST_LAYERS], gains[AU_ANYGRID_MOST_LAYERS],
-        out;
+    au_layer summary[2], context[2], relation[2], attention, stem, convs[AU_ANYGRID_MOST_LAYERS],
+        gains[AU_ANYGRID_MOST_LAYERS], out;
     au_tensor *places; /* [bins, channels]: tells the convolutions the frequency */
     au_tensor *mean_buffer, *timing_buffer;
     float *mean, *timing; /* on the host: [cells, bins] in dB, and [cells, AU_TIMING_COLUMNS] */

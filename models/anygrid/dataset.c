@@ -142,11 +142,19 @@ au_status au_anygrid_validate(au_model *model, au_figures *figures) {
     return AU_OK;
 }
 
+static au_status score_baselines(au_model *model, float *scores) {
+    for (int i = 0; i < 2; i++) {
+        double errors[AU_COUNT(LAYOUTS) + 1];
+        AU_TRY(score(model, i ? au_kriged_levels : au_barycentric_levels, errors));
+        scores[i] = (float)errors[0];
+    }
+    return AU_OK;
+}
+
 au_status au_anygrid_baselines(au_model *model, au_figures *figures) {
-    double errors[AU_COUNT(LAYOUTS) + 1];
-    AU_TRY(score(model, au_barycentric_levels, errors));
-    au_add_figure(figures, "barycentric_db", "Barycentric on dB", errors[0]);
-    AU_TRY(score(model, au_kriged_levels, errors));
-    au_add_figure(figures, "kriging", "Kriging", errors[0]);
+    float scores[2];
+    AU_TRY(au_model_recall(model, "baselines", "data.sample_rate data.bins", 2, score_baselines, scores));
+    au_add_figure(figures, "barycentric_db", "Barycentric on dB", scores[0]);
+    au_add_figure(figures, "kriging", "Kriging", scores[1]);
     return AU_OK;
 }

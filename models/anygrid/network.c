@@ -1,6 +1,6 @@
 #include "models/anygrid/anygrid.h"
 
-enum { TAPS = 3, INPUTS = 4 };
+enum { TAPS = 3, BAND = 16, INPUTS = 4 };
 static const float HEAD_GAIN = 0.1f; /* many weights act on one head, so each should do little */
 
 void au_anygrid_declare(au_model *model) {
@@ -19,6 +19,8 @@ void au_anygrid_declare(au_model *model) {
         a->convs[i] = au_layer_new(p, AU_SHAPE(channels, TAPS, channels), channels, AU_FAN_IN, "conv%d", i);
         a->gains[i] = au_layer_new(p, AU_SHAPE(channels, units), channels, AU_ZEROS, "gain%d", i);
     }
+    a->summary[0] = au_layer_new(p, AU_SHAPE(units, bins / BAND * channels), units, AU_FAN_IN, "summary0");
+    a->summary[1] = au_layer_new(p, AU_SHAPE(units, units), units, AU_ZEROS, "summary1");
     a->out = au_layer_new(p, AU_SHAPE(1, channels), 0, AU_ZEROS, "out");
     a->mean_buffer = au_buffer(p, AU_SHAPE(AU_PRIOR_CELLS, bins), (au_initial){AU_CONSTANT}, "prior/mean");
     a->timing_buffer =
@@ -55,6 +57,14 @@ static au_tensor *attend(au_tape *tape, const au_anygrid *a, au_tensor *context,
     return au_reshape(tape, x, AU_SHAPE(-1, a->features.bins, AU_HEADS));
 }
 
+/* What the whole spectrum says about the listener, from its bands' means. -> [rows, 1, units] */
+static au_tensor *summarise(au_tape *tape, const au_anygrid *a, au_tensor *x) {
+    int bands = a->features.bins / BAND, channels = au_size(a->places, 1);
+    x = au_mean(tape, au_reshape(tape, x, AU_SHAPE(-1, bands, BAND, channels)), 2);
+    x = au_dropout(tape, au_reshape(tape, x, AU_SHAPE(-1, 1, bands * channels)), 0.1f);
+    return dense(tape, a->summary[1], au_silu(tape, dense(tape, a->summary[0], x)));
+}
+
 au_tensor *au_anygrid_forward(au_model *model, au_tensor *const *inputs) {
     const au_anygrid *a = model->state;
     au_tape *tape = model->tape;
@@ -65,6 +75,7 @@ au_tensor *au_anygrid_forward(au_model *model, au_tensor *const *inputs) {
         au_add(tape, dense(tape, a->stem, au_concat(tape, inputs[0], au_affine(tape, heads, 4, 0), -1)), a->places);
     for (int i = 0; i < a->depth; i++) {
         int dilation = 1 << i % 5;
+        if (i == 2) context = au_add(tape, context, summarise(tape, a, x));
         au_tensor *y = au_conv1d(tape, x, a->convs[i].weight, a->convs[i].bias,
                                  (au_conv_options){.dilation = {dilation}, .before = {dilation}, .after = {dilation}});
         au_tensor *gain = au_affine(tape, dense(tape, a->gains[i], context), 1, 0.5f);

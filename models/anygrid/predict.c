@@ -207,8 +207,7 @@ au_status au_anygrid_upsample(au_model *model, au_arena *arena, const au_hrtf *g
                               au_hrtf *dense) {
     AU_SCOPE(scope);
     const au_anygrid *a = model->state;
-    au_hrtf sparse;
-    AU_TRY(au_hrtf_distinct(&scope, given, &sparse));
+    au_hrtf sparse = *given;
     int count = sparse.directions.count;
     if (count < 3 || count > AU_ANYGRID_MOST_KNOWN)
         return au_fail("%s: has %d distinct directions, and this model takes 3 to %d; use --method %s", sparse.path,

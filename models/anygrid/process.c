@@ -118,7 +118,9 @@ static void describe_neighbours(const spectra *s, long row, float *heads, float 
             heads[0] = gain * (departure[k] - s->spread[row * bins + k]);
             heads[1] = gain * departure[k];
             heads[2] = gain * (mean[k] - s->means[row * bins + k]);
-            heads[3] = gain * (departure[AU_MIN(k + 1, bins - 1)] - departure[AU_MAX(k - 1, 0)]);
+            float excess = departure[k] - s->spread[row * bins + k];
+            heads[3] =
+                2 * gain * excess / (1 + fabsf(excess) / 3); /* with the first, this lets outliers count for less */
         }
     }
 }

@@ -28,6 +28,7 @@ static au_status build(au_model *model) {
     const au_config *c = &model->config;
     AU_NEW(model->arena, au_siren, s, 1);
     model->state = s;
+    model->items = (au_config_real(c, "field.known") + au_config_real(c, "field.points")) / 10; /* its ports have 10 */
     model->layout = au_config_text(c, "field.layout");
     *s = (au_siren){{au_config_real(c, "data.sample_rate"), au_config_int(c, "data.bins")},
                     au_config_int(c, "field.depth"),

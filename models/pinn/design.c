@@ -31,9 +31,11 @@ au_pinn_band au_pinn_measure_band(const au_hrtf *known, int frequency) {
     au_pinn_band band = {(float)known->frequencies[frequency], {1e-20f, 1e-20f}};
     for (int ear = 0; ear < known->receivers; ear++) {
         for (int d = 0; d < known->directions.count; d++) {
-            float size = cabsf(au_transfer_at(known, d, ear)[frequency]);
+            float complex value = au_transfer_at(known, d, ear)[frequency];
+            float size = cabsf(value);
             band.peak[ear] = fmaxf(band.peak[ear], size);
-            band.signature[ear] += size / (float)known->directions.count;
+            float weighted = crealf(value * cexpf(I * (float)(7 * au_sphere_key(known->directions.at[d]))));
+            band.signature[ear] += (size + weighted) / (float)known->directions.count;
         }
     }
     return band;

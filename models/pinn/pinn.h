@@ -15,7 +15,7 @@ enum { AU_PINN_PARTS = 4 };
 typedef struct {
     float hertz;
     float peak[2];      /* by ear: the largest known magnitude, which the networks see as 1 */
-    float signature[2]; /* by ear: the mean known magnitude, by which the listener is recognised */
+    float signature[2]; /* by ear: a mean over the known values, by which the listener is recognised */
 } au_pinn_band;
 
 typedef struct {

@@ -30,7 +30,7 @@ static au_status extract(const void *context, const au_hrtf *hrtf, float *values
 au_status au_srgan_load_data(au_model *model, const au_sources *sources) {
     const au_srgan *s = model->state;
     au_extractor extractor = {
-        au_format(model->arena, "cube levels 1: %g Hz, %d bins", s->features.rate, s->features.bins), cube_size(s) + 1,
+        au_format(model->arena, "cube levels 2: %g Hz, %d bins", s->features.rate, s->features.bins), cube_size(s) + 1,
         extract, s};
     AU_TRY(au_collection_load(model->arena, sources, &extractor, &model->data));
     model->examples = model->data.train_count;
@@ -113,25 +113,39 @@ static au_status learn_prior(au_model *model, const float *levels, float level) 
     return AU_OK;
 }
 
+/* The mean and deviation of the LSD between listeners, and of the ILD. */
+static au_status measure_spread(au_model *model, float *spread) {
+    AU_SCOPE(scope);
+    int count = model->data.train_count;
+    const distances *all = compare_listeners(&scope, model, true);
+    AU_NEED(all);
+    double lsd = 0, lsd_squared = 0, ild = 0, ild_squared = 0;
+    for (int i = 0; i < count; i++) {
+        double share = 1 / (count * fmax(all[i].pairs, 1));
+        lsd += share * all[i].lsd, lsd_squared += share * all[i].lsd_squared;
+        ild += share * all[i].ild, ild_squared += share * all[i].ild_squared;
+    }
+    spread[0] = (float)lsd, spread[1] = deviation_of(lsd, lsd_squared), spread[2] = (float)ild,
+    spread[3] = deviation_of(ild, ild_squared);
+    return AU_OK;
+}
+
 au_status au_srgan_calibrate(au_model *model) {
     AU_SCOPE(scope);
     const au_srgan *s = model->state;
     int count = model->data.train_count;
     AU_NEW(&scope, float, levels, count);
     AU_NEW(&scope, float, inputs, s->inputs * s->channels);
-    const distances *all = compare_listeners(&scope, model, true);
-    AU_NEED(all);
-    double level = 0, lsd = 0, lsd_squared = 0, ild = 0, ild_squared = 0;
+    double level = 0;
     for (int i = 0; i < count; i++) {
         au_srgan_pick_inputs(s, model->data.train[i].values, inputs);
         levels[i] = au_srgan_level(s, inputs);
         level += levels[i] / (double)count;
-        double share = 1 / (count * fmax(all[i].pairs, 1));
-        lsd += share * all[i].lsd, lsd_squared += share * all[i].lsd_squared;
-        ild += share * all[i].ild, ild_squared += share * all[i].ild_squared;
     }
-    au_srgan_statistics z = {(float)level, (float)lsd, deviation_of(lsd, lsd_squared), (float)ild,
-                             deviation_of(ild, ild_squared)};
+    float spread[4];
+    AU_TRY(au_model_recall(model, "spread", "data.sample_rate data.bins loss.ild", AU_COUNT(spread), measure_spread,
+                           spread));
+    au_srgan_statistics z = {(float)level, spread[0], spread[1], spread[2], spread[3]};
     au_note("between training listeners: LSD %.2f +- %.2f dB, ILD %.2f +- %.2f dB", z.lsd_mean, z.lsd_deviation,
             z.ild_mean, z.ild_deviation);
     au_write(model->engine, s->statistics_buffer, (const float *)&z);
@@ -232,24 +246,30 @@ static au_status score_kriging(const au_model *model, double *score) {
     return AU_OK;
 }
 
-au_status au_srgan_baselines(au_model *model, au_figures *figures) {
+static const char *const BASELINES[][2] = {{"barycentric", "Barycentric on magnitudes"},
+                                           {"barycentric_db", "Barycentric on dB"},
+                                           {"sh", "Spherical harmonics, corrected"},
+                                           {"kriging", "Kriging"},
+                                           {"selection_1", "Selection-1 (most usual listener)"},
+                                           {"selection_2", "Selection-2 (most unusual listener)"},
+                                           {"mean_listener", "Mean listener"}};
+
+static au_status score_baselines(au_model *model, float *scores) {
     AU_SCOPE(scope);
     const au_collection *data = &model->data;
     long size = cube_size(model->state);
-    double score = 0;
-    AU_TRY(score_barycentric(model, true, &score));
-    au_add_figure(figures, "barycentric", "Barycentric on magnitudes", score);
-    AU_TRY(score_barycentric(model, false, &score));
-    au_add_figure(figures, "barycentric_db", "Barycentric on dB", score);
-    double total = 0;
+    double score = 0, total = 0;
+    for (int linear = 1; linear >= 0; linear--) {
+        AU_TRY(score_barycentric(model, linear, &score));
+        *scores++ = (float)score;
+    }
     for (int i = 0; i < data->val_count; i++) {
         AU_TRY(score_harmonics(model->state, data->val[i].values, &score));
         total += score;
     }
-    au_add_figure(figures, "sh", "Spherical harmonics, corrected", total / data->val_count);
-
+    *scores++ = (float)(total / data->val_count);
     AU_TRY(score_kriging(model, &score));
-    au_add_figure(figures, "kriging", "Kriging", score);
+    *scores++ = (float)score;
 
     const distances *all = compare_listeners(&scope, model, false);
     AU_NEED(all);
@@ -260,10 +280,16 @@ au_status au_srgan_baselines(au_model *model, au_figures *figures) {
         if (all[i].lsd * all[unusual].pairs > all[unusual].lsd * all[i].pairs) unusual = i;
         for (long k = 0; k < size; k++) mean[k] += data->train[i].values[k] / (float)data->train_count;
     }
-    au_add_figure(figures, "selection_1", "Selection-1 (most usual listener)",
-                  score_fixed_answer(model, data->train[usual].values));
-    au_add_figure(figures, "selection_2", "Selection-2 (most unusual listener)",
-                  score_fixed_answer(model, data->train[unusual].values));
-    au_add_figure(figures, "mean_listener", "Mean listener", score_fixed_answer(model, mean));
+    *scores++ = (float)score_fixed_answer(model, data->train[usual].values);
+    *scores++ = (float)score_fixed_answer(model, data->train[unusual].values);
+    *scores = (float)score_fixed_answer(model, mean);
+    return AU_OK;
+}
+
+au_status au_srgan_baselines(au_model *model, au_figures *figures) {
+    float scores[AU_COUNT(BASELINES)];
+    AU_TRY(au_model_recall(model, "baselines", "data.sample_rate data.bins srgan.input_directions", AU_COUNT(scores),
+                           score_baselines, scores));
+    for (int i = 0; i < AU_COUNT(scores); i++) au_add_figure(figures, BASELINES[i][0], BASELINES[i][1], scores[i]);
     return AU_OK;
 }

@@ -50,6 +50,7 @@ static au_status build(au_model *model) {
                   .input_gain = (float)au_config_real(c, "tcn.input_gain"),
                   .poses = au_config_int(c, "data.poses")};
     t->tick = t->rate / AU_POSE_RATE;
+    model->items = t->poses;
     t->code = t->order ? (t->order + 1) * (t->order + 1) : AU_POSE_CODE;
     t->filter_rows = t->hyper_taps * (au_config_is(c, "tcn.hyperconvolution", "dense") ? t->channels : 1) + 1;
     int longest = au_config_int(c, "loss.longest_fft");

@@ -36,6 +36,7 @@ def test_eval_measures_known_differences(listener, tmp_path):
     changed = read(listener) * np.array([2, 1])[:, None]
     write_sofa(tmp_path / "e.sofa", grid()[order], changed[order], delay=np.tile([3, 0], (len(order), 1)))
     scores = run_json("eval", listener, tmp_path / "e.sofa")
+    assert scores.pop("psd_sones") > 1
     assert scores == pytest.approx({"lsd_db": 3.0103, "ild_db": 6.0206, "itd_us": 62.5, "directions": 163}, abs=1e-3)
     run("subsample", listener, "--layout", "lap5", "-o", tmp_path / "s.sofa")
     assert run_json("eval", listener, listener, "--exclude", tmp_path / "s.sofa")["directions"] == 158
@@ -145,7 +146,7 @@ def test_unreadable_files_are_named_with_the_cause(listener, tmp_path):
     (tmp_path / "page.sofa").write_text("<!DOCTYPE html><p>Not found")
     causes = {
         "nan": "(20, -45)",
-        "mono": "1 receivers",
+        "mono": "1 receiver",
         "cut": "truncated",
         "page": "web page",
         "absent": "No such file",

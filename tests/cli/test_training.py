@@ -1,14 +1,17 @@
 """The run folder, resuming, the cache and the configs."""
 
 import json
+import random
 import resource
 import shutil
 import signal
 import subprocess
+import time
 
 import h5py
+import numpy as np
 import pytest
-from helpers import AURICLE, ROOT, run, summary, tensors, train_words
+from helpers import AURICLE, ROOT, run, summary, tensors, train_words, write_listener
 
 EVENTFUL = [
     "train.epochs=8",
@@ -55,6 +58,56 @@ def test_a_killed_run_resumes_to_the_same_bits(collection, undisturbed, tmp_path
         assert tensors(tmp_path / name) == tensors(undisturbed / name)
     assert history(tmp_path) == history(undisturbed)
     assert not list(tmp_path.glob("*.unfinished"))
+
+
+def test_kills_at_random_moments_lose_nothing(collection, tmp_path):
+    """With a checkpoint every few milliseconds, many of the kills fall inside a save."""
+    settings = [*EVENTFUL, "train.epochs=40", "data.bins=8", "loss.adversarial_weight=0"]
+    run(*train_words(collection, tmp_path / "whole", *settings))
+    words = [*train_words(collection, tmp_path / "killed", *settings), "--resume"]
+    moments = random.Random(0)
+    for _ in range(16):
+        with subprocess.Popen(
+            [AURICLE, *words], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True
+        ) as process:
+            for _ in range(moments.randint(1, 2)):
+                next((line for line in process.stderr if line.startswith("epoch ")), None)
+            time.sleep(moments.uniform(0, 0.02))
+            process.kill()
+        assert process.returncode in (0, -signal.SIGKILL)
+    run(*words)
+    for name in ("last.h5", "best.h5"):
+        assert tensors(tmp_path / "killed" / name) == tensors(tmp_path / "whole" / name)
+
+
+def test_a_loss_that_is_not_finite_keeps_the_last_good_state(collection, tmp_path):
+    wild = ["optimiser.learning_rate=10", "optimiser.name=adamw", "optimiser.weight_decay=0.3", "train.epochs=50"]
+    said = run(*train_words(collection, tmp_path / "wild", *wild, "generator.every=1"), status=1).stderr
+    assert "is not finite" in said and not (tmp_path / "wild/summary.json").exists()
+    kept = tensors(tmp_path / "wild/best.h5")
+    assert all(np.isfinite(np.frombuffer(values, np.float32)).all() for values in kept.values())
+
+
+def test_a_second_process_is_refused_and_two_share_a_cache(collection, tmp_path):
+    def start(name):
+        words = train_words(collection, tmp_path / name, "train.epochs=100000", f"data.cache={tmp_path}/cache")
+        return subprocess.Popen([AURICLE, *words, "--resume"], stderr=subprocess.PIPE, text=True)
+
+    with start("a") as first, start("b") as second:
+        try:
+            lines = [next(line for line in p.stderr if line.startswith(("epoch", "warning"))) for p in (first, second)]
+            said = run(*train_words(collection, tmp_path / "a"), "--resume", status=1).stderr
+        finally:
+            first.kill(), second.kill()
+    assert "another process" in said and lines[0] == lines[1] and lines[0].startswith("epoch 1 ")
+
+
+def test_resuming_with_other_data_names_the_file(collection, undisturbed, tmp_path):
+    folder = shutil.copytree(collection, tmp_path / "data")
+    write_listener(folder / "listener 3.sofa", 50)
+    assert (
+        "listener 3.sofa has changed" in run(*train_words(folder, undisturbed, *EVENTFUL), "--resume", status=1).stderr
+    )
 
 
 def test_the_written_config_repeats_the_run_on_other_threads(collection, undisturbed, tmp_path):
@@ -125,11 +178,11 @@ def test_the_cache_is_keyed_by_content_and_settings_and_heals(collection, tmp_pa
         return said, summary(tmp_path / "run")["val_lsd_db"], len(list(tmp_path.glob("cache/*")))
 
     _, score, entries = train(collection)
-    assert entries == 6
+    assert entries == 8  # the listeners, their spread and the baselines
     next(tmp_path.glob("cache/*")).write_bytes(b"rubbish")
     said, *outcome = train(shutil.copytree(collection, tmp_path / "moved"))
-    assert said.count("rebuilding") == 1 and outcome == [score, 6]
-    assert train(collection, "data.bins=8")[2] == 12
+    assert said.count("rebuilding") == 1 and outcome == [score, 8]
+    assert train(collection, "data.bins=8")[2] == 16
 
 
 def test_bad_collections(collection, tmp_path):
@@ -140,6 +193,12 @@ def test_bad_collections(collection, tmp_path):
         (folder / name).write_text("rubbish")
     said = run(*words, status=1).stderr
     assert "2 of 8 files" in said and "one.sofa: is not a SOFA" in said and "two.SOFA" in said
+    assert "going on without 2 of 8" in run(*words, "--set", "data.skip_bad=true", "--set", "train.epochs=1").stderr
+    write_listener(tmp_path / "saved again.sofa", 0)
+    with h5py.File(tmp_path / "saved again.sofa", "r+") as file:
+        file.attrs["Comment"] = "other bytes, the same listener"
+    said = run(*train_words(collection, tmp_path / "twice"), "--val", tmp_path / "saved again.sofa", status=1).stderr
+    assert "the same listener is in the training set" in said
 
 
 def test_config_errors(collection, tmp_path):

@@ -1,0 +1,84 @@
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from helpers import AURICLE, ROOT, SMALL, run, summary
+
+sys.path.insert(0, str(ROOT / "scripts"))
+from sweep_file import SweepError, read_sweep  # noqa: E402
+
+
+def start(folder, collection, head, search, *options):
+    fixed = "\n".join([*SMALL["restorer"], "train.epochs=3", "data.tests="])
+    (folder / "s.ini").write_text(
+        f"[sweep]\nconfig = restorer_fast.ini\n{head}\n[fixed]\n{fixed}\n[search]\n{search}\n"
+    )
+    words = [
+        sys.executable,
+        ROOT / "scripts/sweep.py",
+        folder / "s.ini",
+        "--data",
+        collection,
+        "--out",
+        folder / "out",
+        *options,
+    ]
+    return subprocess.Popen(words, env=os.environ | {"AURICLE": str(AURICLE)}, stdout=subprocess.DEVNULL)
+
+
+def ranking(folder):
+    with (folder / "out/ranking.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_two_workers_share_a_grid_and_go_on_past_a_failure(collection, tmp_path):
+    workers = [
+        start(tmp_path, collection, "sampler = grid\npruner = none", "optimiser.learning_rate = 0, 0.01, -1")
+        for _ in range(2)
+    ]
+    assert [worker.wait(300) for worker in workers] == [0, 0]
+    rows = ranking(tmp_path)
+    assert [(row["state"], row["optimiser.learning_rate"]) for row in rows] == [
+        ("complete", "0.01"),
+        ("complete", "0"),
+        ("fail", "-1"),
+    ]
+    assert "optimiser.learning_rate" in rows[2]["error"] and (tmp_path / "out/sweep.png").stat().st_size
+    run("train", "--config", tmp_path / "out/best.ini", "--data", collection, "--out", tmp_path / "again")
+    assert summary(tmp_path / "again")["val_mse_db2"] == pytest.approx(float(rows[0]["val_mse_db2"]), rel=1e-4)
+
+
+def test_an_interrupted_sweep_finishes_its_trial(collection, tmp_path):
+    words = (tmp_path, collection, "trials = 2", "optimiser.learning_rate = log 1e-4 1e-2", "--set", "train.epochs=60")
+    worker = start(*words)
+    while not (tmp_path / "out/trial-0000/metrics.jsonl").exists():
+        assert worker.poll() is None
+        time.sleep(0.01)
+    worker.send_signal(signal.SIGTERM)
+    assert worker.wait(300) == 1
+    assert start(*words, "--parallel", "2").wait(300) == 0
+    assert [row["state"] for row in ranking(tmp_path)] == ["complete", "complete"]
+
+
+def test_a_hopeless_trial_is_pruned(collection, tmp_path):
+    search = "optimiser.learning_rate = 0.01, 0.011, 0.012, 0"
+    assert (
+        start(
+            tmp_path, collection, "sampler = grid", search, "--set", "train.epochs=25", "--set", "data.most_samples=0"
+        ).wait(300)
+        == 0
+    )
+    last = ranking(tmp_path)[-1]
+    assert (last["state"], last["optimiser.learning_rate"]) == ("pruned", "0")
+
+
+def test_sweep_files(tmp_path):
+    assert all(read_sweep(path).search for path in ROOT.glob("configs/sweeps/*.ini"))
+    for line, cause in (("a.b = 0,1, 0,2", "decimal marks"), ("a.b = log 0 1", "above 0"), ("[sweeep]", "sweeep")):
+        (tmp_path / "s.ini").write_text(f"[Sweep]\r\nconfig = 'pinn'\r\n[search]\r\n{line}\r\n", encoding="utf-16")
+        with pytest.raises(SweepError, match=cause):
+            read_sweep(tmp_path / "s.ini")

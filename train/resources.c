@@ -1,0 +1,47 @@
+/* What is checked before a run spends time or memory. */
+#include "base/log.h"
+#include "check/ops.h"
+#include "train/run.h"
+
+au_status au_train_check_resources(const au_model *model) {
+    const au_config *c = &model->config;
+    au_device *device = model->engine->device;
+    if (!device->is_gpu && !au_config_is(c, "train.precision", "fp32"))
+        au_warn("train.precision applies to GPUs; the CPU computes in fp32");
+    if (device->is_gpu) device->precision = (au_precision)au_config_int(c, "train.precision");
+    double parameters = au_params_count(&model->params, ""),
+           needed = parameters * sizeof(float) * (device->is_gpu ? 1 : 4);
+    if (needed > au_memory_limit()) {
+        return au_fail(
+            "the model's %.0f parameters need %.1f GB to train, and this machine has %.1f GB; choose a smaller model",
+            parameters, needed / 1e9, au_memory_limit() / 1e9);
+    }
+    au_note("%s: %.0f parameters, on %s with %d threads", model->type->name, parameters, device->name, au_threads());
+    if (!device->is_gpu) return AU_OK;
+    if (au_selftest(model->engine, true, NULL) == AU_OK) return AU_OK;
+    return au_fail("the GPU failed its check, so nothing was trained: %s\n'auricle selftest --device cuda' shows every "
+                   "op; train.convolution = plain avoids cuDNN, and --device cpu the GPU",
+                   au_last_error());
+}
+
+/* One item goes through the network, and what the tape then holds is multiplied by the batch. */
+au_status au_train_check_batch(au_model *model) {
+    au_tape *tape = model->tape;
+    if (tape->device->is_gpu || model->type->fits_one_listener) return AU_OK;
+    au_port ports[AU_MOST_PORTS];
+    au_tensor *inputs[AU_MOST_PORTS] = {0};
+    tape->recording = true, tape->training = false;
+    au_status status = au_model_random_inputs(model, ports, model->type->ports(model, 1, ports), inputs);
+    if (status == AU_OK && !model->type->predict(model, inputs)) status = AU_FAILED;
+    double each = 0, batch = fmin(au_config_real(&model->config, "train.batch_size"), model->examples);
+    for (int i = 0; i < tape->count; i++) {
+        const au_tensor *t = &((const au_node *)tape->nodes.items[i])->out;
+        if (!t->base && au_size(t, 0) == 1) each += (double)t->count * sizeof(float) * fmax(model->items, 1);
+    }
+    au_tape_clear(tape);
+    double needed = (double)model->engine->bytes + each * batch;
+    if (status != AU_OK || needed <= au_memory_limit()) return status;
+    return au_fail("a batch of %.0f needs about %.1f GB to train, and this machine has %.1f GB; lower train.batch_size "
+                   "and raise train.accumulate",
+                   batch, needed / 1e9, au_memory_limit() / 1e9);
+}
