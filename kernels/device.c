@@ -115,3 +115,11 @@ bool au_has_gpu(void) {
     close_device(device);
     return true;
 }
+
+bool au_cpu_has_bf16(void) {
+#ifdef __x86_64__
+    return __builtin_cpu_supports("avx512bf16");
+#else
+    return false;
+#endif
+}

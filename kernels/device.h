@@ -9,6 +9,8 @@
  * The arena closes the device. */
 au_status au_device_open(au_arena *arena, const char *name, au_device **device);
 
+bool au_cpu_has_bf16(void);
+
 /* Whether `auto` would take a GPU. */
 bool au_has_gpu(void);
 

@@ -24,7 +24,7 @@ static const au_key COMMON_KEYS[] = {
     AU_INT_KEY("train.batch_size", 8, 1, 65536, "Examples in one forward pass", .may_change = true),
     AU_INT_KEY("train.accumulate", 1, 1, 65536, "Forward passes whose gradients make one update", .may_change = true),
     AU_INT_KEY("train.seed", 1, 0, 2147483647, "Seed of the weights, the split, the order and the augmentation"),
-    AU_CHOICE_KEY("train.precision", "fp32", "fp32|tf32|bf16", "Precision of matrix products on a GPU", .may_change = true),
+    AU_CHOICE_KEY("train.precision", "fp32", "fp32|tf32|bf16", "Precision of matrix products; a CPU has no tf32, and keeps Winograd in fp32", .may_change = true),
     AU_CHOICE_KEY("train.convolution", "fast", "fast|plain", "plain does without Winograd on a CPU and cuDNN on a GPU", .may_change = true),
     AU_TEXT_KEY("train.init_from", "", "A run or checkpoint whose weights start this run, where names and sizes agree", .may_change = true),
     AU_INT_KEY("train.validate_every", 1, 1, 1e7, "Epochs between validations"),

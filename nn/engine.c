@@ -1,11 +1,11 @@
 #include "nn/engine.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 typedef struct {
     void *memory;
     size_t bytes;
-    bool taken;
 } block;
 
 typedef struct {
@@ -26,21 +26,31 @@ au_status au_engine_open(au_arena *arena, const char *device, au_engine **engine
     return au_device_open(&(*engine)->arena, device, &(*engine)->device);
 }
 
-/* The smallest free block that wastes at most half of itself. */
-static block *best_fit(const au_engine *engine, size_t bytes) {
-    block *best = NULL;
-    for (int i = 0; i < engine->blocks.count; i++) {
-        block *b = engine->blocks.items[i];
-        if (b->taken || b->bytes < bytes || b->bytes > 2 * bytes) continue;
-        if (b->bytes == bytes) return b;
-        if (!best || b->bytes < best->bytes) best = b;
+/* The blocks are kept with the taken ones first. This moves one across that border, keeping the others' order. */
+static void move_block(au_engine *engine, int from, int to) {
+    void **items = engine->blocks.items, *moved = items[from];
+    memmove(items + (from < to ? from : to + 1), items + (from < to ? from + 1 : to),
+            (size_t)abs(to - from) * sizeof(void *));
+    items[to] = moved;
+}
+
+/* The smallest free block that wastes at most half of itself; of equals the one freed last, which may still be in the
+ * cache. */
+static int best_fit(const au_engine *engine, size_t bytes) {
+    int best = -1;
+    for (int i = engine->taken; i < engine->blocks.count; i++) {
+        size_t size = ((const block *)engine->blocks.items[i])->bytes;
+        if (size == bytes) return i;
+        if (size > bytes && size <= 2 * bytes &&
+            (best < 0 || size < ((const block *)engine->blocks.items[best])->bytes))
+            best = i;
     }
     return best;
 }
 
 void *au_take(au_engine *engine, size_t bytes) {
-    block *b = best_fit(engine, bytes);
-    if (!b) {
+    int found = best_fit(engine, bytes);
+    if (found < 0) {
         /* The kernel would promise the memory, and then kill the process for using it. */
         if (!engine->device->is_gpu && bytes > 1 << 20 && (double)(engine->bytes + bytes) > au_memory_limit()) {
             au_set_error("out of memory: %.1f GB more would pass this machine's %.1f GB; lower train.batch_size and "
@@ -48,7 +58,7 @@ void *au_take(au_engine *engine, size_t bytes) {
                          (double)bytes / 1e9, au_memory_limit() / 1e9);
             return NULL;
         }
-        b = au_alloc(&engine->arena, 1, sizeof *b);
+        block *b = au_alloc(&engine->arena, 1, sizeof *b);
         if (!b || au_list_add(&engine->arena, &engine->blocks, b) != AU_OK) return NULL;
         b->memory = AU_RUN(engine->device, allocate, bytes);
         if (!b->memory) {
@@ -59,16 +69,16 @@ void *au_take(au_engine *engine, size_t bytes) {
         b->bytes = bytes;
         engine->bytes += bytes;
         engine->allocations++;
+        found = engine->blocks.count - 1;
     }
-    b->taken = true;
-    return b->memory;
+    move_block(engine, found, engine->taken);
+    return ((const block *)engine->blocks.items[engine->taken++])->memory;
 }
 
 void au_give(au_engine *engine, const void *memory) {
-    for (int i = engine->blocks.count - 1; memory && i >= 0; i--) {
-        block *b = engine->blocks.items[i];
-        if (b->memory != memory) continue;
-        b->taken = false;
+    for (int i = engine->taken - 1; memory && i >= 0; i--) {
+        if (((const block *)engine->blocks.items[i])->memory != memory) continue;
+        move_block(engine, i, --engine->taken);
         return;
     }
 }

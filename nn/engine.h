@@ -9,6 +9,7 @@ typedef struct {
     au_arena arena;
     au_device *device;
     au_list blocks;      /* every block of the pool */
+    int taken;           /* of those, which come first */
     au_list indexes;     /* by geometry */
     size_t bytes;        /* held by the pool */
     long allocations;    /* calls that reached the device; a steady step makes none */

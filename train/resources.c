@@ -6,9 +6,11 @@
 au_status au_train_check_resources(const au_model *model) {
     const au_config *c = &model->config;
     au_device *device = model->engine->device;
-    if (!device->is_gpu && !au_config_is(c, "train.precision", "fp32"))
-        au_warn("train.precision applies to GPUs; the CPU computes in fp32");
-    if (device->is_gpu) device->precision = (au_precision)au_config_int(c, "train.precision");
+    device->precision = (au_precision)au_config_int(c, "train.precision");
+    if (!device->is_gpu && device->precision == AU_TF32)
+        au_warn("train.precision = tf32 applies to GPUs; the CPU computes in fp32");
+    if (!device->is_gpu && device->precision == AU_BF16 && !au_cpu_has_bf16())
+        au_warn("this processor has no bfloat16 products, so they are emulated, which is slower than fp32");
     double parameters = au_params_count(&model->params, ""),
            needed = parameters * sizeof(float) * (device->is_gpu ? 1 : 4);
     if (needed > au_memory_limit()) {

@@ -30,7 +30,11 @@ typedef struct {
 #define multiply FOR_SET(multiply)
 void multiply(int m, int n, int k, matrix a, matrix b, float *c, long c_row, bool add);
 
-/* The same for n <= PANEL, with b already packed as [k, PANEL]. */
+/* The same with both factors rounded to bfloat16, and a too of a unit stride on one axis. Sums stay float32. */
+#define multiply_bf16 FOR_SET(multiply_bf16)
+void multiply_bf16(int m, int n, int k, matrix a, matrix b, float *c, long c_row, bool add);
+
+/* In float32 for n <= PANEL, with b already packed as [k, PANEL]. */
 #define multiply_panel FOR_SET(multiply_panel)
 void multiply_panel(int m, int n, int k, matrix a, const float *panel, float *c, long c_row, bool add);
 
@@ -43,6 +47,7 @@ typedef struct {
     const float *x, *w, *y, *bias;
     float *out;
     bool add;
+    __typeof__(multiply) *product; /* of the direct algorithm */
 } conv_job;
 
 /* These two return false, having done nothing, for shapes that do not suit them. */

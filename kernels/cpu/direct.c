@@ -113,8 +113,8 @@ static void forward_block(const conv_job *job, const block *b, int bank, int fir
     const float *w = job->w + weight_offset(c, bank, b->group, first);
     for (int column = 0; column < columns; column += step) {
         int deep = AU_MIN(step, columns - column);
-        multiply(b->count, width, deep, x_block(b, job->x, column, deep, scratch), (matrix){w + column, 1, columns},
-                 sums, stride, started || column > 0);
+        job->product(b->count, width, deep, x_block(b, job->x, column, deep, scratch), (matrix){w + column, 1, columns},
+                     sums, stride, started || column > 0);
     }
     for (int i = 0; !in_place && i < b->count; i++)
         move_run(width, sums + i * STRIDE, job->out + b->y_row[i] * c->out + channel, job->add);
@@ -149,7 +149,7 @@ static void input_gradient(const conv_job *job, const block *b, int bank, int fi
     for (int o = 0; o < b->out; o += BLOCK_COLUMNS) {
         int deep = AU_MIN(BLOCK_COLUMNS, b->out - o);
         matrix w = {job->w + weight_offset(job->conv, bank, b->group, o) + first, columns, 1};
-        multiply(b->count, width, deep, y_block(b, job->y, o, deep, cells), w, sums, stride, add || o > 0);
+        job->product(b->count, width, deep, y_block(b, job->y, o, deep, cells), w, sums, stride, add || o > 0);
     }
 }
 
@@ -209,6 +209,23 @@ static void backward_input(const conv_job *job, float *scratch) {
     }
 }
 
+/* Those tasks are few if the items and the channels are. Then every position's products are stored, and dx gathers
+ * them. */
+static bool stores_products(const au_conv *c) {
+    long columns = (long)c->taps * c->in;
+    return c->table.count && c->banks == 1 && c->groups == 1 && c->in <= 16 &&
+           c->batch * columns * c->rows_out <= 1 << 24;
+}
+
+static void backward_by_gathering(au_device *device, const conv_job *job, float *scratch, float *products) {
+    au_conv flat = *job->conv;
+    flat.in *= flat.taps, flat.taps = 1;
+    backward_pointwise(
+        &(conv_job){&flat, BACKWARD_INPUT, .w = job->w, .y = job->y, .out = products, .product = job->product},
+        scratch);
+    device->kernels->scatter(device, &flat.table, flat.batch, job->conv->in, products, job->out, job->add);
+}
+
 /* Into how many parts the sum over positions is cut, when the weights alone make too few tasks. */
 static int weight_parts(const au_conv *c) {
     long tasks = (long)c->banks * AU_CEIL_DIV(AU_BANK_WEIGHTS(c), BLOCK_ROWS * BLOCK_COLUMNS);
@@ -242,8 +259,8 @@ static void backward_weight(const conv_job *job, float *scratch, float *partial)
                 block b;
                 locate(&b, c, span, group, first, end);
                 matrix dy = y_block(&b, job->y, o, high, cells + BLOCK);
-                multiply(high, wide, b.count, (matrix){dy.at, 1, dy.row}, x_block(&b, job->x, column, wide, cells), dw,
-                         columns, add || first > start);
+                job->product(high, wide, b.count, (matrix){dy.at, 1, dy.row}, x_block(&b, job->x, column, wide, cells),
+                             dw, columns, add || first > start);
             }
         }
 #pragma omp for
@@ -258,6 +275,7 @@ void direct_conv(au_device *device, const conv_job *job) {
     const au_conv *c = job->conv;
     long blocks = 2L * BLOCK * omp_get_max_threads();
     long partial = job->pass == BACKWARD_WEIGHT ? (weight_parts(c) - 1L) * c->banks * AU_BANK_WEIGHTS(c) : 0;
+    if (job->pass == BACKWARD_INPUT && stores_products(c)) partial = (long)c->batch * c->rows_out * c->taps * c->in;
     float *scratch = au_host_scratch(device, (size_t)(blocks + partial));
     if (!scratch) return;
     if (job->pass == FORWARD)
@@ -266,6 +284,8 @@ void direct_conv(au_device *device, const conv_job *job) {
         backward_weight(job, scratch, scratch + blocks);
     else if (!c->table.count && c->banks == 1 && c->groups == 1)
         backward_pointwise(job, scratch);
+    else if (stores_products(c))
+        backward_by_gathering(device, job, scratch, scratch + blocks);
     else
         backward_input(job, scratch);
 }

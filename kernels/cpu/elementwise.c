@@ -102,10 +102,16 @@ static void prelu_backward(au_device *device, long count, const float *x, const 
     for (long piece = 0; piece < pieces; piece++) {
         long first = piece * PIECE, end = AU_MIN(first + PIECE, count);
         float sum = 0;
+        if (add) {
 #pragma omp simd reduction(+ : sum)
-        for (long i = first; i < end; i++) sum += (x[i] > 0 ? 0 : x[i]) * dy[i];
+            for (long i = first; i < end; i++)
+                sum += (x[i] > 0 ? 0 : x[i]) * dy[i], dx[i] += dy[i] * au_leaky_slope(x[i], p);
+        } else {
+#pragma omp simd reduction(+ : sum)
+            for (long i = first; i < end; i++)
+                sum += (x[i] > 0 ? 0 : x[i]) * dy[i], dx[i] = dy[i] * au_leaky_slope(x[i], p);
+        }
         sums[piece] = sum;
-        EACH(dx, dy[i] * au_leaky_slope(x[i], p));
     }
     double total = 0;
     for (long piece = 0; piece < pieces; piece++) total += sums[piece];

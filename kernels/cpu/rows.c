@@ -46,10 +46,22 @@ static void scatter(au_device *device, const au_index *index, int batch, int wid
  * low. */
 static void sum_rows(long rows, int width, const float *x, long stride, double *totals) {
     for (long first = 0; first < rows; first += 64) {
-        float sums[COLUMNS];
-        for (long row = first; row < AU_MIN(first + 64, rows); row++)
-            move_run(width, x + row * stride, sums, row > first);
-        for (int i = 0; i < width; i++) totals[i] += sums[i];
+        long end = AU_MIN(first + 64, rows);
+        int i = 0;
+        for (; i + 4 * LANES <= width; i += 4 * LANES) {
+            vec sums[4] = {{0}};
+            for (long row = first; row < end; row++) {
+                UNROLLED for (int v = 0; v < 4; v++) sums[v] += load(x + row * stride + i + v * LANES);
+            }
+            float spilled[4 * LANES];
+            UNROLLED for (int v = 0; v < 4; v++) store(spilled + v * LANES, sums[v]);
+#pragma omp simd
+            for (int j = 0; j < 4 * LANES; j++) totals[i + j] += spilled[j];
+        }
+        float sums[4 * LANES];
+        for (long row = first; i < width && row < end; row++)
+            move_run(width - i, x + row * stride + i, sums, row > first);
+        for (int j = i; j < width; j++) totals[j] += sums[j - i];
     }
 }
 
@@ -86,22 +98,32 @@ static void reduce(au_device *device, long outer, long middle, long inner, float
     }
 }
 
+/* A task is a block of channels over a part of one bank's positions. */
 static void conv_backward_bias(au_device *device, const au_conv *c, const float *dy, float *dbias) {
-    int step = c->out >= 2 * COLUMNS ? COLUMNS : 64;
-#pragma omp parallel for collapse(2) schedule(dynamic) if ((long)c->batch * c->rows_out * c->out > WORTH_THREADS)
-    for (int bank = 0; bank < c->banks; bank++) {
-        for (int first = 0; first < c->out; first += step) {
-            int width = AU_MIN(step, c->out - first);
-            double totals[COLUMNS] = {0};
-            bank_span span = span_of(c, bank);
-            bool whole = span.rows == c->rows_out; /* then the items' rows follow each other */
-            for (long item = span.first_item; item < span.first_item + (whole ? 1 : span.items); item++) {
-                sum_rows((long)span.rows * (whole ? span.items : 1), width,
-                         dy + (item * c->rows_out + span.first_row) * c->out + first, c->out, totals);
+    long size = (long)c->batch * c->rows_out * c->out, biases = (long)c->banks * c->out;
+    long parts = AU_CLAMP(AU_MIN(size / WORTH_THREADS, (long)c->batch * c->rows_out / 64), 1, 32);
+    double *sums = (double *)au_host_scratch(device, (size_t)(2 * parts * biases));
+    if (!sums) return;
+#pragma omp parallel for collapse(3) if (size > WORTH_THREADS)
+    for (long part = 0; part < parts; part++) {
+        for (int bank = 0; bank < c->banks; bank++) {
+            for (int first = 0; first < c->out; first += COLUMNS) {
+                int width = AU_MIN(COLUMNS, c->out - first);
+                double *totals =
+                    memset(sums + part * biases + (long)bank * c->out + first, 0, (size_t)width * sizeof(double));
+                bank_span span = span_of(c, bank);
+                long positions = (long)c->batch * span.rows, end = positions * (part + 1) / parts;
+                for (long at = positions * part / parts, run = 0; at < end; at += run) {
+                    run = span.rows == c->rows_out ? end - at : AU_MIN(end - at, span.rows - at % span.rows);
+                    sum_rows(run, width,
+                             dy + (at / span.rows * c->rows_out + span.first_row + at % span.rows) * c->out + first,
+                             c->out, totals);
+                }
             }
-            for (int i = 0; i < width; i++) dbias[(long)bank * c->out + first + i] += (float)totals[i];
         }
     }
+    for (long i = biases; i < parts * biases; i++) sums[i % biases] += sums[i];
+    for (long i = 0; i < biases; i++) dbias[i] += (float)sums[i];
 }
 
 void FOR_SET(rows)(au_kernels *table) {

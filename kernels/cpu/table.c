@@ -2,6 +2,7 @@
 #include "kernels/cpu/cpu.h"
 
 static void run_conv(au_device *device, conv_job job) {
+    job.product = device->precision == AU_BF16 ? multiply_bf16 : multiply;
     if (!device->plain_convolution && winograd_conv(device, &job)) return;
     if (!depthwise_conv(device, &job)) direct_conv(device, &job);
 }

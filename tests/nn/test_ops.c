@@ -38,8 +38,19 @@ static void check_set(void **state) {
         au_arena_free(&scope);
         skip();
     }
+    au_engine *reference = NULL;
+    assert_ok(au_engine_open(&scope, "ref", &reference));
     au_set_threads(3);
     assert_ok(au_selftest(engine, false, NULL));
+    engine->device->precision = AU_BF16;
+    for (const au_op_case *c = au_op_cases; c < au_op_cases + au_op_case_count; c++) {
+        if (strncmp(c->op, "dense", 5) != 0 && strcmp(c->variant, "everything") != 0 &&
+            strcmp(c->variant, "stride 2") != 0)
+            continue;
+        double error = 0;
+        assert_ok(au_check_parity(c, reference, engine, &error));
+        assert_true(error > 1e-5 && error <= au_parity_tolerance(AU_BF16));
+    }
 }
 
 TEST(plain_convolution_matches_the_reference) {
