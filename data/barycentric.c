@@ -121,6 +121,12 @@ au_status au_barycentric(au_arena *arena, au_directions known, au_directions wan
     AU_ALLOC(arena, *blends, wanted.count);
     double lowest = 1;
     for (int k = 0; k < known.count; k++) lowest = fmin(lowest, known.at[k].z);
+    /* Lists of the corners at each known direction, counted from 1. The nearest one's triangles nearly always hold the
+     * answer. */
+    AU_NEW(&scope, int, first, known.count);
+    AU_NEW(&scope, int, next, 3 * count + 1);
+    for (int c = 0; c < 3 * count; c++)
+        next[c + 1] = first[triangles[c / 3].corner[c % 3]], first[triangles[c / 3].corner[c % 3]] = c + 1;
 #pragma omp parallel for if (wanted.count > 500)
     for (int w = 0; w < wanted.count; w++) {
         au_direction d = wanted.at[w];
@@ -129,7 +135,10 @@ au_status au_barycentric(au_arena *arena, au_directions known, au_directions wan
         *blend = au_blend_of_one(nearest);
         if (au_angle(known.at[nearest], d) < AU_SAME_DIRECTION) continue;
         au_blend inside;
-        if (blend_inside(known, triangles, count, d, &inside) && !spans_hole(known, lowest, d, inside)) {
+        bool found = false;
+        for (int c = first[nearest]; c && !found; c = next[c])
+            found = blend_inside(known, triangles + (c - 1) / 3, 1, d, &inside);
+        if ((found || blend_inside(known, triangles, count, d, &inside)) && !spans_hole(known, lowest, d, inside)) {
             *blend = inside;
             continue;
         }

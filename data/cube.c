@@ -44,7 +44,7 @@ au_status au_cube_features(const au_hrtf *hrtf, au_features features, au_directi
             au_fft_of(&fft, pair + ear * length, length);
             for (int k = 1; k <= features.bins; k++) {
                 double complex value = fft.spectrum[AU_MIN(k, held)];
-                *levels++ = au_to_decibels(sqrt(creal(value) * creal(value) + cimag(value) * cimag(value)));
+                *levels++ = au_decibels_of((float complex)value);
             }
         }
     }

@@ -19,7 +19,6 @@ double au_azimuth(au_direction d) {
 }
 
 double au_elevation(au_direction d) { return in_degrees(atan2(d.z, hypot(d.x, d.y))); }
-double au_dot(au_direction a, au_direction b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
 au_direction au_cross(au_direction a, au_direction b) {
     return (au_direction){a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
 }

@@ -23,7 +23,7 @@ au_direction au_direction_at(double azimuth_degrees, double elevation_degrees);
 au_direction au_direction_along(double x, double y, double z);
 double au_azimuth(au_direction d);   /* degrees, from 0 to below 360 */
 double au_elevation(au_direction d); /* degrees */
-double au_dot(au_direction a, au_direction b);
+static inline double au_dot(au_direction a, au_direction b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
 au_direction au_cross(au_direction a, au_direction b); /* not normalised */
 double au_angle(au_direction a, au_direction b);       /* radians */
 

@@ -20,8 +20,10 @@ static int nearest_frequency(const au_hrtf *transfer, double hertz) {
 
 static float level_of(const comparison *c, int side, int direction, int ear, int shown) {
     const au_hrtf *t = &c->sides[side];
-    return au_decibels_of(
-        au_transfer_at(t, direction, ear)[nearest_frequency(t, c->sides[0].frequencies[c->first + shown])]);
+    return au_decibels_of(au_transfer_at(
+        t, direction,
+        ear)[t->samples == c->sides[0].samples ? c->first + shown
+                                               : nearest_frequency(t, c->sides[0].frequencies[c->first + shown])]);
 }
 
 /* The two sides' nearest directions to d, if the estimate has one near it. */

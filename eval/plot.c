@@ -31,7 +31,7 @@ void au_page_begin(au_string *page, const char *title) {
               "svg{font-size:12px;text-anchor:middle;vertical-align:top}.title{font-weight:bold}.grid{stroke:#ddd}."
               "frame{fill:none;stroke:#888}"
               ".line{fill:none;stroke-width:1.8;stroke-linecap:round;stroke-linejoin:round}"
-              "figure{display:inline-block;margin:0 0 "
+              "figure{display:inline-block;margin:0 1em "
               "1em;vertical-align:top}figcaption{font-size:12px;margin-left:%dpx;max-width:%dpx}"
               "figcaption span{white-space:nowrap;margin-right:1em}</style>\n",
               LEFT, WIDTH - LEFT);

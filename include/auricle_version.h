@@ -1,6 +1,6 @@
 #ifndef AURICLE_VERSION_H
 #define AURICLE_VERSION_H
 
-#define AU_VERSION "0.1.0"
+#define AU_VERSION "0.2.0"
 
 #endif

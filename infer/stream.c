@@ -41,7 +41,8 @@ static au_status next_placement(rendering *r) {
     au_pose source, listener = AU_POSE_AT_REST;
     AU_TRY(au_pose_next(&r->poses[0], &source));
     if (r->job.listener) AU_TRY(au_pose_next(&r->poses[1], &listener));
-    if (!memcmp(source.position, listener.position, sizeof source.position))
+    const float *from = listener.position, *to = source.position;
+    if (to[0] == from[0] && to[1] == from[1] && to[2] == from[2])
         return au_fail("%s:%d: the source is at the listener, so it has no direction", r->job.source,
                        r->poses[0].table.line);
     r->placement = au_place(source, listener);

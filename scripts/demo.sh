@@ -10,7 +10,13 @@ kemar=${KEMAR:-/usr/share/libmysofa/MIT_KEMAR_normal_pinna.sofa}
 step() { printf '\n== %s\n' "$*"; }
 
 rm -rf "$demo"
-step "Deriving 12 imaginary listeners from MIT's KEMAR (Gardner and Martin 1995)"
+mkdir -p "$demo"
+step "Upsampling MIT's KEMAR (Gardner and Martin 1995) from 19 directions, with the shipped model"
+"$auricle" subsample "$kemar" --layout lap19 -o "$demo/kemar19.sofa"
+"$auricle" upsample "$demo/kemar19.sofa" --grid "$kemar" -o "$demo/kemar.sofa"
+"$auricle" eval "$kemar" "$demo/kemar.sofa" --exclude "$demo/kemar19.sofa" --report "$demo/kemar.html"
+
+step "Deriving 12 imaginary listeners from it"
 "$build/bin/demo-population" "$kemar" "$demo/train" 12
 mkdir "$demo/val"
 mv "$demo"/train/listener1[01].sofa "$demo/val"

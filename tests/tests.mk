@@ -4,10 +4,15 @@ TEST_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
 C_FILES = $(shell find base kernels nn check data eval models infer train cli include scripts tests examples \
 	-name '*.[ch]' -o -name '*.cu' -o -name '*.cuh' -o -name '*.cpp')
 
+# The harness runs under ASan in any case, so a sanitised build leaves it, and the scripts, to the plain one.
+ifeq ($(SANITIZE),)
 include tests/cuda/harness.mk
+else
+PYTEST_FLAGS += --ignore tests/cuda --ignore tests/scripts
+endif
 include tests/fuzz/fuzz.mk
 
-.PHONY: test-programs lint format
+.PHONY: test-programs run-pytest lint format
 
 $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/obj/tests/models/ten_steps.o $(LIBRARY)
 	@mkdir -p $(@D) && echo "  LINK  $@" && $(LINK) $(filter %.o,$^) $(LIBRARY) $(LDLIBS) -lcmocka -o $@
@@ -23,8 +28,13 @@ test-programs: all $(TEST_PROGRAMS) $(HARNESS_PARTS) $(VENV)/ready
 test:
 	@scripts/requirements.sh install build test
 	@$(MAKE) --no-print-directory test-programs
-	@failed=0; for program in $(TEST_PROGRAMS); do OMP_WAIT_POLICY=passive $$program || failed=1; done; \
-		AURICLE_BUILD=$(BUILD) $(VENV)/bin/pytest -q -rs -n auto --maxprocesses 4 --dist loadfile $(PYTEST_FLAGS) tests || failed=1; exit $$failed
+	@$(MAKE) --no-print-directory --keep-going --output-sync run-pytest $(addprefix run-,$(TEST_PROGRAMS))
+
+run-pytest:
+	@AURICLE_BUILD=$(BUILD) $(VENV)/bin/pytest -q -rs -n auto --maxprocesses 4 --dist loadfile $(PYTEST_FLAGS) tests
+
+$(addprefix run-,$(TEST_PROGRAMS)): run-%:
+	@OMP_WAIT_POLICY=passive $*
 
 format:
 	clang-format-14 -i $(C_FILES)

@@ -37,7 +37,7 @@ static void run(au_device *device, const au_stft_shape *s, const float *x, float
 #pragma omp for
         for (long frame = 0; frame < AU_STFT_FRAMES(*s); frame++) {
             float *parts = y + 2 * frame * bins;
-            if (dx) {
+            if (!x) {
                 /* The inverse transform counts each inner bin twice. */
                 for (long k = 0; k < bins; k++)
                     spectrum[2 * k] = parts[k] / 2, spectrum[2 * k + 1] = parts[bins + k] / 2;

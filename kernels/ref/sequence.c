@@ -33,7 +33,7 @@ static void transform(au_device *device, const au_stft_shape *s, const float *x,
                 long at = au_stft_sample(*s, frame, n);
                 double factor = (1 - turns[2 * n]) / 2 * turns[(long)n * (i % bins) % s->size * 2 + i / bins];
                 if (at >= 0 && dx) dx[at] += (float)(factor * y[frame * 2 * bins + i]);
-                if (at >= 0 && !dx) sum += factor * x[at];
+                if (at >= 0 && x) sum += factor * x[at];
             }
             if (!dx) y[frame * 2 * bins + i] = (float)sum;
         }

@@ -19,7 +19,8 @@ enum {
     AU_HEADS = 4,     /* and those that describe each of its neighbours */
     AU_RELATIONS = 13,
     AU_CONTEXT_ORDER = 5,
-    AU_CONTEXT = 3 + (AU_CONTEXT_ORDER + 1) * (AU_CONTEXT_ORDER + 1)
+    AU_SETUPS = 3, /* measuring set-ups whose own marks are learned */
+    AU_CONTEXT = 3 + AU_SETUPS + (AU_CONTEXT_ORDER + 1) * (AU_CONTEXT_ORDER + 1)
 };
 
 /* Columns of the prior's timing. Times are in milliseconds. */
@@ -38,10 +39,18 @@ typedef struct {
     au_layer summary[2], context[2], relation[2], attention, stem, convs[AU_ANYGRID_MOST_LAYERS],
         gains[AU_ANYGRID_MOST_LAYERS], out;
     au_tensor *places; /* [bins, channels]: tells the convolutions the frequency */
-    au_tensor *mean_buffer, *timing_buffer;
+    au_tensor *mean_buffer, *timing_buffer, *marks_buffer;
+    float *marks; /* [AU_SETUPS, cells, bins], dB: what each set-up adds to all its listeners, such as reflections */
     float *mean, *timing; /* on the host: [cells, bins] in dB, and [cells, AU_TIMING_COLUMNS] */
     au_site **sites;      /* in training: [listeners][directions] */
+    int *setups;          /* [listeners]; -1 for one of too few to learn from */
 } au_anygrid;
+
+/* How the mean is fitted to one listener. */
+typedef struct {
+    double stretch;          /* of every frequency */
+    float setups[AU_SETUPS]; /* how likely it is that each measured them; what is left of 1 is for any other */
+} au_likeness;
 
 /* prior.c. A training listener's levels are followed by [directions, 2]: the ITD and the ears' mean arrival. */
 au_status au_measure_timing(const au_hrtf *hrtf, float *timing);
@@ -51,12 +60,15 @@ au_status au_anygrid_fit_prior(au_model *model);
 au_status au_anygrid_ready(au_model *model);
 au_status au_locate(au_arena *arena, au_directions directions, au_site **sites);
 
-/* The mean listener's [2, bins] at a site, with every frequency multiplied by `stretch`. */
-void au_anygrid_mean(const au_anygrid *a, const au_site *site, double stretch, float *pair);
+/* The mean listener's [2, bins] at a site. */
+void au_anygrid_mean(const au_anygrid *a, const au_site *site, const au_likeness *likeness, float *pair);
 
-/* The stretch at which the mean best explains given: [count, 2, bins], up to an equalisation, below bin `held`. */
-au_status au_anygrid_stretch(const au_anygrid *a, const au_site *sites, int count, const float *given, int held,
-                             double *stretch);
+/* Adds `weight` times one set-up's marks. */
+void au_anygrid_add_marks(const au_anygrid *a, const au_site *site, int setup, float weight, float *pair);
+
+/* What best explains given: [count, 2, bins], up to an equalisation, below bin `held`. */
+au_status au_anygrid_liken(const au_anygrid *a, const au_site *sites, int count, const float *given, int held,
+                           au_likeness *likeness);
 
 /* process.c */
 
@@ -87,7 +99,7 @@ au_status au_anygrid_rows_open(au_arena *arena, int bins, long count, au_anygrid
 
 /* Fills two rows for each wanted direction, from row `first`. Bins of `given` from `held` up are not read. */
 au_status au_anygrid_describe_rows(const au_anygrid *a, const au_process *p, const float *given, int held,
-                                   double stretch, const au_anygrid_rows *rows, long first);
+                                   const au_likeness *likeness, const au_anygrid_rows *rows, long first);
 
 /* network.c */
 void au_anygrid_declare(au_model *model);

@@ -2,11 +2,13 @@
 #include "data/held_out.h"
 #include "models/anygrid/anygrid.h"
 
+#include <string.h>
+
 static const char *const LAYOUTS[][2] = {{"lap3", "val_lap3_lsd_db"},
                                          {"cube5", "val_cube5_lsd_db"},
                                          {"cube20", "val_cube20_lsd_db"},
                                          {"cube80", "val_cube80_lsd_db"}};
-enum { SCORED_DIRECTIONS = 199 };
+enum { SCORED_DIRECTIONS = 199, LEAST_IN_SETUP = 6 };
 
 static long count_of(const void *features, const au_hrtf *hrtf) {
     return au_levels_size(*(const au_features *)features, hrtf->directions.count) + 2L * hrtf->directions.count;
@@ -20,6 +22,19 @@ static au_status extract(const void *context, const au_hrtf *hrtf, float *values
     return au_measure_timing(hrtf, values + au_levels_size(*features, hrtf->directions.count));
 }
 
+/* Listeners who follow each other on one grid come from one set-up. The largest groups get marks of their own. */
+static void group_setups(const au_anygrid *a, int count) {
+    for (int i = 0; i < count; i++) a->setups[i] = -1;
+    for (int setup = 0; setup < AU_SETUPS; setup++) {
+        int first = 0, most = 0;
+        for (int start = 0, end = 0; start < count; start = end) {
+            while (end < count && a->sites[end] == a->sites[start]) end++;
+            if (a->setups[start] < 0 && end - start > most) first = start, most = end - start;
+        }
+        for (int i = first; most >= LEAST_IN_SETUP && i < first + most; i++) a->setups[i] = setup;
+    }
+}
+
 au_status au_anygrid_load_data(au_model *model, const au_sources *sources) {
     au_anygrid *a = model->state;
     au_extractor extractor = {
@@ -27,7 +42,7 @@ au_status au_anygrid_load_data(au_model *model, const au_sources *sources) {
         &a->features, count_of};
     AU_TRY(au_collection_load(model->arena, sources, &extractor, &model->data));
     model->examples = model->data.train_count * au_config_int(&model->config, "data.layouts");
-    AU_ALLOC(model->arena, a->sites, model->data.train_count);
+    AU_NEED(a->sites = au_alloc(model->arena, (size_t)model->data.train_count, sizeof(void *)));
     au_levels previous = {0};
     for (int i = 0; i < model->data.train_count; i++) {
         AU_SCOPE(scope);
@@ -40,6 +55,8 @@ au_status au_anygrid_load_data(au_model *model, const au_sources *sources) {
             AU_TRY(au_locate(model->arena, directions, &a->sites[i]));
         previous = l;
     }
+    AU_ALLOC(model->arena, a->setups, model->data.train_count);
+    group_setups(a, model->data.train_count);
     return AU_OK;
 }
 
@@ -72,24 +89,31 @@ static au_status fill_example(const au_model *model, int listener, au_rng rng, c
     const au_anygrid *a = model->state;
     au_levels l = au_levels_view(a->features, model->data.train[listener].values);
     long width = 2L * l.bins;
-    double most = fmax(fmin(au_config_real(&model->config, "data.most_known"), l.count / 2.0), 3), stretch = 1;
+    double most = fmax(fmin(au_config_real(&model->config, "data.most_known"), l.count / 2.0), 3);
     int known = (int)exp(au_rng_uniform(&rng, log(3), log(most + 1))),
         targets = au_config_int(&model->config, "data.targets");
     AU_NEW(&scope, int, picks, known + 1);
     AU_NEW(&scope, au_site, sites, known + targets);
-    AU_NEW(&scope, float, given, known *width);
+    AU_NEW(&scope, float, given, (known + 1) * width);
+    float *bare = given + known * width;
     known = draw_layout(a->sites[listener], l.count, known, &rng, picks);
     double scale = au_draw_augmentation(model, &rng).scale;
     for (long i = 0; i < known + targets; i++) {
         int d = i < known ? picks[i] : au_rng_below(&rng, l.count);
         sites[i] = a->sites[listener][d];
-        au_augment_pair(au_levels_at(l, d), l.bins, false, scale, 0,
-                        i < known ? given + i * width : truth + first * l.bins + (i - known) * width);
+        /* The listener is scaled, and the set-up's marks stay where they are. */
+        float *pair = i < known ? given + i * width : truth + first * l.bins + (i - known) * width;
+        memcpy(bare, au_levels_at(l, d), (size_t)width * sizeof(float));
+        au_anygrid_add_marks(a, &sites[i], a->setups[listener], -1, bare);
+        au_augment_pair(bare, l.bins, false, scale, 0, pair);
+        au_anygrid_add_marks(a, &sites[i], a->setups[listener], 1, pair);
     }
     au_process process = {sites, sites + known, known, targets};
     AU_TRY(au_process_solve(&scope, &process));
-    AU_TRY(au_anygrid_stretch(a, sites, known, given, l.bins, &stretch));
-    return au_anygrid_describe_rows(a, &process, given, l.bins, stretch, rows, first);
+    au_likeness likeness;
+    AU_TRY(au_anygrid_liken(a, sites, known, given, l.bins, &likeness));
+    if (au_rng_below(&rng, 5) == 0) likeness = (au_likeness){likeness.stretch}; /* as for a set-up that it never saw */
+    return au_anygrid_describe_rows(a, &process, given, l.bins, &likeness, rows, first);
 }
 
 au_status au_anygrid_train_step(au_model *model, au_batch *batch) {

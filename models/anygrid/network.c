@@ -23,6 +23,7 @@ void au_anygrid_declare(au_model *model) {
     a->summary[1] = au_layer_new(p, AU_SHAPE(units, units), units, AU_ZEROS, "summary1");
     a->out = au_layer_new(p, AU_SHAPE(1, channels), 0, AU_ZEROS, "out");
     a->mean_buffer = au_buffer(p, AU_SHAPE(AU_PRIOR_CELLS, bins), (au_initial){AU_CONSTANT}, "prior/mean");
+    a->marks_buffer = au_buffer(p, AU_SHAPE(AU_SETUPS, AU_PRIOR_CELLS, bins), (au_initial){AU_CONSTANT}, "prior/marks");
     a->timing_buffer =
         au_buffer(p, AU_SHAPE(AU_PRIOR_CELLS, AU_TIMING_COLUMNS), (au_initial){AU_CONSTANT}, "prior/timing");
 }

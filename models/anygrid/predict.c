@@ -12,8 +12,8 @@ enum { RUN = 128 }; /* directions in one forward pass */
 static const float LEAST_COVERAGE = 0.2f;
 
 /* The network's part of the prediction: corrections: [wanted, 2, bins]. With `whole`, its estimate is added. */
-static au_status correct(au_model *model, const au_process *p, const float *given, int held, double stretch, bool whole,
-                         float *corrections) {
+static au_status correct(au_model *model, const au_process *p, const float *given, int held,
+                         const au_likeness *likeness, bool whole, float *corrections) {
     AU_SCOPE(scope);
     const au_anygrid *a = model->state;
     long bins = a->features.bins, n = p->known_count;
@@ -26,7 +26,7 @@ static au_status correct(au_model *model, const au_process *p, const float *give
         memcpy(weights, p->weights + first * n, (size_t)(part.wanted_count * n) * sizeof(double));
         memcpy(weights + part.wanted_count * n, p->weights + p->wanted_count * n, (size_t)n * sizeof(double));
         au_tensor *inputs[AU_MOST_PORTS];
-        AU_TRY(au_anygrid_describe_rows(a, &part, given, held, stretch, &rows, 0));
+        AU_TRY(au_anygrid_describe_rows(a, &part, given, held, likeness, &rows, 0));
         au_anygrid_upload(model, &rows, 2 * part.wanted_count, inputs);
         AU_TRY(au_model_finish(model, au_anygrid_forward(model, inputs), corrections));
         for (long i = 0; whole && i < 2 * bins * part.wanted_count; i++) corrections[i] += rows.base[i];
@@ -51,10 +51,10 @@ au_status au_anygrid_predict(au_model *model, au_directions known, const float *
     AU_SCOPE(scope);
     const au_anygrid *a = model->state;
     au_process p;
-    double stretch = 1;
+    au_likeness likeness;
     AU_TRY(open_process(&scope, model, known, wanted, &p));
-    AU_TRY(au_anygrid_stretch(a, p.known, known.count, given, a->features.bins, &stretch));
-    return correct(model, &p, given, a->features.bins, stretch, true, levels);
+    AU_TRY(au_anygrid_liken(a, p.known, known.count, given, a->features.bins, &likeness));
+    return correct(model, &p, given, a->features.bins, &likeness, true, levels);
 }
 
 /* Adds `sign` times the model's [2, bins] to the file's. */
@@ -72,25 +72,25 @@ static au_status predict_levels(au_model *model, const au_process *p, const au_h
     const au_anygrid *a = model->state;
     long width = 2L * a->features.bins, own = 2L * measured->bins;
     int held = au_bins_within(a->features, sparse->rate);
-    double stretch = 1;
+    au_likeness likeness;
     AU_NEW(&scope, float, values, au_levels_size(a->features, p->known_count));
     AU_NEW(&scope, float, corrections, p->wanted_count *width);
     AU_TRY(au_levels_extract(sparse, a->features, values));
     const float *given = au_levels_view(a->features, values).levels;
-    AU_TRY(au_anygrid_stretch(a, p->known, p->known_count, given, held, &stretch));
-    AU_TRY(correct(model, p, given, held, stretch, false, corrections));
+    AU_TRY(au_anygrid_liken(a, p->known, p->known_count, given, held, &likeness));
+    AU_TRY(correct(model, p, given, held, &likeness, false, corrections));
 
     float *departures = au_clone(&scope, measured->levels, (size_t)(p->known_count * own) * sizeof(float));
     AU_NEED(departures);
     AU_NEW(&scope, float, common, measured->bins);
     AU_NEW(&scope, float, mean, width);
     for (long i = 0; i < p->known_count; i++) {
-        au_anygrid_mean(a, &p->known[i], stretch, mean);
+        au_anygrid_mean(a, &p->known[i], &likeness, mean);
         add_at_own_bins(a, sparse, mean, -1, departures + i * own);
     }
     au_process_spread(p, measured->bins, departures, common, levels);
     for (long w = 0; w < p->wanted_count; w++) {
-        au_anygrid_mean(a, &p->wanted[w], stretch, mean);
+        au_anygrid_mean(a, &p->wanted[w], &likeness, mean);
         for (long k = 0; k < width; k++) mean[k] += corrections[w * width + k];
         add_at_own_bins(a, sparse, mean, 1, levels + w * own);
         for (long k = 0; k < own; k++) levels[w * own + k] += common[k % measured->bins];

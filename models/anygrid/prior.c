@@ -7,8 +7,8 @@
 
 #include <string.h>
 
-enum { STRETCHES = 21, MOST_COMPARED = 48, ROUNDS = 4 };
-static const double WIDEST_STRETCH = 0.2, USUAL_STRETCH = 0.08; /* natural logarithms */
+enum { ROUNDS = 4 };
+static const float SHRINKAGE = 8; /* a set-up's marks are averaged as if this many more ears had none */
 
 au_status au_measure_timing(const au_hrtf *hrtf, float *timing) {
     AU_SCOPE(scope);
@@ -46,47 +46,6 @@ au_status au_locate(au_arena *arena, au_directions directions, au_site **sites) 
     return AU_OK;
 }
 
-void au_anygrid_mean(const au_anygrid *a, const au_site *site, double stretch, float *pair) {
-    float plain[2 * 512];
-    int bins = a->features.bins;
-    for (long ear = 0; ear < 2; ear++) au_blend_rows(site->cells[ear], a->mean, bins, plain + ear * bins);
-    au_augment_pair(plain, bins, false, stretch, 0, pair);
-}
-
-/* The posterior mean over a grid of stretches. Neighbouring bins and directions are far from independent, so each
- * row counts as a few observations. Only the pinna's band, 3 to 16 kHz, is compared. */
-au_status au_anygrid_stretch(const au_anygrid *a, const au_site *sites, int count, const float *given, int held,
-                             double *stretch) {
-    AU_SCOPE(scope);
-    long bins = a->features.bins, used = AU_MIN(count, MOST_COMPARED);
-    double spacing = a->features.rate / (2 * (double)bins), errors[STRETCHES], least = INFINITY, sum = 0, total = 0;
-    int first = (int)(3000 / spacing), end = AU_MIN((int)(16000 / spacing), held);
-    AU_NEW(&scope, float, pair, 2 * bins);
-    AU_NEW(&scope, float, sums, bins);
-    for (int s = 0; s < STRETCHES; s++) {
-        double squares = 1e-3;
-        memset(sums, 0, (size_t)bins * sizeof(float));
-        for (long i = 0; i < used; i++) {
-            au_anygrid_mean(a, &sites[i * count / used], exp(WIDEST_STRETCH * (2.0 * s / (STRETCHES - 1) - 1)), pair);
-            const float *measured = given + 2 * (i * count / used) * bins;
-            for (int k = first; k < end; k++) {
-                float left = measured[k] - pair[k], right = measured[bins + k] - pair[bins + k];
-                sums[k] += left + right, squares += (double)left * left + (double)right * right;
-            }
-        }
-        for (int k = first; k < end; k++) squares -= (double)sums[k] * sums[k] / (2.0 * (double)used);
-        least = fmin(least, errors[s] = fmax(squares, 1e-3));
-    }
-    for (int s = 0; s < STRETCHES; s++) {
-        double logarithm = WIDEST_STRETCH * (2.0 * s / (STRETCHES - 1) - 1);
-        double weight =
-            exp(-4 * (double)AU_MIN(used, 24) * (errors[s] / least - 1) - pow(logarithm / USUAL_STRETCH, 2) / 2);
-        sum += weight * logarithm, total += weight;
-    }
-    *stretch = exp(sum / total);
-    return AU_OK;
-}
-
 /* How a listener's directions reach the cells and their mirror images, and how much each of those deserves trust. */
 typedef struct {
     au_blend *blends;
@@ -108,12 +67,12 @@ static au_status find_reach(au_arena *arena, au_levels l, reach *r) {
 }
 
 /* The listener's offset from the present mean: each bin's equalisation, and then the delay to the head. */
-static void find_offsets(const au_anygrid *a, au_levels l, const au_site *sites, double stretch, float *pair,
-                         float *offsets) {
+static void find_offsets(const au_anygrid *a, au_levels l, const au_site *sites, const au_likeness *likeness,
+                         float *pair, float *offsets) {
     memset(offsets, 0, ((size_t)l.bins + 1) * sizeof(float));
     for (long d = 0; d < l.count; d++) {
         float timing[AU_TIMING_COLUMNS];
-        au_anygrid_mean(a, &sites[d], stretch, pair);
+        au_anygrid_mean(a, &sites[d], likeness, pair);
         au_blend_rows(sites[d].cells[0], a->timing, AU_TIMING_COLUMNS, timing);
         for (int k = 0; k < l.bins; k++)
             offsets[k] +=
@@ -123,23 +82,30 @@ static void find_offsets(const au_anygrid *a, au_levels l, const au_site *sites,
     }
 }
 
-/* sums: [cells, bins + AU_TIMING_COLUMNS + 1], the last being the trust. */
+/* sums: [cells, bins + AU_TIMING_COLUMNS + 1], the last being the trust. marks: [cells, bins + 1] likewise, or NULL. */
 static au_status add_listener(const au_anygrid *a, au_levels l, const au_site *sites, const reach *r, bool stretches,
-                              float *sums) {
+                              float *sums, float *marks) {
     AU_SCOPE(scope);
     long bins = l.bins, width = bins + AU_TIMING_COLUMNS + 1;
-    double stretch = 1;
+    au_likeness likeness = {1};
     AU_NEW(&scope, float, pair, 5 * bins + 1);
     float *unstretched = pair + 2 * bins, *offsets = pair + 4 * bins;
-    if (stretches) AU_TRY(au_anygrid_stretch(a, sites, l.count, l.levels, l.bins, &stretch));
-    find_offsets(a, l, sites, stretch, pair, offsets);
+    if (stretches) AU_TRY(au_anygrid_liken(a, sites, l.count, l.levels, l.bins, &likeness));
+    find_offsets(a, l, sites, &likeness, pair, offsets);
     for (long c = 0; c < 2L * AU_PRIOR_CELLS; c++) {
         long ear = c / AU_PRIOR_CELLS;
         float timing[2], trust = r->trust[c], *sum = sums + c % AU_PRIOR_CELLS * width;
         au_blend_rows(r->blends[c], l.levels, 2 * bins, pair);
         au_blend_rows(r->blends[c], l.rest, 2, timing);
         for (long k = 0; k < bins; k++) pair[ear * bins + k] -= offsets[k];
-        au_augment_pair(pair, l.bins, false, 1 / stretch, 0, unstretched);
+        if (marks) {
+            au_blend cell = au_blend_of_one((int)(c % AU_PRIOR_CELLS));
+            float *mark = marks + c % AU_PRIOR_CELLS * (bins + 1);
+            au_anygrid_mean(a, &(au_site){.cells = {cell, cell}}, &likeness, unstretched);
+            for (long k = 0; k < bins; k++) mark[k] += trust * (pair[ear * bins + k] - unstretched[k]);
+            mark[bins] += trust;
+        }
+        au_augment_pair(pair, l.bins, false, 1 / likeness.stretch, 0, unstretched);
         for (long k = 0; k < bins; k++) sum[k] += trust * unstretched[ear * bins + k];
         sum[bins + AU_TIMING_ITD] += trust * (ear ? -timing[AU_TIMING_ITD] : timing[AU_TIMING_ITD]);
         sum[bins + AU_TIMING_ARRIVAL] += trust * (timing[AU_TIMING_ARRIVAL] - offsets[bins]);
@@ -162,11 +128,13 @@ au_status au_anygrid_fit_prior(au_model *model) {
         else
             AU_TRY(find_reach(&scope, au_levels_view(a->features, data->train[i].values), &reaches[i]));
     }
+    AU_NEW(&scope, float, marks, (bins + 1) * AU_SETUPS * AU_PRIOR_CELLS);
     for (int round = 0; round < ROUNDS; round++) {
         AU_NEW(&scope, float, sums, AU_PRIOR_CELLS *width);
         for (int i = 0; i < data->train_count; i++)
-            AU_TRY(add_listener(a, au_levels_view(a->features, data->train[i].values), a->sites[i], &reaches[i],
-                                round > 0, sums));
+            AU_TRY(add_listener(
+                a, au_levels_view(a->features, data->train[i].values), a->sites[i], &reaches[i], round > 0, sums,
+                round + 1 == ROUNDS && a->setups[i] >= 0 ? marks + a->setups[i] * (bins + 1) * AU_PRIOR_CELLS : NULL));
         for (long c = 0; c < AU_PRIOR_CELLS; c++, sums += width) {
             for (long k = 0; k < bins; k++) a->mean[c * bins + k] = sums[k] / sums[width - 1];
             for (int k = 0; k < AU_TIMING_COLUMNS; k++)
@@ -174,6 +142,9 @@ au_status au_anygrid_fit_prior(au_model *model) {
                     sums[bins + k] / (k == AU_TIMING_COVERAGE ? 2 * (float)data->train_count : sums[width - 1]);
         }
     }
+    for (long i = 0; i < a->marks_buffer->count; i++)
+        a->marks[i] = marks[i + i / bins] / (marks[(i / bins + 1) * (bins + 1) - 1] + SHRINKAGE);
+    au_write(model->engine, a->marks_buffer, a->marks);
     au_write(model->engine, a->mean_buffer, a->mean);
     au_write(model->engine, a->timing_buffer, a->timing);
     return AU_OK;
@@ -183,6 +154,8 @@ au_status au_anygrid_ready(au_model *model) {
     au_anygrid *a = model->state;
     if (a->timing) return AU_OK;
     AU_ALLOC(model->arena, a->mean, a->mean_buffer->count);
+    AU_ALLOC(model->arena, a->marks, a->marks_buffer->count);
+    AU_TRY(au_read(model->tape, a->marks_buffer, a->marks));
     AU_ALLOC(model->arena, a->timing, a->timing_buffer->count);
     AU_TRY(au_read(model->tape, a->mean_buffer, a->mean));
     return au_read(model->tape, a->timing_buffer, a->timing);

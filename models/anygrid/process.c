@@ -126,7 +126,7 @@ static void describe_neighbours(const spectra *s, long row, float *heads, float 
 }
 
 au_status au_anygrid_describe_rows(const au_anygrid *a, const au_process *p, const float *given, int held,
-                                   double stretch, const au_anygrid_rows *rows, long first) {
+                                   const au_likeness *likeness, const au_anygrid_rows *rows, long first) {
     AU_SCOPE(scope);
     long bins = a->features.bins, width = 2 * bins;
     spectra s = {p, bins};
@@ -134,8 +134,8 @@ au_status au_anygrid_describe_rows(const au_anygrid *a, const au_process *p, con
     s.departures = s.known_means + width * p->known_count, s.means = s.departures + width * p->known_count,
     s.spread = s.means + width * p->wanted_count;
     AU_NEW(&scope, float, common, bins);
-    for (long i = 0; i < p->known_count; i++) au_anygrid_mean(a, &p->known[i], stretch, s.known_means + i * width);
-    for (long w = 0; w < p->wanted_count; w++) au_anygrid_mean(a, &p->wanted[w], stretch, s.means + w * width);
+    for (long i = 0; i < p->known_count; i++) au_anygrid_mean(a, &p->known[i], likeness, s.known_means + i * width);
+    for (long w = 0; w < p->wanted_count; w++) au_anygrid_mean(a, &p->wanted[w], likeness, s.means + w * width);
     for (long row = 0; row < 2L * p->known_count; row++) {
         for (long k = 0; k < held; k++)
             s.departures[row * bins + k] = given[row * bins + k] - s.known_means[row * bins + k];
@@ -152,8 +152,9 @@ au_status au_anygrid_describe_rows(const au_anygrid *a, const au_process *p, con
         }
         double variance = p->variance[row / 2];
         context[0] = (float)(DB_UNIT * variance / (variance + 0.1)); /* the gate on the correction */
-        context[1] = logf((float)p->known_count / 20), context[2] = (float)(10 * log(stretch));
-        au_direction_code(AU_CONTEXT_ORDER, seen_by(row % 2, p->wanted[row / 2].direction), context + 3);
+        context[1] = logf((float)p->known_count / 20), context[2] = (float)(10 * log(likeness->stretch));
+        au_direction_code(AU_CONTEXT_ORDER, seen_by(row % 2, p->wanted[row / 2].direction), context + 3 + AU_SETUPS);
+        for (int i = 0; i < AU_SETUPS; i++) context[3 + i] = 2 * likeness->setups[i];
         describe_neighbours(&s, row, rows->heads + (first + row) * AU_NEIGHBOURS * bins * AU_HEADS,
                             rows->relations + (first + row) * AU_NEIGHBOURS * AU_RELATIONS);
     }

@@ -18,9 +18,9 @@ static void declare_convolutions(au_params *p, const au_restorer *r, int first_w
 
 /* The smaller model does without the widest layer. */
 static void declare_dense(au_params *p, const au_restorer *r, int unit, const char *name, au_restorer_ear *e) {
-    static const int FULL[] = {2, 4, 2, 1}, SMALLER[] = {2, 2, 1};
+    static const int FULL[AU_RESTORER_MOST_LAYERS] = {2, 4, 2, 1}, SMALLER[AU_RESTORER_MOST_LAYERS] = {2, 2, 1};
     int in = (r->mono ? 1 : 2) * r->features.bins + r->cue_count;
-    for (int i = 0; i < r->dense_count; i++) {
+    for (int i = 0; i < r->dense_count && i < AU_COUNT(FULL); i++) {
         int out = i + 1 == r->dense_count ? r->features.bins : unit * (r->dense_count == 5 ? FULL : SMALLER)[i];
         e->dense[i] = au_layer_new(p, AU_SHAPE(out, in), out, AU_FAN_IN, "%s/dense%d", name, i);
         in = out;

@@ -102,6 +102,7 @@ static au_status learn_prior(au_model *model, const float *levels, float level) 
     int sides = au_config_flag(&model->config, "data.mirror") ? 2 : 1, count = sides * model->data.train_count;
     for (int i = 0; i < count; i++) {
         au_cube_augment(model->data.train[i / sides].values, s->features.bins, i % sides, 1, cube);
+#pragma omp parallel for simd
         for (long k = 0; k < size; k++) { /* Welford's update */
             float value = cube[k] + level - levels[i / sides], step = value - prior[k];
             prior[k] += step / (float)(i + 1);

@@ -34,18 +34,19 @@ static au_status open_scenes(au_model *model, const au_sources *sources, const a
 static au_status cut_recordings(au_model *model, const au_list *recordings, double from, double to, au_tcn_set *set) {
     int poses = ((const au_tcn *)model->state)->poses, step = AU_MAX(poses / 2, 1);
     long most = 1;
+    const char *name = "";
     for (int i = 0; i < recordings->count; i++) most += ((const au_recording *)recordings->items[i])->ticks / step;
     AU_ALLOC(model->arena, set->examples, most);
     for (int i = 0; i < recordings->count; i++) {
         const au_recording *r = recordings->items[i];
+        name = r->mono;
         model->data.fingerprint = au_hash(&r->hash, sizeof r->hash, model->data.fingerprint);
         for (long tick = lround(from * (double)r->ticks); tick + poses <= lround(to * (double)r->ticks); tick += step)
             set->examples[set->count++] = (au_tcn_example){r, tick};
     }
-    return set->count ? AU_OK
-                      : au_fail("%s: is too short to give %s an example of %d poses",
-                                ((const au_recording *)recordings->items[0])->mono,
-                                from > 0 ? "validation" : "training", poses);
+    if (set->count) return AU_OK;
+    return au_fail("%s: is too short to give %s an example of %d poses", name, from > 0 ? "validation" : "training",
+                   poses);
 }
 
 static au_status find_recordings(au_model *model, const au_list *paths, au_list *recordings) {

@@ -6,11 +6,7 @@ import shutil
 import subprocess
 
 import pytest
-from helpers import BUILD, ROOT, TINY, run, run_json
-
-pytestmark = pytest.mark.skipif(
-    "sanitize" in BUILD.name, reason="it makes builds of its own, and runs with the plain tests"
-)
+from helpers import ROOT, TINY, run, run_json
 
 
 def shell(command, folder, **settings):
@@ -63,10 +59,8 @@ def test_the_examples_compile_against_the_installed_copy_and_run(prefix, listene
     static = shell(
         "pkg-config --static --libs auricle", tmp_path, PKG_CONFIG_PATH=str(prefix / "lib/pkgconfig")
     ).strip()
-    shell(
-        f"cc '{prefix}/share/auricle/examples/upsample.c' -I'{prefix}/include' {static.replace('-lauricle', '-l:libauricle.a')} -o static",
-        tmp_path,
-    )
+    static = static.replace("-lauricle", "-l:libauricle.a")
+    shell(f"cc '{prefix}/share/auricle/examples/upsample.c' -I'{prefix}/include' {static} -o static", tmp_path)
     run("subsample", listener, "--layout", "lap5", "-o", tmp_path / "s.sofa")
     for program in ("upsample", "static"):
         shell(f"./{program} s.sofa {program}.sofa", tmp_path)
