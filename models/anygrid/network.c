@@ -79,7 +79,8 @@ au_tensor *au_anygrid_forward(au_model *model, au_tensor *const *inputs) {
         if (i == 2) context = au_add(tape, context, summarise(tape, a, x));
         au_tensor *y = au_conv1d(tape, x, a->convs[i].weight, a->convs[i].bias,
                                  (au_conv_options){.dilation = {dilation}, .before = {dilation}, .after = {dilation}});
-        au_tensor *gain = au_affine(tape, dense(tape, a->gains[i], context), 1, 0.5f);
+        /* Bounded: the context depends on x, so open gains would raise a rare large input to a high power. */
+        au_tensor *gain = au_affine(tape, au_sigmoid(tape, dense(tape, a->gains[i], context)), 4, -1.5f);
         x = au_add(tape, x, au_multiply(tape, au_relu(tape, y), gain));
     }
     x = au_dense_onto(tape, x, a->out.weight, NULL,
