@@ -66,6 +66,8 @@ def parse_range(text: str) -> Range:
 
 
 def store(sweep: Sweep, section: str, key: str, value: str) -> None:
+    if re.search("[\udc80-\udcff]", value):  # what decode() makes of another code page; comments may hold it
+        raise ValueError("UTF-8 or UTF-16 text; save the file as UTF-8")
     if section == "search":
         sweep.search[key] = parse_range(value)
     elif section == "fixed":

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import optuna
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from optuna.trial import FrozenTrial, TrialState
 from sweep_file import Sweep
 
@@ -49,6 +50,10 @@ def draw(sweep: Sweep, trials: list[FrozenTrial], metric: str, path: Path) -> No
             axes.set_xticks(range(len(choices)), choices, parse_math=False)
         if key in sweep.search and sweep.search[key].kind == "log":
             axes.set_xscale("log")
+            low, high = axes.get_xlim()
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter(NullFormatter())
         axes.set(xlabel=key, ylabel=metric)
         axes.grid(alpha=0.3)
         if place == 1:

@@ -82,3 +82,6 @@ def test_sweep_files(tmp_path):
         (tmp_path / "s.ini").write_text(f"[Sweep]\r\nconfig = 'pinn'\r\n[search]\r\n{line}\r\n", encoding="utf-16")
         with pytest.raises(SweepError, match=cause):
             read_sweep(tmp_path / "s.ini")
+    (tmp_path / "s.ini").write_text("[sweep]\nconfig = pinn\ndata = Köln\n[search]\na.b = 1, 2\n", encoding="cp1252")
+    with pytest.raises(SweepError, match="UTF-8"):
+        read_sweep(tmp_path / "s.ini")
