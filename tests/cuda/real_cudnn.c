@@ -47,7 +47,7 @@ TEST(cudnn_agrees_on_every_shape_of_the_shipped_configs) {
     assert_ok(au_find_files(&scope, "configs", ".ini", &configs));
     assert_true(configs.count > 0);
     for (int i = 0; i < configs.count; i++) {
-        if (strstr(configs.items[i], "srgan")) assert_true(check_config(configs.items[i]) > 0);
+        if (strstr(configs.items[i], "configs/srgan")) assert_true(check_config(configs.items[i]) > 0);
     }
 }
 
