@@ -12,7 +12,7 @@ PYTEST_FLAGS += --ignore tests/cuda --ignore tests/scripts
 endif
 include tests/fuzz/fuzz.mk
 
-.PHONY: test-programs run-pytest lint format
+.PHONY: test-programs run-pytest lint run-linters format
 
 $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/obj/tests/models/ten_steps.o $(LIBRARY)
 	@mkdir -p $(@D) && echo "  LINK  $@" && $(LINK) $(filter %.o,$^) $(LIBRARY) $(LDLIBS) -lcmocka -o $@
@@ -41,7 +41,9 @@ format:
 
 lint:
 	@scripts/requirements.sh install build test lint
-	@$(MAKE) --no-print-directory $(VENV)/ready
+	@$(MAKE) --no-print-directory run-linters
+
+run-linters: $(VENV)/ready
 	@clang-format-14 --dry-run --Werror $(C_FILES)
 	@printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P $$(nproc) -I {} \
 		clang-tidy-14 --quiet {} -- -std=c11 -fopenmp -fno-caret-diagnostics $(INCLUDES) $(MPI_INCLUDES) -Iinclude -DAU_PREFIX='""' -DAU_SET=portable -DLANES=4

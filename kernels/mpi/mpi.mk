@@ -1,6 +1,6 @@
 # The MPI plug-in, built when MPI is found. `make MPI=1` insists on it, and `make MPI=` leaves it out.
 MPI ?= $(shell pkg-config --exists mpi-c 2>/dev/null && echo 1)
-MPI_INCLUDES = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags mpi-c))
+MPI_INCLUDES = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags mpi-c 2>/dev/null))
 
 ifneq ($(filter-out 0,$(MPI)),)
 all: $(BUILD)/lib/libauricle_mpi.so

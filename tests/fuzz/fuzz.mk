@@ -6,7 +6,6 @@ FUZZ_SOURCES := $(wildcard base/*.c) data/pose.c data/sphere.c infer/safetensors
 .PHONY: fuzz $(addprefix fuzz-,$(FUZZ_PARSERS))
 
 $(BUILD)/fuzz/parsers: $(FUZZ_SOURCES) $(wildcard base/*.h)
-	@scripts/requirements.sh install build fuzz
 	@mkdir -p $(@D) && clang-14 -std=c11 -O1 -g -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
 		$(INCLUDES) -DAU_PREFIX='""' $(FUZZ_SOURCES) $(LDLIBS) -o $@
 
@@ -15,4 +14,6 @@ $(addprefix fuzz-,$(FUZZ_PARSERS)): fuzz-%: $(BUILD)/fuzz/parsers
 	AU_PARSER=$* $< -max_total_time=$(FUZZ_SECONDS) -verbosity=0 -print_final_stats=1 \
 		-artifact_prefix=$(BUILD)/fuzz/$*- $(BUILD)/fuzz/$*
 
-fuzz: $(addprefix fuzz-,$(FUZZ_PARSERS))
+fuzz:
+	@scripts/requirements.sh install build fuzz
+	@$(MAKE) --no-print-directory $(addprefix fuzz-,$(FUZZ_PARSERS))
