@@ -39,6 +39,9 @@ def noise(name: str, shape: tuple[int, ...]) -> Tensor:
 def initial(name: str, shape: tuple[int, ...]) -> Tensor:
     if name == "pinn/weights":
         return 0.8 * noise(name, shape)
+    if name.startswith(("generator/", "discriminator/")) and name.endswith("shift"):
+        # Few activations then lie at a kink. Otherwise rounding carries some across, and the GAN's losses part by 2e-3.
+        return 3 * noise(name, shape).sign() + 0.08 * noise(name, shape)
     centre = 1 if name.endswith(("scale", "scales", "running", "gain")) else 0.25 if name.endswith("slope") else 0
     return centre + 0.08 * noise(name, shape)
 

@@ -30,6 +30,11 @@ static float *noise(au_arena *arena, const char *name, long count, float centre,
 
 static float *initial(au_arena *arena, const au_tensor *t) {
     if (!strcmp(t->name, "pinn/weights")) return noise(arena, t->name, t->count, 0, 0.8f);
+    if ((au_has_prefix(t, "generator/") || au_has_prefix(t, "discriminator/")) && au_has_suffix(t->name, "shift")) {
+        float *shifts = noise(arena, t->name, t->count, 0, 0.08f);
+        for (long i = 0; i < t->count; i++) shifts[i] += copysignf(3, shifts[i]);
+        return shifts;
+    }
     bool one = au_has_suffix(t->name, "scale") || au_has_suffix(t->name, "scales") ||
                au_has_suffix(t->name, "running") || au_has_suffix(t->name, "gain");
     return noise(arena, t->name, t->count, one ? 1 : au_has_suffix(t->name, "slope") ? 0.25f : 0, 0.08f);
