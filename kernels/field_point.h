@@ -1,5 +1,5 @@
 /* One point through one field network, for the reference and CUDA kernels. `work` holds, `step` floats apart,
- * [depth, 2, width, AU_JET]: each layer's jets before and after the tanh. */
+ * [depth, 2, width, AU_JET]: each layer's gradients before the tanh, and its jets after it. */
 #ifndef AU_KERNELS_FIELD_POINT_H
 #define AU_KERNELS_FIELD_POINT_H
 
@@ -44,16 +44,15 @@ AU_FORMULA float au_field_sum(au_field_cursor at, int layer, int unit, int part)
     return sum;
 }
 
-/* Writes y if it is wanted. With dw, leaves the gradients in place of the jets before each tanh.
+/* Writes y if it is wanted. With dw, leaves the gradients in `work`.
  * ends: [3] gets the gradients of the value and of the Laplacian, and the point's share of the loss. */
 AU_FORMULA void au_field_point(au_field_cursor at, float *ends) {
     au_field f = at.f;
     int width = (int)au_field_plan(at, AU_PLAN_WIDTH);
-    float jet[AU_JET], other[AU_JET], curvature = au_field_plan(at, AU_PLAN_CURVATURE);
+    float jet[AU_JET], other[AU_JET], gradient[AU_JET], curvature = au_field_plan(at, AU_PLAN_CURVATURE);
     for (int layer = 0; layer < f.depth; layer++) {
         for (int unit = 0; unit < width; unit++) {
-            for (int part = 0; part < AU_JET; part++)
-                *au_field_cell(at, layer, 0, unit, part) = jet[part] = au_field_sum(at, layer, unit, part);
+            for (int part = 0; part < AU_JET; part++) jet[part] = au_field_sum(at, layer, unit, part);
             au_jet_tanh(AU_TANH(jet[0]), jet, other);
             for (int part = 0; part < AU_JET; part++) *au_field_cell(at, layer, 1, unit, part) = other[part];
         }
@@ -75,10 +74,10 @@ AU_FORMULA void au_field_point(au_field_cursor at, float *ends) {
                 for (int next = 0; layer + 1 < f.depth && next < width; next++)
                     sum += au_field_row(at, layer + 1, next)[unit] * *au_field_cell(at, layer + 1, 0, next, part);
                 other[part] = sum;
-                jet[part] = *au_field_cell(at, layer, 0, unit, part);
+                jet[part] = *au_field_cell(at, layer, 1, unit, part);
             }
-            au_jet_tanh_backward(*au_field_cell(at, layer, 1, unit, 0), other, jet);
-            for (int part = 0; part < AU_JET; part++) *au_field_cell(at, layer, 0, unit, part) = jet[part];
+            au_jet_tanh_backward(jet, other, gradient);
+            for (int part = 0; part < AU_JET; part++) *au_field_cell(at, layer, 0, unit, part) = gradient[part];
         }
     }
 }

@@ -15,13 +15,14 @@ AU_FORMULA void au_jet_tanh(AU_LANE t, const AU_LANE *z, AU_LANE *a) {
     a[4] = slope * (z[4] - 2 * t * (z[1] * z[1] + z[2] * z[2] + z[3] * z[3]));
 }
 
-/* Replaces z by its gradient, given that of a. */
-AU_FORMULA void au_jet_tanh_backward(AU_LANE t, const AU_LANE *da, AU_LANE *z) {
-    AU_LANE slope = 1 - t * t, squares = z[1] * z[1] + z[2] * z[2] + z[3] * z[3], cross = 4 * t * da[4];
-    AU_LANE through_slope = da[1] * z[1] + da[2] * z[2] + da[3] * z[3] + da[4] * z[4];
-    z[0] = slope * (da[0] - 2 * (t * through_slope + da[4] * squares * (3 * slope - 2)));
-    z[1] = slope * (da[1] - cross * z[1]), z[2] = slope * (da[2] - cross * z[2]), z[3] = slope * (da[3] - cross * z[3]);
-    z[4] = slope * da[4];
+/* The gradient of z, given that of a. It needs a alone, so z is never stored. */
+AU_FORMULA void au_jet_tanh_backward(const AU_LANE *a, const AU_LANE *da, AU_LANE *dz) {
+    AU_LANE slope = 1 - a[0] * a[0], twice = a[0] + a[0], bend = da[4] + da[4], cross = twice * bend;
+    AU_LANE squares = a[1] * a[1] + a[2] * a[2] + a[3] * a[3];
+    AU_LANE through_slope = da[1] * a[1] + da[2] * a[2] + da[3] * a[3] + da[4] * a[4];
+    dz[0] = slope * da[0] - bend * squares - twice * through_slope;
+    dz[1] = slope * da[1] - cross * a[1], dz[2] = slope * da[2] - cross * a[2], dz[3] = slope * da[3] - cross * a[3];
+    dz[4] = slope * da[4];
 }
 
 /* `bend` is the Laplacian over k². ends: the gradients of the value and the bend, and the loss. */

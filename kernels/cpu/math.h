@@ -17,26 +17,24 @@ typedef union {
 #define LN2_HIGH 0.693359375f
 #define LN2_LOW (-2.12194440e-4f)
 
-/* exp(x) = power (1 + result), with power a power of 2. */
-INLINE float split_exp(float x, float *power) {
+/* exp(x) = 2^n exp(r), with r near 0. */
+INLINE float vector_exp(float x) {
     x = x < -87 ? -87 : x;
     x = x > 88 ? 88 : x;
     float_bits shifted = {x * 1.44269504f + ROUNDER};
     float n = shifted.real - ROUNDER, r = x - n * LN2_HIGH - n * LN2_LOW;
-    *power = (float_bits){.bits = (shifted.bits + 127) << 23}.real;
-    return r +
-           r * r *
-               (1 / 2.0f + r * (1 / 6.0f + r * (1 / 24.0f + r * (1 / 120.0f + r * (1 / 720.0f + r * (1 / 5040.0f))))));
+    float power = (float_bits){.bits = (shifted.bits + 127) << 23}.real;
+    float series =
+        1 / 2.0f + r * (1 / 6.0f + r * (1 / 24.0f + r * (1 / 120.0f + r * (1 / 720.0f + r * (1 / 5040.0f)))));
+    return power + power * (r + r * r * series);
 }
 
-INLINE float vector_exp(float x) {
-    float power, rest = split_exp(x, &power);
-    return power + power * rest;
-}
-
+/* The rational function of least relative error up to where tanh is within rounding of 1. */
 INLINE float vector_tanh(float x) {
-    float power, rest = split_exp(2 * x, &power), less_one = power * rest + (power - 1);
-    return less_one / (less_one + 2);
+    float z = x * x;
+    float above = 1 + z * (1.340320876e-1f + z * (3.521931085e-3f + z * (2.104363331e-5f + z * 1.396189742e-8f)));
+    float below = 1 + z * (4.673653334e-1f + z * (2.597719658e-2f + z * (3.328744358e-4f + z * 8.023820658e-7f)));
+    return z > 60 ? copysignf(1, x) : x * above / below;
 }
 
 /* x = m 2^e with m near 1, and log m = 2 atanh((m - 1) / (m + 1)). For positive normal x. */
