@@ -171,8 +171,9 @@ typedef struct {
     /* Its own adjoint. Element i takes draw i of the stream `key`. */
     void (*dropout)(au_device *, long count, uint64_t key, float rate, const float *x, float *y, bool add);
 
-    /* `bias` may be NULL. */
-    void (*conv)(au_device *, const au_conv *, const float *x, const float *w, const float *bias, float *y, bool add);
+    /* The result is added to `onto`, which may be y itself. It and `bias` may be NULL. */
+    void (*conv)(au_device *, const au_conv *, const float *x, const float *w, const float *bias, const float *onto,
+                 float *y);
     void (*conv_backward_input)(au_device *, const au_conv *, const float *dy, const float *w, float *dx, bool add);
     void (*conv_backward_weight)(au_device *, const au_conv *, const float *x, const float *dy, float *dw, bool add);
     /* Always adds to dbias. */

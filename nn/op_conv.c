@@ -95,8 +95,8 @@ static au_tensor *convolve_onto(au_tape *tape, const au_conv *c, au_tensor *x, a
     node->with.conv = *c;
     node->onnx = conv_onnx;
     node->absorbs_norm = !sum;
-    if (sum) AU_RUN(tape->device, copy, 1, sum->count, sum->data, 0, node->out.data, 0, false);
-    AU_RUN(tape->device, conv, c, x->data, weight->data, bias ? bias->data : NULL, node->out.data, sum != NULL);
+    AU_RUN(tape->device, conv, c, x->data, weight->data, bias ? bias->data : NULL, sum ? sum->data : NULL,
+           node->out.data);
     return &node->out;
 }
 
@@ -150,7 +150,7 @@ static au_status transposed_backward(au_tape *tape, au_node *node) {
     au_tensor *x = node->in[0], *weight = node->in[1];
     au_gradient dx, dw, dbias;
     AU_TRY(au_gradient_of(tape, x, &dx));
-    if (dx.data) AU_RUN(tape->device, conv, c, node->out.grad, weight->data, NULL, dx.data, dx.add);
+    if (dx.data) AU_RUN(tape->device, conv, c, node->out.grad, weight->data, NULL, dx.add ? dx.data : NULL, dx.data);
     AU_TRY(au_gradient_of(tape, weight, &dw));
     if (dw.data) AU_RUN(tape->device, conv_backward_weight, c, node->out.grad, x->data, dw.data, dw.add);
     AU_TRY(au_gradient_of(tape, node->in[2], &dbias));

@@ -31,7 +31,7 @@ static au_status time_layer(au_model *model, const au_tensor *weight, int edge, 
         double seconds[ROUNDS];
         for (int round = 0; round < ROUNDS; round++) {
             double start = finished_at(device);
-            if (pass == 0) AU_RUN(device, conv, &c, memory[0], weight->data, NULL, memory[1], false);
+            if (pass == 0) AU_RUN(device, conv, &c, memory[0], weight->data, NULL, NULL, memory[1]);
             if (pass == 1) AU_RUN(device, conv_backward_input, &c, memory[1], weight->data, memory[0], false);
             if (pass == 2) AU_RUN(device, conv_backward_weight, &c, memory[0], memory[1], memory[2], false);
             seconds[round] = finished_at(device) - start;

@@ -34,6 +34,10 @@ void multiply(int m, int n, int k, matrix a, matrix b, float *c, long c_row, boo
 #define multiply_bf16 FOR_SET(multiply_bf16)
 void multiply_bf16(int m, int n, int k, matrix a, matrix b, float *c, long c_row, bool add);
 
+/* b: [k, n <= PANEL] -> panel: [k, PANEL] */
+#define pack_panel FOR_SET(pack_panel)
+void pack_panel(int n, int k, matrix b, float *panel);
+
 /* In float32 for n <= PANEL, with b already packed as [k, PANEL]. */
 #define multiply_panel FOR_SET(multiply_panel)
 void multiply_panel(int m, int n, int k, matrix a, const float *panel, float *c, long c_row, bool add);
@@ -47,16 +51,29 @@ typedef struct {
     const float *x, *w, *y, *bias;
     float *out;
     bool add;
+    const float *onto;             /* with `add`, what is added to; only tall_dense takes another than `out` */
     __typeof__(multiply) *product; /* of the direct algorithm */
 } conv_job;
 
-/* These two return false, having done nothing, for shapes that do not suit them. */
+/* These three return false, having done nothing, for shapes that do not suit them. */
+#define tall_dense FOR_SET(tall_dense)
+bool tall_dense(au_device *device, const conv_job *job);
 #define winograd_conv FOR_SET(winograd_conv)
 bool winograd_conv(au_device *device, const conv_job *job);
 #define depthwise_conv FOR_SET(depthwise_conv)
 bool depthwise_conv(au_device *device, const conv_job *job);
 #define direct_conv FOR_SET(direct_conv)
 void direct_conv(au_device *device, const conv_job *job);
+
+INLINE bool is_tall(const conv_job *job) {
+    const au_conv *c = job->conv;
+    return !c->table.count && c->banks == 1 && c->groups == 1 && job->product == multiply &&
+           (long)c->batch * c->rows_out >= 384;
+}
+
+/* dw: [high, wide] (+)= dy: [rows, high] transposed, times x: [rows, wide], for whole panels. */
+#define tall_gradient FOR_SET(tall_gradient)
+void tall_gradient(long rows, int high, int wide, matrix dy, matrix x, float *dw, long dw_row, bool add, float *cells);
 
 /* The output rows that one bank serves: `rows` rows from `first_row`, in each of `items` items from `first_item`. */
 typedef struct {

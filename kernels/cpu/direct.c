@@ -237,16 +237,18 @@ static int weight_parts(const au_conv *c) {
 static void backward_weight(const conv_job *job, float *scratch, float *partial) {
     const au_conv *c = job->conv;
     int out = c->out / c->groups, columns = c->taps * (c->in / c->groups), parts = weight_parts(c);
-    int height = even_piece(out, BLOCK_ROWS, TILE_ROWS), width = even_piece(columns, BLOCK_COLUMNS, PANEL);
-    long tall = AU_CEIL_DIV(out, height), across = AU_CEIL_DIV(columns, width), filters = (long)c->banks * c->groups;
+    int height = even_piece(out, BLOCK_ROWS, TILE_ROWS);
+    long down = AU_CEIL_DIV(out, height), filters = (long)c->banks * c->groups;
+    int width = channel_block(columns, filters * parts * down), across = AU_CEIL_DIV(columns, width);
     long weights = c->banks * AU_BANK_WEIGHTS(c);
+    bool tall = is_tall(job) && columns % PANEL == 0;
 #pragma omp parallel if (worth_threads(c))
     {
         float *cells = scratch + 2L * BLOCK * omp_get_thread_num();
 #pragma omp for schedule(dynamic)
-        for (long task = 0; task < filters * parts * tall * across; task++) {
-            int column = (int)(task % across) * width, o = (int)(task / across % tall) * height;
-            long part = task / across / tall % parts, filter = task / across / tall / parts;
+        for (long task = 0; task < filters * parts * down * across; task++) {
+            int column = (int)(task % across) * width, o = (int)(task / across % down) * height;
+            long part = task / across / down % parts, filter = task / across / down / parts;
             int bank = (int)(filter / c->groups), group = (int)(filter % c->groups);
             int wide = AU_MIN(width, columns - column), high = AU_MIN(height, out - o);
             bank_span span = span_of(c, bank);
@@ -255,6 +257,11 @@ static void backward_weight(const conv_job *job, float *scratch, float *partial)
             float *dw = (part ? partial + (part - 1) * weights : job->out) + weight_offset(c, bank, group, o) + column;
             bool add = !part && job->add;
             for (int i = 0; start == end && !add && i < high; i++) zero_run(wide, dw + (long)i * columns);
+            if (tall) {
+                tall_gradient(end - start, high, wide, (matrix){job->y + start * out + o, out, 1},
+                              (matrix){job->x + start * columns + column, columns, 1}, dw, columns, add, cells);
+                continue;
+            }
             for (long first = start; first < end; first += BLOCK_ROWS) {
                 block b;
                 locate(&b, c, span, group, first, end);

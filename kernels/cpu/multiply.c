@@ -91,7 +91,7 @@ void multiply_panel(int m, int n, int k, matrix a, const float *panel, float *c,
     run_tiles(SINGLE, m, n, k, a, panel, c, c_row, add);
 }
 
-static void pack(int n, int k, matrix b, float *panel) {
+void pack_panel(int n, int k, matrix b, float *panel) {
     if (n < PANEL) zero_run((long)k * PANEL, panel);
     if (b.column == 1) {
         for (int p = 0; p < k; p++) {
@@ -124,7 +124,7 @@ void multiply(int m, int n, int k, matrix a, matrix b, float *c, long c_row, boo
         int deep = AU_MIN(depth, k - p);
         for (int j = 0; j < n; j += PANEL) {
             int wide = AU_MIN(PANEL, n - j);
-            pack(wide, deep, (matrix){b.at + p * b.row + j * b.column, b.row, b.column}, panel);
+            pack_panel(wide, deep, (matrix){b.at + p * b.row + j * b.column, b.row, b.column}, panel);
             multiply_panel(m, wide, deep, (matrix){a.at + p * a.column, a.row, a.column}, panel, c + j, c_row,
                            add || p > 0);
         }
@@ -177,7 +177,7 @@ void multiply_bf16(int m, int n, int k, matrix a, matrix b, float *c, long c_row
             matrix left = pair_left(high, deep, (matrix){a.at + i * a.row + p * a.column, a.row, a.column}, pairs);
             for (int j = 0; j < n; j += PANEL) {
                 int wide = AU_MIN(PANEL, n - j);
-                pack(wide, deep, (matrix){b.at + p * b.row + j * b.column, b.row, b.column}, panel);
+                pack_panel(wide, deep, (matrix){b.at + p * b.row + j * b.column, b.row, b.column}, panel);
                 pair_rows(deep, PANEL, panel, PANEL, panel);
                 run_tiles(kind, high, wide, (deep + 1) / 2, left, panel, c + i * c_row + j, c_row, add || p > 0);
             }

@@ -143,9 +143,11 @@ static void run(au_device *device, const au_conv *c, conv_pass pass, const float
     }
 }
 
-static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias, float *y,
-                 bool add) {
-    run(device, c, FORWARD, x, w, y, bias, add);
+static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias,
+                 const float *onto, float *y) {
+    if (onto && onto != y)
+        device->kernels->copy(device, 1, (long)c->batch * c->rows_out * c->out, onto, 0, y, 0, false);
+    run(device, c, FORWARD, x, w, y, bias, onto != nullptr);
 }
 
 static void conv_backward_input(au_device *device, const au_conv *c, const float *dy, const float *w, float *dx,

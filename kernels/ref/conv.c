@@ -37,8 +37,10 @@ static long bias_offset(const au_conv *c, long i) {
     return position % c->rows_out / c->bank_rows * c->out + i % c->out;
 }
 
-static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias, float *y,
-                 bool add) {
+static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias,
+                 const float *onto, float *y) {
+    bool add = onto != NULL;
+    for (long i = 0; add && i < (long)c->batch * c->rows_out * c->out; i++) y[i] = onto[i];
     sum_products(device, c, x, w, NULL, INTO_Y, y, add);
     for (long i = 0; bias && i < (long)c->batch * c->rows_out * c->out; i++) y[i] += bias[bias_offset(c, i)];
 }

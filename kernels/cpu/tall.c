@@ -1,0 +1,125 @@
+/* Dense layers over many rows. Their weights are packed once and stay in the second-level cache. Everything else
+ * passes through once, in the order of memory, and is fetched while the tile before it is summed. */
+#include "kernels/cpu/cpu.h"
+
+enum {
+    MOST_WEIGHTS = 1 << 18,
+    CACHED_WEIGHTS = 1 << 15,
+    RUN = 8 * TILE_ROWS, /* rows of a task */
+    GRADIENT_ROWS = 140,
+    LINE = 16 /* floats */
+};
+
+/* c: [m, n] = a: [m, k] times the panels: [n / PANEL, k, PANEL], plus bias: [n] and onto: [m, n] if they are given. */
+typedef struct {
+    long m, n, k;
+    const float *a, *panels, *bias, *onto;
+    float *c;
+} product;
+
+INLINE void fetch_ahead(const product *p, long at) {
+    UNROLLED for (int i = TILE_ROWS; i < 2 * TILE_ROWS; i++) {
+        UNROLLED for (int j = 0; j < PANEL; j += LINE) {
+            __builtin_prefetch(p->c + at + i * p->n + j, 1);
+            if (p->onto) __builtin_prefetch(p->onto + at + i * p->n + j);
+        }
+    }
+}
+
+INLINE void sum_tile(const product *p, long row, long column) {
+    long at = row * p->n + column, k = p->k;
+    const float *a = p->a + row * k, *panel = p->panels + column * k;
+    vec sums[TILE_ROWS][2];
+    UNROLLED for (int i = 0; i < 2 * TILE_ROWS; i++) sums[i / 2][i % 2] =
+        p->bias ? load(p->bias + column + i % 2 * LANES) : splat(0);
+#pragma GCC unroll 4
+    for (long q = 0; q < k; q++, a++, panel += PANEL) {
+        vec left = load(panel), right = load(panel + LANES);
+        UNROLLED for (int i = 0; i < TILE_ROWS; i++) sums[i][0] += a[i * k] * left, sums[i][1] += a[i * k] * right;
+    }
+    UNROLLED for (int i = 0; i < 2 * TILE_ROWS; i++) {
+        long to = at + i / 2 * p->n + i % 2 * LANES;
+        store(p->c + to, p->onto ? sums[i / 2][i % 2] + load(p->onto + to) : sums[i / 2][i % 2]);
+    }
+}
+
+static void sum_last_rows(const product *p, long first) {
+    for (long at = first * p->n; at < p->m * p->n; at++)
+        p->c[at] = (p->onto ? p->onto[at] : 0) + (p->bias ? p->bias[at % p->n] : 0);
+    for (long column = 0; column < p->n; column += PANEL)
+        multiply_panel((int)(p->m - first), PANEL, (int)p->k, (matrix){p->a + first * p->k, p->k, 1},
+                       p->panels + column * p->k, p->c + first * p->n + column, p->n, true);
+}
+
+static void sum_run(product p, long first) {
+    long end = AU_MIN(first + RUN, p.m / TILE_ROWS * TILE_ROWS);
+    long width = AU_CLAMP(CACHED_WEIGHTS / p.k / PANEL * PANEL, PANEL, p.n),
+         share = AU_CEIL_DIV(TILE_ROWS * p.k * PANEL, width);
+    for (long start = 0; start < p.n; start += width) {
+        for (long row = first; row < end; row += TILE_ROWS) {
+            const float *next = p.a + (row + TILE_ROWS) * p.k;
+            for (long column = start; column < AU_MIN(start + width, p.n); column += PANEL, next += share) {
+                bool last = row + 2L * TILE_ROWS > p.m;
+                for (long i = 0; !start && !last && i < share; i += LINE) __builtin_prefetch(next + i);
+                if (!last) fetch_ahead(&p, row * p.n + column);
+                sum_tile(&p, row, column);
+            }
+        }
+    }
+    if (end < p.m && first + RUN >= p.m) sum_last_rows(&p, end);
+}
+
+/* Share `turn` of `turns` of a block of rows. */
+INLINE void fetch_rows(const float *block, long rows, long width, long stride, long turn, long turns) {
+    for (long row = rows * turn / turns; row < rows * (turn + 1) / turns; row++) {
+        for (long j = 0; j < width; j += LINE) __builtin_prefetch(block + row * stride + j, 0, 2);
+    }
+}
+
+void tall_gradient(long rows, int high, int wide, matrix dy, matrix x, float *dw, long dw_row, bool add, float *cells) {
+    long step = AU_CEIL_DIV(rows, AU_CEIL_DIV(rows, GRADIENT_ROWS)), stride = AU_CEIL_DIV(high, 32) * 32 + LINE;
+    int turns = AU_CEIL_DIV(wide, PANEL) * AU_CEIL_DIV(high, 2 * TILE_ROWS);
+    float *panels = cells + step * stride;
+    for (long first = 0; first < rows; first += step, dy.at += step * dy.row, x.at += step * x.row) {
+        long deep = AU_MIN(step, rows - first), ahead = AU_MIN(step, rows - first - deep), turn = 0;
+        for (long row = 0; row < deep; row++) {
+            move_run(high, dy.at + row * dy.row, cells + row * stride, false);
+            for (long j = 0; j < wide; j += PANEL)
+                move_run(PANEL, x.at + row * x.row + j, panels + j * deep + (j + row * PANEL), false);
+        }
+        for (int j = 0; j < wide; j += PANEL) {
+            for (int i = 0; i < high; i += 2 * TILE_ROWS, turn++) {
+                fetch_rows(dy.at + deep * dy.row, ahead, high, dy.row, turn, turns);
+                fetch_rows(x.at + deep * x.row, ahead, wide, x.row, turn, turns);
+                multiply_panel(AU_MIN(2 * TILE_ROWS, high - i), PANEL, (int)deep, (matrix){cells + i, 1, stride},
+                               panels + j * deep + j, dw + i * dw_row + j, dw_row, add || first > 0);
+            }
+        }
+    }
+}
+
+bool tall_dense(au_device *device, const conv_job *job) {
+    const au_conv *c = job->conv;
+    bool forward = job->pass == FORWARD;
+    product p = {(long)c->batch * c->rows_out,
+                 forward ? c->out : c->in,
+                 forward ? c->in : c->out,
+                 forward ? job->x : job->y,
+                 .bias = job->bias,
+                 .onto = job->onto,
+                 .c = job->out};
+    if (!is_tall(job) || job->pass == BACKWARD_WEIGHT || p.n % PANEL || p.n * p.k > MOST_WEIGHTS) return false;
+    float *panels = au_host_scratch(device, (size_t)(p.n * p.k));
+    if (!(p.panels = panels)) return true;
+#pragma omp parallel
+    {
+#pragma omp for
+        for (long column = 0; column < p.n; column += PANEL)
+            pack_panel(PANEL, (int)p.k,
+                       forward ? (matrix){job->w + column * p.k, 1, p.k} : (matrix){job->w + column, p.n, 1},
+                       panels + column * p.k);
+#pragma omp for schedule(guided) nowait
+        for (long first = 0; first < p.m; first += RUN) sum_run(p, first);
+    }
+    return true;
+}
