@@ -1,12 +1,14 @@
 /* Batch norm, vectorised along the channels. */
 #include "kernels/cpu/cpu.h"
 
-enum { MOST_PARTS = 64, RUN = 32 };
+enum { MOST_PARTS = 64, RUN = 32, WIDTH = 128 };
 
-/* Adds `rows` <= RUN rows to sums: [2, channels], for the LANES or fewer channels from `first`. The input's own sums
+/* Adds `rows` <= RUN rows to sums: [2, channels], for the WIDTH or fewer channels from `first`. The input's own sums
  * are taken about its first row, so that single precision loses nothing to a large mean. */
 INLINE void sum_run(au_norm n, int first, int width, int rows, const float *x, const float *dy, double *sums) {
-    float plain[LANES] = {0}, product[LANES] = {0};
+    float plain[WIDTH], product[WIDTH];
+#pragma omp simd
+    for (int i = 0; i < width; i++) plain[i] = product[i] = 0;
     for (long row = 0; row < rows; row++) {
         long at = row * n.channels + first;
 #pragma omp simd
@@ -16,6 +18,7 @@ INLINE void sum_run(au_norm n, int first, int width, int rows, const float *x, c
             product[i] += term * (dy ? au_norm_standard(n, first + i, x[at + i]) : term);
         }
     }
+#pragma omp simd
     for (int i = 0; i < width; i++) {
         double origin = dy ? 0 : x[first + i];
         sums[first + i] += plain[i] + rows * origin;
@@ -25,10 +28,10 @@ INLINE void sum_run(au_norm n, int first, int width, int rows, const float *x, c
 
 INLINE void sum_rows(au_norm n, long start, long end, const float *x, const float *dy, double *sums) {
     for (long row = start; row < end; row += RUN) {
-        int rows = (int)AU_MIN(RUN, end - row), c = 0;
+        int rows = (int)AU_MIN(RUN, end - row);
         const float *from = x + row * n.channels, *gradient = dy ? dy + row * n.channels : NULL;
-        for (; c + LANES <= n.channels; c += LANES) sum_run(n, c, LANES, rows, from, gradient, sums);
-        if (c < n.channels) sum_run(n, c, n.channels - c, rows, from, gradient, sums);
+        for (int c = 0; c < n.channels; c += WIDTH)
+            sum_run(n, c, AU_MIN(WIDTH, n.channels - c), rows, from, gradient, sums);
     }
 }
 

@@ -45,31 +45,46 @@ typedef struct {
     const scheme *scheme;
     int points, per_axis[2];
     int bank, first_panel, per_item, first_item, count;
+    int *rows[3]; /* by operand, from map_tiles */
 } tiling;
 
 static int channels_of(const tiling *t, operand what) {
     return what == OF_INPUT ? t->job->conv->in : t->job->conv->out;
 }
 
-/* Finds where each cell of a tile lies in x or y, or -1 where it is outside. Returns the number of cells. */
-static int locate(const tiling *t, operand what, int tile, long *offsets) {
+static int cells_of(const tiling *t, operand what) {
+    return t->scheme->down->size[what] * t->scheme->across->size[what];
+}
+
+/* rows: [per_item, cells] gets where each cell of each tile lies in one item of x or y, or -1 where it is outside. */
+static void map_tiles(const tiling *t, operand what, int *rows) {
     const au_conv *c = t->job->conv;
     const rule *down = t->scheme->down, *across = t->scheme->across;
     const int *size = what == OF_INPUT ? c->padded : c->size_out;
-    long item = t->first_item + tile / t->per_item;
-    tile %= t->per_item;
-    int panel = t->first_panel + tile / t->per_axis[1] / t->per_axis[0], cells = 0;
-    int top = tile / t->per_axis[1] % t->per_axis[0] * down->size[OF_OUTPUT],
-        left = tile % t->per_axis[1] * across->size[OF_OUTPUT];
-    for (int i = top; i < top + down->size[what]; i++) {
-        for (int j = left; j < left + across->size[what]; j++) {
-            int row = i < size[0] && j < size[1] ? (panel * size[0] + i) * size[1] + j : -1;
-            if (what == OF_INPUT && row >= 0) row = c->halo.source[row];
-            offsets[cells++] =
-                row < 0 ? -1 : (item * (what == OF_INPUT ? c->rows_in : c->rows_out) + row) * channels_of(t, what);
+    for (int tile = 0; tile < t->per_item; tile++) {
+        int panel = t->first_panel + tile / t->per_axis[1] / t->per_axis[0];
+        int top = tile / t->per_axis[1] % t->per_axis[0] * down->size[OF_OUTPUT],
+            left = tile % t->per_axis[1] * across->size[OF_OUTPUT];
+        for (int i = top; i < top + down->size[what]; i++) {
+            for (int j = left; j < left + across->size[what]; j++) {
+                int row = i < size[0] && j < size[1] ? (panel * size[0] + i) * size[1] + j : -1;
+                *rows++ = what == OF_INPUT && row >= 0 ? c->halo.source[row] : row;
+            }
         }
     }
-    return cells;
+}
+
+/* One tile's rows, and the offset of its item. */
+typedef struct {
+    const int *rows;
+    long start;
+} place;
+
+INLINE place locate(const tiling *t, operand what, int tile) {
+    const au_conv *c = t->job->conv;
+    long item = t->first_item + tile / t->per_item;
+    return (place){t->rows[what] + (long)(tile % t->per_item) * cells_of(t, what),
+                   item * (what == OF_INPUT ? c->rows_in : c->rows_out) * channels_of(t, what)};
 }
 
 /* A transformed operand is [channels / slab, points, tiles, slab]. */
@@ -83,19 +98,23 @@ static long operand_size(const tiling *t, int tiles, operand what, int slab) {
 static void transform_operand(const tiling *t, operand what, const float *source, int slab, float *planes) {
     enum { RUN = 8 }; /* tiles that go together, so that each plane is written in long runs */
     long plane = plane_of(t->count, slab);
-    int channels = channels_of(t, what), runs = AU_CEIL_DIV(t->count, RUN), blocks = AU_CEIL_DIV(channels, 2 * SLAB);
+    int cells = cells_of(t, what), channels = channels_of(t, what), runs = AU_CEIL_DIV(t->count, RUN),
+        blocks = AU_CEIL_DIV(channels, 2 * SLAB);
 #pragma omp for schedule(dynamic)
     for (int task = 0; task < runs * blocks; task++) {
-        int first = task % runs * RUN, count = AU_MIN(RUN, t->count - first), start = task / runs * 2 * SLAB, cells = 0;
-        long offsets[RUN][MOST_TILE];
-        for (int i = 0; i < count; i++) cells = locate(t, what, first + i, offsets[i]);
+        int first = task % runs * RUN, count = AU_MIN(RUN, t->count - first), start = task / runs * 2 * SLAB;
+        place places[RUN];
+        for (int i = 0; i < count; i++) places[i] = locate(t, what, first + i);
         for (int base = start; base < AU_MIN(start + 2 * SLAB, channels); base += slab) {
             for (int i = 0; i < count; i++) {
                 float *to = planes + base / slab * t->points * plane + (long)(first + i) * slab;
                 for (int channel = base; channel < AU_MIN(base + slab, channels); channel += LANES, to += LANES) {
                     vec tile[MOST_TILE];
-                    for (int cell = 0; cell < cells; cell++)
-                        tile[cell] = offsets[i][cell] < 0 ? splat(0) : load(source + offsets[i][cell] + channel);
+                    const float *from = source + places[i].start + channel;
+                    for (int cell = 0; cell < cells; cell++) {
+                        long row = places[i].rows[cell];
+                        tile[cell] = row < 0 ? splat(0) : load(from + row * channels);
+                    }
                     t->scheme->to_points[what](tile, 1, (vec *)to, (int)(plane / LANES));
                 }
             }
@@ -137,10 +156,11 @@ static void transform_filters(const tiling *t, int from, int deep, int to, int w
 static void write_tiles(const tiling *t, int first, int count, int channel, int wide, const float *sums) {
     const conv_job *job = t->job;
     operand what = job->pass == FORWARD ? OF_OUTPUT : OF_INPUT;
+    float *out = job->out + channel;
     bool add = job->add || what == OF_INPUT;
+    long cells = cells_of(t, what), channels = channels_of(t, what);
     for (int i = 0; i < count; i++) {
-        long offsets[MOST_TILE];
-        int cells = locate(t, what, first + i, offsets);
+        place to = locate(t, what, first + i);
         vec tile[MOST_TILE][2], bias[2] = {{0}, {0}};
         for (int v = 0; v < wide / LANES; v++) {
             t->scheme->from_points[what]((const vec *)(sums + i * PANEL) + v, (int)(plane_of(count, PANEL) / LANES),
@@ -148,8 +168,10 @@ static void write_tiles(const tiling *t, int first, int count, int channel, int 
             if (job->bias) bias[v] = load(job->bias + (long)t->bank * job->conv->out + channel + v * LANES);
         }
         for (int cell = 0; cell < cells; cell++) {
-            for (int v = 0; v < wide / LANES && offsets[cell] >= 0; v++) {
-                float *at = job->out + offsets[cell] + channel + v * LANES;
+            if (to.rows[cell] < 0) continue;
+            UNROLLED for (int v = 0; v < 2; v++) {
+                if (v * LANES >= wide) break;
+                float *at = out + to.start + to.rows[cell] * channels + v * LANES;
                 store(at, add ? load(at) + tile[cell][v] + bias[v] : tile[cell][v] + bias[v]);
             }
         }
@@ -231,7 +253,7 @@ static void learn_tiles(const tiling *t, bool add, float *planes, float *sums) {
 static const scheme *choose_scheme(const au_conv *c) {
     bool plain = c->panels && c->groups == 1 && c->stride[0] == 1 && c->stride[1] == 1 && c->dilation[0] == 1 &&
                  c->dilation[1] == 1;
-    if (!plain || c->in % 16 || c->out % 16 || c->in * c->out < 32 * 32 || c->size_out[1] < 2) return NULL;
+    if (!plain || c->in % 16 || c->out % 16 || c->in * c->out < 16 * 32 || c->size_out[1] < 2) return NULL;
     if (c->kernel[0] == 3 && c->kernel[1] == 3)
         return AU_MIN(c->size_out[0], c->size_out[1]) > 2 ? &large_3x3 : &small_3x3;
     if (c->kernel[0] <= 2 && c->kernel[1] == 5) return c->kernel[0] == 1 ? &row_1x5 : &rows_2x5;
@@ -256,8 +278,12 @@ static void run_bank(au_device *device, tiling t) {
     long shared = learning ? operand_size(&t, tiles, OF_INPUT, PANEL) + operand_size(&t, tiles, OF_OUTPUT, SLAB)
                            : operand_size(&t, tiles, t.job->pass == FORWARD ? OF_INPUT : OF_OUTPUT, SLAB);
     long own = t.points * (FILTER_PLANE + plane_of(learning ? SLAB : group, PANEL));
-    float *scratch = au_host_scratch(device, (size_t)(shared + own * threads));
+    float *scratch = au_host_scratch(device, (size_t)(shared + own * threads + 2L * t.per_item * MOST_TILE));
     if (!scratch) return;
+    t.rows[OF_INPUT] = (int *)(scratch + shared + own * threads);
+    t.rows[OF_OUTPUT] = t.rows[OF_INPUT] + (long)t.per_item * MOST_TILE;
+    map_tiles(&t, OF_INPUT, t.rows[OF_INPUT]);
+    map_tiles(&t, OF_OUTPUT, t.rows[OF_OUTPUT]);
 #pragma omp parallel firstprivate(t)
     for (t.first_item = 0; t.first_item < c->batch; t.first_item += items) {
         float *mine = scratch + shared + own * omp_get_thread_num();
