@@ -3,6 +3,7 @@
 #include "include/auricle_version.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
@@ -37,6 +38,11 @@ static au_status run(const char *name, int count, char **words) {
 
 int main(int argc, char **argv) {
     signal(SIGXFSZ, SIG_IGN); /* a file size limit is then an error like a full disk */
+#ifdef __GLIBC__
+    /* Otherwise each listener's few megabytes go back to the kernel, and are faulted in again for the next. */
+    mallopt(M_MMAP_THRESHOLD, 32 << 20);
+    mallopt(M_TRIM_THRESHOLD, 64 << 20);
+#endif
     cli_listen();
     au_status status = AU_OK;
     if (!strcmp(au_base_name(argv[0]), "train")) {
