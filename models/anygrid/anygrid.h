@@ -14,6 +14,7 @@ enum {
     AU_PRIOR_CELLS = 2000,
     AU_ANYGRID_MOST_KNOWN = 2000,
     AU_ANYGRID_MOST_LAYERS = 12,
+    AU_ANYGRID_MOST_BINS = 512,
     AU_NEIGHBOURS = 10,
     AU_ESTIMATES = 4, /* spectra that describe a row */
     AU_HEADS = 4,     /* and those that describe each of its neighbours */

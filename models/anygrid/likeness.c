@@ -3,11 +3,11 @@
 
 #include <string.h>
 
-enum { STRETCHES = 21, MOST_COMPARED = 48, MOST_BINS = 512 };
+enum { STRETCHES = 21, MOST_COMPARED = 48 };
 static const double WIDEST_STRETCH = 0.2, USUAL_STRETCH = 0.08; /* natural logarithms */
 
 void au_anygrid_add_marks(const au_anygrid *a, const au_site *site, int setup, float weight, float *pair) {
-    float marks[MOST_BINS];
+    float marks[AU_ANYGRID_MOST_BINS];
     long bins = a->features.bins;
     for (long ear = 0; ear < 2 && setup >= 0 && fabsf(weight) > 1e-3f; ear++) {
         au_blend_rows(site->cells[ear], a->marks + bins * setup * AU_PRIOR_CELLS, bins, marks);
@@ -16,7 +16,7 @@ void au_anygrid_add_marks(const au_anygrid *a, const au_site *site, int setup, f
 }
 
 void au_anygrid_mean(const au_anygrid *a, const au_site *site, const au_likeness *likeness, float *pair) {
-    float plain[2 * MOST_BINS];
+    float plain[2 * AU_ANYGRID_MOST_BINS];
     int bins = a->features.bins;
     for (long ear = 0; ear < 2; ear++) au_blend_rows(site->cells[ear], a->mean, bins, plain + ear * bins);
     au_augment_pair(plain, bins, false, likeness->stretch, 0, pair);
