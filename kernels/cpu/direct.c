@@ -99,6 +99,10 @@ static int channel_block(int channels, long others) {
     return even_piece(channels, width, PANEL);
 }
 
+/* Tasks that a thread takes at a time. One long run keeps its rows in its own cache from layer to layer, but banks
+ * differ in size, so their tasks are dealt out in turn. */
+static long deal(const au_conv *c, long tasks) { return c->banks > 1 ? 1 : AU_CEIL_DIV(tasks, omp_get_max_threads()); }
+
 static void forward_block(const conv_job *job, const block *b, int bank, int first, int width, float *scratch) {
     const au_conv *c = job->conv;
     int columns = c->taps * b->in, step = even_piece(columns, BLOCK_COLUMNS, 4);
@@ -128,7 +132,7 @@ static void forward(const conv_job *job, float *scratch) {
     long others = (long)c->banks * c->groups * row_blocks;
     int out = c->out / c->groups, width = channel_block(out, others), blocks = AU_CEIL_DIV(out, width);
     int height = even_piece(most, BLOCK_ROWS, TILE_ROWS);
-#pragma omp parallel for schedule(dynamic) if (worth_threads(c))
+#pragma omp parallel for schedule(static, deal(c, others *blocks)) if (worth_threads(c))
     for (long task = 0; task < others * blocks; task++) {
         long first = task / blocks % row_blocks * height, filter = task / blocks / row_blocks;
         int bank = (int)(filter / c->groups), channel = (int)(task % blocks) * width;
@@ -159,7 +163,7 @@ static void backward_pointwise(const conv_job *job, float *scratch) {
     long positions = (long)c->batch * c->rows_out, row_blocks = AU_CEIL_DIV(positions, BLOCK_ROWS);
     int width = channel_block(c->in, row_blocks), blocks = AU_CEIL_DIV(c->in, width);
     int height = even_piece(positions, BLOCK_ROWS, TILE_ROWS);
-#pragma omp parallel for schedule(dynamic) if (worth_threads(c))
+#pragma omp parallel for if (worth_threads(c))
     for (long task = 0; task < row_blocks * blocks; task++) {
         long first = task / blocks * height;
         int channel = (int)(task % blocks) * width;
@@ -189,7 +193,7 @@ static void backward_input(const conv_job *job, float *scratch) {
     long others = (long)AU_CEIL_DIV(c->batch, items) * c->groups;
     int width = even_piece(in, others * AU_CEIL_DIV(in, 64) < TASKS_WANTED / 2 ? 64 : 128, PANEL),
         blocks = AU_CEIL_DIV(in, width);
-#pragma omp parallel for schedule(dynamic) if (worth_threads(c))
+#pragma omp parallel for if (worth_threads(c))
     for (long task = 0; task < others * blocks; task++) {
         int channel = (int)(task % blocks) * width, wide = AU_MIN(width, in - channel),
             group = (int)(task / blocks % c->groups);
@@ -245,7 +249,7 @@ static void backward_weight(const conv_job *job, float *scratch, float *partial)
 #pragma omp parallel if (worth_threads(c))
     {
         float *cells = scratch + 2L * BLOCK * omp_get_thread_num();
-#pragma omp for schedule(dynamic)
+#pragma omp for schedule(static, deal(c, filters *parts *down *across))
         for (long task = 0; task < filters * parts * down * across; task++) {
             int column = (int)(task % across) * width, o = (int)(task / across % down) * height;
             long part = task / across / down % parts, filter = task / across / down / parts;

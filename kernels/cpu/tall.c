@@ -118,7 +118,7 @@ bool tall_dense(au_device *device, const conv_job *job) {
             pack_panel(PANEL, (int)p.k,
                        forward ? (matrix){job->w + column * p.k, 1, p.k} : (matrix){job->w + column, p.n, 1},
                        panels + column * p.k);
-#pragma omp for schedule(guided) nowait
+#pragma omp for nowait
         for (long first = 0; first < p.m; first += RUN) sum_run(p, first);
     }
     return true;

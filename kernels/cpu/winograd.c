@@ -9,7 +9,9 @@ enum {
     SLAB = 64,          /* channels that lie together in a transformed operand */
     GROUP_TILES = 96,   /* about this many tiles share one transform of the weights */
     WEIGHT_TILES = 256, /* and this many one pass over their gradient */
-    FILTER_PLANE = SLAB * PANEL + SKEW
+    FILTER_PLANE = SLAB * PANEL + SKEW,
+    MOST_PARTIAL_SUMS = 1 << 20,
+    SUM_PLANE = 2 * SLAB * PANEL + SKEW
 };
 
 typedef void transform_function(const vec *in, int in_step, vec *out, int out_step);
@@ -217,36 +219,67 @@ static void filter_tiles(const tiling *t, int group, float *planes, float *own) 
     }
 }
 
-/* The weight gradient. A task is a slab of output channels by two panels of input channels. */
-static void learn_tiles(const tiling *t, bool add, float *planes, float *sums) {
+/* The weight gradient comes in blocks: a slab of output channels by two panels of input channels. */
+typedef struct {
+    int out, high, in, wide;
+} weight_block;
+
+static int count_blocks(const au_conv *c) { return AU_CEIL_DIV(c->out, SLAB) * AU_CEIL_DIV(c->in, 2 * PANEL); }
+
+static weight_block block_at(const au_conv *c, int index) {
+    int across = AU_CEIL_DIV(c->in, 2 * PANEL), out = index / across * SLAB, in = index % across * 2 * PANEL;
+    return (weight_block){out, AU_MIN(SLAB, c->out - out), in, AU_MIN(2 * PANEL, c->in - in)};
+}
+
+/* sums: [points, SLAB, 2 PANEL] */
+static void learn_point(const tiling *t, weight_block b, int point, const float *x, const float *dy, float *sums) {
+    matrix a = {dy + (b.out / SLAB * t->points + point) * plane_of(t->count, SLAB), 1, SLAB};
+    for (int i = 0; i < b.wide; i += PANEL) {
+        const float *panel = x + ((b.in + i) / PANEL * t->points + point) * plane_of(t->count, PANEL);
+        multiply_panel(b.high, AU_MIN(PANEL, b.wide - i), t->count, a, panel, sums + point * SUM_PLANE + i, 2L * PANEL,
+                       false);
+    }
+}
+
+static void write_filter(const tiling *t, weight_block b, int k, const float *sums, float *dw, bool add) {
+    const au_conv *c = t->job->conv;
+    dw += (long)(b.out + k) * c->taps * c->in + b.in;
+    vec taps[10][4];
+    for (int v = 0; v < b.wide / LANES; v++)
+        t->scheme->from_points[OF_FILTER]((const vec *)(sums + k * 2 * PANEL) + v, SUM_PLANE / LANES, &taps[0][v], 4);
+    for (int tap = 0; tap < c->taps; tap++) {
+        __builtin_prefetch(dw + (2L * c->taps + tap) * c->in, 1);
+        move_run(b.wide, (const float *)taps[tap], dw + (long)tap * c->in, add);
+    }
+}
+
+/* A task is a block, or one point of it if the blocks are too few for the threads. `sums` has room for each thread's
+ * block, or then for all. */
+static void learn_tiles(const tiling *t, float *dw, bool add, bool by_point, float *planes, float *sums) {
     const au_conv *c = t->job->conv;
     float *x = planes, *dy = planes + operand_size(t, t->count, OF_INPUT, PANEL);
+    long size = (long)t->points * SUM_PLANE;
     transform_operand(t, OF_INPUT, t->job->x, PANEL, x);
     transform_operand(t, OF_OUTPUT, t->job->y, SLAB, dy);
-    int across = AU_CEIL_DIV(c->in, 2 * PANEL), sum_plane = 2 * SLAB * PANEL + SKEW;
-#pragma omp for schedule(dynamic)
-    for (int task = 0; task < AU_CEIL_DIV(c->out, SLAB) * across; task++) {
-        int o = task / across * SLAB, high = AU_MIN(SLAB, c->out - o), first = task % across * 2 * PANEL,
-            wide = AU_MIN(2 * PANEL, c->in - first);
+    if (by_point) {
+#pragma omp for collapse(2)
         for (int point = 0; point < t->points; point++) {
-            matrix a = {dy + (o / SLAB * t->points + point) * plane_of(t->count, SLAB), 1, SLAB};
-            for (int i = 0; i < wide; i += PANEL) {
-                const float *panel = x + ((first + i) / PANEL * t->points + point) * plane_of(t->count, PANEL);
-                multiply_panel(high, AU_MIN(PANEL, wide - i), t->count, a, panel, sums + point * sum_plane + i,
-                               2L * PANEL, false);
+            for (int i = 0; i < count_blocks(c); i++) learn_point(t, block_at(c, i), point, x, dy, sums + i * size);
+        }
+#pragma omp for collapse(2)
+        for (int k = 0; k < AU_MIN(SLAB, c->out); k++) {
+            for (int i = 0; i < count_blocks(c); i++) {
+                if (k < block_at(c, i).high) write_filter(t, block_at(c, i), k, sums + i * size, dw, add);
             }
         }
-        for (int k = 0; k < high; k++) {
-            float *dw = t->job->out + ((long)t->bank * c->out + o + k) * c->taps * c->in + first;
-            vec taps[10][4];
-            for (int v = 0; v < wide / LANES; v++)
-                t->scheme->from_points[OF_FILTER]((const vec *)(sums + k * 2 * PANEL) + v, sum_plane / LANES,
-                                                  &taps[0][v], 4);
-            for (int tap = 0; tap < c->taps; tap++) {
-                __builtin_prefetch(dw + (2L * c->taps + tap) * c->in, 1);
-                move_run(wide, (const float *)taps[tap], dw + (long)tap * c->in, add);
-            }
-        }
+        return;
+    }
+    sums += size * omp_get_thread_num();
+#pragma omp for schedule(dynamic)
+    for (int i = 0; i < count_blocks(c); i++) {
+        weight_block b = block_at(c, i);
+        for (int point = 0; point < t->points; point++) learn_point(t, b, point, x, dy, sums);
+        for (int k = 0; k < b.high; k++) write_filter(t, b, k, sums, dw, add);
     }
 }
 
@@ -266,32 +299,75 @@ static int items_for(int tiles, int per_item, int batch) {
     return AU_CEIL_DIV(batch, AU_CEIL_DIV(batch, items));
 }
 
+/* How a team of threads goes through the items, and its working memory in floats. */
+typedef struct {
+    int threads, items, group; /* items in a run; tiles that share a transform of the weights */
+    bool by_point;
+    long shared, own, floats;
+} plan;
+
+static plan plan_for(const tiling *t, int threads) {
+    const au_conv *c = t->job->conv;
+    bool learning = t->job->pass == BACKWARD_WEIGHT;
+    int group_items = items_for(learning ? WEIGHT_TILES : GROUP_TILES, t->per_item, c->batch);
+    /* Items are taken in runs whose transforms can stay in the shared cache, but long enough to busy every thread. */
+    int panels = AU_CEIL_DIV(t->job->pass == FORWARD ? c->out : c->in, PANEL);
+    plan p = {threads,
+              learning || threads == 1 ? group_items : AU_MIN(c->batch, group_items * AU_CEIL_DIV(4 * threads, panels)),
+              group_items * t->per_item, learning && threads > 1 && count_blocks(c) < 2 * threads};
+    int tiles = p.items * t->per_item;
+    p.shared = learning ? operand_size(t, tiles, OF_INPUT, PANEL) + operand_size(t, tiles, OF_OUTPUT, SLAB)
+                        : operand_size(t, tiles, t->job->pass == FORWARD ? OF_INPUT : OF_OUTPUT, SLAB);
+    p.own = t->points * (learning ? SUM_PLANE : FILTER_PLANE + plane_of(p.group, PANEL));
+    p.floats = p.shared + p.own * (p.by_point ? count_blocks(c) : threads);
+    return p;
+}
+
+static void run_items(tiling t, plan p, int first, int end, float *dw, bool add, float *scratch) {
+#pragma omp parallel firstprivate(t) num_threads(p.threads)
+    for (t.first_item = first; t.first_item < end; t.first_item += p.items) {
+        t.count = AU_MIN(p.items, end - t.first_item) * t.per_item;
+        if (t.job->pass == BACKWARD_WEIGHT)
+            learn_tiles(&t, dw, add || t.first_item > first, p.by_point, scratch, scratch + p.shared);
+        else
+            filter_tiles(&t, p.group, scratch, scratch + p.shared + p.own * omp_get_thread_num());
+    }
+}
+
+/* Passing transforms from core to core is slow. So where the runs of items go evenly among the threads, each thread
+ * works apart, and the runs' weight gradients are added afterwards in the same order. */
 static void run_bank(au_device *device, tiling t) {
     const au_conv *c = t.job->conv;
-    bool learning = t.job->pass == BACKWARD_WEIGHT;
-    int threads = omp_get_max_threads(),
-        group_items = items_for(learning ? WEIGHT_TILES : GROUP_TILES, t.per_item, c->batch);
-    /* Items are taken in runs whose transforms can stay in the shared cache, but long enough to busy every thread. */
-    int panels = AU_CEIL_DIV(t.job->pass == FORWARD ? c->out : c->in, PANEL);
-    int items = learning ? group_items : AU_MIN(c->batch, group_items * AU_CEIL_DIV(4 * threads, panels));
-    int tiles = items * t.per_item, group = group_items * t.per_item;
-    long shared = learning ? operand_size(&t, tiles, OF_INPUT, PANEL) + operand_size(&t, tiles, OF_OUTPUT, SLAB)
-                           : operand_size(&t, tiles, t.job->pass == FORWARD ? OF_INPUT : OF_OUTPUT, SLAB);
-    long own = t.points * (FILTER_PLANE + plane_of(learning ? SLAB : group, PANEL));
-    float *scratch = au_host_scratch(device, (size_t)(shared + own * threads + 2L * t.per_item * MOST_TILE));
+    plan p = plan_for(&t, 1);
+    int threads = omp_get_max_threads(), runs = AU_CEIL_DIV(c->batch, p.items);
+    long weights = t.job->pass == BACKWARD_WEIGHT ? AU_BANK_WEIGHTS(c) : 0;
+    bool apart = threads > 1 && (runs % threads == 0 || runs >= 8 * threads) && runs * weights <= MOST_PARTIAL_SUMS;
+    if (!apart) p = plan_for(&t, threads);
+    long floats = apart ? threads * p.floats + (runs - 1) * weights : p.floats;
+    float *scratch = au_host_scratch(device, (size_t)(floats + 2L * t.per_item * MOST_TILE));
     if (!scratch) return;
-    t.rows[OF_INPUT] = (int *)(scratch + shared + own * threads);
+    t.rows[OF_INPUT] = (int *)(scratch + floats);
     t.rows[OF_OUTPUT] = t.rows[OF_INPUT] + (long)t.per_item * MOST_TILE;
     map_tiles(&t, OF_INPUT, t.rows[OF_INPUT]);
     map_tiles(&t, OF_OUTPUT, t.rows[OF_OUTPUT]);
-#pragma omp parallel firstprivate(t)
-    for (t.first_item = 0; t.first_item < c->batch; t.first_item += items) {
-        float *mine = scratch + shared + own * omp_get_thread_num();
-        t.count = AU_MIN(items, c->batch - t.first_item) * t.per_item;
-        if (learning)
-            learn_tiles(&t, t.job->add || t.first_item > 0, scratch, mine);
-        else
-            filter_tiles(&t, group, scratch, mine);
+    float *dw = t.job->out + t.bank * weights;
+    if (!apart) {
+        run_items(t, p, 0, c->batch, dw, t.job->add, scratch);
+        return;
+    }
+    float *partial = scratch + threads * p.floats;
+#pragma omp parallel
+    {
+#pragma omp for
+        for (int run = 0; run < runs; run++)
+            run_items(t, p, run * p.items, AU_MIN((run + 1) * p.items, c->batch),
+                      run ? partial + (run - 1) * weights : dw, !run && t.job->add,
+                      scratch + p.floats * omp_get_thread_num());
+#pragma omp for nowait
+        for (long first = 0; first < weights; first += 1024) {
+            for (int run = 1; run < runs; run++)
+                move_run(AU_MIN(1024, weights - first), partial + (run - 1) * weights + first, dw + first, true);
+        }
     }
 }
 

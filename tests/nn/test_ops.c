@@ -70,6 +70,33 @@ TEST(avx512_tile_sizes_match_the_reference_in_portable_code) {
     assert_ok(au_selftest(engine, false, NULL));
 }
 
+/* A case starts with an upload, so that is where each of two engines can take its own number of threads. */
+static const au_device *lone_device;
+static int team_size;
+
+static void upload_and_set_threads(au_device *device, void *to, const void *host, size_t bytes) {
+    au_set_threads(device == lone_device ? 1 : team_size);
+    memcpy(to, host, bytes);
+}
+
+TEST(the_number_of_threads_changes_no_bit) {
+    AU_SCOPE(scope);
+    au_engine *engines[2];
+    for (int i = 0; i < 2; i++) {
+        assert_ok(au_engine_open(&scope, "cpu", &engines[i]));
+        ((au_kernels *)engines[i]->device->kernels)->upload = upload_and_set_threads;
+    }
+    lone_device = engines[0]->device;
+    for (int i = 0; i < 3 * au_op_case_count; i++) {
+        const au_op_case *c = &au_op_cases[i / 3];
+        double error = 0;
+        team_size = (int[]){2, 5, 16}[i % 3];
+        assert_ok(au_check_parity(c, engines[0], engines[1], &error));
+        if (error != 0) fail_msg("%s (%s) differs by %g on %d threads", c->op, c->variant, error, team_size);
+    }
+    au_set_threads(1);
+}
+
 static void spoiled_prelu(au_device *device, long count, const float *x, const float *slope, float *y) {
     AU_RUN(device, unary, (au_unary){AU_LEAKY_RELU, *slope, 0}, count, x, y, false);
     y[count - 1] = NAN;
@@ -92,6 +119,7 @@ int main(void) {
         {"portable_matches_the_reference", check_set, .initial_state = "cpu:portable"},
         cmocka_unit_test(plain_convolution_matches_the_reference),
         cmocka_unit_test(avx512_tile_sizes_match_the_reference_in_portable_code),
+        cmocka_unit_test(the_number_of_threads_changes_no_bit),
         cmocka_unit_test(one_nan_fails_the_check),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
