@@ -40,8 +40,8 @@ int main(int argc, char **argv) {
     signal(SIGXFSZ, SIG_IGN); /* a file size limit is then an error like a full disk */
 #ifdef __GLIBC__
     /* Otherwise each listener's few megabytes go back to the kernel, and are faulted in again for the next. */
-    mallopt(M_MMAP_THRESHOLD, 32 << 20);
-    mallopt(M_TRIM_THRESHOLD, 64 << 20);
+    mallopt(M_MMAP_THRESHOLD, 16 << 20);
+    mallopt(M_TRIM_THRESHOLD, 32 << 20);
 #endif
     cli_listen();
     au_status status = AU_OK;
