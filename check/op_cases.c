@@ -136,6 +136,7 @@ const au_op_case au_op_cases[] = {
     CASE(batch_norm, "training", {S(3, 7, 19), S(19), S(19), S(2, 19)}, .number = {10}, .fixed = 8, .quick = true),
     CASE(batch_norm, "leaky", {S(2, 5, 3), S(3), S(3), S(2, 3)}, .number = {2}, .fixed = 8, .quick = true),
     CASE(batch_norm, "threaded", {S(1031, 37), S(37), S(37), S(2, 37)}, .number = {10}, .fixed = 8, .positive = true),
+    CASE(batch_norm, "blocks of channels", {S(35, 139), S(139), S(139), S(2, 139)}, .number = {10}, .fixed = 8),
     CASE(batch_norm, "frozen", {S(9, 35), S(35), S(35), S(2, 35)}, .number = {10}, .fixed = 14),
     CASE(batch_norm, "inference", {S(3, 4, 5), S(5), S(5), S(2, 5)}, .fixed = 8, .positive = true, .inference = true),
     CASE(dense_onto, "many rows", {S(2, 211, 19), S(35, 19), S(35), S(2, 211, 35)}, .quick = true),
