@@ -50,8 +50,7 @@ typedef struct {
     conv_pass pass;
     const float *x, *w, *y, *bias;
     float *out;
-    bool add;
-    const float *onto;             /* with `add`, what is added to; only tall_dense takes another than `out` */
+    const float *onto;             /* what is added to, or NULL; only tall_dense takes another than `out` */
     __typeof__(multiply) *product; /* of the direct algorithm */
 } conv_job;
 
@@ -65,15 +64,27 @@ bool depthwise_conv(au_device *device, const conv_job *job);
 #define direct_conv FOR_SET(direct_conv)
 void direct_conv(au_device *device, const conv_job *job);
 
+INLINE bool adds(const conv_job *job) { return job->onto != NULL; }
+
+INLINE bool is_dense(const au_conv *c) { return !c->table.count && c->banks == 1 && c->groups == 1; }
+
 INLINE bool is_tall(const conv_job *job) {
     const au_conv *c = job->conv;
-    return !c->table.count && c->banks == 1 && c->groups == 1 && job->product == multiply &&
-           (long)c->batch * c->rows_out >= 384;
+    return is_dense(c) && job->product == multiply && (long)c->batch * c->rows_out >= 384;
 }
 
 /* dw: [high, wide] (+)= dy: [rows, high] transposed, times x: [rows, wide], for whole panels. */
 #define tall_gradient FOR_SET(tall_gradient)
 void tall_gradient(long rows, int high, int wide, matrix dy, matrix x, float *dw, long dw_row, bool add, float *cells);
+
+/* Adds partial: [parts, count] to sums: [count], in order. It shares out the last work of a parallel region. */
+static inline void add_partial_sums(int parts, long count, const float *partial, float *sums) {
+#pragma omp for nowait
+    for (long first = 0; first < (parts ? count : 0); first += 1024) {
+        for (int part = 0; part < parts; part++)
+            move_run(AU_MIN(1024, count - first), partial + part * count + first, sums + first, true);
+    }
+}
 
 /* The output rows that one bank serves: `rows` rows from `first_row`, in each of `items` items from `first_item`. */
 typedef struct {

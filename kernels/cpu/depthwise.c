@@ -11,8 +11,8 @@ static void run_rows(const conv_job *job, long item, bank_span span, int first, 
         long at_y = (item * c->rows_out + row) * c->out + first;
         if (job->pass == FORWARD) {
             if (bias)
-                move_run(width, bias, job->out + at_y, job->add);
-            else if (!job->add)
+                move_run(width, bias, job->out + at_y, adds(job));
+            else if (!adds(job))
                 zero_run(width, job->out + at_y);
         }
         for (int tap = 0; tap < c->taps; tap++) {
@@ -50,7 +50,7 @@ static void learn_bank(const conv_job *job, int bank, int first, int width) {
     float *dw = job->out + ((long)bank * c->out + first) * c->taps;
     for (int i = 0; i < width; i++) {
         for (int tap = 0; tap < c->taps; tap++)
-            dw[i * c->taps + tap] = filter[tap * WIDTH + i] + (job->add ? dw[i * c->taps + tap] : 0);
+            dw[i * c->taps + tap] = filter[tap * WIDTH + i] + (adds(job) ? dw[i * c->taps + tap] : 0);
     }
 }
 
@@ -66,7 +66,7 @@ bool depthwise_conv(au_device *device, const conv_job *job) {
             learn_bank(job, owner, first, width);
             continue;
         }
-        for (long row = 0; job->pass == BACKWARD_INPUT && !job->add && row < c->rows_in; row++) {
+        for (long row = 0; job->pass == BACKWARD_INPUT && !adds(job) && row < c->rows_in; row++) {
             zero_run(width, job->out + ((long)owner * c->rows_in + row) * c->in + first);
         }
         for (int k = 0; k < c->banks; k++) use_bank(job, owner, k, first, width);

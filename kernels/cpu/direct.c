@@ -110,7 +110,7 @@ static void forward_block(const conv_job *job, const block *b, int bank, int fir
     bool in_place = readable_in_place(b, c->out);
     float *sums = in_place ? job->out + b->y_row[0] * c->out + channel : scratch + BLOCK;
     long stride = in_place ? c->out : STRIDE;
-    bool started = in_place && job->add;
+    bool started = in_place && adds(job);
     for (int i = 0; job->bias && i < b->count; i++)
         move_run(width, job->bias + (long)bank * c->out + channel, sums + i * stride, started);
     started |= job->bias != NULL;
@@ -121,7 +121,7 @@ static void forward_block(const conv_job *job, const block *b, int bank, int fir
                      sums, stride, started || column > 0);
     }
     for (int i = 0; !in_place && i < b->count; i++)
-        move_run(width, sums + i * STRIDE, job->out + b->y_row[i] * c->out + channel, job->add);
+        move_run(width, sums + i * STRIDE, job->out + b->y_row[i] * c->out + channel, adds(job));
 }
 
 /* A task is a block of positions by a block of output channels. */
@@ -171,7 +171,7 @@ static void backward_pointwise(const conv_job *job, float *scratch) {
         block b;
         locate(&b, c, span_of(c, 0), 0, first, AU_MIN(first + height, positions));
         input_gradient(job, &b, 0, channel, AU_MIN(width, c->in - channel), job->out + first * c->in + channel, c->in,
-                       job->add, scratch + 2L * BLOCK * omp_get_thread_num());
+                       adds(job), scratch + 2L * BLOCK * omp_get_thread_num());
     }
 }
 
@@ -199,7 +199,7 @@ static void backward_input(const conv_job *job, float *scratch) {
             group = (int)(task / blocks % c->groups);
         int first_item = (int)(task / blocks / c->groups) * items, count = AU_MIN(items, c->batch - first_item);
         float *dx = job->out + (long)first_item * c->rows_in * c->in + (long)group * in + channel;
-        for (long row = 0; !job->add && row < (long)count * c->rows_in; row++) zero_run(wide, dx + row * c->in);
+        for (long row = 0; !adds(job) && row < (long)count * c->rows_in; row++) zero_run(wide, dx + row * c->in);
         for (int bank = 0; bank < c->banks; bank++) {
             bank_span span = span_of(c, bank);
             span.first_item = first_item;
@@ -227,7 +227,7 @@ static void backward_by_gathering(au_device *device, const conv_job *job, float 
     backward_pointwise(
         &(conv_job){&flat, BACKWARD_INPUT, .w = job->w, .y = job->y, .out = products, .product = job->product},
         scratch);
-    device->kernels->scatter(device, &flat.table, flat.batch, job->conv->in, products, job->out, job->add);
+    device->kernels->scatter(device, &flat.table, flat.batch, job->conv->in, products, job->out, adds(job));
 }
 
 /* Into how many parts the sum over positions is cut, when the weights alone make too few tasks. */
@@ -259,7 +259,7 @@ static void backward_weight(const conv_job *job, float *scratch, float *partial)
             long positions = (long)span.items * span.rows, start = positions * part / parts,
                  end = positions * (part + 1) / parts;
             float *dw = (part ? partial + (part - 1) * weights : job->out) + weight_offset(c, bank, group, o) + column;
-            bool add = !part && job->add;
+            bool add = !part && adds(job);
             for (int i = 0; start == end && !add && i < high; i++) zero_run(wide, dw + (long)i * columns);
             if (tall) {
                 tall_gradient(end - start, high, wide, (matrix){job->y + start * out + o, out, 1},
@@ -274,11 +274,7 @@ static void backward_weight(const conv_job *job, float *scratch, float *partial)
                              dw, columns, add || first > start);
             }
         }
-#pragma omp for
-        for (long first = 0; first < (parts > 1 ? weights : 0); first += 1024) {
-            for (int part = 1; part < parts; part++)
-                move_run(AU_MIN(1024, weights - first), partial + (part - 1) * weights + first, job->out + first, true);
-        }
+        add_partial_sums(parts - 1, weights, partial, job->out);
     }
 }
 
@@ -293,7 +289,7 @@ void direct_conv(au_device *device, const conv_job *job) {
         forward(job, scratch);
     else if (job->pass == BACKWARD_WEIGHT)
         backward_weight(job, scratch, scratch + blocks);
-    else if (!c->table.count && c->banks == 1 && c->groups == 1)
+    else if (is_dense(c))
         backward_pointwise(job, scratch);
     else if (stores_products(c))
         backward_by_gathering(device, job, scratch, scratch + blocks);

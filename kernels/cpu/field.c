@@ -137,11 +137,11 @@ INLINE void backward(network n, const vec *place, vec dvalue, vec dlaplacian) {
     }
 }
 
-static void collect(const au_field *f, network n, float *dw) {
+static void collect(network n, float *dw) {
     for (int layer = 0; layer <= n.depth; layer++) {
         int inputs = layer ? n.width : 3;
         for (int unit = 0; unit < (layer < n.depth ? n.width : 1); unit++) {
-            float *row = dw + AU_FIELD_ROW(*f, layer, unit);
+            float *row = dw + (weights_of(n, layer, unit) - n.w);
             const vec *sums = sums_of(n, layer, unit);
             for (int i = 0; i < inputs; i++) row[i] = sum_lanes(sums[i]);
             row[layer ? n.widest : 3] = sum_lanes(sums[inputs]);
@@ -180,7 +180,7 @@ static void run_points(const au_field *f, long index, int first, int end, vec *m
         loss += ends[2];
         if (f->dw) backward(n, place, ends[0], ends[1] * plan[AU_PLAN_CURVATURE]);
     }
-    collect(f, n, result);
+    collect(n, result);
     result[weights] = sum_lanes(loss);
 }
 

@@ -3,9 +3,8 @@
 
 static void run_conv(au_device *device, conv_job job) {
     job.product = device->precision == AU_BF16 ? multiply_bf16 : multiply;
-    if (job.add && !job.onto) job.onto = job.out;
     if (tall_dense(device, &job)) return;
-    if (job.add && job.onto != job.out)
+    if (job.onto && job.onto != job.out)
         device->kernels->copy(device, 1, (long)job.conv->batch * job.conv->rows_out * job.conv->out, job.onto, 0,
                               job.out, 0, false);
     if (!device->plain_convolution && winograd_conv(device, &job)) return;
@@ -14,17 +13,17 @@ static void run_conv(au_device *device, conv_job job) {
 
 static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias,
                  const float *onto, float *y) {
-    run_conv(device, (conv_job){c, FORWARD, .x = x, .w = w, .bias = bias, .out = y, .add = onto != NULL, .onto = onto});
+    run_conv(device, (conv_job){c, FORWARD, .x = x, .w = w, .bias = bias, .out = y, .onto = onto});
 }
 
 static void conv_backward_input(au_device *device, const au_conv *c, const float *dy, const float *w, float *dx,
                                 bool add) {
-    run_conv(device, (conv_job){c, BACKWARD_INPUT, .w = w, .y = dy, .out = dx, .add = add});
+    run_conv(device, (conv_job){c, BACKWARD_INPUT, .w = w, .y = dy, .out = dx, .onto = add ? dx : NULL});
 }
 
 static void conv_backward_weight(au_device *device, const au_conv *c, const float *x, const float *dy, float *dw,
                                  bool add) {
-    run_conv(device, (conv_job){c, BACKWARD_WEIGHT, .x = x, .y = dy, .out = dw, .add = add});
+    run_conv(device, (conv_job){c, BACKWARD_WEIGHT, .x = x, .y = dy, .out = dw, .onto = add ? dw : NULL});
 }
 
 /* Independent chains of multiply-adds in registers, on every thread at once; the best of several rounds. */

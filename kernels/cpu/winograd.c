@@ -159,7 +159,7 @@ static void write_tiles(const tiling *t, int first, int count, int channel, int 
     const conv_job *job = t->job;
     operand what = job->pass == FORWARD ? OF_OUTPUT : OF_INPUT;
     float *out = job->out + channel;
-    bool add = job->add || what == OF_INPUT;
+    bool add = adds(job) || what == OF_INPUT;
     long cells = cells_of(t, what), channels = channels_of(t, what);
     for (int i = 0; i < count; i++) {
         place to = locate(t, what, first + i);
@@ -352,7 +352,7 @@ static void run_bank(au_device *device, tiling t) {
     map_tiles(&t, OF_OUTPUT, t.rows[OF_OUTPUT]);
     float *dw = t.job->out + t.bank * weights;
     if (!apart) {
-        run_items(t, p, 0, c->batch, dw, t.job->add, scratch);
+        run_items(t, p, 0, c->batch, dw, adds(t.job), scratch);
         return;
     }
     float *partial = scratch + threads * p.floats;
@@ -361,13 +361,9 @@ static void run_bank(au_device *device, tiling t) {
 #pragma omp for
         for (int run = 0; run < runs; run++)
             run_items(t, p, run * p.items, AU_MIN((run + 1) * p.items, c->batch),
-                      run ? partial + (run - 1) * weights : dw, !run && t.job->add,
+                      run ? partial + (run - 1) * weights : dw, !run && adds(t.job),
                       scratch + p.floats * omp_get_thread_num());
-#pragma omp for nowait
-        for (long first = 0; first < weights; first += 1024) {
-            for (int run = 1; run < runs; run++)
-                move_run(AU_MIN(1024, weights - first), partial + (run - 1) * weights + first, dw + first, true);
-        }
+        add_partial_sums(runs - 1, weights, partial, dw);
     }
 }
 
@@ -378,7 +374,7 @@ bool winograd_conv(au_device *device, const conv_job *job) {
     tiling t = {job, s, s->down->points * s->across->points,
                 .per_axis = {AU_CEIL_DIV(c->size_out[0], s->down->size[OF_OUTPUT]),
                              AU_CEIL_DIV(c->size_out[1], s->across->size[OF_OUTPUT])}};
-    if (job->pass == BACKWARD_INPUT && !job->add)
+    if (job->pass == BACKWARD_INPUT && !adds(job))
         device->kernels->fill(device, (long)c->batch * c->rows_in * c->in, 0, job->out);
     int panel_rows = c->size_out[0] * c->size_out[1];
     for (t.bank = 0; t.bank < c->banks; t.bank++) {
