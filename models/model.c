@@ -21,6 +21,7 @@ static const au_model_type *const TYPES[] = {&au_srgan_type, &au_restorer_type, 
 static const au_key COMMON_KEYS[] = {
     AU_CHOICE_KEY("model.name", "srgan", TYPE_NAMES, "Which model to train"),
     AU_INT_KEY("train.epochs", 300, 1, 1e7, "Passes over the training set", .may_change = true),
+    AU_INT_KEY("train.updates", 0, 0, 1e7, "Train for the epochs that make this many updates (of a GAN's generator); 0 for train.epochs. Of the two keys, the one set last decides", .may_change = true),
     AU_INT_KEY("train.batch_size", 8, 1, 65536, "Examples in one forward pass", .may_change = true),
     AU_INT_KEY("train.accumulate", 1, 1, 65536, "Forward passes whose gradients make one update", .may_change = true),
     AU_INT_KEY("train.seed", 1, 0, 2147483647, "Seed of the weights, the split, the order and the augmentation"),
@@ -56,6 +57,16 @@ void au_add_figure(au_figures *figures, const char *name, const char *label, dou
     figures->at[figures->count++].value = value;
 }
 
+/* Of train.epochs and train.updates, the one that was set last decides the length of a run. */
+static bool epochs_set_last(const au_config *config) {
+    for (int i = config->settings.count - 1; i >= 0; i--) {
+        const char *name = ((const au_setting *)config->settings.items[i])->name;
+        if (!strcmp(name, "train.updates")) return false;
+        if (!strcmp(name, "train.epochs")) return true;
+    }
+    return false;
+}
+
 au_status au_model_resolve(au_config *config, const au_model_type **type) {
     const au_setting *name = au_config_find(config, "model.name");
     *type = name ? NULL : TYPES[0];
@@ -66,7 +77,9 @@ au_status au_model_resolve(au_config *config, const au_model_type **type) {
         au_config_refuse(config, "model.name", "one of " TYPE_NAMES);
         return AU_FAILED;
     }
+    bool by_epochs = epochs_set_last(config);
     AU_TRY(au_config_resolve(config, (const au_key *[]){COMMON_KEYS, (*type)->keys, NULL}));
+    if (by_epochs) AU_TRY(au_config_set(config, "train.updates", "0"));
     return name ? AU_OK : au_fail("the config has no 'name' in its [model] section; expected one of " TYPE_NAMES);
 }
 
@@ -75,6 +88,7 @@ au_status au_model_open(au_arena *arena, au_config config, const char *device, a
     *model = m;
     m->arena = arena;
     m->config = config;
+    m->update_every = 1;
     AU_TRY(au_model_resolve(&m->config, &m->type));
     m->score_name = m->type->score_name, m->score_label = m->type->score_label;
     AU_TRY(au_engine_open(arena, device, &m->engine));

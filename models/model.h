@@ -28,6 +28,7 @@ typedef struct {
     const int *examples;
     int count;
     long update; /* updates since the run began */
+    int update_in_epoch;
     float share; /* of the update's examples */
     bool last;   /* of the update's passes */
     au_rng rng;  /* the update's; an example's draws must not depend on the rank or pass that it falls to */
@@ -92,7 +93,8 @@ struct au_model {
 
     /* In training: */
     au_collection data;
-    int examples; /* in an epoch */
+    int examples;     /* in an epoch */
+    int update_every; /* train.updates counts every this-many-th update of an epoch, as of a GAN's generator */
     au_optimiser optimisers[AU_MOST_OPTIMISERS];
     int optimiser_count;
     float *loss_sums; /* on the device: [AU_MOST_FIGURES] */

@@ -118,7 +118,7 @@ au_status au_bench_cycle(au_arena *arena, const char *device, const au_list *set
     double seconds[ROUNDS];
     for (int round = 0; round < ROUNDS; round++) { /* the median passes over the first, which fills the pool */
         double start = finished_at(opened);
-        for (int step = 0; step < steps; step++) AU_TRY(au_train_update(model, examples, model->examples, step));
+        for (int step = 0; step < steps; step++) AU_TRY(au_train_update(model, examples, model->examples, step, step));
         seconds[round] = finished_at(opened) - start;
     }
     result->cycle_seconds = median_of_three(seconds);

@@ -3,12 +3,12 @@
 
 #include <string.h>
 
-au_status au_train_update(au_model *model, const int *examples, int count, long update) {
+au_status au_train_update(au_model *model, const int *examples, int count, long update, int update_in_epoch) {
     const au_team *team = model->engine->team;
     int ranks = team ? team->size : 1, rank = team ? team->rank : 0,
         size = ranks * au_config_int(&model->config, "train.batch_size");
     uint64_t seed = (uint64_t)au_config_int(&model->config, "train.seed");
-    au_batch batch = {.update = update, .rng = au_rng_for(seed, "augmentation", (uint64_t)update)};
+    au_batch batch = {.update = update, .update_in_epoch = update_in_epoch, .rng = au_rng_for(seed, "augmentation", (uint64_t)update)};
     au_tape *tape = model->tape;
     tape->rng = au_rng_for(seed, "dropout", (uint64_t)update);
     for (int first = 0; first < count; first += size) {
@@ -121,14 +121,30 @@ static au_status write_what_is_due(au_run *run, calendar *due) {
     return AU_OK;
 }
 
+static int examples_per_update(const au_run *run) {
+    const au_config *c = &run->model->config;
+    double per_rank = au_config_real(c, "train.batch_size") * au_config_real(c, "train.accumulate");
+    return (int)fmin(per_rank * (run->team ? run->team->size : 1), run->model->examples);
+}
+
+/* Sets train.epochs to the fewest that make train.updates, if that is set. */
+static au_status derive_epochs(const au_run *run) {
+    au_model *model = run->model;
+    int updates = au_config_int(&model->config, "train.updates");
+    if (!updates) return AU_OK;
+    int batches = AU_CEIL_DIV(model->examples, examples_per_update(run));
+    int updates_per_epoch = AU_CEIL_DIV(batches, model->update_every);
+    int epochs = AU_CEIL_DIV(updates, updates_per_epoch);
+    au_note("train.updates = %d takes %d epochs of %d", updates, epochs, updates_per_epoch);
+    return au_config_set(&model->config, "train.epochs", au_format(model->arena, "%d", epochs));
+}
+
 static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
     AU_SCOPE(scope);
     au_model *model = run->model;
     const au_config *c = &model->config;
     int epochs = au_config_int(c, "train.epochs"), examples = model->examples;
-    int size = (int)fmin(au_config_real(c, "train.batch_size") * au_config_real(c, "train.accumulate") *
-                             (run->team ? run->team->size : 1),
-                         examples);
+    int size = examples_per_update(run);
     AU_NEW(&scope, int, order, examples);
     double clock = au_now();
     calendar due = {clock + au_config_real(c, "train.checkpoint_seconds"), clock + 2};
@@ -143,7 +159,7 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
             int count = AU_MIN(size, examples - run->position);
             double factor = au_schedule_factor(&run->schedule, ((double)done + count / 2.0) / (double)total);
             for (int i = 0; i < model->optimiser_count; i++) model->optimisers[i].rate_factor = factor;
-            AU_TRY(au_train_update(model, order + run->position, count, run->updates++));
+            AU_TRY(au_train_update(model, order + run->position, count, run->updates++, run->position / size));
             run->position += count;
             run->seconds += au_now() - clock;
             clock = au_now();
@@ -191,6 +207,7 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     AU_TRY(model->type->load_data(model, &sources));
     run->data_seconds = au_now() - start;
     au_note("%d listeners for training, %d for validation", model->data.train_count, model->data.val_count);
+    AU_TRY(derive_epochs(run));
     run->schedule =
         (au_schedule){(au_schedule_kind)au_config_int(c, "schedule.name"), au_config_real(c, "schedule.warmup"),
                       au_config_real(c, "schedule.least_factor"),          au_config_int(c, "schedule.plateau_epochs"),

@@ -40,7 +40,7 @@ typedef struct {
 au_status au_train(au_arena *arena, au_run_options options, au_run *run);
 
 /* One update from `count` examples, in as many forward passes as train.batch_size requires, shared among the team. */
-au_status au_train_update(au_model *model, const int *examples, int count, long update);
+au_status au_train_update(au_model *model, const int *examples, int count, long update, int update_in_epoch);
 
 /* resources.c */
 

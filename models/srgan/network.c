@@ -30,7 +30,7 @@ static void declare_generator(au_params *p, const au_srgan *s, int width, au_gen
 static void declare_discriminator(au_params *p, int in, int width, au_discriminator *d) {
     for (int i = 0; i < AU_SRGAN_CRITIC_LAYERS; i++) {
         int out = width * CRITIC_WIDTHS[i];
-        d->convs[i] = au_cube_layer_new(p, in, out, i == 0, AU_KAIMING, "discriminator/conv%d", i);
+        d->convs[i] = au_cube_layer_new(p, in, out, i == 0, AU_FAN_IN, "discriminator/conv%d", i);
         if (i > 0) d->norms[i] = au_norm_layer_new(p, out, "discriminator/norm%d", i);
         in = out;
     }

@@ -115,7 +115,12 @@ au_status au_srgan_predict(au_model *model, int count) {
     const au_srgan *s = model->state;
     model->tape->recording = model->tape->training = false;
     au_tensor *given = au_input(model->tape, AU_SHAPE(count, s->inputs, 2, s->features.bins), s->given);
-    return au_model_finish(model, au_srgan_graph(model, &given), s->wanted);
+    AU_TRY(au_model_finish(model, au_srgan_graph(model, &given), s->wanted));
+    for (long row = 0; row < (long)count * s->inputs; row++) {
+        long cell = row / s->inputs * AU_CUBE_CELLS + au_cube_cell(s->edge, (int)(row % s->inputs));
+        memcpy(s->wanted + cell * s->channels, s->given + row * s->channels, (size_t)s->channels * sizeof(float));
+    }
+    return AU_OK;
 }
 
 static void warn_of_far_directions(const au_hrtf *sparse, au_directions inputs) {

@@ -39,6 +39,7 @@ static au_status build(au_model *model) {
     s->residual = au_config_flag(c, "srgan.residual");
     s->adversarial = au_config_real(c, "loss.adversarial_weight") > 0;
     if (s->residual && !s->in_decibels) return au_config_refuse(c, "srgan.residual", "false unless srgan.domain is db");
+    if (s->adversarial) model->update_every = au_config_int(c, "generator.every");
     au_srgan_declare(model, s);
     return AU_OK;
 }

@@ -85,7 +85,7 @@ static au_status step_generator(au_model *model, const au_batch *batch, au_tenso
 
 au_status au_srgan_train_step(au_model *model, au_batch *batch) {
     const au_srgan *s = model->state;
-    bool generator_learns = !s->adversarial || batch->update % au_config_int(&model->config, "generator.every") == 0;
+    bool generator_learns = batch->update_in_epoch % model->update_every == 0;
     au_tensor *target = draw_examples(model, batch);
     /* One forward pass of the generator serves both halves of the step. */
     model->tape->recording = generator_learns;

@@ -46,9 +46,9 @@ TEST(a_steady_step_never_waits_for_the_stream) {
     au_model *model = open_narrow_srgan(&scope, "cuda", "optimiser.clip=1");
     void *plugin = dlopen(au_installed_path(&scope, "lib/libauricle_cuda.so"), RTLD_NOW);
     long (*waits)(void) = (long (*)(void))dlsym(plugin, "au_harness_waits");
-    assert_ok(au_train_update(model, (int[]){0}, 1, 0));
+    assert_ok(au_train_update(model, (int[]){0}, 1, 0, 0));
     long before = waits();
-    assert_ok(au_train_update(model, (int[]){1}, 1, 0));
+    assert_ok(au_train_update(model, (int[]){1}, 1, 0, 0));
     assert_true(before > 0);
     assert_int_equal(waits(), before);
 }

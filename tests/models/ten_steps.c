@@ -132,7 +132,7 @@ void check_ten_srgan_steps(const char *device, const char *setting) {
     for (const cJSON *losses = cJSON_GetObjectItem(fixture, "steps")->child; losses; losses = losses->next, step++) {
         float sums[AU_MOST_FIGURES];
         AU_RUN(model->engine->device, fill, AU_MOST_FIGURES, 0, model->loss_sums);
-        assert_ok(au_train_update(model, (int[]){step % 2 * 2, step % 2 * 2 + 1}, 2, step));
+        assert_ok(au_train_update(model, (int[]){step % 2 * 2, step % 2 * 2 + 1}, 2, step, step));
         assert_ok(au_read(model->tape, &(au_tensor){.count = AU_MOST_FIGURES, .data = model->loss_sums}, sums));
         for (int i = 0; model->type->losses[i]; i++) {
             const cJSON *expected = cJSON_GetObjectItem(losses, model->type->losses[i]);

@@ -21,7 +21,7 @@ TEST(a_steady_cycle_allocates_nothing) {
     long allocations = 0;
     for (int step = 0; step < 12; step++) {
         if (step == 8) allocations = model->engine->allocations;
-        assert_ok(au_train_update(model, (int[]){0, 1}, 2, step));
+        assert_ok(au_train_update(model, (int[]){0, 1}, 2, step, step));
     }
     assert_int_equal(model->engine->allocations, allocations);
 }
