@@ -8,7 +8,7 @@ MAKEFLAGS += --no-builtin-rules $(if $(filter 0,$(MAKELEVEL)),-j$(shell nproc))
 LIBRARIES := netcdf hdf5 fftw3 fftw3f sndfile soxr lapacke qhull_r libmysofa inih libcjson libxxhash
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wno-missing-field-initializers $(if $(WERROR),-Werror)
 SANITIZERS := $(if $(SANITIZE),-fsanitize=address -fsanitize=undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
-INCLUDES := -I. -D_GNU_SOURCE \
+INCLUDES := -I. -D_GNU_SOURCE -DAU_NO_DEPRECATED \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))
 COMPILE = $(CC) -std=c11 -fPIC -fno-semantic-interposition -fopenmp -fno-math-errno $(INCLUDES) $(WARNINGS) $(SANITIZERS) $(CFLAGS) -MMD -MP
 LINK = $(CC) -fopenmp $(SANITIZERS) $(LDFLAGS)
@@ -25,7 +25,7 @@ KERNEL_FLAGS := -ffp-contract=fast -fno-trapping-math
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 kernels_for = $(patsubst %.c,$(BUILD)/obj/%.$(1).o,$(wildcard kernels/cpu/*.c))
-SOURCES := $(wildcard $(addsuffix /*.c,base kernels kernels/ref nn check data eval models models/* infer train))
+SOURCES := $(wildcard $(addsuffix /*.c,base kernels kernels/ref nn nn/check dsp sphere data baselines eval models models/* infer train bench))
 OBJECTS := $(call objects,$(SOURCES)) $(foreach set,$(SETS),$(call kernels_for,$(set)))
 LIBRARY := $(BUILD)/lib/libauricle.a
 SHARED := $(BUILD)/lib/libauricle.so.0

@@ -1,9 +1,9 @@
 # `make install PREFIX=...` and `make dist`.
 VERSION := $(shell sed -n 's/.*AU_VERSION "\(.*\)"/\1/p' include/auricle_version.h)
 ROOT = $(DESTDIR)$(PREFIX)
-ENGINE_HEADERS := $(wildcard base/*.h nn/*.h) kernels/kernels.h kernels/device.h kernels/team.h
-SHIPPED := Makefile install.mk README.md pyproject.toml .ci .clang-format .clang-tidy .gitignore base check cli configs data \
-	docs eval examples include infer kernels models nn scripts tests train weights
+ENGINE_HEADERS := $(wildcard base/*.h nn/*.h) kernels/kernels.h kernels/device.h kernels/process_group.h
+SHIPPED := Makefile install.mk README.md pyproject.toml .ci .clang-format .clang-tidy .gitignore base baselines bench cli configs \
+	data docs dsp sphere eval examples include infer kernels models nn scripts tests train weights
 
 .PHONY: install dist
 

@@ -229,7 +229,7 @@ au_status au_config_set(au_config *config, const char *name, const char *value) 
     return interpret(config->arena, setting);
 }
 
-au_status au_config_refuse(const au_config *config, const char *name, const char *expected) {
+au_status au_config_error(const au_config *config, const char *name, const char *expected) {
     const au_setting *setting = au_config_find(config, name);
     return setting ? refuse(setting, expected, "") : au_fail("unknown key %s", name);
 }

@@ -64,7 +64,7 @@ bool au_config_is(const au_config *config, const char *name, const char *choice)
 au_status au_config_set(au_config *config, const char *name, const char *value);
 
 /* Fails with where the key was set, its value, and what was expected of it. */
-au_status au_config_refuse(const au_config *config, const char *name, const char *expected);
+au_status au_config_error(const au_config *config, const char *name, const char *expected);
 
 /* A resolved config as an INI file; with `help`, each key's meaning and range stand above it. */
 char *au_config_write(au_arena *arena, const au_config *config, bool help);

@@ -19,7 +19,7 @@ void au_set_error(const char *format, ...) {
     memcpy(message, text, strlen(text) + 1);
 }
 
-au_status au_blame(au_status status, const char *where) {
+au_status au_error_context(au_status status, const char *where) {
     if (status != AU_OK) au_set_error("%s: %s", where, message);
     return status;
 }

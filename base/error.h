@@ -2,6 +2,8 @@
 #ifndef AU_BASE_ERROR_H
 #define AU_BASE_ERROR_H
 
+#include "base/compat.h"
+
 /* The values are also the programs' exit statuses. */
 typedef enum { AU_OK = 0, AU_FAILED = 1, AU_USAGE = 2 } au_status;
 
@@ -17,7 +19,7 @@ void au_set_error(const char *format, ...) AU_PRINTF(1);
 #define au_misuse(...) (au_set_error(__VA_ARGS__), AU_USAGE)
 
 /* Puts "where: " before the message if `status` is a failure, and passes the status on. */
-au_status au_blame(au_status status, const char *where);
+au_status au_error_context(au_status status, const char *where);
 
 /* In a parallel loop: copies a failure's message, which is the thread's own, to `kept`, which the threads share. */
 void au_keep_failure(au_status status, char *kept, unsigned long size);

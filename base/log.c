@@ -4,12 +4,12 @@
 #include <stdio.h>
 #include <time.h>
 
-static au_listener current;
+static au_log_handler current;
 static bool silent;
 
 void au_mute(bool muted) { silent = muted; }
 
-void au_set_listener(au_listener listener) { current = listener; }
+void au_set_log_handler(au_log_handler listener) { current = listener; }
 
 __attribute__((format(printf, 2, 0))) static void tell(bool warning, const char *format, va_list args) {
     char text[16384];

@@ -9,9 +9,9 @@
 typedef struct {
     void (*message)(bool warning, const char *text);
     void (*progress)(const char *task, long done, long total);
-} au_listener;
+} au_log_handler;
 
-void au_set_listener(au_listener listener);
+void au_set_log_handler(au_log_handler listener);
 void au_note(const char *format, ...) AU_PRINTF(1);
 void au_warn(const char *format, ...) AU_PRINTF(1);
 void au_progress(const char *task, long done, long total);

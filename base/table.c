@@ -9,8 +9,8 @@
 #include <strings.h>
 
 typedef struct {
-    char *text[AU_MOST_FIELDS];
-    int count; /* may exceed AU_MOST_FIELDS */
+    char *text[AU_MAX_FIELDS];
+    int count; /* may exceed AU_MAX_FIELDS */
     bool gap;  /* an empty field stands between two others */
 } fields;
 
@@ -40,7 +40,7 @@ static fields split_fields(char *line) {
         skipped |= !*field && found.count && *separators != ' ';
         if (!*field) continue;
         found.gap |= skipped;
-        if (found.count < AU_MOST_FIELDS) found.text[found.count] = field;
+        if (found.count < AU_MAX_FIELDS) found.text[found.count] = field;
         found.count++;
     }
     return found;
@@ -66,8 +66,8 @@ static bool is_named(const char *field, const char *names) {
 
 /* If the header names every required column, notes where each stands, and returns the header's width. */
 static int read_header(const fields *header, const au_list *names, int required, int *position) {
-    int found[AU_MOST_FIELDS] = {0}, width = 0;
-    for (int f = 0; f < AU_MIN(header->count, AU_MOST_FIELDS); f++) {
+    int found[AU_MAX_FIELDS] = {0}, width = 0;
+    for (int f = 0; f < AU_MIN(header->count, AU_MAX_FIELDS); f++) {
         if (strchr("([", header->text[f][0])) continue; /* the unit of the name before it */
         width++;
         for (int c = 0; c < names->count; c++) {
@@ -92,7 +92,7 @@ static bool is_spreadsheet_error(const char *text) {
 
 static au_status begin(au_arena *arena, char *text, const char *path, au_table_shape shape, au_table_reader *r) {
     *r = (au_table_reader){.path = path, .shape = shape, .text = text};
-    for (int c = 0; c < AU_MOST_FIELDS; c++) r->position[c] = c;
+    for (int c = 0; c < AU_MAX_FIELDS; c++) r->position[c] = c;
     return au_split(arena, shape.names, " ", &r->names);
 }
 
@@ -151,7 +151,7 @@ static au_status read_piece(au_table_reader *r) {
     if (ferror(s->file)) return au_fail("%s: cannot read: %s", r->path, strerror(errno));
     if (bytes.length >= LONGEST) return au_fail("%s: is not plain text in lines, or too large as UTF-16", r->path);
     AU_NEED(au_string_text(&bytes));
-    AU_TRY(au_blame(au_text_decode(&s->piece, bytes.text, bytes.length, &r->text), r->path));
+    AU_TRY(au_error_context(au_text_decode(&s->piece, bytes.text, bytes.length, &r->text), r->path));
     size_t length = strlen(r->text);
     if (length && r->text[length - 1] == '\n') r->text[length - 1] = 0;
     return AU_OK;

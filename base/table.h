@@ -21,7 +21,7 @@ typedef struct {
 au_status au_table_parse(au_arena *arena, char *text, const char *path, au_table_shape shape, au_table *table);
 au_status au_table_read(au_arena *arena, const char *path, au_table_shape shape, au_table *table);
 
-enum { AU_MOST_FIELDS = 32 };
+enum { AU_MAX_FIELDS = 32 };
 
 /* The same row by row, in constant memory. */
 typedef struct {
@@ -30,7 +30,7 @@ typedef struct {
 
     au_table_shape shape;
     au_list names;
-    int position[AU_MOST_FIELDS], width;
+    int position[AU_MAX_FIELDS], width;
     long rows;
     char *text; /* what is left of the piece that was read last */
     struct au_table_source *source;

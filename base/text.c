@@ -134,7 +134,7 @@ au_status au_text_read(au_arena *arena, const char *path, char **text) {
     char *bytes = NULL;
     size_t size = 0;
     AU_TRY(au_file_read(&scope, path, LARGEST_TEXT_FILE, &bytes, &size));
-    return au_blame(au_text_decode(arena, bytes, size, text), path);
+    return au_error_context(au_text_decode(arena, bytes, size, text), path);
 }
 
 char *au_trim(char *text) {

@@ -34,21 +34,21 @@ static void show_progress(const char *task, long done, long total) {
     bar.shown = now;
     double rate = (double)(done - bar.first) / (now - bar.started), fraction = (double)done / (double)total;
     long left = (long)((double)(total - done) / rate);
-    char figures[96], cells[BAR_CELLS + 1] = {0};
-    snprintf(figures, sizeof figures, "%3.0f%%  %.3g/s  %ld:%02ld:%02ld left", 100 * fraction, rate, left / 3600,
+    char numbers[96], cells[BAR_CELLS + 1] = {0};
+    snprintf(numbers, sizeof numbers, "%3.0f%%  %.3g/s  %ld:%02ld:%02ld left", 100 * fraction, rate, left / 3600,
              left / 60 % 60, left % 60);
     if (!on_terminal) {
-        fprintf(stderr, "%s %s\n", task, figures);
+        fprintf(stderr, "%s %s\n", task, numbers);
         return;
     }
     for (int i = 0; i < BAR_CELLS; i++) cells[i] = i < fraction * BAR_CELLS ? '#' : '-';
-    snprintf(bar.line, sizeof bar.line, "%s [%s] %s", task, cells, figures);
+    snprintf(bar.line, sizeof bar.line, "%s [%s] %s", task, cells, numbers);
     fprintf(stderr, "\r\033[K%s", bar.line);
 }
 
 void cli_listen(void) {
     on_terminal = isatty(STDERR_FILENO);
-    au_set_listener((au_listener){show_message, show_progress});
+    au_set_log_handler((au_log_handler){show_message, show_progress});
 }
 
 au_status cli_print_json(cJSON *object) {

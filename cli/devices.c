@@ -1,7 +1,7 @@
 /* bench and selftest. */
-#include "check/ops.h"
+#include "nn/check/ops.h"
 #include "cli/cli.h"
-#include "train/bench.h"
+#include "bench/bench.h"
 
 #include <stdio.h>
 #include <string.h>

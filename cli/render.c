@@ -7,6 +7,7 @@
 #include "infer/extract.h"
 #include "infer/stream.h"
 #include "infer/weights.h"
+#include "baselines/dsp_renderer.h"
 
 #include <string.h>
 
@@ -15,7 +16,7 @@ static au_status open_model(au_arena *arena, const cli_arguments *arguments, con
     if (!strncmp(arguments->device, "cuda", 4))
         return au_misuse("streams are rendered on one CPU core; leave out --device %s", arguments->device);
     AU_TRY(au_model_load(arena, path, strncmp(arguments->device, "cpu", 3) ? "cpu" : arguments->device, &model));
-    return au_blame(au_model_open_renderer(model, arena, renderer), path);
+    return au_error_context(au_model_open_renderer(model, arena, renderer), path);
 }
 
 static au_status read_listener(au_arena *arena, const cli_arguments *arguments, const char *path, au_hrtf *hrtf) {

@@ -2,10 +2,10 @@
 #include "base/files.h"
 #include "base/log.h"
 #include "cli/cli.h"
-#include "data/harmonics.h"
+#include "sphere/harmonics.h"
 #include "data/layout.h"
 #include "data/sofa.h"
-#include "infer/methods.h"
+#include "baselines/methods.h"
 #include "infer/weights.h"
 
 #include <strings.h>
@@ -51,11 +51,11 @@ static au_status choose_default(au_arena *arena, const au_hrtf *sparse, const ch
     AU_SCOPE(scope);
     au_hrtf distinct;
     AU_TRY(au_hrtf_distinct(&scope, sparse, &distinct));
-    if (distinct.directions.count >= 3 && distinct.directions.count <= AU_MOST_FOR_SHIPPED_MODEL) {
+    if (distinct.directions.count >= 3 && distinct.directions.count <= AU_MAX_FOR_SHIPPED_MODEL) {
         AU_NEED(*path = au_installed_path(arena, AU_SHIPPED_MODEL));
         return AU_OK;
     }
-    au_note("the shipped model is for 3 to %d directions, so the method is %s", AU_MOST_FOR_SHIPPED_MODEL,
+    au_note("the shipped model is for 3 to %d directions, so the method is %s", AU_MAX_FOR_SHIPPED_MODEL,
             *method = "barycentric");
     return AU_OK;
 }

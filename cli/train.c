@@ -37,7 +37,7 @@ static au_status read_config(au_arena *arena, const cli_arguments *arguments, au
     if (seed) AU_TRY(au_config_assign(config, au_format(arena, "train.seed=%s", seed), "--seed"));
     bool named = au_config_find(config, "model.name");
     au_status status = au_model_resolve(config, &(const au_model_type *){NULL});
-    return named ? status : au_blame(status, path);
+    return named ? status : au_error_context(status, path);
 }
 
 static au_status print_config_help(au_arena *arena, const char *model) {
@@ -59,7 +59,7 @@ static void print_closing_table(const au_run *run) {
     printf("\nThe run is in %s\n", run->folder);
 }
 
-static au_status train_with(au_arena *arena, const cli_arguments *arguments, const au_team *team) {
+static au_status train_with(au_arena *arena, const cli_arguments *arguments, const au_process_group *process_group) {
     if (cli_value(arguments, "--help-config")) return print_config_help(arena, cli_value(arguments, "--help-config"));
     const char *config = cli_value(arguments, "--config");
     if (!config) return au_misuse("--config FILE is required");
@@ -68,7 +68,7 @@ static au_status train_with(au_arena *arena, const cli_arguments *arguments, con
                               .resume = cli_value(arguments, "--resume"),
                               .overwrite = cli_value(arguments, "--overwrite"),
                               .reading = arguments->reading,
-                              .team = team->size > 1 ? team : NULL,
+                              .process_group = process_group->size > 1 ? process_group : NULL,
                               .stop = &stop_requested};
     if (options.resume && options.overwrite) return au_misuse("--resume and --overwrite exclude each other");
     AU_TRY(read_config(arena, arguments, &options.config));
@@ -80,8 +80,8 @@ static au_status train_with(au_arena *arena, const cli_arguments *arguments, con
     if (!options.folder)
         AU_NEED(options.folder =
                     au_format(arena, "runs/%.*s", (int)strlen(name) - (au_has_suffix(name, ".ini") ? 4 : 0), name));
-    if (options.team && (!strcmp(options.device, "cuda") || (!strcmp(options.device, "auto") && au_has_gpu())))
-        AU_NEED(options.device = au_format(arena, "cuda:%d", team->local_rank));
+    if (options.process_group && (!strcmp(options.device, "cuda") || (!strcmp(options.device, "auto") && au_has_gpu())))
+        AU_NEED(options.device = au_format(arena, "cuda:%d", process_group->local_rank));
 
     /* The first signal saves and stops; a second one kills. */
     struct sigaction action = {.sa_handler = request_stop, .sa_flags = (int)(SA_RESETHAND | SA_RESTART)};
@@ -89,18 +89,18 @@ static au_status train_with(au_arena *arena, const cli_arguments *arguments, con
     sigaction(SIGTERM, &action, NULL);
     au_run run;
     AU_TRY(au_train(arena, options, &run));
-    if (!team->rank) print_closing_table(&run);
+    if (!process_group->rank) print_closing_table(&run);
     return AU_OK;
 }
 
 /* Rank 0 speaks for the team, but for a failure, which any rank reports before it ends the job. */
 static au_status train(au_arena *arena, const cli_arguments *arguments) {
-    au_team team;
-    AU_TRY(au_team_join(&team));
-    if (team.rank) au_set_listener((au_listener){0});
-    au_status status = train_with(arena, arguments, &team);
-    if (status != AU_OK && team.size > 1) fprintf(stderr, "error: rank %d: %s\n", team.rank, au_last_error());
-    team.leave((int)status);
+    au_process_group process_group;
+    AU_TRY(au_process_group_init(&process_group));
+    if (process_group.rank) au_set_log_handler((au_log_handler){0});
+    au_status status = train_with(arena, arguments, &process_group);
+    if (status != AU_OK && process_group.size > 1) fprintf(stderr, "error: rank %d: %s\n", process_group.rank, au_last_error());
+    process_group.leave((int)status);
     return status;
 }
 

@@ -34,7 +34,7 @@ static au_status load_listener(au_arena *arena, au_cache *cache, au_sofa_options
                        listener->path);
     listener->count = extractor->count_of ? extractor->count_of(extractor->context, &hrtf) : extractor->count;
     AU_ALLOC(arena, listener->values, listener->count);
-    AU_TRY(au_blame(extractor->compute(extractor->context, &hrtf, listener->values), listener->path));
+    AU_TRY(au_error_context(extractor->compute(extractor->context, &hrtf, listener->values), listener->path));
     /* A file that draws a warning is not cached, so that it draws it every time. */
     if (!hrtf.warnings.count)
         au_cache_put(cache, extractor->settings, listener->hash, listener->values, listener->count);

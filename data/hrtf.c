@@ -1,6 +1,7 @@
 #include "data/hrtf.h"
 
 #include "base/text.h"
+#include "dsp/resample.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -57,6 +58,27 @@ au_status au_hrtf_distinct(au_arena *arena, const au_hrtf *source, au_hrtf *hrtf
         count += same == count;
     }
     return au_hrtf_select(arena, &all, picks, count, hrtf);
+}
+
+au_status au_hrtf_resample(au_arena *arena, const au_hrtf *source, double rate, au_hrtf *hrtf) {
+    if (source->rate == rate) {
+        *hrtf = *source;
+        return AU_OK;
+    }
+    double ratio = rate / source->rate;
+    long count = (long)source->directions.count * source->receivers;
+    au_hrtf model = *source;
+    model.rate = rate;
+    model.samples = (int)ceil(source->samples * ratio);
+    AU_TRY(au_hrtf_like(arena, &model, source->directions, hrtf));
+    for (long i = 0; i < count; i++) hrtf->delays[i] = source->delays[i] * ratio;
+    return au_resample_responses(source->responses, count, source->samples, ratio, hrtf->samples, hrtf->responses);
+}
+
+double au_hrtf_itd(const au_itd_estimator *estimator, const au_hrtf *hrtf, int direction, bool fine) {
+    const double *delays = hrtf->delays + 2L * direction;
+    double lag = au_interaural_lag(estimator, au_response(hrtf, direction, 0), hrtf->samples, hrtf->rate, fine);
+    return (lag + delays[0] - delays[1]) / hrtf->rate;
 }
 
 au_status au_hrtf_record(au_arena *arena, au_hrtf *hrtf, const char *step) {

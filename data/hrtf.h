@@ -2,7 +2,8 @@
 #ifndef AU_DATA_HRTF_H
 #define AU_DATA_HRTF_H
 
-#include "data/sphere.h"
+#include "dsp/itd.h"
+#include "sphere/direction.h"
 
 /* The SOFA attributes that pass from an input to what is made of it. */
 typedef enum {
@@ -41,6 +42,12 @@ au_status au_hrtf_select(au_arena *arena, const au_hrtf *source, const int *pick
 
 /* The first measurement of each direction, in the order of au_sphere_key. */
 au_status au_hrtf_distinct(au_arena *arena, const au_hrtf *source, au_hrtf *hrtf);
+
+/* The same transfer functions at another rate, band-limited to the lower of the two. */
+au_status au_hrtf_resample(au_arena *arena, const au_hrtf *source, double rate, au_hrtf *hrtf);
+
+/* Seconds by which the left ear is later, with Data.Delay. The lag is in whole samples unless `fine`. */
+double au_hrtf_itd(const au_itd_estimator *estimator, const au_hrtf *hrtf, int direction, bool fine);
 
 /* Adds a line to the history. */
 au_status au_hrtf_record(au_arena *arena, au_hrtf *hrtf, const char *step);

@@ -3,8 +3,7 @@
 #define AU_DATA_LAYOUT_H
 
 #include "data/hrtf.h"
-
-#define AU_LAYOUT_NAMES "cube5, cube20, cube80, cube320, cube1280, octahedron, lap3, lap5, lap19, lap100"
+#include "sphere/named_layouts.h"
 
 /* `measured` is the grid that lap100 chooses from. */
 au_status au_layout(au_arena *arena, const char *layout, au_directions measured, au_directions *directions);

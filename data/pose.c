@@ -25,13 +25,13 @@ static void store(quaternion q, float *to) {
     to[0] = (float)q.x, to[1] = (float)q.y, to[2] = (float)q.z, to[3] = (float)q.w;
 }
 
-au_placement au_place(au_pose source, au_pose listener) {
+au_relative_pose au_to_head_frame(au_pose source, au_pose listener) {
     quaternion head = rotation_in(listener), back = {-head.x, -head.y, -head.z, head.w};
     const float *to = source.position, *from = listener.position;
     quaternion seen = times(times(back, (quaternion){to[0] - from[0], to[1] - from[1], to[2] - from[2]}), head);
     double distance = sqrt(seen.x * seen.x + seen.y * seen.y + seen.z * seen.z);
     bool valid = distance > 0 && isfinite(distance);
-    au_placement p = {valid ? au_direction_along(seen.x, -seen.y, seen.z) : (au_direction){1, 0, 0},
+    au_relative_pose p = {valid ? au_direction_along(seen.x, -seen.y, seen.z) : (au_direction){1, 0, 0},
                       valid ? AU_CLAMP(distance, AU_NEAREST_SOURCE, AU_FARTHEST_SOURCE) : AU_NEAREST_SOURCE};
     store(head, p.code);
     au_store_direction(

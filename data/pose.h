@@ -3,7 +3,7 @@
 #define AU_DATA_POSE_H
 
 #include "base/table.h"
-#include "data/sphere.h"
+#include "sphere/direction.h"
 
 enum { AU_POSE_RATE = 120, AU_POSE_CODE = 11 };
 #define AU_NEAREST_SOURCE 0.1  /* metres; nearer sources sound as if this far */
@@ -21,9 +21,9 @@ typedef struct {
     au_direction direction;   /* in SOFA's coordinates */
     double distance;          /* metres, held within the limits above */
     float code[AU_POSE_CODE]; /* the listener's rotation; the source's position and rotation in the head's frame */
-} au_placement;
+} au_relative_pose;
 
-au_placement au_place(au_pose source, au_pose listener);
+au_relative_pose au_to_head_frame(au_pose source, au_pose listener);
 
 /* A source `distance` metres away in a SOFA direction from a listener at rest. */
 au_pose au_pose_towards(au_direction d, double distance);

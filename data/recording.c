@@ -1,14 +1,14 @@
-#include "data/clips.h"
+#include "data/recording.h"
 
 #include "base/text.h"
 
 #include <string.h>
 
-au_status au_clip_open(au_arena *arena, int rate, int ticks, au_clip *clip) {
-    *clip = (au_clip){ticks, rate / AU_POSE_RATE};
-    AU_ALLOC(arena, clip->mono, (long)ticks * clip->tick);
-    AU_ALLOC(arena, clip->binaural, 2L * ticks * clip->tick);
-    AU_ALLOC(arena, clip->placements, ticks);
+au_status au_clip_open(au_arena *arena, int rate, int pose_count, au_clip *clip) {
+    *clip = (au_clip){pose_count, rate / AU_POSE_RATE};
+    AU_ALLOC(arena, clip->mono, (long)pose_count * clip->samples_per_pose);
+    AU_ALLOC(arena, clip->binaural, 2L * pose_count * clip->samples_per_pose);
+    AU_ALLOC(arena, clip->relative_poses, pose_count);
     return AU_OK;
 }
 
@@ -18,9 +18,9 @@ static au_status read_poses(au_arena *arena, const char *path, const au_audio *m
     AU_NEED(path);
     AU_TRY(au_pose_open(&scope, path, &reader));
     AU_TRY(au_pose_check_length(&reader, mono->path, (double)mono->frames / mono->rate, true));
-    AU_ALLOC(arena, *poses, r->ticks + 1);
-    for (long i = 0; i <= r->ticks; i++) AU_TRY(au_pose_next(&reader, *poses + i));
-    r->hash = au_hash(*poses, (size_t)(r->ticks + 1) * sizeof(au_pose), r->hash);
+    AU_ALLOC(arena, *poses, r->pose_count + 1);
+    for (long i = 0; i <= r->pose_count; i++) AU_TRY(au_pose_next(&reader, *poses + i));
+    r->hash = au_hash(*poses, (size_t)(r->pose_count + 1) * sizeof(au_pose), r->hash);
     return AU_OK;
 }
 
@@ -43,7 +43,7 @@ static au_status open_recording(au_arena *arena, const char *folder, int rate, a
         return au_fail("%s is at %d Hz, expected a multiple of the %d poses a second", mono.path, mono.rate,
                        AU_POSE_RATE);
     r->rate = mono.rate;
-    r->ticks = mono.frames / (mono.rate / AU_POSE_RATE);
+    r->pose_count = mono.frames / (mono.rate / AU_POSE_RATE);
     AU_TRY(au_file_hash(r->binaural, &r->hash));
     AU_TRY(read_poses(arena, au_format(&scope, "%stx_positions.txt", folder), &mono, r, &r->poses[0]));
     return read_poses(arena, au_format(&scope, "%srx_positions.txt", folder), &mono, r, &r->poses[1]);
@@ -70,17 +70,17 @@ au_status au_find_recordings(au_arena *arena, const char *path, int rate, au_lis
                          path, au_exists(path) ? "holds no recordings" : "no such file or folder");
 }
 
-au_status au_recording_read(const au_recording *r, long first_tick, const au_clip *clip) {
+au_status au_recording_read(const au_recording *r, long first_pose, const au_clip *clip) {
     AU_SCOPE(scope);
     for (int channels = 1; channels <= 2; channels++) {
         au_audio audio;
         AU_TRY(au_audio_open(&scope, channels == 1 ? r->mono : r->binaural, channels, &audio));
-        AU_TRY(au_audio_read(&audio, first_tick * clip->tick, (long)clip->ticks * clip->tick,
+        AU_TRY(au_audio_read(&audio, first_pose * clip->samples_per_pose, (long)clip->pose_count * clip->samples_per_pose,
                              channels == 1 ? clip->mono : clip->binaural));
     }
-    for (int t = 0; t < clip->ticks; t++) {
-        long row = AU_CLAMP(first_tick + t + 1, 0, r->ticks);
-        clip->placements[t] = au_place(r->poses[0][row], r->poses[1][row]);
+    for (int t = 0; t < clip->pose_count; t++) {
+        long row = AU_CLAMP(first_pose + t + 1, 0, r->pose_count);
+        clip->relative_poses[t] = au_to_head_frame(r->poses[0][row], r->poses[1][row]);
     }
     return AU_OK;
 }

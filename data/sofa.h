@@ -4,7 +4,7 @@
 
 #include "data/hrtf.h"
 
-enum { AU_MOST_DIRECTIONS = 200000, AU_MOST_SAMPLES = 16384, AU_MOST_VALUES = 500000000 };
+enum { AU_MAX_DIRECTIONS = 200000, AU_MAX_SAMPLES = 16384, AU_MAX_VALUES = 500000000 };
 
 extern const char *const au_attribute_names[AU_ATTRIBUTES];
 

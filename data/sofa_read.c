@@ -148,8 +148,8 @@ static au_status count_measurements(const sofa_file *file, int *count) {
     variable v;
     if (!find(file, "Data.IR", &v) && !find(file, "Data.Real", &v) && !find(file, "SourcePosition", &v))
         return au_fail("is not a SOFA file: it has neither Data.IR nor SourcePosition");
-    if (!v.rank || v.size[0] > AU_MOST_DIRECTIONS)
-        return au_fail("has %zu measurements, expected 1 to %d", v.rank ? v.size[0] : 0, AU_MOST_DIRECTIONS);
+    if (!v.rank || v.size[0] > AU_MAX_DIRECTIONS)
+        return au_fail("has %zu measurements, expected 1 to %d", v.rank ? v.size[0] : 0, AU_MAX_DIRECTIONS);
     *count = (int)v.size[0];
     return AU_OK;
 }
@@ -191,9 +191,9 @@ static au_status read_values(const sofa_file *file, const char *name, float *val
 
 /* `width` is the floats that each value takes. */
 static au_status size_data(au_arena *arena, const variable *v, int width, au_hrtf *hrtf) {
-    if (v->count * width > AU_MOST_VALUES || v->size[1] > 1000)
+    if (v->count * width > AU_MAX_VALUES || v->size[1] > 1000)
         return au_fail("has %.0f values from %zu receivers, over the limit of %d from 1000", v->count * width,
-                       v->size[1], AU_MOST_VALUES);
+                       v->size[1], AU_MAX_VALUES);
     hrtf->receivers = (int)v->size[1];
     hrtf->samples = width * (int)v->size[2];
     AU_ALLOC(arena, hrtf->responses, v->count * width);
@@ -204,8 +204,8 @@ static au_status read_transfer(au_arena *arena, const sofa_file *file, const var
     variable imaginary;
     if (v->rank != 3 || !find(file, "Data.Imag", &imaginary) || imaginary.count != v->count)
         return au_fail("expected Data.Real and Data.Imag to be [measurements, receivers, frequencies] both");
-    if (v->size[2] > AU_MOST_SAMPLES / 2 + 1)
-        return au_fail("has %zu frequencies, over the limit of %d", v->size[2], AU_MOST_SAMPLES / 2 + 1);
+    if (v->size[2] > AU_MAX_SAMPLES / 2 + 1)
+        return au_fail("has %zu frequencies, over the limit of %d", v->size[2], AU_MAX_SAMPLES / 2 + 1);
     AU_TRY(size_data(arena, v, 2, hrtf));
     AU_TRY(read_rows(arena, file, "N", 1, (int)v->size[2], &hrtf->frequencies));
     if (!hrtf->frequencies) return au_fail("has no variable N, so its frequencies are unknown");
@@ -238,9 +238,9 @@ static au_status read_responses(au_arena *arena, const sofa_file *file, au_hrtf 
     if (v.rank != 3)
         return au_fail("Data.IR has %d axes, expected 3; '%s' files hold room responses, not free-field HRIRs", v.rank,
                        convention);
-    if (v.size[2] < 8 || v.size[2] > AU_MOST_SAMPLES)
+    if (v.size[2] < 8 || v.size[2] > AU_MAX_SAMPLES)
         return au_fail("has responses of %zu samples, expected free-field ones of 8 to %d%s", v.size[2],
-                       AU_MOST_SAMPLES, v.size[2] < 8 ? "" : "; are these room responses?");
+                       AU_MAX_SAMPLES, v.size[2] < 8 ? "" : "; are these room responses?");
     AU_TRY(size_data(arena, &v, 1, hrtf));
     AU_TRY(read_values(file, "Data.IR", hrtf->responses));
     int count = hrtf->directions.count;
@@ -281,14 +281,14 @@ static au_status read_file(au_arena *arena, const char *path, au_sofa_options op
 }
 
 au_status au_sofa_describe(au_arena *arena, const char *path, au_hrtf *hrtf) {
-    AU_TRY(au_blame(read_file(arena, path, (au_sofa_options){0}, hrtf, &hrtf->warnings), path));
+    AU_TRY(au_error_context(read_file(arena, path, (au_sofa_options){0}, hrtf, &hrtf->warnings), path));
     return hrtf->receivers == 1 ? au_list_add(arena, &hrtf->warnings, "has 1 receiver; only the PINN takes one ear")
                                 : AU_OK;
 }
 
 au_status au_sofa_read_with(au_arena *arena, const char *path, au_sofa_options options, au_hrtf *hrtf) {
     au_list faults = {0};
-    AU_TRY(au_blame(read_file(arena, path, options, hrtf, &faults), path));
+    AU_TRY(au_error_context(read_file(arena, path, options, hrtf, &faults), path));
     if (faults.count) return au_fail("%s: %s", path, (const char *)faults.items[0]);
     for (int i = 0; i < hrtf->warnings.count; i++) au_warn("%s: %s", path, (const char *)hrtf->warnings.items[i]);
     return AU_OK;
@@ -301,7 +301,7 @@ au_status au_sofa_read(au_arena *arena, const char *path, au_hrtf *hrtf) {
 
 au_status au_sofa_read_directions(au_arena *arena, const char *path, au_directions *directions) {
     au_hrtf hrtf;
-    AU_TRY(au_blame(read_file(arena, path, (au_sofa_options){0}, &hrtf, NULL), path));
+    AU_TRY(au_error_context(read_file(arena, path, (au_sofa_options){0}, &hrtf, NULL), path));
     *directions = hrtf.directions;
     return AU_OK;
 }

@@ -2,6 +2,7 @@
 #include "data/sofa.h"
 #include "include/auricle_version.h"
 
+#undef I /* libmysofa has a field of that name */
 #include <mysofa.h>
 #include <netcdf.h>
 #include <string.h>

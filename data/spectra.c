@@ -1,37 +1,37 @@
 #include "data/spectra.h"
 
-#include "data/barycentric.h"
-#include "data/signal.h"
+#include "sphere/barycentric.h"
+#include "dsp/minimum_phase.h"
 
 static const double USUAL_HEAD_RADIUS = 0.0875;
 
 static au_status allocate(au_arena *arena, au_directions directions, int bins, au_spectra *spectra) {
     *spectra = (au_spectra){directions, bins};
-    AU_ALLOC(arena, spectra->levels, 2L * directions.count * bins);
+    AU_ALLOC(arena, spectra->magnitude_db, 2L * directions.count * bins);
     AU_ALLOC(arena, spectra->delays, 2 * directions.count);
     return AU_OK;
 }
 
 au_status au_spectra_of(au_arena *arena, const au_hrtf *hrtf, au_spectra *spectra) {
     AU_SCOPE(scope);
-    au_synthesiser s;
-    AU_TRY(au_synthesiser_open(&scope, hrtf->samples, &s));
+    au_minimum_phase_plan s;
+    AU_TRY(au_minimum_phase_plan_open(&scope, hrtf->samples, &s));
     AU_TRY(allocate(arena, hrtf->directions, s.exact.bins, spectra));
     for (long i = 0; i < 2L * hrtf->directions.count; i++) {
-        spectra->delays[i] = (float)(hrtf->delays[i] + au_analyse(&s, hrtf->responses + i * hrtf->samples,
-                                                                  spectra->levels + i * spectra->bins));
+        spectra->delays[i] = (float)(hrtf->delays[i] + au_minimum_phase_delay(&s, hrtf->responses + i * hrtf->samples,
+                                                                  spectra->magnitude_db + i * spectra->bins));
     }
     return AU_OK;
 }
 
 au_status au_spectra_interpolate(au_arena *arena, const au_spectra *known, au_directions wanted, au_spectra *spectra) {
     AU_SCOPE(scope);
-    au_blend *blends = NULL;
+    au_barycentric_weights *blends = NULL;
     AU_TRY(au_barycentric(&scope, known->directions, wanted, AU_NEAREST_THREE, &blends));
     AU_TRY(allocate(arena, wanted, known->bins, spectra));
     for (long d = 0; d < wanted.count; d++) {
-        au_blend_rows(blends[d], known->levels, 2L * known->bins, spectra->levels + 2 * d * known->bins);
-        au_blend_rows(blends[d], known->delays, 2, spectra->delays + 2 * d);
+        au_barycentric_interpolate(blends[d], known->magnitude_db, 2L * known->bins, spectra->magnitude_db + 2 * d * known->bins);
+        au_barycentric_interpolate(blends[d], known->delays, 2, spectra->delays + 2 * d);
     }
     return AU_OK;
 }
@@ -58,8 +58,8 @@ void au_spectra_model_delays(const au_spectra *known, double rate, bool fit, au_
 
 au_status au_spectra_to_hrtf(au_arena *arena, const au_spectra *spectra, const au_hrtf *model, au_hrtf *hrtf) {
     AU_SCOPE(scope);
-    au_synthesiser s;
-    AU_TRY(au_synthesiser_open(&scope, model->samples, &s));
+    au_minimum_phase_plan s;
+    AU_TRY(au_minimum_phase_plan_open(&scope, model->samples, &s));
     AU_TRY(au_hrtf_like(arena, model, spectra->directions, hrtf));
     long count = 2L * spectra->directions.count;
     double earliest = INFINITY, latest = -INFINITY;
@@ -73,7 +73,7 @@ au_status au_spectra_to_hrtf(au_arena *arena, const au_spectra *spectra, const a
     for (long i = 0; i < count; i++) {
         double delay = spectra->delays[i] - removed, excess = fmax(0, ceil(delay - 1.5 * room));
         hrtf->delays[i] = fmax(removed, 0) + excess;
-        au_synthesise(&s, spectra->levels + i * spectra->bins, delay - excess, hrtf->responses + i * hrtf->samples);
+        au_minimum_phase_response(&s, spectra->magnitude_db + i * spectra->bins, delay - excess, hrtf->responses + i * hrtf->samples);
     }
     return AU_OK;
 }

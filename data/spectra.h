@@ -7,7 +7,7 @@
 typedef struct {
     au_directions directions;
     int bins;      /* of an FFT at the responses' own length */
-    float *levels; /* [directions, 2, bins], dB */
+    float *magnitude_db; /* [directions, 2, bins], dB */
     float *delays; /* [directions, 2], samples, with Data.Delay included */
 } au_spectra;
 

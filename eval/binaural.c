@@ -1,12 +1,12 @@
 #include "eval/binaural.h"
 
 #include "data/audio.h"
-#include "data/fft.h"
+#include "dsp/fft.h"
 
 #include <math.h>
 
 static const double CUE_SECONDS = 0.1, CUE_HIGHEST_HZ = 3000, LONGEST_ITD = 1e-3, QUIET = 1e-3, LOUD_BIN = 0.2;
-enum { MOST_FRAMES = 500000000 };
+enum { MAX_FRAMES = 500000000 };
 
 typedef struct {
     const float *signals[2];
@@ -65,8 +65,8 @@ static double time_difference(const au_fft *left, const au_fft *right, int rate)
     int size = right->size, reach = (int)(LONGEST_ITD * rate), peak = size;
     const double *c = right->time;
     for (int lag = size - reach; lag <= size + reach; lag++) peak = c[lag % size] > c[peak % size] ? lag : peak;
-    double before = c[(peak - 1) % size], after = c[(peak + 1) % size], bend = before - 2 * c[peak % size] + after;
-    return 1e6 * (peak - size + (bend < 0 ? AU_CLAMP((before - after) / (2 * bend), -0.5, 0.5) : 0)) / rate;
+    double before = c[(peak - 1) % size], after = c[(peak + 1) % size], curvature = before - 2 * c[peak % size] + after;
+    return 1e6 * (peak - size + (curvature < 0 ? AU_CLAMP((before - after) / (2 * curvature), -0.5, 0.5) : 0)) / rate;
 }
 
 static au_status score_cues(au_arena *arena, const pair *p, double power, au_binaural_scores *scores) {
@@ -116,10 +116,10 @@ au_status au_binaural_score_files(au_arena *arena, const char *reference, const 
         return au_fail("%s is at %d Hz and %s at %d Hz; expected one rate", a.path, a.rate, b.path, b.rate);
     if (a.frames != b.frames)
         return au_fail("%s has %ld samples and %s has %ld; expected one length", a.path, a.frames, b.path, b.frames);
-    if (a.frames > MOST_FRAMES)
-        return au_fail("%s: has %ld samples, over the limit of %d", a.path, a.frames, MOST_FRAMES);
+    if (a.frames > MAX_FRAMES)
+        return au_fail("%s: has %ld samples, over the limit of %d", a.path, a.frames, MAX_FRAMES);
     AU_NEW(&scope, float, samples, 4 * a.frames);
     AU_TRY(au_audio_read(&a, 0, a.frames, samples));
     AU_TRY(au_audio_read(&b, 0, a.frames, samples + 2 * a.frames));
-    return au_blame(au_binaural_score(arena, samples, samples + 2 * a.frames, a.frames, a.rate, scores), reference);
+    return au_error_context(au_binaural_score(arena, samples, samples + 2 * a.frames, a.frames, a.rate, scores), reference);
 }

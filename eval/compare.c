@@ -25,7 +25,7 @@ static au_status compare_audio(au_comparison files, cJSON *scores, au_string *pa
     cJSON_AddNumberToObject(scores, "magnitude_error", s.magnitude_error);
     cJSON_AddNumberToObject(scores, "phase_error", s.phase_error);
     if (page) tabulate(page, scores);
-    return page ? au_picture_cues(page, &s) : AU_OK;
+    return page ? au_plot_cues(page, &s) : AU_OK;
 }
 
 static au_status compare_transfer(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded,
@@ -70,5 +70,5 @@ au_status au_compare(au_comparison files, cJSON *scores, au_string *page) {
     if (transfer) AU_TRY(compare_transfer(&reference, &estimate, excluded, scores, page));
     if (!transfer || au_can_be_responses(&reference)) AU_TRY(compare_responses(reference, estimate, excluded, scores));
     if (page) tabulate(page, scores);
-    return page ? au_picture_hrtfs(page, &reference, &estimate, excluded) : AU_OK;
+    return page ? au_plot_hrtfs(page, &reference, &estimate, excluded) : AU_OK;
 }

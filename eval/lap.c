@@ -1,18 +1,18 @@
 #include "eval/lap.h"
 
-#include "data/itd.h"
-#include "data/signal.h"
+#include "dsp/itd.h"
 #include "eval/match.h"
 #include "eval/psd.h"
+#include "dsp/decibels.h"
 
 /* Fills levels: [2, bins] from bin `first`, and returns the level difference between the ears in dB. */
-static double measure_levels(const au_fft *fft, const au_hrtf *hrtf, int direction, int first, int bins,
-                             float *levels) {
+static double measure_magnitudes(const au_fft *fft, const au_hrtf *hrtf, int direction, int first, int bins,
+                             float *magnitude_db) {
     double energy[2] = {0, 0};
     for (int ear = 0; ear < 2; ear++) {
         au_fft_of(fft, au_response(hrtf, direction, ear), hrtf->samples);
         for (int n = 0; n < fft->size; n++) energy[ear] += fft->time[n] * fft->time[n];
-        for (int k = 0; k < bins; k++) levels[ear * bins + k] = au_to_decibels(cabs(fft->spectrum[first + k]));
+        for (int k = 0; k < bins; k++) magnitude_db[ear * bins + k] = au_to_decibels(cabs(fft->spectrum[first + k]));
     }
     return 10 * log10(energy[0] / energy[1]);
 }
@@ -45,23 +45,23 @@ au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_dir
     int first = (int)ceil(20 * size / reference->rate),
         bins = AU_MIN((int)(20000.0 * size / reference->rate), (size - 1) / 2) - first + 1;
     if (bins < 1) return au_fail("%s: too short to have a frequency bin from 20 Hz to 20 kHz", reference->path);
-    au_itd_meter w;
-    AU_TRY(au_itd_meter_open(&scope, size, &w));
+    au_itd_estimator w;
+    AU_TRY(au_itd_estimator_open(&scope, size, &w));
 
     au_lap_scores sum = {0};
     int *matches = NULL;
     AU_TRY(au_match_directions(&scope, reference, estimate, excluded, &matches, &sum.directions));
     long size_of_set = 2L * bins * sum.directions;
     AU_NEW(&scope, float, all, 2 * size_of_set);
-    float *levels = all;
+    float *magnitude_db = all;
     for (int d = 0; d < reference->directions.count; d++) {
         int match = matches[d];
         if (match < 0) continue;
-        sum.ild_db += fabs(measure_levels(&w.own, reference, d, first, bins, levels) -
-                           measure_levels(&w.own, estimate, match, first, bins, levels + size_of_set));
-        sum.lsd_db += au_spectral_distance(levels, levels + size_of_set, 2, bins);
-        sum.itd_us += 1e6 * fabs(au_measure_itd(&w, reference, d, false) - au_measure_itd(&w, estimate, match, false));
-        levels += 2L * bins;
+        sum.ild_db += fabs(measure_magnitudes(&w.own, reference, d, first, bins, magnitude_db) -
+                           measure_magnitudes(&w.own, estimate, match, first, bins, magnitude_db + size_of_set));
+        sum.lsd_db += au_spectral_distance(magnitude_db, magnitude_db + size_of_set, 2, bins);
+        sum.itd_us += 1e6 * fabs(au_hrtf_itd(&w, reference, d, false) - au_hrtf_itd(&w, estimate, match, false));
+        magnitude_db += 2L * bins;
     }
     *scores = (au_lap_scores){sum.lsd_db / sum.directions, sum.ild_db / sum.directions, sum.itd_us / sum.directions,
                               sum.directions};

@@ -1,9 +1,9 @@
 #include "eval/pictures.h"
 
-#include "data/signal.h"
 #include "data/transfer.h"
+#include "dsp/decibels.h"
 
-enum { MAP_ROWS = 72, MOST_COLUMNS = 110, SPHERE_COLUMNS = 90, SPHERE_ROWS = 45 };
+enum { MAP_ROWS = 72, MAX_COLUMNS = 110, SPHERE_COLUMNS = 90, SPHERE_ROWS = 45 };
 static const double BLANK_BEYOND = 12 * AU_DEGREE;
 
 /* Both as transfer functions, with the frequencies that are shown. */
@@ -57,7 +57,7 @@ static au_status draw_spectra(au_string *page, const comparison *c) {
 }
 
 static au_status draw_median_plane(au_string *page, const comparison *c) {
-    int columns = AU_MIN(c->count, MOST_COLUMNS), size = MAP_ROWS * columns;
+    int columns = AU_MIN(c->count, MAX_COLUMNS), size = MAP_ROWS * columns;
     double low = c->sides[0].frequencies[c->first], high = c->sides[0].frequencies[c->first + c->count - 1],
            top = -INFINITY;
     double half = c->count > 1 ? (high - low) / (2 * (columns - 1)) : 500;
@@ -120,7 +120,7 @@ static au_status draw_sphere(au_string *page, const comparison *c, au_directions
     return AU_OK;
 }
 
-au_status au_picture_hrtfs(au_string *page, const au_hrtf *reference, const au_hrtf *estimate, au_directions inputs) {
+au_status au_plot_hrtfs(au_string *page, const au_hrtf *reference, const au_hrtf *estimate, au_directions inputs) {
     AU_SCOPE(scope);
     comparison c = {0};
     AU_TRY(au_to_transfer(&scope, reference, &c.sides[0]));
@@ -136,7 +136,7 @@ au_status au_picture_hrtfs(au_string *page, const au_hrtf *reference, const au_h
     return draw_sphere(page, &c, inputs);
 }
 
-au_status au_picture_cues(au_string *page, const au_binaural_scores *s) {
+au_status au_plot_cues(au_string *page, const au_binaural_scores *s) {
     enum { MOST = 4000 };
     long step = AU_CEIL_DIV(s->cue_count + 1, MOST), room = 2L * MOST;
     int count = 0;

@@ -7,9 +7,9 @@
 #include "eval/plot.h"
 
 /* Spectra, median-plane maps and the error over the sphere, at the estimate's directions. `inputs` are marked. */
-au_status au_picture_hrtfs(au_string *page, const au_hrtf *reference, const au_hrtf *estimate, au_directions inputs);
+au_status au_plot_hrtfs(au_string *page, const au_hrtf *reference, const au_hrtf *estimate, au_directions inputs);
 
 /* ITD and ILD over time. */
-au_status au_picture_cues(au_string *page, const au_binaural_scores *scores);
+au_status au_plot_cues(au_string *page, const au_binaural_scores *scores);
 
 #endif

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-enum { BANDS = 30, CONTOURS = 91, LISTENING_DB = 75, MOST_VALUES = 400000 };
+enum { BANDS = 30, CONTOURS = 91, LISTENING_DB = 75, MAX_VALUES = 400000 };
 
 /* ISO 226:2003: the frequency, the exponent, the transfer level and the threshold. 20 Hz is repeated at 20 kHz. */
 // clang-format off
@@ -58,7 +58,7 @@ static double difference(const listening *l, long step, double gain) {
 au_status au_perceptual_difference(const float *reference, const float *estimate, long rows, int bins, double first_hz,
                                    double spacing_hz, double *sones) {
     AU_SCOPE(scope);
-    listening l = {estimate, rows, AU_CEIL_DIV(rows * bins, MOST_VALUES) | 1, bins};
+    listening l = {estimate, rows, AU_CEIL_DIV(rows * bins, MAX_VALUES) | 1, bins};
     AU_ALLOC(&scope, l.excess, bins * CONTOURS);
     AU_ALLOC(&scope, l.weights, bins);
     AU_ALLOC(&scope, l.loudness, rows * bins);

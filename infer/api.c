@@ -50,9 +50,9 @@ int au_upsample_file(au_trained *model, const char *input, const char *grid, con
 }
 
 static au_status directions_of(au_arena *arena, const au_responses *r, const char *which, au_directions *directions) {
-    if (r->count < 1 || r->count > AU_MOST_DIRECTIONS || !r->directions || !r->responses)
+    if (r->count < 1 || r->count > AU_MAX_DIRECTIONS || !r->directions || !r->responses)
         return au_fail("%s: has %d directions, expected 1 to %d with their angles and responses", which, r->count,
-                       AU_MOST_DIRECTIONS);
+                       AU_MAX_DIRECTIONS);
     directions->count = r->count;
     AU_ALLOC(arena, directions->at, r->count);
     for (long d = 0; d < r->count; d++) {
@@ -68,9 +68,9 @@ static au_status directions_of(au_arena *arena, const au_responses *r, const cha
 int au_upsample_arrays(au_trained *model, double sample_rate, int samples, const au_responses *known,
                        const au_responses *wanted) {
     AU_SCOPE(scope);
-    if (!(sample_rate >= 4000 && sample_rate <= 768000) || samples < 8 || samples > AU_MOST_SAMPLES)
+    if (!(sample_rate >= 4000 && sample_rate <= 768000) || samples < 8 || samples > AU_MAX_SAMPLES)
         return au_fail("found %d samples at %g Hz, expected 8 to %d at 4000 to 768000 Hz", samples, sample_rate,
-                       AU_MOST_SAMPLES);
+                       AU_MAX_SAMPLES);
     au_hrtf form = {.path = "the known responses",
                     .distances = &(double){1},
                     .receivers = 2,
@@ -123,6 +123,6 @@ void au_stream_render(au_stream *stream, const float *mono, int frames, const fl
     au_pose poses[2] = {AU_POSE_AT_REST, AU_POSE_AT_REST};
     memcpy(&poses[0], source, sizeof(au_pose));
     if (listener) memcpy(&poses[1], listener, sizeof(au_pose));
-    au_placement placement = au_place(poses[0], poses[1]);
-    au_block_stream_run(&stream->blocks, mono, frames, &placement, stereo);
+    au_relative_pose relative_pose = au_to_head_frame(poses[0], poses[1]);
+    au_block_stream_run(&stream->blocks, mono, frames, &relative_pose, stereo);
 }

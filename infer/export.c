@@ -36,8 +36,8 @@ au_status au_export(au_model *model, const char *path) {
     au_list metadata = {0}, weights = {0};
     AU_TRY(au_defer(&scope, clear_tape, model->tape));
     if (au_has_suffix(path, ".onnx")) {
-        au_port ports[AU_MOST_PORTS];
-        au_tensor *tensors[AU_MOST_PORTS] = {0};
+        au_port ports[AU_MAX_PORTS];
+        au_tensor *tensors[AU_MAX_PORTS] = {0};
         int count = 0;
         AU_TRY(describe(&scope, model, "Auricle ONNX graph", &metadata));
         AU_TRY(run_example(model, 2, ports, tensors, &count));
@@ -55,8 +55,8 @@ au_status au_export(au_model *model, const char *path) {
 
 au_status au_export_example(au_model *model, const char *path) {
     AU_SCOPE(scope);
-    au_port ports[AU_MOST_PORTS];
-    au_tensor *tensors[AU_MOST_PORTS] = {0};
+    au_port ports[AU_MAX_PORTS];
+    au_tensor *tensors[AU_MAX_PORTS] = {0};
     au_list metadata = {0};
     int count = 0;
     AU_TRY(au_defer(&scope, clear_tape, model->tape));

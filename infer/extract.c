@@ -1,14 +1,16 @@
 #include "infer/extract.h"
 
 #include "base/log.h"
-#include "data/clips.h"
-#include "data/levels.h"
-#include "data/signal.h"
+#include "base/random.h"
+#include "data/recording.h"
+#include "data/magnitudes.h"
 #include "data/spectra.h"
+#include "dsp/decibels.h"
+#include "data/propagation.h"
 
-enum { FRAME_TICKS = 4, WARM_TICKS = 4, PROBE_TICKS = 20, RUN_TICKS = 240, SAMPLES = 256, BINS = SAMPLES / 2 + 1 };
-static const double LEAST_DISTANCE = 0.3; /* metres */
-static const double LEAST_POWER = 0.5;    /* of a bin, relative to the mean of its band */
+enum { FRAME_POSES = 4, WARM_UP_POSES = 4, PROBE_POSES = 20, RUN_POSES = 240, SAMPLES = 256, BINS = SAMPLES / 2 + 1 };
+static const double MIN_DISTANCE = 0.3; /* metres */
+static const double MIN_POWER = 0.5;    /* of a bin, relative to the mean of its band */
 
 typedef struct {
     au_extraction how;
@@ -20,7 +22,7 @@ typedef struct {
 
 static au_status open_estimator(au_arena *arena, au_extraction how, int rate, estimator *e) {
     *e = (estimator){how, rate};
-    AU_TRY(au_fft_open(arena, FRAME_TICKS * rate / AU_POSE_RATE, &e->fft));
+    AU_TRY(au_fft_open(arena, FRAME_POSES * rate / AU_POSE_RATE, &e->fft));
     AU_ALLOC(arena, e->powers, 3 * e->fft.bins);
     AU_ALLOC(arena, e->sums, 3L * BINS * how.grid.count);
     return AU_OK;
@@ -44,7 +46,7 @@ static void count_frame(const estimator *e, int direction) {
         double mean = 0, *sums = e->sums + 3 * ((long)direction * BINS + k);
         for (int i = first; i < end; i++) mean += e->powers[i] / (end - first);
         for (int i = first; i < end; i++) {
-            if (e->powers[i] <= LEAST_POWER * mean + 1e-10) continue;
+            if (e->powers[i] <= MIN_POWER * mean + 1e-10) continue;
             sums[0]++, sums[1] += e->powers[bins + i] / e->powers[i], sums[2] += e->powers[2 * bins + i] / e->powers[i];
         }
     }
@@ -53,16 +55,16 @@ static void count_frame(const estimator *e, int direction) {
 /* The mono sound is first carried to the head, which takes the place of the paper's factor of r². */
 static void propagate_clip(au_propagation *p, const au_clip *clip) {
     au_propagation_clear(p);
-    for (long t = 0; t < clip->ticks; t++)
-        au_propagate(p, clip->mono + t * clip->tick, clip->placements[t].distance, clip->mono + t * clip->tick);
+    for (long t = 0; t < clip->pose_count; t++)
+        au_propagate(p, clip->mono + t * clip->samples_per_pose, clip->relative_poses[t].distance, clip->mono + t * clip->samples_per_pose);
 }
 
 /* Adds `sign` times each ear's mean power over the directions, in dB, to field: [2, BINS]. */
-static void add_diffuse_field(const float *levels, int count, int bins, float sign, float *field) {
+static void add_diffuse_field(const float *magnitude_db, int count, int bins, float sign, float *field) {
     for (int i = 0; i < 2 * BINS; i++) {
         double power = 0;
         for (long d = 0; d < count; d++)
-            power += pow(10, levels[(2 * d + i / BINS) * bins + AU_MAX(i % BINS - (BINS - bins), 0)] / 10) / count;
+            power += pow(10, magnitude_db[(2 * d + i / BINS) * bins + AU_MAX(i % BINS - (BINS - bins), 0)] / 10) / count;
         field[i] += sign * (float)(10 * log10(power));
     }
 }
@@ -70,32 +72,32 @@ static void add_diffuse_field(const float *levels, int count, int bins, float si
 static au_status equalise(const estimator *e, au_spectra *spectra) {
     AU_SCOPE(scope);
     float field[2 * BINS] = {0};
-    add_diffuse_field(spectra->levels, spectra->directions.count, BINS, -1, field);
+    add_diffuse_field(spectra->magnitude_db, spectra->directions.count, BINS, -1, field);
     if (e->how.reference) {
         au_features features = {e->rate, BINS - 1};
-        AU_NEW(&scope, float, values, au_levels_size(features, e->how.reference->directions.count));
-        AU_TRY(au_levels_extract(e->how.reference, features, values));
-        add_diffuse_field(au_levels_view(features, values).levels, e->how.reference->directions.count, BINS - 1, 1,
+        AU_NEW(&scope, float, values, au_magnitudes_size(features, e->how.reference->directions.count));
+        AU_TRY(au_magnitudes_extract(e->how.reference, features, values));
+        add_diffuse_field(au_magnitudes_view(features, values).magnitude_db, e->how.reference->directions.count, BINS - 1, 1,
                           field);
     }
-    for (long i = 0; i < 2L * BINS * spectra->directions.count; i++) spectra->levels[i] += field[i % (2L * BINS)];
+    for (long i = 0; i < 2L * BINS * spectra->directions.count; i++) spectra->magnitude_db[i] += field[i % (2L * BINS)];
     return AU_OK;
 }
 
 static au_status finish(au_arena *arena, const estimator *e, au_hrtf *hrtf) {
     au_spectra spectra = {.bins = BINS};
     AU_ALLOC(arena, spectra.directions.at, e->how.grid.count);
-    AU_ALLOC(arena, spectra.levels, 2L * BINS * e->how.grid.count);
+    AU_ALLOC(arena, spectra.magnitude_db, 2L * BINS * e->how.grid.count);
     AU_ALLOC(arena, spectra.delays, 2L * e->how.grid.count);
     for (long d = 0; d < e->how.grid.count; d++) {
-        float *levels = spectra.levels + 2L * BINS * spectra.directions.count;
+        float *magnitude_db = spectra.magnitude_db + 2L * BINS * spectra.directions.count;
         int heard = 0;
         for (int k = 0; k < BINS; k++) {
             const double *sums = e->sums + 3 * (d * BINS + k);
             heard += sums[0] > 0;
             for (int ear = 0; ear < 2; ear++)
-                levels[ear * BINS + k] = sums[0] > 0 ? au_to_decibels(sqrt(sums[1 + ear] / sums[0]))
-                                         : k         ? levels[ear * BINS + k - 1]
+                magnitude_db[ear * BINS + k] = sums[0] > 0 ? au_to_decibels(sqrt(sums[1 + ear] / sums[0]))
+                                         : k         ? magnitude_db[ear * BINS + k - 1]
                                                      : 0;
         }
         if (heard) spectra.directions.at[spectra.directions.count++] = e->how.grid.at[d];
@@ -121,21 +123,21 @@ au_status au_extract_from_renderer(au_arena *arena, au_renderer renderer, au_ext
     au_clip clip;
     au_propagation propagation;
     AU_TRY(open_estimator(&scope, how, renderer.rate, &e));
-    AU_TRY(au_clip_open(&scope, renderer.rate, PROBE_TICKS + AU_CEIL_DIV(renderer.latency, renderer.tick), &clip));
+    AU_TRY(au_clip_open(&scope, renderer.rate, PROBE_POSES + AU_CEIL_DIV(renderer.latency, renderer.samples_per_pose), &clip));
     AU_TRY(au_propagation_open(&scope, renderer.rate, &propagation));
     for (int d = 0; d < how.grid.count; d++) {
         au_progress("probing", d, how.grid.count);
         au_rng rng = au_rng_for(0, "probe", (uint64_t)d);
-        au_rng_normals(&rng, clip.mono, (long)clip.ticks * clip.tick, 0.05f);
+        au_rng_normals(&rng, clip.mono, (long)clip.pose_count * clip.samples_per_pose, 0.05f);
         renderer.clear(renderer.state);
-        for (long t = 0; t < clip.ticks; t++) {
-            clip.placements[t] = au_place(au_pose_towards(how.grid.at[d], 1), AU_POSE_AT_REST);
-            renderer.run(renderer.state, clip.mono + t * clip.tick, &clip.placements[t],
-                         clip.binaural + 2 * t * clip.tick);
+        for (long t = 0; t < clip.pose_count; t++) {
+            clip.relative_poses[t] = au_to_head_frame(au_pose_towards(how.grid.at[d], 1), AU_POSE_AT_REST);
+            renderer.run(renderer.state, clip.mono + t * clip.samples_per_pose, &clip.relative_poses[t],
+                         clip.binaural + 2 * t * clip.samples_per_pose);
         }
         propagate_clip(&propagation, &clip);
-        for (long t = WARM_TICKS; t + FRAME_TICKS <= PROBE_TICKS; t += FRAME_TICKS / 2) {
-            measure_frame(&e, clip.mono + t * clip.tick, clip.binaural + 2 * (t * clip.tick + renderer.latency));
+        for (long t = WARM_UP_POSES; t + FRAME_POSES <= PROBE_POSES; t += FRAME_POSES / 2) {
+            measure_frame(&e, clip.mono + t * clip.samples_per_pose, clip.binaural + 2 * (t * clip.samples_per_pose + renderer.latency));
             count_frame(&e, d);
         }
     }
@@ -147,17 +149,17 @@ static au_status listen(const estimator *e, const au_recording *recording) {
     AU_SCOPE(scope);
     au_clip clip;
     au_propagation propagation;
-    AU_TRY(au_clip_open(&scope, e->rate, WARM_TICKS + RUN_TICKS + FRAME_TICKS, &clip));
+    AU_TRY(au_clip_open(&scope, e->rate, WARM_UP_POSES + RUN_POSES + FRAME_POSES, &clip));
     AU_TRY(au_propagation_open(&scope, e->rate, &propagation));
-    for (long first = 0; first < recording->ticks; first += RUN_TICKS) {
-        AU_TRY(au_recording_read(recording, first - WARM_TICKS, &clip));
+    for (long first = 0; first < recording->pose_count; first += RUN_POSES) {
+        AU_TRY(au_recording_read(recording, first - WARM_UP_POSES, &clip));
         propagate_clip(&propagation, &clip);
-        for (long t = WARM_TICKS;
-             t < WARM_TICKS + RUN_TICKS && first + t - WARM_TICKS + FRAME_TICKS <= recording->ticks;
-             t += FRAME_TICKS / 2) {
-            const au_placement *p = &clip.placements[t + FRAME_TICKS / 2 - 1];
-            measure_frame(e, clip.mono + t * clip.tick, clip.binaural + 2 * t * clip.tick);
-            for (int d = 0; p->distance > LEAST_DISTANCE && d < e->how.grid.count; d++) {
+        for (long t = WARM_UP_POSES;
+             t < WARM_UP_POSES + RUN_POSES && first + t - WARM_UP_POSES + FRAME_POSES <= recording->pose_count;
+             t += FRAME_POSES / 2) {
+            const au_relative_pose *p = &clip.relative_poses[t + FRAME_POSES / 2 - 1];
+            measure_frame(e, clip.mono + t * clip.samples_per_pose, clip.binaural + 2 * t * clip.samples_per_pose);
+            for (int d = 0; p->distance > MIN_DISTANCE && d < e->how.grid.count; d++) {
                 if (au_dot(p->direction, e->how.grid.at[d]) > cos(e->how.reach)) count_frame(e, d);
             }
         }
@@ -178,5 +180,5 @@ au_status au_extract_from_recordings(au_arena *arena, const char *folder, au_ext
             return au_fail("%s is at %d Hz and %s at %d Hz; expected one rate", first->mono, e.rate, r->mono, r->rate);
         AU_TRY(listen(&e, r));
     }
-    return au_blame(finish(arena, &e, hrtf), folder);
+    return au_error_context(finish(arena, &e, hrtf), folder);
 }

@@ -2,6 +2,7 @@
 #ifndef AU_INFER_EXTRACT_H
 #define AU_INFER_EXTRACT_H
 
+#include "data/hrtf.h"
 #include "data/renderer.h"
 
 typedef struct {

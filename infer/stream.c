@@ -6,20 +6,20 @@
 #include <string.h>
 
 au_status au_block_stream_open(au_arena *arena, au_renderer renderer, au_block_stream *s) {
-    *s = (au_block_stream){renderer, renderer.latency + renderer.tick};
-    AU_ALLOC(arena, s->mono, renderer.tick);
-    AU_ALLOC(arena, s->stereo, 2 * renderer.tick);
+    *s = (au_block_stream){renderer, renderer.latency + renderer.samples_per_pose};
+    AU_ALLOC(arena, s->mono, renderer.samples_per_pose);
+    AU_ALLOC(arena, s->stereo, 2 * renderer.samples_per_pose);
     return AU_OK;
 }
 
-void au_block_stream_run(au_block_stream *s, const float *mono, long count, const au_placement *placement,
+void au_block_stream_run(au_block_stream *s, const float *mono, long count, const au_relative_pose *relative_pose,
                          float *stereo) {
     for (long run = 0; count > 0; count -= run, mono += run, stereo += 2 * run) {
-        run = AU_MIN(count, s->renderer.tick - s->filled);
+        run = AU_MIN(count, s->renderer.samples_per_pose - s->filled);
         memcpy(s->mono + s->filled, mono, (size_t)run * sizeof(float));
         memcpy(stereo, s->stereo + 2L * s->filled, 2 * (size_t)run * sizeof(float));
-        s->filled = (s->filled + (int)run) % s->renderer.tick;
-        if (!s->filled) s->renderer.run(s->renderer.state, s->mono, placement, s->stereo);
+        s->filled = (s->filled + (int)run) % s->renderer.samples_per_pose;
+        if (!s->filled) s->renderer.run(s->renderer.state, s->mono, relative_pose, s->stereo);
     }
 }
 
@@ -29,7 +29,7 @@ typedef struct {
     au_render_job job;
     au_audio input;
     au_pose_reader poses[2];
-    au_placement placement;
+    au_relative_pose relative_pose;
     au_block_stream stream;
     au_audio_writer *writer;
     long written;
@@ -37,7 +37,7 @@ typedef struct {
     float peak;
 } rendering;
 
-static au_status next_placement(rendering *r) {
+static au_status next_relative_pose(rendering *r) {
     au_pose source, listener = AU_POSE_AT_REST;
     AU_TRY(au_pose_next(&r->poses[0], &source));
     if (r->job.listener) AU_TRY(au_pose_next(&r->poses[1], &listener));
@@ -45,16 +45,16 @@ static au_status next_placement(rendering *r) {
     if (to[0] == from[0] && to[1] == from[1] && to[2] == from[2])
         return au_fail("%s:%d: the source is at the listener, so it has no direction", r->job.source,
                        r->poses[0].table.line);
-    r->placement = au_place(source, listener);
+    r->relative_pose = au_to_head_frame(source, listener);
     return AU_OK;
 }
 
 /* Blocks are cut where a new pose begins. */
 static au_status render_chunk(rendering *r, const float *mono, long count, float *stereo) {
     for (long done = 0, run = 0; done < count; done += run) {
-        if (!r->stream.filled) AU_TRY(next_placement(r));
-        run = AU_MIN(AU_MIN(count - done, r->job.block), r->stream.renderer.tick - r->stream.filled);
-        au_block_stream_run(&r->stream, mono + done, run, &r->placement, stereo + 2 * done);
+        if (!r->stream.filled) AU_TRY(next_relative_pose(r));
+        run = AU_MIN(AU_MIN(count - done, r->job.block), r->stream.renderer.samples_per_pose - r->stream.filled);
+        au_block_stream_run(&r->stream, mono + done, run, &r->relative_pose, stereo + 2 * done);
     }
     return AU_OK;
 }
@@ -82,7 +82,7 @@ static au_status open_inputs(au_arena *arena, rendering *r) {
         AU_TRY(au_pose_open(arena, i ? r->job.listener : r->job.source, &r->poses[i]));
         AU_TRY(au_pose_check_length(&r->poses[i], r->job.mono, (double)r->input.frames / r->input.rate, false));
     }
-    return next_placement(r); /* a tick is given the pose at its end, so the first row only starts the path */
+    return next_relative_pose(r); /* a tick is given the pose at its end, so the first row only starts the path */
 }
 
 au_status au_render_file(au_renderer renderer, au_render_job job) {

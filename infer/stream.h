@@ -14,7 +14,7 @@ typedef struct {
 au_status au_block_stream_open(au_arena *arena, au_renderer renderer, au_block_stream *stream);
 
 /* mono: [count] -> stereo: [count, 2]. Each tick takes the placement of the block that completes it. */
-void au_block_stream_run(au_block_stream *stream, const float *mono, long count, const au_placement *placement,
+void au_block_stream_run(au_block_stream *stream, const float *mono, long count, const au_relative_pose *relative_pose,
                          float *stereo);
 
 typedef struct {

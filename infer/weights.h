@@ -10,7 +10,7 @@ enum { AU_CHECKPOINT_VERSION = 1 };
 
 /* For au_installed_path. */
 #define AU_SHIPPED_MODEL "share/auricle/weights/anygrid.safetensors"
-enum { AU_MOST_FOR_SHIPPED_MODEL = 500 };
+enum { AU_MAX_FOR_SHIPPED_MODEL = 500 };
 
 /* `path` is a checkpoint, or a run folder, which means its best one. The config comes back unresolved. */
 au_status au_checkpoint_open(au_arena *arena, const char *path, au_store **store, au_config *config);

@@ -18,7 +18,7 @@ typedef struct {
     bool present;
 } instruction_set;
 
-enum { MOST_SETS = 3 };
+enum { MAX_SETS = 3 };
 
 static int list_sets(instruction_set *sets) {
     int count = 0;
@@ -32,8 +32,8 @@ static int list_sets(instruction_set *sets) {
 }
 
 const char *const *au_cpu_instruction_sets(void) {
-    static _Thread_local const char *names[MOST_SETS + 1];
-    instruction_set sets[MOST_SETS];
+    static _Thread_local const char *names[MAX_SETS + 1];
+    instruction_set sets[MAX_SETS];
     for (int i = 0, count = list_sets(sets), found = 0; i < count; i++) {
         if (sets[i].present) names[found++] = sets[i].name;
     }
@@ -41,7 +41,7 @@ const char *const *au_cpu_instruction_sets(void) {
 }
 
 static au_status open_cpu(const char *set, au_device **device) {
-    instruction_set sets[MOST_SETS];
+    instruction_set sets[MAX_SETS];
     for (int i = 0, count = list_sets(sets); i < count; i++) {
         if (sets[i].present && (!set || !strcmp(set, sets[i].name)))
             return au_host_open(sets[i].name, sets[i].fill_table, device);
@@ -84,7 +84,7 @@ static au_status open_named(const char *name, au_device **device) {
     AU_TRY(au_device_check_name(name));
     if (!strcmp(name, "ref")) return au_host_open("reference", NULL, device);
     if (!strncmp(name, "cuda", 4))
-        return au_blame(open_cuda(name[4] ? (int)strtol(name + 5, NULL, 10) : 0, device), name);
+        return au_error_context(open_cuda(name[4] ? (int)strtol(name + 5, NULL, 10) : 0, device), name);
     if (!strcmp(name, "auto")) return open_best(device);
     return open_cpu(strncmp(name, "cpu:", 4) ? NULL : name + 4, device);
 }

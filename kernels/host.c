@@ -76,7 +76,7 @@ au_status au_host_open(const char *name, void (*tune)(au_kernels *), au_device *
     au_ref_elementwise(&host->table);
     au_ref_conv(&host->table);
     au_ref_norm(&host->table);
-    au_ref_field(&host->table);
+    au_ref_batched_mlp(&host->table);
     au_ref_sequence(&host->table);
     if (tune) tune(&host->table);
     host->device.kernels = &host->table;

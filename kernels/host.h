@@ -14,7 +14,7 @@ float *au_host_scratch(au_device *device, size_t floats);
 void au_ref_elementwise(au_kernels *table);
 void au_ref_conv(au_kernels *table);
 void au_ref_norm(au_kernels *table);
-void au_ref_field(au_kernels *table);
+void au_ref_batched_mlp(au_kernels *table);
 void au_ref_sequence(au_kernels *table);
 
 void au_cpu_table_avx512(au_kernels *table);

@@ -17,18 +17,18 @@ AU_FORMULA void au_jet_tanh(AU_LANE t, const AU_LANE *z, AU_LANE *a) {
 
 /* The gradient of z, given that of a. It needs a alone, so z is never stored. */
 AU_FORMULA void au_jet_tanh_backward(const AU_LANE *a, const AU_LANE *da, AU_LANE *dz) {
-    AU_LANE slope = 1 - a[0] * a[0], twice = a[0] + a[0], bend = da[4] + da[4], cross = twice * bend;
+    AU_LANE slope = 1 - a[0] * a[0], twice = a[0] + a[0], laplacian = da[4] + da[4], cross = twice * laplacian;
     AU_LANE squares = a[1] * a[1] + a[2] * a[2] + a[3] * a[3];
     AU_LANE through_slope = da[1] * a[1] + da[2] * a[2] + da[3] * a[3] + da[4] * a[4];
-    dz[0] = slope * da[0] - bend * squares - twice * through_slope;
+    dz[0] = slope * da[0] - laplacian * squares - twice * through_slope;
     dz[1] = slope * da[1] - cross * a[1], dz[2] = slope * da[2] - cross * a[2], dz[3] = slope * da[3] - cross * a[3];
     dz[4] = slope * da[4];
 }
 
 /* `bend` is the Laplacian over k². ends: the gradients of the value and the bend, and the loss. */
-AU_FORMULA void au_field_errors(AU_LANE value, AU_LANE bend, AU_LANE goal, AU_LANE data_weight, AU_LANE physics_weight,
+AU_FORMULA void au_mlp_errors(AU_LANE value, AU_LANE laplacian, AU_LANE target, AU_LANE data_weight, AU_LANE physics_weight,
                                 AU_LANE *ends) {
-    AU_LANE miss = value - goal, residual = bend + value;
+    AU_LANE miss = value - target, residual = laplacian + value;
     ends[1] = 2 * physics_weight * residual;
     ends[0] = 2 * data_weight * miss + ends[1];
     ends[2] = data_weight * miss * miss + physics_weight * residual * residual;

@@ -6,12 +6,14 @@
 #ifndef AU_KERNELS_KERNELS_H
 #define AU_KERNELS_KERNELS_H
 
+#include "base/compat.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
 /* A plug-in must have been built against the same table. */
-enum { AU_KERNELS_VERSION = 2, AU_TICKET_BYTES = 128 };
+enum { AU_KERNELS_VERSION = 2, AU_UNIQUE_ID_BYTES = 128 };
 
 typedef struct au_device au_device;
 
@@ -108,26 +110,26 @@ typedef struct {
 /* Small tanh networks of a point in space, each with its own width. All keep their weights as the widest would:
  * rows of (inputs, bias), `width` for each of `depth` layers, and then the output's. */
 enum { AU_PLAN_WIDTH, AU_PLAN_SET, AU_PLAN_SCALE, AU_PLAN_CURVATURE, AU_PLAN_SIZE };
-enum { AU_PLACE_DATA = 3, AU_PLACE_PHYSICS, AU_PLACE_ROWS };
+enum { AU_POINT_DATA_WEIGHT = 3, AU_POINT_PHYSICS_WEIGHT, AU_POINT_ROWS };
 
 typedef struct {
     int networks, points, depth, width;
     /* [networks, AU_PLAN_SIZE]: the width (0 rests), the set of places, and factors on the input and the Laplacian */
     const float *plan;
-    const float *places; /* [sets, AU_PLACE_ROWS, points]: x, y, z, and each point's weight in the two losses */
-    const float *w;      /* [networks, AU_FIELD_WEIGHTS] */
+    AU_RENAMED(const float *coordinates, const float *places); /* [sets, AU_POINT_ROWS, points]: x, y, z, and each point's weight in the two losses */
+    const float *w;      /* [networks, AU_MLP_WEIGHTS] */
 
     /* Any of the rest may be NULL. dw is the gradient of the loss, or of y times dy; it is overwritten. */
-    const float *goals; /* [networks, points] */
+    AU_RENAMED(const float *targets, const float *goals); /* [networks, points] */
     const float *dy;
     float *y;    /* [networks, 2, points]: the value and the Laplacian */
     float *loss; /* [networks] */
     float *dw;
-} au_field;
+} au_batched_mlp;
 
-#define AU_FIELD_ROW(f, layer, unit) \
+#define AU_MLP_ROW(f, layer, unit) \
     ((layer) ? 4L * (f).width + (((layer)-1L) * (f).width + (unit)) * ((f).width + 1) : 4L * (unit))
-#define AU_FIELD_WEIGHTS(f) AU_FIELD_ROW(f, (f).depth, 1)
+#define AU_MLP_WEIGHTS(f) AU_MLP_ROW(f, (f).depth, 1)
 
 typedef struct {
     float rate;              /* over the first moment's bias correction */
@@ -191,7 +193,7 @@ typedef struct {
     void (*norm_backward)(au_device *, const au_norm *, const double *sums, const float *x, const float *dy, float *dx,
                           bool add);
 
-    void (*field)(au_device *, const au_field *);
+    AU_RENAMED(void (*batched_mlp)(au_device *, const au_batched_mlp *), void (*field)(au_device *, const au_batched_mlp *));
 
     void (*hyperconv)(au_device *, const au_hyper *, const float *x, const float *w, float *y);
     void (*hyperconv_backward_input)(au_device *, const au_hyper *, const float *dy, const float *w, float *dx,
@@ -210,8 +212,8 @@ typedef struct {
 
     /* Sums between the GPUs of a team; NULL where the host must carry them. Rank 0 makes a ticket, with which all
      * connect. */
-    void (*invite)(au_device *, char *ticket);
-    void (*connect)(au_device *, const char *ticket, int rank, int size);
+    AU_RENAMED(void (*get_unique_id)(au_device *, char *unique_id), void (*invite)(au_device *, char *));
+    void (*connect)(au_device *, const char *unique_id, int rank, int size);
     void (*sum_over_ranks)(au_device *, void *memory, long count, bool doubles);
 
     /* Floating-point operations a second that the arithmetic units can do, measured now; 0 if unknown. */

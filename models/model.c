@@ -50,11 +50,11 @@ static const au_key COMMON_KEYS[] = {
 };
 // clang-format on
 
-void au_add_figure(au_figures *figures, const char *name, const char *label, double value) {
-    if (figures->count == AU_MOST_FIGURES) return;
-    figures->at[figures->count].name = name;
-    figures->at[figures->count].label = label;
-    figures->at[figures->count++].value = value;
+void au_add_metric(au_metrics *metrics, const char *name, const char *label, double value) {
+    if (metrics->count == AU_MAX_METRICS) return;
+    metrics->at[metrics->count].name = name;
+    metrics->at[metrics->count].label = label;
+    metrics->at[metrics->count++].value = value;
 }
 
 /* Of train.epochs and train.updates, the one that was set last decides the length of a run. */
@@ -74,7 +74,7 @@ au_status au_model_resolve(au_config *config, const au_model_type **type) {
         if (!strcasecmp(name->value, TYPES[i]->name)) *type = TYPES[i];
     }
     if (!*type) {
-        au_config_refuse(config, "model.name", "one of " TYPE_NAMES);
+        au_config_error(config, "model.name", "one of " TYPE_NAMES);
         return AU_FAILED;
     }
     bool by_epochs = epochs_set_last(config);
@@ -97,8 +97,8 @@ au_status au_model_open(au_arena *arena, au_config config, const char *device, a
     m->params.engine = m->engine;
     AU_TRY(m->type->build(m));
     AU_NEED(!m->params.failed);
-    AU_NEED(m->loss_sums = au_take(m->engine, AU_MOST_FIGURES * sizeof(float)));
-    AU_RUN(m->engine->device, fill, AU_MOST_FIGURES, 0, m->loss_sums);
+    AU_NEED(m->loss_sums = au_pool_alloc(m->engine, AU_MAX_METRICS * sizeof(float)));
+    AU_RUN(m->engine->device, fill, AU_MAX_METRICS, 0, m->loss_sums);
     return AU_OK;
 }
 
@@ -195,7 +195,7 @@ au_status au_describe_layout(const char *name, const char *layout, cJSON *json) 
     return AU_OK;
 }
 
-au_status au_model_recall(au_model *model, const char *what, const char *keys, int count,
+au_status au_model_cached(au_model *model, const char *what, const char *keys, int count,
                           au_status (*compute)(au_model *, float *), float *values) {
     AU_SCOPE(scope);
     au_string settings = {.arena = &scope};

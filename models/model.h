@@ -5,23 +5,23 @@
 #include "base/config.h"
 #include "base/json.h"
 #include "data/collection.h"
-#include "data/cube.h"
+#include "data/cube_features.h"
 #include "data/renderer.h"
 #include "nn/onnx.h"
 #include "nn/optimiser.h"
 
-enum { AU_MOST_FIGURES = 16, AU_MOST_OPTIMISERS = 2, AU_MOST_PORTS = 5 };
+enum { AU_MAX_METRICS = 16, AU_MAX_OPTIMISERS = 2, AU_MAX_PORTS = 5 };
 
 /* Named results. `name` is the JSON field, and `label` the row of the closing table. */
 typedef struct {
     struct {
         const char *name, *label;
         double value;
-    } at[AU_MOST_FIGURES];
+    } at[AU_MAX_METRICS];
     int count;
-} au_figures;
+} au_metrics;
 
-void au_add_figure(au_figures *figures, const char *name, const char *label, double value);
+void au_add_metric(au_metrics *metrics, const char *name, const char *label, double value);
 
 /* The examples of one forward pass. An update is made of train.accumulate such passes. */
 typedef struct {
@@ -51,7 +51,7 @@ typedef struct {
     bool fits_one_listener; /* then it takes any kind of file, and keeps its last epoch: no score chooses among them */
 
     /* If set, runs before training's `build`, to put into the config those sizes that the data decide. */
-    au_status (*adapt)(au_config *, const au_sources *);
+    au_status (*configure)(au_config *, const au_sources *);
 
     /* Declares the tensors, from the config alone. */
     au_status (*build)(au_model *);
@@ -63,8 +63,8 @@ typedef struct {
     /* What train_step minimises, from the network's inputs and then its target. NULL if a step is more than that. */
     au_tensor *(*loss)(au_model *, au_tensor *const *inputs);
     /* The first figure is the score that picks the best epoch. Lower is better. */
-    au_status (*validate)(au_model *, au_figures *);
-    au_status (*baselines)(au_model *, au_figures *);
+    au_status (*validate)(au_model *, au_metrics *);
+    au_status (*baselines)(au_model *, au_metrics *);
     au_status (*upsample)(au_model *, au_arena *, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense);
     /* A model has either that or this. The renderer does not need the model again. */
     au_status (*open_renderer)(au_model *, au_arena *, au_renderer *);
@@ -76,7 +76,7 @@ typedef struct {
     au_status (*describe)(au_model *, cJSON *features);
 
     /* Adds pictures to the report. Without it, a validation listener is upsampled from the model's `layout`. */
-    au_status (*illustrate)(au_model *, au_string *page);
+    au_status (*plot)(au_model *, au_string *page);
 } au_model_type;
 
 struct au_model {
@@ -95,10 +95,10 @@ struct au_model {
     au_collection data;
     int examples;     /* in an epoch */
     int update_every; /* train.updates counts every this-many-th update of an epoch, as of a GAN's generator */
-    au_optimiser optimisers[AU_MOST_OPTIMISERS];
+    au_optimiser optimisers[AU_MAX_OPTIMISERS];
     int optimiser_count;
-    float *loss_sums; /* on the device: [AU_MOST_FIGURES] */
-    double loss_weights[AU_MOST_FIGURES];
+    float *loss_sums; /* on the device: [AU_MAX_METRICS] */
+    double loss_weights[AU_MAX_METRICS];
 };
 
 /* Checks a config against the schemas of the model that it names. */
@@ -151,7 +151,7 @@ au_status au_describe_layout(const char *name, const char *layout, cJSON *json);
 
 /* Runs `compute`, or recalls from the cache what it gave for the same listeners and the same values of `keys`, which
  * are parted by spaces. */
-au_status au_model_recall(au_model *model, const char *what, const char *keys, int count,
+au_status au_model_cached(au_model *model, const char *what, const char *keys, int count,
                           au_status (*compute)(au_model *, float *values), float *values);
 
 #endif

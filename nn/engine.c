@@ -48,7 +48,7 @@ static int best_fit(const au_engine *engine, size_t bytes) {
     return best;
 }
 
-void *au_take(au_engine *engine, size_t bytes) {
+void *au_pool_alloc(au_engine *engine, size_t bytes) {
     int found = best_fit(engine, bytes);
     if (found < 0) {
         /* The kernel would promise the memory, and then kill the process for using it. */
@@ -75,7 +75,7 @@ void *au_take(au_engine *engine, size_t bytes) {
     return ((const block *)engine->blocks.items[engine->taken++])->memory;
 }
 
-void au_give(au_engine *engine, const void *memory) {
+void au_pool_free(au_engine *engine, const void *memory) {
     for (int i = engine->taken - 1; memory && i >= 0; i--) {
         if (((const block *)engine->blocks.items[i])->memory != memory) continue;
         move_block(engine, i, --engine->taken);
@@ -97,7 +97,7 @@ static au_status build_index(au_engine *engine, const au_geometry *g, au_index *
     for (int entry = 0; entry < g->count; entry++) {
         if (source[entry] >= 0) readers[start[source[entry]] + filled[source[entry]]++] = entry;
     }
-    int *memory = au_take(engine, size * sizeof(int));
+    int *memory = au_pool_alloc(engine, size * sizeof(int));
     AU_NEED(memory);
     AU_RUN(engine->device, upload, memory, source, size * sizeof(int));
     *index = (au_index){g->count, g->rows_in, memory, memory + 2L * g->count, memory + g->count};

@@ -3,7 +3,7 @@
 #define AU_NN_ENGINE_H
 
 #include "kernels/device.h"
-#include "kernels/team.h"
+#include "kernels/process_group.h"
 
 typedef struct {
     au_arena arena;
@@ -13,15 +13,15 @@ typedef struct {
     au_list indexes;     /* by geometry */
     size_t bytes;        /* held by the pool */
     long allocations;    /* calls that reached the device; a steady step makes none */
-    const au_team *team; /* if set, gradients are summed over its ranks */
+    AU_RENAMED(const au_process_group *process_group, const au_process_group *team); /* if set, gradients are summed over its ranks */
 } au_engine;
 
 /* The arena closes the engine, and with it everything in its pool. */
 au_status au_engine_open(au_arena *arena, const char *device, au_engine **engine);
 
 /* Device memory from the pool; NULL, with the message set, on failure. */
-void *au_take(au_engine *engine, size_t bytes);
-void au_give(au_engine *engine, const void *memory);
+void *au_pool_alloc(au_engine *engine, size_t bytes);
+void au_pool_free(au_engine *engine, const void *memory);
 
 /* What an index table is a function of. */
 typedef struct au_geometry {

@@ -16,26 +16,26 @@ enum { LONGEST_NAME = 128 };
     vsnprintf(name, sizeof(name), format, args); \
     va_end(args)
 
-static au_tensor *declare(au_params *params, au_shape shape, au_initial initial, bool is_buffer, const char *name) {
+static au_tensor *declare(au_params *params, au_shape shape, au_initialiser initial, bool is_buffer, const char *name) {
     au_arena *arena = &params->engine->arena;
     au_tensor tensor = {.shape = shape,
                         .count = au_shape_count(shape),
-                        .wants_grad = !is_buffer,
+                        .requires_grad = !is_buffer,
                         .name = au_format(arena, "%s", name),
                         .is_buffer = is_buffer};
-    if (tensor.count < 0) au_refuse_shapes(name, "sizes of 1 or more that fit in memory", &tensor, NULL);
+    if (tensor.count < 0) au_shape_error(name, "sizes of 1 or more that fit in memory", &tensor, NULL);
     params->failed |= tensor.count < 0 || !tensor.name ||
                       au_list_add(arena, &params->initials, au_clone(arena, &initial, sizeof initial)) != AU_OK ||
                       au_list_add(arena, &params->tensors, au_clone(arena, &tensor, sizeof tensor)) != AU_OK;
     return params->failed ? NULL : params->tensors.items[params->tensors.count - 1];
 }
 
-au_tensor *au_parameter(au_params *params, au_shape shape, au_initial initial, const char *format, ...) {
+au_tensor *au_parameter(au_params *params, au_shape shape, au_initialiser initial, const char *format, ...) {
     FORMAT_NAME(name, format);
     return declare(params, shape, initial, false, name);
 }
 
-au_tensor *au_buffer(au_params *params, au_shape shape, au_initial initial, const char *format, ...) {
+au_tensor *au_buffer(au_params *params, au_shape shape, au_initialiser initial, const char *format, ...) {
     FORMAT_NAME(name, format);
     return declare(params, shape, initial, true, name);
 }
@@ -49,7 +49,7 @@ void au_write(au_engine *engine, au_tensor *tensor, const float *values) {
 }
 
 /* Each tensor has its own stream, so its values do not depend on what else the network holds. */
-static au_status initialise(au_engine *engine, au_tensor *tensor, const au_initial *initial, uint64_t seed) {
+static au_status initialise(au_engine *engine, au_tensor *tensor, const au_initialiser *initial, uint64_t seed) {
     AU_SCOPE(scope);
     if (initial->kind == AU_CONSTANT) {
         AU_RUN(engine->device, fill, tensor->count, initial->size, tensor->data);
@@ -71,7 +71,7 @@ au_status au_params_create(au_params *params, const char *prefix, const uint64_t
     for (int i = 0; i < params->tensors.count; i++) {
         au_tensor *tensor = params->tensors.items[i];
         if (!au_has_prefix(tensor, prefix)) continue;
-        if (!tensor->data) AU_NEED(tensor->data = au_take(params->engine, (size_t)tensor->count * sizeof(float)));
+        if (!tensor->data) AU_NEED(tensor->data = au_pool_alloc(params->engine, (size_t)tensor->count * sizeof(float)));
         if (seed) AU_TRY(initialise(params->engine, tensor, params->initials.items[i], *seed));
     }
     return AU_OK;
@@ -86,9 +86,9 @@ double au_params_count(const au_params *params, const char *prefix) {
     return count;
 }
 
-static au_layer declare_layer(au_params *params, au_shape weights, au_shape biases, double fan_in, au_scheme scheme,
+static au_layer declare_layer(au_params *params, au_shape weights, au_shape biases, double fan_in, au_init_scheme scheme,
                               const char *name) {
-    au_initial zero = {AU_CONSTANT}, uniform = {AU_UNIFORM, (float)sqrt(1 / fan_in)},
+    au_initialiser zero = {AU_CONSTANT}, uniform = {AU_UNIFORM, (float)sqrt(1 / fan_in)},
                normal = {AU_NORMAL, (float)sqrt(2 / fan_in)};
     au_layer layer = {au_parameter(params, weights,
                                    scheme == AU_KAIMING  ? normal
@@ -100,12 +100,12 @@ static au_layer declare_layer(au_params *params, au_shape weights, au_shape bias
     return layer;
 }
 
-au_layer au_layer_new(au_params *params, au_shape shape, int biases, au_scheme scheme, const char *format, ...) {
+au_layer au_layer_new(au_params *params, au_shape shape, int biases, au_init_scheme scheme, const char *format, ...) {
     FORMAT_NAME(name, format);
     return declare_layer(params, shape, AU_SHAPE(biases), (double)au_shape_count(shape) / shape.size[0], scheme, name);
 }
 
-au_layer au_cube_layer_new(au_params *params, int in, int out, bool bias, au_scheme scheme, const char *format, ...) {
+au_layer au_cube_layer_new(au_params *params, int in, int out, bool bias, au_init_scheme scheme, const char *format, ...) {
     FORMAT_NAME(name, format);
     return declare_layer(params, AU_SHAPE(2, out, 3, 3, in), AU_SHAPE(2, bias ? out : 0), 9.0 * in, scheme, name);
 }
@@ -116,9 +116,9 @@ au_norm_layer au_norm_layer_new(au_params *params, int channels, const char *for
     params->failed |= !running;
     for (int c = 0; running && c < channels; c++) running[channels + c] = 1;
     au_norm_layer layer;
-    layer.scale = au_parameter(params, AU_SHAPE(channels), (au_initial){AU_CONSTANT, 1}, "%s/scale", name);
-    layer.shift = au_parameter(params, AU_SHAPE(channels), (au_initial){AU_CONSTANT, 0}, "%s/shift", name);
+    layer.scale = au_parameter(params, AU_SHAPE(channels), (au_initialiser){AU_CONSTANT, 1}, "%s/scale", name);
+    layer.shift = au_parameter(params, AU_SHAPE(channels), (au_initialiser){AU_CONSTANT, 0}, "%s/shift", name);
     layer.running =
-        au_buffer(params, AU_SHAPE(2, channels), (au_initial){AU_GIVEN, .values = running}, "%s/running", name);
+        au_buffer(params, AU_SHAPE(2, channels), (au_initialiser){AU_GIVEN, .values = running}, "%s/running", name);
     return layer;
 }

@@ -9,7 +9,7 @@ typedef struct {
     enum { AU_CONSTANT, AU_NORMAL, AU_UNIFORM, AU_GIVEN } kind;
     float size;          /* the value, the deviation or the bound */
     const float *values; /* AU_GIVEN: host memory that lasts until au_params_create */
-} au_initial;
+} au_initialiser;
 
 /* The tensors of a model, in the order of their declaration. A failed declaration gives NULL and sets `failed`. */
 typedef struct {
@@ -19,8 +19,8 @@ typedef struct {
 } au_params;
 
 /* Names are paths, such as "generator/head/weight". */
-au_tensor *au_parameter(au_params *params, au_shape shape, au_initial initial, const char *format, ...) AU_PRINTF(4);
-au_tensor *au_buffer(au_params *params, au_shape shape, au_initial initial, const char *format, ...) AU_PRINTF(4);
+au_tensor *au_parameter(au_params *params, au_shape shape, au_initialiser initial, const char *format, ...) AU_PRINTF(4);
+au_tensor *au_buffer(au_params *params, au_shape shape, au_initialiser initial, const char *format, ...) AU_PRINTF(4);
 
 /* Allocates the tensors whose names begin with `prefix`. With `seed`, also gives them their initial values. */
 au_status au_params_create(au_params *params, const char *prefix, const uint64_t *seed);
@@ -41,12 +41,12 @@ typedef enum {
     AU_KAIMING, /* normal with variance 2 / fan-in; zero bias */
     AU_FAN_IN,  /* uniform within 1 / sqrt(fan-in), the bias too: PyTorch's default */
     AU_ZEROS
-} au_scheme;
+} au_init_scheme;
 
 /* `shape` is the weight's, with the outputs first; `biases` is their number, or 0 for none. */
-au_layer au_layer_new(au_params *params, au_shape shape, int biases, au_scheme scheme, const char *format, ...)
+au_layer au_layer_new(au_params *params, au_shape shape, int biases, au_init_scheme scheme, const char *format, ...)
     AU_PRINTF(5);
-au_layer au_cube_layer_new(au_params *params, int in, int out, bool bias, au_scheme scheme, const char *format, ...)
+au_layer au_cube_layer_new(au_params *params, int in, int out, bool bias, au_init_scheme scheme, const char *format, ...)
     AU_PRINTF(6);
 au_norm_layer au_norm_layer_new(au_params *params, int channels, const char *format, ...) AU_PRINTF(3);
 

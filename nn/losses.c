@@ -6,7 +6,7 @@ au_tensor *au_distance_loss(au_tape *tape, au_distance kind, au_tensor *estimate
 }
 
 /* -log(sigmoid(x)) = softplus(-x), and -log(1 - sigmoid(x)) = softplus(x). */
-au_tensor *au_logit_loss(au_tape *tape, au_tensor *logits, bool label) {
+au_tensor *au_bce_with_logits_loss(au_tape *tape, au_tensor *logits, bool label) {
     return au_mean_all(tape, au_softplus(tape, label ? au_affine(tape, logits, -1, 0) : logits));
 }
 

@@ -126,7 +126,7 @@ const char *au_onnx_value(au_graph *g, const au_tensor *tensor) {
 }
 
 const char *au_onnx_reshape(au_graph *g, const char *x, au_shape shape, int free_axis) {
-    long sizes[AU_MOST_AXES] = {0};
+    long sizes[AU_MAX_AXES] = {0};
     for (int axis = 1; axis < shape.rank; axis++) sizes[axis] = axis == free_axis ? -1 : shape.size[axis];
     return AU_ONNX(g, "Reshape", x, au_onnx_longs(g, shape.rank, sizes));
 }
@@ -153,9 +153,9 @@ const char *au_onnx_gather(au_graph *g, const char *x, const au_index *index, in
 
 const au_node *au_onnx_sole_reader(const au_graph *g, const au_node *node) {
     const au_node *reader = NULL;
-    for (int i = 0; i < g->tape->count * AU_MOST_INPUTS; i++) {
-        const au_node *other = g->tape->nodes.items[i / AU_MOST_INPUTS];
-        if (other->in[i % AU_MOST_INPUTS] != &node->out) continue;
+    for (int i = 0; i < g->tape->count * AU_MAX_INPUTS; i++) {
+        const au_node *other = g->tape->nodes.items[i / AU_MAX_INPUTS];
+        if (other->in[i % AU_MAX_INPUTS] != &node->out) continue;
         if (reader) return NULL;
         reader = other;
     }
@@ -166,7 +166,7 @@ static au_status trace(au_graph *g) {
     for (int i = 0; i < g->tape->count; i++) {
         const au_node *node = g->tape->nodes.items[i];
         bool varies = false;
-        for (int j = 0; j < AU_MOST_INPUTS; j++)
+        for (int j = 0; j < AU_MAX_INPUTS; j++)
             varies |= node->in[j] && find(g, node->in[j]) && find(g, node->in[j])->varies;
         if (varies && !node->onnx)
             return au_fail("the network uses an op that serves training only, and has no ONNX form");

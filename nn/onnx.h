@@ -9,7 +9,7 @@
 typedef struct {
     const char *name;
     au_shape shape;
-    const char *free_axes[AU_MOST_AXES]; /* by axis, a name for one of any size */
+    const char *free_axes[AU_MAX_AXES]; /* by axis, a name for one of any size */
 } au_port;
 
 struct au_graph {
@@ -24,7 +24,7 @@ struct au_graph {
 typedef struct {
     const char *name;
     int count; /* 0 for one integer; -1 for one float */
-    long values[AU_MOST_AXES];
+    long values[AU_MAX_AXES];
     float real;
 } au_onnx_attribute;
 

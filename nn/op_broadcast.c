@@ -34,11 +34,11 @@ static au_status sum_to_b(au_tape *tape, au_broadcast shape, float scale, const 
             AU_RUN(tape->device, reduce, shape.outer, shape.middle, shape.inner, scale, full, db.data, db.add);
         return AU_OK;
     }
-    float *rows = au_take(tape->engine, (size_t)(shape.outer * shape.middle) * sizeof(float));
+    float *rows = au_pool_alloc(tape->engine, (size_t)(shape.outer * shape.middle) * sizeof(float));
     AU_NEED(rows);
     AU_RUN(tape->device, reduce, shape.outer * shape.middle, shape.inner, 1, 1, full, rows, false);
     AU_RUN(tape->device, reduce, 1, shape.outer, shape.middle, scale, rows, db.data, db.add);
-    au_give(tape->engine, rows);
+    au_pool_free(tape->engine, rows);
     return AU_OK;
 }
 
@@ -75,7 +75,7 @@ static au_tensor *binary(au_tape *tape, au_binary_op op, au_tensor *a, au_tensor
     if (!a || !b) return NULL;
     au_broadcast shape;
     if (!match_shapes(a, b, &shape))
-        return au_refuse_shapes(names[op], "the second shape to broadcast to the first", a, b);
+        return au_shape_error(names[op], "the second shape to broadcast to the first", a, b);
     au_node *node = au_node_new(tape, a->shape, binary_backward, AU_INPUTS(a, b));
     if (!node) return NULL;
     node->with.broadcast.shape = shape;

@@ -87,9 +87,9 @@ static const char *transposed_onnx(au_graph *g, const au_node *node) { return pa
 static au_tensor *convolve_onto(au_tape *tape, const au_conv *c, au_tensor *x, au_tensor *weight, au_tensor *bias,
                                 au_tensor *sum, au_shape shape) {
     if (bias && bias->count != (long)c->banks * c->out)
-        return au_refuse_shapes("bias", "one value for each filter", bias, weight);
+        return au_shape_error("bias", "one value for each filter", bias, weight);
     if (sum && !au_same_shape(sum->shape, shape))
-        return au_refuse_shapes("dense_onto", "a sum of the result's shape", sum, weight);
+        return au_shape_error("dense_onto", "a sum of the result's shape", sum, weight);
     au_node *node = au_node_new(tape, shape, conv_backward, AU_INPUTS(x, weight, bias, sum));
     if (!node) return NULL;
     node->with.conv = *c;
@@ -108,7 +108,7 @@ static au_tensor *convolve(au_tape *tape, const au_conv *c, au_tensor *x, au_ten
 static au_tensor *dense(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_tensor *sum) {
     if (!x || !weight) return NULL;
     if (weight->shape.rank != 2 || au_size(weight, 1) != au_size(x, -1))
-        return au_refuse_shapes("dense", "[..., in] and [out, in]", x, weight);
+        return au_shape_error("dense", "[..., in] and [out, in]", x, weight);
     int in = au_size(x, -1), out = au_size(weight, 0), rows = (int)(x->count / in);
     au_conv c = {.batch = 1,
                  .rows_in = rows,
@@ -124,11 +124,11 @@ static au_tensor *dense(au_tape *tape, au_tensor *x, au_tensor *weight, au_tenso
     return convolve_onto(tape, &c, x, weight, bias, sum, shape);
 }
 
-au_tensor *au_dense(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias) {
+au_tensor *au_linear(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias) {
     return dense(tape, x, weight, bias, NULL);
 }
 
-au_tensor *au_dense_onto(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_tensor *sum) {
+au_tensor *au_linear_add(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_tensor *sum) {
     return sum ? dense(tape, x, weight, bias, sum) : NULL;
 }
 
@@ -137,7 +137,7 @@ au_tensor *au_cube_conv(au_tape *tape, au_tensor *x, au_tensor *weight, au_tenso
     int batch = au_size(x, 0), edge = au_size(x, 2), in = au_size(x, -1), out = au_size(weight, 1);
     if (!au_same_shape(x->shape, AU_SHAPE(batch, AU_PANELS, edge, edge, in)) ||
         !au_same_shape(weight->shape, AU_SHAPE(2, out, 3, 3, in))) {
-        return au_refuse_shapes("cube_conv", "[batch, 5, edge, edge, in] and [2, out, 3, 3, in]", x, weight);
+        return au_shape_error("cube_conv", "[batch, 5, edge, edge, in] and [2, out, 3, 3, in]", x, weight);
     }
     au_conv c = {.batch = batch, .in = in, .out = out, .groups = 1};
     if (au_cube_geometry(tape->engine, edge, stride, &c) != AU_OK) return NULL;
@@ -162,7 +162,7 @@ static au_status transposed_backward(au_tape *tape, au_node *node) {
 static au_tensor *convolve_transposed(au_tape *tape, const au_conv *c, au_tensor *x, au_tensor *weight, au_tensor *bias,
                                       au_shape shape) {
     if (bias && bias->count != c->in)
-        return au_refuse_shapes("bias", "one value for each output channel", bias, weight);
+        return au_shape_error("bias", "one value for each output channel", bias, weight);
     au_node *node = au_node_new(tape, shape, transposed_backward, AU_INPUTS(x, weight, bias));
     if (!node) return NULL;
     node->with.conv = *c;
@@ -184,13 +184,13 @@ static au_tensor *image_conv(au_tape *tape, int axes, bool transposed, au_tensor
                              au_conv_options options) {
     if (!x || !weight) return NULL;
     if (x->shape.rank != axes + 2 || weight->shape.rank != axes + 2)
-        return au_refuse_shapes("convolution", axes == 1 ? "3 axes each" : "4 axes each", x, weight);
+        return au_shape_error("convolution", axes == 1 ? "3 axes each" : "4 axes each", x, weight);
     if (axes == 1) options = as_one_row(options);
     int groups = AU_MAX(options.groups, 1);
     au_conv c = {
         .batch = au_size(x, 0), .in = au_size(weight, -1) * groups, .out = au_size(weight, 0), .groups = groups};
     if (c.out % groups || au_size(x, -1) != (transposed ? c.out : c.in))
-        return au_refuse_shapes("convolution", "channels that agree with the groups", x, weight);
+        return au_shape_error("convolution", "channels that agree with the groups", x, weight);
     int size[2] = {axes == 2 ? au_size(x, 1) : 1, au_size(x, -2)},
         kernel[2] = {axes == 2 ? au_size(weight, 1) : 1, au_size(weight, -2)};
     for (int i = 0; transposed && i < 2; i++) {
@@ -211,11 +211,11 @@ au_tensor *au_conv1d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *
 au_tensor *au_conv2d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_conv_options options) {
     return image_conv(tape, 2, false, x, weight, bias, options);
 }
-au_tensor *au_conv1d_transposed(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
+au_tensor *au_conv_transpose1d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
                                 au_conv_options options) {
     return image_conv(tape, 1, true, x, weight, bias, options);
 }
-au_tensor *au_conv2d_transposed(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
+au_tensor *au_conv_transpose2d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
                                 au_conv_options options) {
     return image_conv(tape, 2, true, x, weight, bias, options);
 }

@@ -59,7 +59,7 @@ au_tensor *au_tanh(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_TANH_
 au_tensor *au_sigmoid(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SIGMOID, 0, 0); }
 au_tensor *au_softplus(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SOFTPLUS, 0, 0); }
 au_tensor *au_silu(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SILU, 0, 0); }
-au_tensor *au_sine(au_tape *tape, au_tensor *x, float frequency, float phase) {
+au_tensor *au_sin(au_tape *tape, au_tensor *x, float frequency, float phase) {
     return unary(tape, x, AU_SINE, frequency, phase);
 }
 au_tensor *au_exp(au_tape *tape, au_tensor *x, float rate) { return unary(tape, x, AU_EXPONENTIAL, rate, 0); }
@@ -69,7 +69,7 @@ au_tensor *au_square(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SQU
 au_tensor *au_sqrt(au_tape *tape, au_tensor *x, float offset) { return unary(tape, x, AU_SQRT, offset, 0); }
 au_tensor *au_smooth_l1(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SMOOTH_L1, 0, 0); }
 
-au_tensor *au_arcsine(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_ARCSINE, 0, 0); }
+au_tensor *au_asin(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_ARCSINE, 0, 0); }
 
 static au_status prelu_backward(au_tape *tape, au_node *node) {
     au_tensor *x = node->in[0], *slope = node->in[1];
@@ -89,7 +89,7 @@ static const char *prelu_onnx(au_graph *g, const au_node *node) {
 
 au_tensor *au_prelu(au_tape *tape, au_tensor *x, au_tensor *slope) {
     if (!x || !slope) return NULL;
-    if (slope->count != 1) return au_refuse_shapes("prelu", "one slope", slope, NULL);
+    if (slope->count != 1) return au_shape_error("prelu", "one slope", slope, NULL);
     au_node *node = au_node_new(tape, x->shape, prelu_backward, AU_INPUTS(x, slope));
     if (!node) return NULL;
     node->onnx = prelu_onnx;

@@ -16,7 +16,7 @@ static au_status norm_backward(au_tape *tape, au_node *node) {
     AU_RUN(tape->device, norm_sums, n, x->data, node->out.grad, sums);
     if (dscale) AU_RUN(tape->device, norm_backward_affine, n, sums, dscale, dshift);
     if (dx.data && n->population > (double)n->rows)
-        AU_TRY(au_team_sum(tape->engine->team, tape->device, sums, 2L * n->channels, true));
+        AU_TRY(au_all_reduce(tape->engine->process_group, tape->device, sums, 2L * n->channels, true));
     if (dx.data)
         AU_RUN(tape->device, norm_backward, n, n->population > 0 ? sums : NULL, x->data, node->out.grad, dx.data,
                dx.add);
@@ -58,13 +58,13 @@ au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float
     if (!x || !layer.scale || !layer.shift || !layer.running) return NULL;
     int channels = au_size(x, -1);
     if (layer.scale->count != channels || layer.shift->count != channels || layer.running->count != 2L * channels ||
-        layer.scale->wants_grad != layer.shift->wants_grad) {
-        return au_refuse_shapes("batch_norm", "a scale and a shift for each channel, which learn together", x,
+        layer.scale->requires_grad != layer.shift->requires_grad) {
+        return au_shape_error("batch_norm", "a scale and a shift for each channel, which learn together", x,
                                 layer.scale);
     }
     au_node *node = au_node_new(tape, x->shape, norm_backward, AU_INPUTS(x, layer.scale, layer.shift, layer.running));
     double *sums =
-        node ? node->saved = au_take(tape->engine, 2 * (size_t)channels * (sizeof(double) + sizeof(float))) : NULL;
+        node ? node->saved = au_pool_alloc(tape->engine, 2 * (size_t)channels * (sizeof(double) + sizeof(float))) : NULL;
     if (!sums) return NULL;
     node->onnx = norm_onnx;
     float *moments = (float *)(sums + 2L * channels);
@@ -75,7 +75,7 @@ au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float
     if (tape->training) AU_RUN(tape->device, norm_sums, n, x->data, NULL, sums);
     if (tape->training && tape->share.whole) {
         n->population = n->population / tape->share.count * tape->share.whole;
-        if (au_team_sum(tape->engine->team, tape->device, sums, 2L * channels, true) != AU_OK) return NULL;
+        if (au_all_reduce(tape->engine->process_group, tape->device, sums, 2L * channels, true) != AU_OK) return NULL;
     }
     AU_RUN(tape->device, norm_moments, n, tape->training ? sums : NULL, layer.running->data, moments);
     AU_RUN(tape->device, norm, n, x->data, node->out.data);

@@ -47,7 +47,7 @@ au_tensor *au_hyperconv(au_tape *tape, au_tensor *x, au_tensor *filters, int tap
                   in == out && au_size(filters, 2) == taps + 1};
     if (x->shape.rank != 3 || taps < 1 || dilation < 1 || h.stretch * poses != frames ||
         !au_same_shape(filters->shape, AU_SHAPE(au_size(x, 0), poses, (int)AU_HYPER_ROWS(h), out)))
-        return au_refuse_shapes(
+        return au_shape_error(
             "hyperconv", "[batch, frames, in] and [batch, a divisor of frames, taps * (in or 1) + 1, out]", x, filters);
     au_node *node = au_node_new(tape, AU_SHAPE(au_size(x, 0), frames, out), hyperconv_backward, AU_INPUTS(x, filters));
     if (!node) return NULL;
@@ -67,7 +67,7 @@ static au_status stft_backward(au_tape *tape, au_node *node) {
 au_tensor *au_stft(au_tape *tape, au_tensor *x, int size, int hop) {
     if (!x) return NULL;
     if (x->shape.rank != 3 || size < 16 || size & (size - 1) || hop < 1)
-        return au_refuse_shapes("stft", "[batch, length, channels], and a size that is a power of 2 from 16 up", x,
+        return au_shape_error("stft", "[batch, length, channels], and a size that is a power of 2 from 16 up", x,
                                 NULL);
     au_stft_shape s = {au_size(x, 0), au_size(x, 1), au_size(x, 2), size, hop, au_size(x, 1) / hop + 1};
     au_node *node =

@@ -6,7 +6,7 @@
 static const char *reshape_onnx(au_graph *g, const au_node *node) {
     const char *x = au_onnx_value(g, node->in[0]);
     if (node->with.free_axis) return au_onnx_reshape(g, x, node->out.shape, node->with.free_axis);
-    long sizes[AU_MOST_AXES] = {-1};
+    long sizes[AU_MAX_AXES] = {-1};
     for (int axis = 1; axis < node->out.shape.rank; axis++) sizes[axis] = node->out.shape.size[axis];
     return AU_ONNX(g, "Reshape", x, au_onnx_longs(g, node->out.shape.rank, sizes));
 }
@@ -22,7 +22,7 @@ au_tensor *au_reshape(au_tape *tape, au_tensor *x, au_shape shape) {
         break;
     }
     if (au_shape_count(shape) != x->count)
-        return au_refuse_shapes("reshape", "the same number of elements", x, &(au_tensor){.shape = shape});
+        return au_shape_error("reshape", "the same number of elements", x, &(au_tensor){.shape = shape});
     au_tensor *y = au_view(tape, x, shape);
     if (y) au_node_of(y)->onnx = reshape_onnx, au_node_of(y)->with.free_axis = free_axis;
     return y;
@@ -47,7 +47,7 @@ au_tensor *au_slice(au_tape *tape, au_tensor *x, int axis, int first, int count)
     au_broadcast view;
     if (!au_around_axis(x, &axis, &view)) return NULL;
     if (first < 0 || count < 1 || first + count > view.middle)
-        return au_refuse_shapes("slice", "an axis that holds the range", x, NULL);
+        return au_shape_error("slice", "an axis that holds the range", x, NULL);
     au_shape shape = x->shape;
     shape.size[axis] = count;
     au_node *node = au_node_new(tape, shape, slice_backward, AU_INPUTS(x));
@@ -88,7 +88,7 @@ au_tensor *au_concat(au_tape *tape, au_tensor *a, au_tensor *b, int axis) {
     if (!b || !au_around_axis(a, &axis, &view)) return NULL;
     au_shape shape = a->shape;
     shape.size[axis] = b->shape.size[axis];
-    if (!au_same_shape(shape, b->shape)) return au_refuse_shapes("concat", "the other axes to agree", a, b);
+    if (!au_same_shape(shape, b->shape)) return au_shape_error("concat", "the other axes to agree", a, b);
     shape.size[axis] += a->shape.size[axis];
     au_node *node = au_node_new(tape, shape, concat_backward, AU_INPUTS(a, b));
     if (!node) return NULL;
@@ -133,7 +133,7 @@ static int transposed_source(const au_geometry *g, int entry) {
 
 au_tensor *au_transpose(au_tape *tape, au_tensor *x) {
     if (!x) return NULL;
-    if (x->shape.rank < 3) return au_refuse_shapes("transpose", "[batch, a, b, ...]", x, NULL);
+    if (x->shape.rank < 3) return au_shape_error("transpose", "[batch, a, b, ...]", x, NULL);
     au_shape shape = x->shape;
     int a = shape.size[2] = au_size(x, 1), b = shape.size[1] = au_size(x, 2);
     return gather(tape, x, (au_geometry){transposed_source, a * b, a * b, {a, b}}, shape);
@@ -147,7 +147,7 @@ static int shuffled_source(const au_geometry *g, int entry) {
 au_tensor *au_pixel_shuffle(au_tape *tape, au_tensor *x, int factor) {
     if (!x) return NULL;
     if (x->shape.rank < 4 || factor < 1 || au_size(x, -1) % (factor * factor))
-        return au_refuse_shapes("pixel_shuffle", "[..., height, width, factor * factor * channels]", x, NULL);
+        return au_shape_error("pixel_shuffle", "[..., height, width, factor * factor * channels]", x, NULL);
     au_shape shape = x->shape;
     int *last = shape.size + shape.rank - 1;
     last[-2] *= factor;
@@ -160,7 +160,7 @@ au_tensor *au_pixel_shuffle(au_tape *tape, au_tensor *x, int factor) {
 au_tensor *au_cube_pad(au_tape *tape, au_tensor *x) {
     if (!x) return NULL;
     if (x->shape.rank != 5 || au_size(x, 1) != AU_PANELS || au_size(x, 2) != au_size(x, 3))
-        return au_refuse_shapes("cube_pad", "[batch, 5, edge, edge, channels]", x, NULL);
+        return au_shape_error("cube_pad", "[batch, 5, edge, edge, channels]", x, NULL);
     int edge = au_size(x, 2);
     return gather(tape, x, au_cube_halo(edge), AU_SHAPE(au_size(x, 0), AU_PANELS, edge + 2, edge + 2, au_size(x, 4)));
 }

@@ -14,14 +14,14 @@ au_tensor *au_tanh(au_tape *tape, au_tensor *x);
 au_tensor *au_sigmoid(au_tape *tape, au_tensor *x);
 au_tensor *au_softplus(au_tape *tape, au_tensor *x);
 au_tensor *au_silu(au_tape *tape, au_tensor *x);
-au_tensor *au_sine(au_tape *tape, au_tensor *x, float frequency, float phase); /* radians */
+au_tensor *au_sin(au_tape *tape, au_tensor *x, float frequency, float phase); /* radians */
 au_tensor *au_exp(au_tape *tape, au_tensor *x, float rate);                    /* exp(rate x) */
 au_tensor *au_decibels(au_tape *tape, au_tensor *x, float least);              /* 20 log10(max(x, least)) */
 au_tensor *au_abs(au_tape *tape, au_tensor *x);
 au_tensor *au_square(au_tape *tape, au_tensor *x);
 au_tensor *au_sqrt(au_tape *tape, au_tensor *x, float offset); /* of x + offset */
 au_tensor *au_smooth_l1(au_tape *tape, au_tensor *x);
-au_tensor *au_arcsine(au_tape *tape, au_tensor *x);
+au_tensor *au_asin(au_tape *tape, au_tensor *x);
 au_tensor *au_dropout(au_tape *tape, au_tensor *x, float rate); /* x itself unless the tape is training */
 
 /* The result has a's shape. b, aligned at the last axis, may be 1 along one run of a's axes, or along all but one run.
@@ -53,10 +53,10 @@ au_tensor *au_pixel_shuffle(au_tape *tape, au_tensor *x, int factor);
 au_tensor *au_cube_pad(au_tape *tape, au_tensor *x);
 
 /* x: [..., in], weight: [out, in], bias: [out] -> [..., out] */
-au_tensor *au_dense(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias);
+au_tensor *au_linear(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias);
 
 /* The same added to `sum`, in one pass. */
-au_tensor *au_dense_onto(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_tensor *sum);
+au_tensor *au_linear_add(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_tensor *sum);
 
 /* By axis (height, width); a 1-D convolution reads the first entry. Zeros stand for a stride, dilation or groups of 1.
  */
@@ -75,9 +75,9 @@ au_tensor *au_conv2d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *
 
 /* The adjoints of those two: weight is [in, taps, out / groups] or [in, rows, columns, out / groups], and the
  * padding is cut off the result. */
-au_tensor *au_conv1d_transposed(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
+au_tensor *au_conv_transpose1d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
                                 au_conv_options options);
-au_tensor *au_conv2d_transposed(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
+au_tensor *au_conv_transpose2d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
                                 au_conv_options options);
 
 /* Convolves each panel of a cubed sphere, reading across panel edges.
@@ -95,14 +95,14 @@ au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float
 
 typedef struct {
     int depth, width; /* hidden layers, and units in those of the widest network */
-} au_field_size;
+} au_mlp_size;
 
-/* Runs many networks, laid out as au_field says. -> [networks, 2, points]: each value, and its exact Laplacian. */
-au_tensor *au_field_values(au_tape *tape, au_tensor *places, au_tensor *weights, au_tensor *plan, au_field_size size);
+/* Runs many networks, laid out as au_batched_mlp says. -> [networks, 2, points]: each value, and its exact Laplacian. */
+au_tensor *au_batched_mlp_forward(au_tape *tape, au_tensor *coordinates, au_tensor *weights, au_tensor *plan, au_mlp_size size);
 
 /* For each network, the weighted sums of (value - goal)² and of (Laplacian + value)². -> [networks] */
-au_tensor *au_helmholtz_loss(au_tape *tape, au_tensor *places, au_tensor *weights, au_tensor *plan, au_field_size size,
-                             au_tensor *goals);
+au_tensor *au_helmholtz_loss(au_tape *tape, au_tensor *coordinates, au_tensor *weights, au_tensor *plan, au_mlp_size size,
+                             au_tensor *targets);
 
 /* A causal convolution whose filter changes with time: each pose serves an equal stretch of the frames.
  * x: [batch, frames, in], filters: [batch, poses, taps * in + 1, out] -> [batch, frames, out]

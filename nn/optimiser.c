@@ -8,8 +8,8 @@ au_status au_optimiser_open(au_optimiser *optimiser, au_params *params, const ch
     for (int i = 0; i < params->tensors.count; i++) {
         au_tensor *tensor = params->tensors.items[i];
         if (tensor->is_buffer || !au_has_prefix(tensor, prefix)) continue;
-        AU_NEED(tensor->mean = au_take(engine, (size_t)tensor->count * sizeof(float)));
-        AU_NEED(tensor->square = au_take(engine, (size_t)tensor->count * sizeof(float)));
+        AU_NEED(tensor->mean = au_pool_alloc(engine, (size_t)tensor->count * sizeof(float)));
+        AU_NEED(tensor->square = au_pool_alloc(engine, (size_t)tensor->count * sizeof(float)));
         AU_RUN(engine->device, fill, tensor->count, 0, tensor->mean);
         AU_RUN(engine->device, fill, tensor->count, 0, tensor->square);
         AU_TRY(au_list_add(&engine->arena, &optimiser->tensors, tensor));
@@ -19,7 +19,7 @@ au_status au_optimiser_open(au_optimiser *optimiser, au_params *params, const ch
 }
 
 void au_freeze(au_optimiser *optimiser, bool frozen) {
-    for (int i = 0; i < optimiser->tensors.count; i++) ((au_tensor *)optimiser->tensors.items[i])->wants_grad = !frozen;
+    for (int i = 0; i < optimiser->tensors.count; i++) ((au_tensor *)optimiser->tensors.items[i])->requires_grad = !frozen;
 }
 
 /* Steps those of `tensors` that have a gradient, in one kernel call. */
@@ -37,13 +37,13 @@ static au_status step_tensors(au_optimiser *optimiser, void *const *tensors, int
     int filled = 0;
     for (int i = 0; i < count; i++) {
         au_tensor *t = tensors[i];
-        if (t->grad && optimiser->engine->team)
-            AU_TRY(au_team_sum(optimiser->engine->team, optimiser->engine->device, t->grad, t->count, false));
+        if (t->grad && optimiser->engine->process_group)
+            AU_TRY(au_all_reduce(optimiser->engine->process_group, optimiser->engine->device, t->grad, t->count, false));
         if (t->grad) optimiser->slots[filled++] = (au_adam_slot){t->data, t->mean, t->square, t->grad, t->count};
         t->grad = NULL;
     }
     if (filled) AU_RUN(optimiser->engine->device, adam, step, filled, optimiser->slots);
-    for (int i = 0; i < filled; i++) au_give(optimiser->engine, optimiser->slots[i].gradient);
+    for (int i = 0; i < filled; i++) au_pool_free(optimiser->engine, optimiser->slots[i].gradient);
     return AU_OK;
 }
 

@@ -4,8 +4,8 @@
 
 double au_schedule_factor(const au_schedule *s, double progress) {
     double factor = 1;
-    if (s->kind == AU_RATE_COSINE) factor = s->least_factor + (1 - s->least_factor) * (1 + cos(M_PI * progress)) / 2;
-    if (s->kind == AU_RATE_PLATEAU) factor = fmax(pow(s->plateau_factor, s->cuts), s->least_factor);
+    if (s->kind == AU_RATE_COSINE) factor = s->min_factor + (1 - s->min_factor) * (1 + cos(M_PI * progress)) / 2;
+    if (s->kind == AU_RATE_PLATEAU) factor = fmax(pow(s->plateau_factor, s->cuts), s->min_factor);
     return progress < s->warmup ? factor * progress / s->warmup : factor;
 }
 

@@ -27,7 +27,7 @@ static void append_shape(au_string *text, au_shape shape) {
     au_append(text, "]");
 }
 
-au_tensor *au_refuse_shapes(const char *op, const char *expected, const au_tensor *x, const au_tensor *other) {
+au_tensor *au_shape_error(const char *op, const char *expected, const au_tensor *x, const au_tensor *other) {
     AU_SCOPE(scope);
     au_string found = {.arena = &scope};
     append_shape(&found, x->shape);
@@ -43,7 +43,7 @@ bool au_around_axis(const au_tensor *x, int *axis, au_broadcast *view) {
     if (!x) return false;
     if (*axis < 0) *axis += x->shape.rank;
     if (*axis < 0 || *axis >= x->shape.rank) {
-        au_refuse_shapes("axis", "a tensor that has the axis", x, NULL);
+        au_shape_error("axis", "a tensor that has the axis", x, NULL);
         return false;
     }
     *view = (au_broadcast){1, x->shape.size[*axis], 1, false};
@@ -63,7 +63,7 @@ static au_tensor *owner_of(au_tensor *tensor) { return tensor->base ? tensor->ba
 static au_node *next_node(au_tape *tape, au_shape shape) {
     long count = au_shape_count(shape);
     if (count < 0)
-        return (au_node *)au_refuse_shapes("tensor", "sizes of 1 or more that fit in memory",
+        return (au_node *)au_shape_error("tensor", "sizes of 1 or more that fit in memory",
                                            &(au_tensor){.shape = shape}, NULL);
     au_arena *arena = &tape->engine->arena;
     if (tape->count == tape->nodes.count &&
@@ -75,17 +75,17 @@ static au_node *next_node(au_tape *tape, au_shape shape) {
 }
 
 au_node *au_node_new(au_tape *tape, au_shape shape, au_status (*backward)(au_tape *, au_node *),
-                     au_tensor *const in[AU_MOST_INPUTS]) {
+                     au_tensor *const in[AU_MAX_INPUTS]) {
     au_node *node = next_node(tape, shape);
     if (!node) return NULL;
-    node->out.data = au_take(tape->engine, (size_t)node->out.count * sizeof(float));
+    node->out.data = au_pool_alloc(tape->engine, (size_t)node->out.count * sizeof(float));
     if (!node->out.data) return NULL;
-    for (int i = 0; i < AU_MOST_INPUTS; i++) {
+    for (int i = 0; i < AU_MAX_INPUTS; i++) {
         node->in[i] = in[i];
-        if (!in[i] || !in[i]->wants_grad || !tape->recording) continue;
+        if (!in[i] || !in[i]->requires_grad || !tape->recording) continue;
         owner_of(in[i])->waiting++;
         node->backward = backward;
-        node->out.wants_grad = true;
+        node->out.requires_grad = true;
     }
     return node;
 }
@@ -94,7 +94,7 @@ au_tensor *au_view(au_tape *tape, au_tensor *x, au_shape shape) {
     au_node *node = next_node(tape, shape);
     if (!node) return NULL;
     node->out.data = x->data;
-    node->out.wants_grad = x->wants_grad;
+    node->out.requires_grad = x->requires_grad;
     node->out.base = owner_of(x);
     node->in[0] = x;
     return &node->out;
@@ -102,7 +102,7 @@ au_tensor *au_view(au_tape *tape, au_tensor *x, au_shape shape) {
 
 au_tensor *au_detach(au_tape *tape, au_tensor *x) {
     au_tensor *y = x ? au_view(tape, x, x->shape) : NULL;
-    if (y) y->wants_grad = false;
+    if (y) y->requires_grad = false;
     return y;
 }
 
@@ -121,18 +121,18 @@ au_status au_read(au_tape *tape, const au_tensor *tensor, float *values) {
 }
 
 static void free_node(au_tape *tape, au_node *node, bool with_data) {
-    au_give(tape->engine, node->saved);
-    au_give(tape->engine, node->out.grad);
+    au_pool_free(tape->engine, node->saved);
+    au_pool_free(tape->engine, node->out.grad);
     node->saved = node->out.grad = NULL;
-    if (with_data && !node->out.base) au_give(tape->engine, node->out.data);
+    if (with_data && !node->out.base) au_pool_free(tape->engine, node->out.data);
     if (with_data) node->out.data = NULL;
 }
 
 /* Takes a node off the record; with `notify`, reports the parameters that no longer wait for anything. */
 static au_status retire(au_tape *tape, au_node *node, bool notify) {
     node->backward = NULL;
-    for (int i = 0; i < AU_MOST_INPUTS; i++) {
-        if (!node->in[i] || !node->in[i]->wants_grad) continue;
+    for (int i = 0; i < AU_MAX_INPUTS; i++) {
+        if (!node->in[i] || !node->in[i]->requires_grad) continue;
         au_tensor *owner = owner_of(node->in[i]);
         if (--owner->waiting == 0 && notify && owner->name && owner->grad)
             AU_TRY(tape->on_gradient(tape->context, owner));
@@ -148,7 +148,7 @@ void au_tape_clear(au_tape *tape) {
     }
 }
 
-au_tensor *au_keep_only(au_tape *tape, int mark, au_tensor *keep) {
+au_tensor *au_free_intermediates(au_tape *tape, int mark, au_tensor *keep) {
     for (int i = mark; keep && !tape->recording && i < tape->count; i++) {
         au_node *node = tape->nodes.items[i];
         if (&node->out != keep && &node->out != keep->base) free_node(tape, node, true);
@@ -158,10 +158,10 @@ au_tensor *au_keep_only(au_tape *tape, int mark, au_tensor *keep) {
 
 au_status au_gradient_of(au_tape *tape, au_tensor *tensor, au_gradient *gradient) {
     *gradient = (au_gradient){0};
-    if (!tensor || !tensor->wants_grad) return AU_OK;
+    if (!tensor || !tensor->requires_grad) return AU_OK;
     au_tensor *owner = owner_of(tensor);
     gradient->add = owner->grad != NULL;
-    if (!owner->grad) AU_NEED(owner->grad = au_take(tape->engine, (size_t)owner->count * sizeof(float)));
+    if (!owner->grad) AU_NEED(owner->grad = au_pool_alloc(tape->engine, (size_t)owner->count * sizeof(float)));
     gradient->data = owner->grad;
     return AU_OK;
 }
@@ -175,7 +175,7 @@ au_status au_gradient_sum_of(au_tape *tape, au_tensor *tensor, float **gradient)
 }
 
 au_status au_pass_gradient(au_tape *tape, au_node *node, au_tensor *tensor) {
-    if (!tensor || !tensor->wants_grad) return AU_OK;
+    if (!tensor || !tensor->requires_grad) return AU_OK;
     au_tensor *owner = owner_of(tensor);
     if (owner->grad) {
         AU_RUN(tape->device, copy, 1, owner->count, node->out.grad, 0, owner->grad, 0, true);
@@ -189,7 +189,7 @@ au_status au_pass_gradient(au_tape *tape, au_node *node, au_tensor *tensor) {
 /* Only what the loss depends on is visited. The rest of the record stays, for another loss to use. */
 au_status au_backward(au_tape *tape, au_tensor *loss, float weight) {
     AU_NEED(loss);
-    if (loss->count != 1 || !loss->wants_grad) return au_fail("backward: expected a recorded loss of one element");
+    if (loss->count != 1 || !loss->requires_grad) return au_fail("backward: expected a recorded loss of one element");
     au_gradient seed;
     AU_TRY(au_gradient_of(tape, loss, &seed));
     AU_RUN(tape->device, fill, 1, weight, seed.data);

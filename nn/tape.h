@@ -8,10 +8,10 @@
 #include "base/random.h"
 #include "nn/engine.h"
 
-enum { AU_MOST_AXES = 6, AU_MOST_INPUTS = 4 };
+enum { AU_MAX_AXES = 6, AU_MAX_INPUTS = 4 };
 
 typedef struct {
-    int rank, size[AU_MOST_AXES];
+    int rank, size[AU_MAX_AXES];
 } au_shape;
 
 #define AU_SHAPE(...) ((au_shape){(int)(sizeof((int[]){__VA_ARGS__}) / sizeof(int)), {__VA_ARGS__}})
@@ -21,7 +21,7 @@ typedef struct au_tensor {
     au_shape shape;
     long count;
     float *data, *grad; /* on the device; grad is NULL until something has been added to it */
-    bool wants_grad;
+    bool requires_grad;
     int waiting;            /* recorded ops whose backward step will still add to grad */
     struct au_tensor *base; /* of a view, the tensor whose memory it shares */
 
@@ -36,7 +36,7 @@ typedef struct au_node au_node;
 typedef struct au_graph au_graph;
 
 struct au_node {
-    au_tensor out, *in[AU_MOST_INPUTS];
+    au_tensor out, *in[AU_MAX_INPUTS];
     au_status (*backward)(au_tape *, au_node *);      /* NULL if nothing was recorded */
     const char *(*onnx)(au_graph *, const au_node *); /* its ONNX form; NULL for an op that serves training only */
     void *saved;                                      /* pool memory that the backward step reads */
@@ -45,7 +45,7 @@ struct au_node {
     union {
         au_conv conv;
         au_norm norm;
-        au_field field;
+        AU_RENAMED(au_batched_mlp batched_mlp, au_batched_mlp field);
         au_hyper hyper;
         au_stft_shape stft;
         au_unary unary;
@@ -107,7 +107,7 @@ au_status au_read(au_tape *tape, const au_tensor *tensor, float *values);
 au_tensor *au_detach(au_tape *tape, au_tensor *x);
 
 /* With recording off: frees the memory of all tensors made since tape->count was `mark`, except `keep`. */
-au_tensor *au_keep_only(au_tape *tape, int mark, au_tensor *keep);
+au_tensor *au_free_intermediates(au_tape *tape, int mark, au_tensor *keep);
 
 long au_shape_count(au_shape shape);
 bool au_same_shape(au_shape a, au_shape b);
@@ -119,8 +119,8 @@ int au_size(const au_tensor *tensor, int axis);
 
 /* A node with memory for its result. It is recorded if an input wants a gradient. Inputs may be NULL. */
 au_node *au_node_new(au_tape *tape, au_shape shape, au_status (*backward)(au_tape *, au_node *),
-                     au_tensor *const in[AU_MOST_INPUTS]);
-#define AU_INPUTS(...) ((au_tensor *const[AU_MOST_INPUTS]){__VA_ARGS__})
+                     au_tensor *const in[AU_MAX_INPUTS]);
+#define AU_INPUTS(...) ((au_tensor *const[AU_MAX_INPUTS]){__VA_ARGS__})
 
 /* Sees x as [outer, the axis, inner], and makes a negative axis positive. False if x is NULL or lacks the axis. */
 bool au_around_axis(const au_tensor *x, int *axis, au_broadcast *view);
@@ -147,6 +147,6 @@ au_status au_gradient_sum_of(au_tape *tape, au_tensor *tensor, float **gradient)
 au_status au_pass_gradient(au_tape *tape, au_node *node, au_tensor *tensor);
 
 /* Sets the message for a shape that an op cannot take, and returns NULL. `other` may be NULL. */
-au_tensor *au_refuse_shapes(const char *op, const char *expected, const au_tensor *x, const au_tensor *other);
+au_tensor *au_shape_error(const char *op, const char *expected, const au_tensor *x, const au_tensor *other);
 
 #endif

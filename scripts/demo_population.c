@@ -3,9 +3,9 @@
 #include "base/files.h"
 #include "base/random.h"
 #include "base/text.h"
-#include "data/signal.h"
 #include "data/sofa.h"
 #include "data/spectra.h"
+#include "dsp/interpolate.h"
 
 #include <stdio.h>
 
@@ -16,7 +16,7 @@ static au_status derive(const au_hrtf *head, const au_spectra *measured, int num
     double ripple[2] = {au_rng_uniform(&rng, -2, 2), au_rng_uniform(&rng, -2, 2)}, period = au_rng_uniform(&rng, 4, 12);
     int count = head->directions.count, bins = measured->bins;
     AU_NEW(&scope, au_direction, tilted, count);
-    AU_NEW(&scope, float, levels, bins);
+    AU_NEW(&scope, float, magnitude_db, bins);
     for (int d = 0; d < count; d++) {
         au_direction a = head->directions.at[d];
         tilted[d] = (au_direction){a.x * cos(tilt) - a.z * sin(tilt), a.y, a.x * sin(tilt) + a.z * cos(tilt)};
@@ -25,10 +25,10 @@ static au_status derive(const au_hrtf *head, const au_spectra *measured, int num
     AU_TRY(au_spectra_interpolate(&scope, measured, (au_directions){tilted, count}, &spectra));
     spectra.directions = head->directions;
     for (long i = 0; i < 2L * count; i++) {
-        float *row = spectra.levels + i * bins;
-        for (int k = 0; k < bins; k++) levels[k] = row[k];
+        float *row = spectra.magnitude_db + i * bins;
+        for (int k = 0; k < bins; k++) magnitude_db[k] = row[k];
         for (int k = 0; k < bins; k++)
-            row[k] = au_level_at(levels, bins, k * size) + (float)(ripple[i % 2] * sin(period * k / bins));
+            row[k] = au_interpolate_linear(magnitude_db, bins, k * size) + (float)(ripple[i % 2] * sin(period * k / bins));
         spectra.delays[i] *= (float)size;
     }
     au_hrtf listener;

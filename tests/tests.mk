@@ -1,7 +1,7 @@
 # Tests and linters. `make test SANITIZE=1 BUILD=build/sanitize` runs the tests under ASan and UBSan.
 VENV ?= build/venv
 TEST_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
-C_FILES = $(shell find base kernels nn check data eval models infer train cli include scripts tests examples \
+C_FILES = $(shell find base kernels nn dsp sphere data baselines eval models infer train bench cli include scripts tests examples \
 	-name '*.[ch]' -o -name '*.cu' -o -name '*.cuh' -o -name '*.cpp')
 
 # The harness runs under ASan in any case, so a sanitised build leaves it, and the scripts, to the plain one.

@@ -50,9 +50,9 @@ static char *describe_progress(au_arena *arena, const au_run *run) {
               run->position, run->updates, run->seconds);
     au_append(&json, "\"best_score\": %.17g, \"best_epoch\": %d, \"stale_epochs\": %d, \"cuts\": %d, ", s->best_score,
               s->best_epoch, s->stale_epochs, s->cuts);
-    for (int i = 0; i < AU_MOST_OPTIMISERS; i++)
+    for (int i = 0; i < AU_MAX_OPTIMISERS; i++)
         au_append(&json, "%s%ld", i ? ", " : "\"optimiser_steps\": [", model->optimisers[i].steps);
-    for (int i = 0; i < AU_MOST_FIGURES; i++)
+    for (int i = 0; i < AU_MAX_METRICS; i++)
         au_append(&json, "%s%.17g", i ? ", " : "], \"loss_weights\": [", model->loss_weights[i]);
     au_append(&json, "]}");
     return au_string_text(&json);
@@ -99,7 +99,7 @@ static au_status compare_data(au_store *store, const au_collection *data, const 
     return au_fail("%s: cannot resume: the data was %s, and is now %s%s", path, before, now, detail.text);
 }
 
-static const au_tensor LOSS_SUMS = {.shape = {1, {AU_MOST_FIGURES}}, .count = AU_MOST_FIGURES, .name = "loss_sums"};
+static const au_tensor LOSS_SUMS = {.shape = {1, {AU_MAX_METRICS}}, .count = AU_MAX_METRICS, .name = "loss_sums"};
 
 /* best.h5 goes first. If the process dies between the two, the resumed run finds that epoch again. */
 au_status au_run_save(au_run *run) {
@@ -167,9 +167,9 @@ static au_status parse_progress(au_run *run, const char *text, const char *path)
     run->schedule.best_epoch = (int)number(json, "best_epoch", 0);
     run->schedule.stale_epochs = (int)number(json, "stale_epochs", 0);
     run->schedule.cuts = (int)number(json, "cuts", 0);
-    for (int i = 0; i < AU_MOST_OPTIMISERS; i++)
+    for (int i = 0; i < AU_MAX_OPTIMISERS; i++)
         run->model->optimisers[i].steps = (long)number(json, "optimiser_steps", i);
-    for (int i = 0; i < AU_MOST_FIGURES; i++) run->model->loss_weights[i] = number(json, "loss_weights", i);
+    for (int i = 0; i < AU_MAX_METRICS; i++) run->model->loss_weights[i] = number(json, "loss_weights", i);
     cJSON_Delete(json);
     return AU_OK;
 }

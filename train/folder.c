@@ -61,14 +61,14 @@ au_status au_run_write_history(au_run *run) {
     return au_run_write_text(run, "metrics.jsonl", au_string_text(&run->history));
 }
 
-au_status au_run_log_epoch(au_run *run, const au_figures *figures) {
+au_status au_run_log_epoch(au_run *run, const au_metrics *metrics) {
     AU_SCOPE(scope);
     au_string note = {.arena = &scope};
     size_t start = run->history.length;
     au_append(&run->history, "{\"epoch\": %d", run->epochs_done);
-    for (int i = 0; i < figures->count; i++) {
-        au_append(&run->history, ", \"%s\": %.9g", figures->at[i].name, figures->at[i].value);
-        au_append(&note, "  %s %.4g", figures->at[i].name, figures->at[i].value);
+    for (int i = 0; i < metrics->count; i++) {
+        au_append(&run->history, ", \"%s\": %.9g", metrics->at[i].name, metrics->at[i].value);
+        au_append(&note, "  %s %.4g", metrics->at[i].name, metrics->at[i].value);
     }
     au_append(&run->history, ", \"seconds\": %.2f}\n", run->seconds);
     const char *path = au_format(&scope, "%s/metrics.jsonl", run->folder);

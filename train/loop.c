@@ -4,8 +4,8 @@
 #include <string.h>
 
 au_status au_train_update(au_model *model, const int *examples, int count, long update, int update_in_epoch) {
-    const au_team *team = model->engine->team;
-    int ranks = team ? team->size : 1, rank = team ? team->rank : 0,
+    const au_process_group *process_group = model->engine->process_group;
+    int ranks = process_group ? process_group->size : 1, rank = process_group ? process_group->rank : 0,
         size = ranks * au_config_int(&model->config, "train.batch_size");
     uint64_t seed = (uint64_t)au_config_int(&model->config, "train.seed");
     au_batch batch = {.update = update, .update_in_epoch = update_in_epoch, .rng = au_rng_for(seed, "augmentation", (uint64_t)update)};
@@ -30,29 +30,29 @@ au_status au_train_update(au_model *model, const int *examples, int count, long 
     return AU_OK;
 }
 
-static bool leads(const au_run *run) { return !run->team || !run->team->rank; }
+static bool leads(const au_run *run) { return !run->process_group || !run->process_group->rank; }
 
 static void forget_losses(au_model *model) {
     memset(model->loss_weights, 0, sizeof model->loss_weights);
-    AU_RUN(model->engine->device, fill, AU_MOST_FIGURES, 0, model->loss_sums);
+    AU_RUN(model->engine->device, fill, AU_MAX_METRICS, 0, model->loss_sums);
 }
 
 /* Moves every rank's sums of the losses to rank 0. */
 static au_status pool_losses(const au_run *run) {
-    if (!run->team) return AU_OK;
-    run->team->sum(run->model->loss_weights, AU_MOST_FIGURES, true);
-    AU_TRY(au_team_sum(run->team, run->model->engine->device, run->model->loss_sums, AU_MOST_FIGURES, false));
+    if (!run->process_group) return AU_OK;
+    run->process_group->sum(run->model->loss_weights, AU_MAX_METRICS, true);
+    AU_TRY(au_all_reduce(run->process_group, run->model->engine->device, run->model->loss_sums, AU_MAX_METRICS, false));
     if (!leads(run)) forget_losses(run->model);
     return AU_OK;
 }
 
 /* The epoch's mean losses, which then start again. */
-static au_status collect_losses(au_model *model, au_figures *figures) {
-    float sums[AU_MOST_FIGURES];
-    AU_TRY(au_read(model->tape, &(au_tensor){.count = AU_MOST_FIGURES, .data = model->loss_sums}, sums));
+static au_status collect_losses(au_model *model, au_metrics *metrics) {
+    float sums[AU_MAX_METRICS];
+    AU_TRY(au_read(model->tape, &(au_tensor){.count = AU_MAX_METRICS, .data = model->loss_sums}, sums));
     for (int i = 0; model->type->losses[i]; i++) {
         if (model->loss_weights[i] > 0)
-            au_add_figure(figures, model->type->losses[i], NULL, sums[i] / model->loss_weights[i]);
+            au_add_metric(metrics, model->type->losses[i], NULL, sums[i] / model->loss_weights[i]);
     }
     forget_losses(model);
     return AU_OK;
@@ -61,29 +61,29 @@ static au_status collect_losses(au_model *model, au_figures *figures) {
 /* Rank 0 alone validates, and tells the others the score, so that all follow one schedule. */
 static au_status end_epoch(au_run *run, int epochs) {
     au_model *model = run->model;
-    au_figures figures = {0};
+    au_metrics metrics = {0};
     int epoch = run->epochs_done + 1;
     bool validated = epoch % au_config_int(&model->config, "train.validate_every") == 0 || epoch == epochs;
     AU_TRY(pool_losses(run));
     model->tape->recording = model->tape->training = false;
-    if (validated && leads(run)) AU_TRY(model->type->validate(model, &figures));
-    AU_TRY(collect_losses(model, &figures));
-    for (int i = 0; i < figures.count; i++) {
-        if (isfinite(figures.at[i].value)) continue;
+    if (validated && leads(run)) AU_TRY(model->type->validate(model, &metrics));
+    AU_TRY(collect_losses(model, &metrics));
+    for (int i = 0; i < metrics.count; i++) {
+        if (isfinite(metrics.at[i].value)) continue;
         AU_TRY(au_run_save_best(run));
         return au_fail("%s is not finite in epoch %d; the best weights so far and the last checkpoint, if any, are "
                        "kept. Try a lower learning rate, or optimiser.clip",
-                       figures.at[i].name, epoch);
+                       metrics.at[i].name, epoch);
     }
-    if (run->team) run->team->broadcast(&figures.at[0].value, sizeof(double));
-    double score = figures.at[0].value;
-    au_add_figure(&figures, "learning_rate", NULL,
+    if (run->process_group) run->process_group->broadcast(&metrics.at[0].value, sizeof(double));
+    double score = metrics.at[0].value;
+    au_add_metric(&metrics, "learning_rate", NULL,
                   model->optimisers[0].options.rate * model->optimisers[0].rate_factor);
     run->epochs_done = epoch;
     run->position = 0;
     if (validated && model->type->fits_one_listener) run->schedule.best_epoch = 0;
     if (validated && au_schedule_observe(&run->schedule, epoch, score) && leads(run)) AU_TRY(au_run_keep_best(run));
-    return leads(run) ? au_run_log_epoch(run, &figures) : AU_OK;
+    return leads(run) ? au_run_log_epoch(run, &metrics) : AU_OK;
 }
 
 static au_status save(au_run *run) {
@@ -95,11 +95,11 @@ static au_status save(au_run *run) {
 /* A signal to any rank stops them all, once rank 0 has saved. */
 static au_status stop_if_asked(au_run *run, const volatile sig_atomic_t *stop) {
     float asked = stop && *stop;
-    if (run->team) run->team->sum(&asked, 1, false);
+    if (run->process_group) run->process_group->sum(&asked, 1, false);
     if (asked == 0) return AU_OK;
     AU_TRY(pool_losses(run));
     if (leads(run)) AU_TRY(au_run_save(run));
-    if (run->team) run->team->sum(&asked, 1, false);
+    if (run->process_group) run->process_group->sum(&asked, 1, false);
     return au_fail("stopped in epoch %d and saved; the same command with --resume goes on from here",
                    run->epochs_done + 1);
 }
@@ -124,7 +124,7 @@ static au_status write_what_is_due(au_run *run, calendar *due) {
 static int examples_per_update(const au_run *run) {
     const au_config *c = &run->model->config;
     double per_rank = au_config_real(c, "train.batch_size") * au_config_real(c, "train.accumulate");
-    return (int)fmin(per_rank * (run->team ? run->team->size : 1), run->model->examples);
+    return (int)fmin(per_rank * (run->process_group ? run->process_group->size : 1), run->model->examples);
 }
 
 /* Sets train.epochs to the fewest that make train.updates, if that is set. */
@@ -169,13 +169,13 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
     }
     au_progress("training", total, total);
     if (run->epochs_done < epochs) au_note("stopping early: no better score since epoch %d", run->schedule.best_epoch);
-    if (!run->schedule.best_epoch) return au_config_refuse(c, "train.epochs", "more than the epochs already done");
+    if (!run->schedule.best_epoch) return au_config_error(c, "train.epochs", "more than the epochs already done");
     return save(run);
 }
 
 au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     *run = (au_run){
-        .folder = options.folder, .reading = options.reading, .team = options.team, .history = {.arena = arena}};
+        .folder = options.folder, .reading = options.reading, .process_group = options.process_group, .history = {.arena = arena}};
     const au_model_type *type = NULL;
     AU_TRY(au_model_resolve(&options.config, &type));
     const au_config *c = &options.config;
@@ -187,21 +187,21 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
                           au_config_text(c, "data.cache"),
                           au_config_flag(c, "data.skip_bad"),
                           options.reading};
-    if (run->team && type->fits_one_listener)
+    if (run->process_group && type->fits_one_listener)
         return au_fail(
             "every step of the %s sees all its data, so it cannot be shared among ranks; run it without mpirun",
             type->name);
-    if (type->adapt) AU_TRY(type->adapt(&options.config, &sources));
+    if (type->configure) AU_TRY(type->configure(&options.config, &sources));
     AU_TRY(au_model_open(arena, options.config, options.device, &run->model));
     au_model *model = run->model;
     AU_TRY(au_train_check_resources(model));
     bool resuming = false;
     if (leads(run)) AU_TRY(au_run_claim_folder(arena, &options, &resuming));
-    if (run->team) {
-        run->team->broadcast(&resuming, sizeof resuming);
-        AU_TRY(au_team_connect(run->team, model->engine->device));
-        model->engine->team = run->team;
-        au_note("%d ranks, each with a batch of %d", run->team->size, au_config_int(c, "train.batch_size"));
+    if (run->process_group) {
+        run->process_group->broadcast(&resuming, sizeof resuming);
+        AU_TRY(au_process_group_connect(run->process_group, model->engine->device));
+        model->engine->process_group = run->process_group;
+        au_note("%d ranks, each with a batch of %d", run->process_group->size, au_config_int(c, "train.batch_size"));
     }
     double start = au_now();
     AU_TRY(model->type->load_data(model, &sources));

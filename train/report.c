@@ -8,7 +8,7 @@
 
 #include <string.h>
 
-enum { MOST_PICTURED = 1000 }; /* directions, besides the median plane's */
+enum { MAX_PICTURED = 1000 }; /* directions, besides the median plane's */
 
 typedef struct {
     const char *name;
@@ -25,7 +25,7 @@ static au_status read_curves(au_arena *arena, const au_run *run, curve *curves, 
             if (!strcmp(item->string, "epoch") || !strcmp(item->string, "seconds")) continue;
             curve *c = curves;
             while (c < curves + *count && strcmp(c->name, item->string) != 0) c++;
-            if (c == curves + AU_MOST_FIGURES) continue;
+            if (c == curves + AU_MAX_METRICS) continue;
             if (c == curves + *count) {
                 ++*count;
                 AU_NEED(c->name = au_format(arena, "%s", item->string));
@@ -43,13 +43,13 @@ static au_status read_curves(au_arena *arena, const au_run *run, curve *curves, 
 /* The score is drawn with the baselines that lie near enough to leave its curve readable. */
 static void draw_curve(au_string *page, const au_run *run, const curve *c) {
     bool is_score = !strcmp(c->name, run->model->score_name);
-    au_series series[AU_MOST_FIGURES + 1] = {{is_score ? "This model" : NULL, c->epochs, c->values, c->count}};
-    double span[] = {c->epochs[0], c->epochs[c->count - 1]}, levels[AU_MOST_FIGURES][2];
+    au_series series[AU_MAX_METRICS + 1] = {{is_score ? "This model" : NULL, c->epochs, c->values, c->count}};
+    double span[] = {c->epochs[0], c->epochs[c->count - 1]}, magnitude_db[AU_MAX_METRICS][2];
     int count = is_score ? 2 : 1; /* the second stays empty, so that all baselines are dashed */
-    for (int i = 0; is_score && i < run->baselines.count && count <= AU_MOST_FIGURES; i++) {
-        levels[i][0] = levels[i][1] = run->baselines.at[i].value;
-        if (fabs(levels[i][0] - run->schedule.best_score) < 0.35 * fabs(run->schedule.best_score))
-            series[count++] = (au_series){run->baselines.at[i].label, span, levels[i], 2};
+    for (int i = 0; is_score && i < run->baselines.count && count <= AU_MAX_METRICS; i++) {
+        magnitude_db[i][0] = magnitude_db[i][1] = run->baselines.at[i].value;
+        if (fabs(magnitude_db[i][0] - run->schedule.best_score) < 0.35 * fabs(run->schedule.best_score))
+            series[count++] = (au_series){run->baselines.at[i].label, span, magnitude_db[i], 2};
     }
     const char *unit = au_has_suffix(c->name, "_db")    ? "dB"
                        : au_has_suffix(c->name, "_db2") ? "dB²"
@@ -74,14 +74,14 @@ static au_status picture_listener(au_string *page, const au_run *run) {
     au_rng rng = au_rng_for(0, "pictures", 0);
     for (const au_direction *d = reference.directions.at; d < reference.directions.at + reference.directions.count;
          d++) {
-        if (au_rng_below(&rng, reference.directions.count) < MOST_PICTURED || fabs(d->y) < 0.01)
+        if (au_rng_below(&rng, reference.directions.count) < MAX_PICTURED || fabs(d->y) < 0.01)
             wanted.at[wanted.count++] = *d;
     }
     AU_TRY(au_model_upsample(model, &scope, &sparse, wanted, &estimate));
     au_page_text(
         page, "p",
         au_format(page->arena, "%s, a validation listener, from the layout %s.", au_base_name(path), model->layout));
-    return au_picture_hrtfs(page, &reference, &estimate, sparse.directions);
+    return au_plot_hrtfs(page, &reference, &estimate, sparse.directions);
 }
 
 au_status au_run_write_report(const au_run *run) {
@@ -95,7 +95,7 @@ au_status au_run_write_report(const au_run *run) {
     for (int i = 0; i < run->baselines.count; i++)
         au_append(&page, "<tr><td>%s<td>%.2f\n", run->baselines.at[i].label, run->baselines.at[i].value);
     au_append(&page, "</table>\n<h2>Training</h2>\n");
-    curve curves[AU_MOST_FIGURES] = {0};
+    curve curves[AU_MAX_METRICS] = {0};
     int count = 0;
     AU_TRY(read_curves(&scope, run, curves, &count));
     for (int i = 0; i < count; i++) draw_curve(&page, run, &curves[i]);
@@ -105,7 +105,7 @@ au_status au_run_write_report(const au_run *run) {
         model->tape->recording = model->tape->training = false;
         /* What there is to say about the files has been said, and no run should end for want of a picture. */
         au_mute(true);
-        if ((model->type->illustrate ? model->type->illustrate(model, &page) : picture_listener(&page, run)) != AU_OK)
+        if ((model->type->plot ? model->type->plot(model, &page) : picture_listener(&page, run)) != AU_OK)
             au_page_text(&page, "p", au_last_error());
         au_mute(false);
         au_tape_clear(model->tape);

@@ -1,6 +1,6 @@
 /* What is checked before a run spends time or memory. */
 #include "base/log.h"
-#include "check/ops.h"
+#include "nn/check/ops.h"
 #include "train/run.h"
 
 au_status au_train_check_resources(const au_model *model) {
@@ -30,8 +30,8 @@ au_status au_train_check_resources(const au_model *model) {
 au_status au_train_check_batch(au_model *model) {
     au_tape *tape = model->tape;
     if (tape->device->is_gpu || model->type->fits_one_listener) return AU_OK;
-    au_port ports[AU_MOST_PORTS];
-    au_tensor *inputs[AU_MOST_PORTS] = {0};
+    au_port ports[AU_MAX_PORTS];
+    au_tensor *inputs[AU_MAX_PORTS] = {0};
     tape->recording = true, tape->training = false;
     au_status status = au_model_random_inputs(model, ports, model->type->ports(model, 1, ports), inputs);
     if (status == AU_OK && !model->type->predict(model, inputs)) status = AU_FAILED;

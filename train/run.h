@@ -13,7 +13,7 @@ typedef struct {
     const char *folder, *device;
     bool resume, overwrite;
     au_sofa_options reading;
-    const au_team *team;               /* NULL to train alone */
+    const au_process_group *process_group;               /* NULL to train alone */
     const volatile sig_atomic_t *stop; /* when it turns non-zero, the run saves and stops; may be NULL */
 } au_run_options;
 
@@ -22,7 +22,7 @@ typedef struct {
     const char *folder;
     au_schedule schedule;
     au_sofa_options reading;
-    const au_team *team; /* NULL when alone */
+    const au_process_group *process_group; /* NULL when alone */
 
     /* Random numbers are functions of the seed and these counters, so they are the whole random state. */
     int epochs_done, position; /* examples of the next epoch that are done */
@@ -31,7 +31,7 @@ typedef struct {
     double seconds;      /* spent training, over all sittings */
     double data_seconds; /* spent reading and preparing the data, in this one */
     au_string history;   /* metrics.jsonl */
-    au_figures baselines;
+    au_metrics baselines;
     float **best; /* on the host, by tensor: the best epoch's weights, which wait for the next save */
     bool best_unsaved;
 } au_run;
@@ -75,7 +75,7 @@ au_status au_run_claim_folder(au_arena *arena, const au_run_options *options, bo
 au_status au_run_empty_folder(const au_run *run);
 au_status au_run_write_text(const au_run *run, const char *name, const char *text);
 au_status au_run_write_config(const au_run *run);
-au_status au_run_log_epoch(au_run *run, const au_figures *figures);
+au_status au_run_log_epoch(au_run *run, const au_metrics *metrics);
 au_status au_run_write_history(au_run *run);
 au_status au_run_write_summary(const au_run *run);
 

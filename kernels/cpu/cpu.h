@@ -100,7 +100,7 @@ void FOR_SET(elementwise)(au_kernels *table);
 void FOR_SET(rows)(au_kernels *table);
 void FOR_SET(norm)(au_kernels *table);
 void FOR_SET(adam)(au_kernels *table);
-void FOR_SET(field)(au_kernels *table);
+void FOR_SET(batched_mlp)(au_kernels *table);
 void FOR_SET(hyper)(au_kernels *table);
 void FOR_SET(stft)(au_kernels *table);
 

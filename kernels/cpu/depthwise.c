@@ -1,7 +1,7 @@
 /* Convolutions with one channel a group. There is no sum over channels, so vectors run along them. */
 #include "kernels/cpu/cpu.h"
 
-enum { MOST_TAPS = 32, WIDTH = 64 };
+enum { MAX_TAPS = 32, WIDTH = 64 };
 
 /* One bank's rows of one item, for `width` channels from `first`. filter: [taps, WIDTH], weights or their gradient. */
 static void run_rows(const conv_job *job, long item, bank_span span, int first, int width, const float *bias,
@@ -31,7 +31,7 @@ static void run_rows(const conv_job *job, long item, bank_span span, int first, 
 
 static void use_bank(const conv_job *job, int item, int bank, int first, int width) {
     const au_conv *c = job->conv;
-    float filter[MOST_TAPS * WIDTH];
+    float filter[MAX_TAPS * WIDTH];
     const float *w = job->w + ((long)bank * c->out + first) * c->taps;
     for (int i = 0; i < width; i++) {
         for (int tap = 0; tap < c->taps; tap++) filter[tap * WIDTH + i] = w[i * c->taps + tap];
@@ -42,7 +42,7 @@ static void use_bank(const conv_job *job, int item, int bank, int first, int wid
 
 static void learn_bank(const conv_job *job, int bank, int first, int width) {
     const au_conv *c = job->conv;
-    float filter[MOST_TAPS * WIDTH];
+    float filter[MAX_TAPS * WIDTH];
     zero_run((long)c->taps * WIDTH, filter);
     bank_span span = span_of(c, bank);
     for (int item = span.first_item; item < span.first_item + span.items; item++)
@@ -56,7 +56,7 @@ static void learn_bank(const conv_job *job, int bank, int first, int width) {
 
 bool depthwise_conv(au_device *device, const conv_job *job) {
     const au_conv *c = job->conv;
-    if (c->groups != c->in || c->groups != c->out || c->groups == 1 || !c->table.count || c->taps > MOST_TAPS)
+    if (c->groups != c->in || c->groups != c->out || c->groups == 1 || !c->table.count || c->taps > MAX_TAPS)
         return false;
     int blocks = AU_CEIL_DIV(c->in, WIDTH), owners = job->pass == BACKWARD_WEIGHT ? c->banks : c->batch;
 #pragma omp parallel for if ((long)c->batch * c->rows_out * c->out > WORTH_THREADS)

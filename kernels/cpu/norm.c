@@ -1,7 +1,7 @@
 /* Batch norm, vectorised along the channels. */
 #include "kernels/cpu/cpu.h"
 
-enum { MOST_PARTS = 64, RUN = 32, WIDTH = 128 };
+enum { MAX_PARTS = 64, RUN = 32, WIDTH = 128 };
 
 /* Adds `rows` <= RUN rows to sums: [2, channels], for the WIDTH or fewer channels from `first`. The input's own sums
  * are taken about its first row, so that single precision loses nothing to a large mean. */
@@ -36,7 +36,7 @@ INLINE void sum_rows(au_norm n, long start, long end, const float *x, const floa
 }
 
 static void norm_sums(au_device *device, const au_norm *n, const float *x, const float *dy, double *sums) {
-    long width = 2L * n->channels, parts = AU_CLAMP(n->rows * n->channels / (2L * PIECE), 1, MOST_PARTS);
+    long width = 2L * n->channels, parts = AU_CLAMP(n->rows * n->channels / (2L * PIECE), 1, MAX_PARTS);
     double *partial = (double *)au_host_scratch(device, (size_t)(2 * parts * width));
     if (!partial) return;
 #pragma omp parallel for if (parts > 1)

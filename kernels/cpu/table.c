@@ -58,7 +58,7 @@ void FOR_SET(table)(au_kernels *table) {
     FOR_SET(rows)(table);
     FOR_SET(norm)(table);
     FOR_SET(adam)(table);
-    FOR_SET(field)(table);
+    FOR_SET(batched_mlp)(table);
     FOR_SET(hyper)(table);
     FOR_SET(stft)(table);
     table->conv = conv;

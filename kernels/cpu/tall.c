@@ -3,7 +3,7 @@
 #include "kernels/cpu/cpu.h"
 
 enum {
-    MOST_WEIGHTS = 1 << 18,
+    MAX_WEIGHTS = 1 << 18,
     CACHED_WEIGHTS = 1 << 15,
     RUN = 8 * TILE_ROWS, /* rows of a task */
     GRADIENT_ROWS = 140,
@@ -108,7 +108,7 @@ bool tall_dense(au_device *device, const conv_job *job) {
                  .bias = job->bias,
                  .onto = job->onto,
                  .c = job->out};
-    if (!is_tall(job) || job->pass == BACKWARD_WEIGHT || p.n % PANEL || p.n * p.k > MOST_WEIGHTS) return false;
+    if (!is_tall(job) || job->pass == BACKWARD_WEIGHT || p.n % PANEL || p.n * p.k > MAX_WEIGHTS) return false;
     float *panels = au_host_scratch(device, (size_t)(p.n * p.k));
     if (!(p.panels = panels)) return true;
 #pragma omp parallel

@@ -10,7 +10,7 @@ enum {
     GROUP_TILES = 96,   /* about this many tiles share one transform of the weights */
     WEIGHT_TILES = 256, /* and this many one pass over their gradient */
     FILTER_PLANE = SLAB * PANEL + SKEW,
-    MOST_PARTIAL_SUMS = 1 << 20,
+    MAX_PARTIAL_SUMS = 1 << 20,
     SUM_PLANE = 2 * SLAB * PANEL + SKEW
 };
 
@@ -111,7 +111,7 @@ static void transform_operand(const tiling *t, operand what, const float *source
             for (int i = 0; i < count; i++) {
                 float *to = planes + base / slab * t->points * plane + (long)(first + i) * slab;
                 for (int channel = base; channel < AU_MIN(base + slab, channels); channel += LANES, to += LANES) {
-                    vec tile[MOST_TILE];
+                    vec tile[MAX_TILE];
                     const float *from = source + places[i].start + channel;
                     for (int cell = 0; cell < cells; cell++) {
                         long row = places[i].rows[cell];
@@ -163,7 +163,7 @@ static void write_tiles(const tiling *t, int first, int count, int channel, int 
     long cells = cells_of(t, what), channels = channels_of(t, what);
     for (int i = 0; i < count; i++) {
         place to = locate(t, what, first + i);
-        vec tile[MOST_TILE][2], bias[2] = {{0}, {0}};
+        vec tile[MAX_TILE][2], bias[2] = {{0}, {0}};
         for (int v = 0; v < wide / LANES; v++) {
             t->scheme->from_points[what]((const vec *)(sums + i * PANEL) + v, (int)(plane_of(count, PANEL) / LANES),
                                          &tile[0][v], 2);
@@ -341,13 +341,13 @@ static void run_bank(au_device *device, tiling t) {
     plan p = plan_for(&t, 1);
     int threads = omp_get_max_threads(), runs = AU_CEIL_DIV(c->batch, p.items);
     long weights = t.job->pass == BACKWARD_WEIGHT ? AU_BANK_WEIGHTS(c) : 0;
-    bool apart = threads > 1 && (runs % threads == 0 || runs >= 8 * threads) && runs * weights <= MOST_PARTIAL_SUMS;
+    bool apart = threads > 1 && (runs % threads == 0 || runs >= 8 * threads) && runs * weights <= MAX_PARTIAL_SUMS;
     if (!apart) p = plan_for(&t, threads);
     long floats = apart ? threads * p.floats + (runs - 1) * weights : p.floats;
-    float *scratch = au_host_scratch(device, (size_t)(floats + 2L * t.per_item * MOST_TILE));
+    float *scratch = au_host_scratch(device, (size_t)(floats + 2L * t.per_item * MAX_TILE));
     if (!scratch) return;
     t.rows[OF_INPUT] = (int *)(scratch + floats);
-    t.rows[OF_OUTPUT] = t.rows[OF_INPUT] + (long)t.per_item * MOST_TILE;
+    t.rows[OF_OUTPUT] = t.rows[OF_INPUT] + (long)t.per_item * MAX_TILE;
     map_tiles(&t, OF_INPUT, t.rows[OF_INPUT]);
     map_tiles(&t, OF_OUTPUT, t.rows[OF_OUTPUT]);
     float *dw = t.job->out + t.bank * weights;

@@ -7,13 +7,13 @@
 
 #include "kernels/cpu/vector.h"
 
-enum { MOST_POINTS = 8, MOST_TILE = 36 };
+enum { MAX_POINTS = 8, MAX_TILE = 36 };
 
 typedef enum { OF_INPUT, OF_FILTER, OF_OUTPUT } operand;
 
 typedef struct {
     int points, size[3];                          /* by operand: points, taps, outputs */
-    float to_points[3][MOST_POINTS][MOST_POINTS]; /* by operand: B, G, A */
+    float to_points[3][MAX_POINTS][MAX_POINTS]; /* by operand: B, G, A */
 } rule;
 
 static const rule ONE_TAP = {1, {1, 1, 1}, {{{1}}, {{1}}, {{1}}}};
@@ -93,7 +93,7 @@ INLINE void transform_tile(const rule *down, const rule *across, operand what, b
                            vec *out, int out_step) {
     int in_width = back ? across->points : across->size[what];
     int height = back ? down->size[what] : down->points, width = back ? across->size[what] : across->points;
-    vec half[MOST_TILE];
+    vec half[MAX_TILE];
     UNROLLED for (int j = 0; j < in_width; j++)
         transform_axis(down, what, back, in + j * in_step, in_width * in_step, half + j, in_width);
     UNROLLED for (int i = 0; i < height; i++)

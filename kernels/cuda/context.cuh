@@ -56,10 +56,10 @@ void add_elementwise_kernels(au_kernels *table);
 void add_sum_kernels(au_kernels *table);
 void add_conv_kernels(au_kernels *table);
 void add_adam_kernel(au_kernels *table);
-void add_field_kernel(au_kernels *table);
+void add_batched_mlp_kernel(au_kernels *table);
 void add_sequence_kernels(au_kernels *table);
 void fft_close(cuda_device *device);
-void add_team_kernels(au_kernels *table);
+void add_collective_kernels(au_kernels *table);
 void nccl_close(cuda_device *device);
 
 enum conv_pass { FORWARD, BACKWARD_INPUT, BACKWARD_WEIGHT };

@@ -4,7 +4,7 @@
 #include "kernels/cuda/launch.cuh"
 
 /* A batch goes in runs of items, so that a packed input has no more floats than this unless one item does. */
-constexpr long MOST_PACKED = 1L << 26;
+constexpr long MAX_PACKED = 1L << 26;
 
 struct conv_job {
     const au_conv *conv;
@@ -134,7 +134,7 @@ static void run(au_device *device, const au_conv *c, conv_pass pass, const float
     conv_job job = {c, pass, const_cast<float *>(x), const_cast<float *>(w), const_cast<float *>(y), bias, add};
     if (!c->table.count) return run_dense(device, job);
     int step = static_cast<int>(
-        std::clamp<long>(MOST_PACKED / (static_cast<long>(c->bank_rows) * c->taps * c->in), 1, c->batch));
+        std::clamp<long>(MAX_PACKED / (static_cast<long>(c->bank_rows) * c->taps * c->in), 1, c->batch));
     for (int first = 0; first < c->batch; first += step) {
         int items = std::min(step, c->batch - first);
         for (int bank = 0; bank < c->banks; bank++) {

@@ -17,7 +17,7 @@ extern "C" int au_cuda_check_shape(const au_conv *, int) { return -1; }
 #include <array>
 #include <map>
 
-constexpr size_t MOST_WORKSPACE = size_t{1} << 29;
+constexpr size_t MAX_WORKSPACE = size_t{1} << 29;
 constexpr int CANDIDATES = 16;
 
 struct plan {
@@ -83,7 +83,7 @@ static bool choose(cuda_device *d, plan *p, Rank rank_algorithms, Size size_work
         if (candidates[i].status != CUDNN_STATUS_SUCCESS || candidates[i].determinism != CUDNN_DETERMINISTIC) continue;
         p->algorithm = candidates[i].algo;
         if (CHECKED(d, size_workspace, d->cudnn->handle, a, b, p->conv, result, candidates[i].algo, &p->workspace) &&
-            p->workspace <= MOST_WORKSPACE)
+            p->workspace <= MAX_WORKSPACE)
             return true;
     }
     return false;

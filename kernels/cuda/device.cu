@@ -94,9 +94,9 @@ static au_kernels make_table() {
     add_sum_kernels(&table);
     add_conv_kernels(&table);
     add_adam_kernel(&table);
-    add_field_kernel(&table);
+    add_batched_mlp_kernel(&table);
     add_sequence_kernels(&table);
-    add_team_kernels(&table);
+    add_collective_kernels(&table);
     return table;
 }
 

@@ -8,12 +8,12 @@
 constexpr int WARP = 32, WARPS = 8, THREADS = WARP * WARPS;
 
 /* Kernels stride over their work, so no grid needs to be larger than this. */
-constexpr long MOST_BLOCKS = 1 << 16;
+constexpr long MAX_BLOCKS = 1 << 16;
 
 template <typename... Parameters, typename... Arguments>
 void launch(au_device *device, long blocks, void (*kernel)(Parameters...), Arguments... arguments) {
     cudaLaunchConfig_t config = {};
-    config.gridDim = dim3(static_cast<unsigned>(std::min(blocks, MOST_BLOCKS)));
+    config.gridDim = dim3(static_cast<unsigned>(std::min(blocks, MAX_BLOCKS)));
     config.blockDim = dim3(THREADS);
     config.stream = cuda(device)->stream;
     if (blocks > 0) (void)CHECKED(device, cudaLaunchKernelEx, &config, kernel, arguments...);

@@ -6,20 +6,20 @@
 
 #include <cstring>
 
-static_assert(sizeof(ncclUniqueId) <= AU_TICKET_BYTES, "a ticket holds NCCL's identifier");
+static_assert(sizeof(ncclUniqueId) <= AU_UNIQUE_ID_BYTES, "a ticket holds NCCL's identifier");
 
 static bool succeeded(au_device *device, ncclResult_t status, const char *call) {
     return status == ncclSuccess || record_failure(device, call, ncclGetErrorString(status));
 }
 
-static void invite(au_device *device, char *ticket) {
+static void get_unique_id(au_device *device, char *unique_id) {
     ncclUniqueId id = {};
-    if (CHECKED(device, ncclGetUniqueId, &id)) memcpy(ticket, &id, sizeof id);
+    if (CHECKED(device, ncclGetUniqueId, &id)) memcpy(unique_id, &id, sizeof id);
 }
 
-static void connect(au_device *device, const char *ticket, int rank, int size) {
+static void connect(au_device *device, const char *unique_id, int rank, int size) {
     ncclUniqueId id;
-    memcpy(&id, ticket, sizeof id);
+    memcpy(&id, unique_id, sizeof id);
     (void)CHECKED(device, ncclCommInitRank, &cuda(device)->nccl, size, id, rank);
 }
 
@@ -29,8 +29,8 @@ static void sum_over_ranks(au_device *device, void *memory, long count, bool dou
                   ncclSum, d->nccl, d->stream);
 }
 
-void add_team_kernels(au_kernels *table) {
-    table->invite = invite;
+void add_collective_kernels(au_kernels *table) {
+    table->get_unique_id = get_unique_id;
     table->connect = connect;
     table->sum_over_ranks = sum_over_ranks;
 }
@@ -40,6 +40,6 @@ void nccl_close(cuda_device *device) {
     if (device->nccl) succeeded(device, ncclCommAbort(device->nccl), "ncclCommAbort");
 }
 #else
-void add_team_kernels(au_kernels *) {}
+void add_collective_kernels(au_kernels *) {}
 void nccl_close(cuda_device *) {}
 #endif

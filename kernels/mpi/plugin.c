@@ -1,5 +1,5 @@
 /* The MPI plug-in. MPI's own error handler ends the job when a call fails or a rank dies. */
-#include "kernels/team.h"
+#include "kernels/process_group.h"
 
 #include <mpi.h>
 
@@ -17,13 +17,13 @@ static void leave(int status) {
     MPI_Finalize();
 }
 
-void au_mpi_join(au_team *team) {
+void au_mpi_join(au_process_group *process_group) {
     MPI_Comm machine = MPI_COMM_NULL;
-    *team = (au_team){.sum = sum, .broadcast = broadcast, .leave = leave};
+    *process_group = (au_process_group){.sum = sum, .broadcast = broadcast, .leave = leave};
     MPI_Init_thread(NULL, NULL, MPI_THREAD_FUNNELED, &(int){0});
-    MPI_Comm_rank(MPI_COMM_WORLD, &team->rank);
-    MPI_Comm_size(MPI_COMM_WORLD, &team->size);
+    MPI_Comm_rank(MPI_COMM_WORLD, &process_group->rank);
+    MPI_Comm_size(MPI_COMM_WORLD, &process_group->size);
     MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
-    MPI_Comm_rank(machine, &team->local_rank);
+    MPI_Comm_rank(machine, &process_group->local_rank);
     MPI_Comm_free(&machine);
 }

@@ -7,13 +7,13 @@
 static const au_key KEYS[] = {
     AU_INT_KEY("anygrid.units", 64, 1, 4096, "Hidden units of the networks that read the geometry"),
     AU_INT_KEY("anygrid.channels", 32, 1, 1024, "Channels of the convolutions across frequency"),
-    AU_INT_KEY("anygrid.layers", 6, 3, AU_ANYGRID_MOST_LAYERS, "Those convolutions; the dilation doubles up to 16"),
+    AU_INT_KEY("anygrid.layers", 6, 3, AU_ANYGRID_MAX_LAYERS, "Those convolutions; the dilation doubles up to 16"),
     AU_REAL_KEY("loss.ild_weight", 1, 0, 1e6, "Weight of the broadband ILD error beside the LSD"),
     AU_REAL_KEY("loss.auditory_weight", 0, 0, 1e6, "Weight of the absolute error, averaged on an auditory frequency scale"),
     AU_INT_KEY("data.sample_rate", 48000, 32000, 192000, "Rate of the features, in Hz; files are resampled to it"),
-    AU_INT_KEY("data.bins", 128, 16, AU_ANYGRID_MOST_BINS, "Frequency bins for each ear"),
+    AU_INT_KEY("data.bins", 128, 16, AU_ANYGRID_MAX_BINS, "Frequency bins for each ear"),
     AU_INT_KEY("data.layouts", 100, 1, 10000, "Random layouts of each listener in an epoch"),
-    AU_INT_KEY("data.most_known", 200, 3, AU_ANYGRID_MOST_KNOWN, "Directions of the largest of them"),
+    AU_INT_KEY("data.most_known", 200, 3, AU_ANYGRID_MAX_KNOWN, "Directions of the largest of them"),
     AU_INT_KEY("data.targets", 8, 1, 4096, "Directions predicted from each"),
     AU_REAL_KEY("data.frequency_scaling", 0, 0, 0.5, "Scale each example's frequencies by up to this fraction, either way"),
     {0},
@@ -29,24 +29,24 @@ static au_status build(au_model *model) {
     a->features = (au_features){au_config_real(c, "data.sample_rate"), au_config_int(c, "data.bins")};
     a->scored_bins = AU_MIN((int)(40000 / a->features.rate * a->features.bins), a->features.bins - 1);
     a->depth = au_config_int(c, "anygrid.layers");
-    if (a->features.bins % 16) return au_config_refuse(c, "data.bins", "a multiple of 16");
+    if (a->features.bins % 16) return au_config_error(c, "data.bins", "a multiple of 16");
     au_anygrid_declare(model);
     return AU_OK;
 }
 
 /* levels: [directions * 2, bins] -> the broadband level difference: [directions, 1] */
-static au_tensor *level_difference(au_tape *tape, au_tensor *levels) {
-    au_tensor *power = au_sum(tape, au_exp(tape, levels, (float)(M_LN10 / 10)), -1);
+static au_tensor *level_difference(au_tape *tape, au_tensor *magnitude_db) {
+    au_tensor *power = au_sum(tape, au_exp(tape, magnitude_db, (float)(M_LN10 / 10)), -1);
     au_tensor *ears = au_reshape(tape, au_decibels(tape, power, 1e-30f), AU_SHAPE(-1, 2));
-    return au_dense(tape, ears, au_input(tape, AU_SHAPE(1, 2), (float[]){0.5f, -0.5f}), NULL);
+    return au_linear(tape, ears, au_input(tape, AU_SHAPE(1, 2), (float[]){0.5f, -0.5f}), NULL);
 }
 
 /* The LSD all but ignores the low bins, whose errors are small; this gives each bin its share of the auditory bands. */
 static au_tensor *auditory_error(au_tape *tape, const au_anygrid *a, au_tensor *error) {
-    float shares[AU_ANYGRID_MOST_BINS] = {0}, total = 0;
+    float shares[AU_ANYGRID_MAX_BINS] = {0}, total = 0;
     for (int k = 0; k < a->scored_bins; k++)
         total += shares[k] = 1 / (1 + 4.37e-3f * (float)((k + 1) * a->features.rate / (2 * a->features.bins)));
-    au_tensor *sums = au_dense(tape, au_abs(tape, error), au_input(tape, AU_SHAPE(1, a->features.bins), shares), NULL);
+    au_tensor *sums = au_linear(tape, au_abs(tape, error), au_input(tape, AU_SHAPE(1, a->features.bins), shares), NULL);
     return au_affine(tape, au_mean_all(tape, sums), 1 / total, 0);
 }
 
@@ -54,15 +54,15 @@ static au_tensor *auditory_error(au_tape *tape, const au_anygrid *a, au_tensor *
 static au_tensor *loss(au_model *model, au_tensor *const *inputs) {
     const au_anygrid *a = model->state;
     au_tape *tape = model->tape;
-    au_tensor *levels = au_add(tape, au_anygrid_forward(model, inputs), inputs[4]),
-              *error = au_subtract(tape, levels, inputs[5]);
+    au_tensor *magnitude_db = au_add(tape, au_anygrid_forward(model, inputs), inputs[4]),
+              *error = au_subtract(tape, magnitude_db, inputs[5]);
     au_tensor *total = au_rms_loss(tape, au_slice(tape, error, 1, 0, a->scored_bins));
     au_tensor *top = au_rms_loss(tape, au_slice(tape, error, 1, a->scored_bins, a->features.bins - a->scored_bins));
     total = au_add(tape, total, au_affine(tape, top, 0.02f, 0));
     float auditory_weight = (float)au_config_real(&model->config, "loss.auditory_weight");
     total = au_add(tape, total, au_affine(tape, auditory_error(tape, a, error), auditory_weight, 0));
     au_tensor *truth = level_difference(tape, inputs[5]),
-              *ild = au_distance_loss(tape, AU_ABSOLUTE_ERROR, level_difference(tape, levels), truth);
+              *ild = au_distance_loss(tape, AU_ABSOLUTE_ERROR, level_difference(tape, magnitude_db), truth);
     return au_add(tape, total, au_affine(tape, ild, (float)au_config_real(&model->config, "loss.ild_weight"), 0));
 }
 

@@ -4,17 +4,17 @@
 #ifndef AU_MODELS_ANYGRID_ANYGRID_H
 #define AU_MODELS_ANYGRID_ANYGRID_H
 
-#include "data/barycentric.h"
-#include "data/levels.h"
+#include "sphere/barycentric.h"
+#include "data/magnitudes.h"
 #include "models/model.h"
 
 extern const au_model_type au_anygrid_type;
 
 enum {
     AU_PRIOR_CELLS = 2000,
-    AU_ANYGRID_MOST_KNOWN = 2000,
-    AU_ANYGRID_MOST_LAYERS = 12,
-    AU_ANYGRID_MOST_BINS = 512,
+    AU_ANYGRID_MAX_KNOWN = 2000,
+    AU_ANYGRID_MAX_LAYERS = 12,
+    AU_ANYGRID_MAX_BINS = 512,
     AU_NEIGHBOURS = 10,
     AU_ESTIMATES = 4, /* spectra that describe a row */
     AU_HEADS = 4,     /* and those that describe each of its neighbours */
@@ -30,18 +30,18 @@ enum { AU_TIMING_ITD, AU_TIMING_ARRIVAL, AU_TIMING_COVERAGE, AU_TIMING_COLUMNS }
 /* A direction, and where it and its mirror image lie among the prior's cells. */
 typedef struct {
     au_direction direction;
-    au_blend cells[2];
+    au_barycentric_weights cells[2];
 } au_site;
 
 typedef struct {
     au_features features;
     int scored_bins; /* those up to 20 kHz */
     int depth;
-    au_layer summary[2], context[2], relation[2], attention, stem, convs[AU_ANYGRID_MOST_LAYERS],
-        gains[AU_ANYGRID_MOST_LAYERS], out;
-    au_tensor *places; /* [bins, channels]: tells the convolutions the frequency */
-    au_tensor *mean_buffer, *timing_buffer, *marks_buffer;
-    float *marks; /* [AU_SETUPS, cells, bins], dB: what each set-up adds to all its listeners, such as reflections */
+    au_layer summary[2], context[2], relation[2], attention, stem, convs[AU_ANYGRID_MAX_LAYERS],
+        gains[AU_ANYGRID_MAX_LAYERS], out;
+    au_tensor *frequency_embedding; /* [bins, channels]: tells the convolutions the frequency */
+    au_tensor *mean_buffer, *timing_buffer, *setup_offsets_buffer;
+    float *setup_offsets; /* [AU_SETUPS, cells, bins], dB: what each set-up adds to all its listeners, such as reflections */
     float *mean, *timing; /* on the host: [cells, bins] in dB, and [cells, AU_TIMING_COLUMNS] */
     au_site **sites;      /* in training: [listeners][directions] */
     int *setups;          /* [listeners]; -1 for one of too few to learn from */
@@ -51,7 +51,7 @@ typedef struct {
 typedef struct {
     double stretch;          /* of every frequency */
     float setups[AU_SETUPS]; /* how likely it is that each measured them; what is left of 1 is for any other */
-} au_likeness;
+} au_listener_fit;
 
 /* prior.c. A training listener's levels are followed by [directions, 2]: the ITD and the ears' mean arrival. */
 au_status au_measure_timing(const au_hrtf *hrtf, float *timing);
@@ -62,14 +62,14 @@ au_status au_anygrid_ready(au_model *model);
 au_status au_locate(au_arena *arena, au_directions directions, au_site **sites);
 
 /* The mean listener's [2, bins] at a site. */
-void au_anygrid_mean(const au_anygrid *a, const au_site *site, const au_likeness *likeness, float *pair);
+void au_anygrid_mean(const au_anygrid *a, const au_site *site, const au_listener_fit *listener_fit, float *pair);
 
 /* Adds `weight` times one set-up's marks. */
-void au_anygrid_add_marks(const au_anygrid *a, const au_site *site, int setup, float weight, float *pair);
+void au_anygrid_add_setup_offset(const au_anygrid *a, const au_site *site, int setup, float weight, float *pair);
 
 /* What best explains given: [count, 2, bins], up to an equalisation, below bin `held`. */
-au_status au_anygrid_liken(const au_anygrid *a, const au_site *sites, int count, const float *given, int held,
-                           au_likeness *likeness);
+au_status au_anygrid_fit_listener(const au_anygrid *a, const au_site *sites, int count, const float *given, int held,
+                           au_listener_fit *listener_fit);
 
 /* process.c */
 
@@ -85,7 +85,7 @@ au_status au_process_solve(au_arena *arena, au_process *p);
 
 /* Takes the equalisation that both ears share, common: [bins], out of departures: [known, 2, bins], and interpolates
  * the rest to spread: [wanted, 2, bins]. */
-void au_process_spread(const au_process *p, int bins, float *departures, float *common, float *spread);
+void au_process_spread(const au_process *p, int bins, float *residuals, float *common, float *spread);
 
 /* The network's inputs, and the estimate that it corrects. */
 typedef struct {
@@ -100,7 +100,7 @@ au_status au_anygrid_rows_open(au_arena *arena, int bins, long count, au_anygrid
 
 /* Fills two rows for each wanted direction, from row `first`. Bins of `given` from `held` up are not read. */
 au_status au_anygrid_describe_rows(const au_anygrid *a, const au_process *p, const float *given, int held,
-                                   const au_likeness *likeness, const au_anygrid_rows *rows, long first);
+                                   const au_listener_fit *listener_fit, const au_anygrid_rows *rows, long first);
 
 /* network.c */
 void au_anygrid_declare(au_model *model);
@@ -112,7 +112,7 @@ au_tensor *au_anygrid_forward(au_model *model, au_tensor *const *inputs);
 
 /* predict.c. levels: [wanted, 2, bins] */
 au_status au_anygrid_predict(au_model *model, au_directions known, const float *given, au_directions wanted,
-                             float *levels);
+                             float *magnitude_db);
 au_status au_anygrid_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
                               au_hrtf *dense);
 
@@ -120,7 +120,7 @@ au_status au_anygrid_upsample(au_model *model, au_arena *arena, const au_hrtf *s
 au_status au_anygrid_load_data(au_model *model, const au_sources *sources);
 au_status au_anygrid_prepare(au_model *model, bool fresh);
 au_status au_anygrid_train_step(au_model *model, au_batch *batch);
-au_status au_anygrid_validate(au_model *model, au_figures *figures);
-au_status au_anygrid_baselines(au_model *model, au_figures *figures);
+au_status au_anygrid_validate(au_model *model, au_metrics *metrics);
+au_status au_anygrid_baselines(au_model *model, au_metrics *metrics);
 
 #endif

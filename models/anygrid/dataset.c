@@ -1,5 +1,5 @@
 /* Random layouts of the training listeners, and the scores. */
-#include "data/held_out.h"
+#include "eval/held_out.h"
 #include "models/anygrid/anygrid.h"
 
 #include <string.h>
@@ -8,18 +8,18 @@ static const char *const LAYOUTS[][2] = {{"lap3", "val_lap3_lsd_db"},
                                          {"cube5", "val_cube5_lsd_db"},
                                          {"cube20", "val_cube20_lsd_db"},
                                          {"cube80", "val_cube80_lsd_db"}};
-enum { SCORED_DIRECTIONS = 199, LEAST_IN_SETUP = 6 };
+enum { SCORED_DIRECTIONS = 199, MIN_IN_SETUP = 6 };
 
 static long count_of(const void *features, const au_hrtf *hrtf) {
-    return au_levels_size(*(const au_features *)features, hrtf->directions.count) + 2L * hrtf->directions.count;
+    return au_magnitudes_size(*(const au_features *)features, hrtf->directions.count) + 2L * hrtf->directions.count;
 }
 
 static au_status extract(const void *context, const au_hrtf *hrtf, float *values) {
     const au_features *features = context;
     if (hrtf->directions.count < 20)
         return au_fail("has %d directions, expected a dense measurement to learn from", hrtf->directions.count);
-    AU_TRY(au_levels_extract(hrtf, *features, values));
-    return au_measure_timing(hrtf, values + au_levels_size(*features, hrtf->directions.count));
+    AU_TRY(au_magnitudes_extract(hrtf, *features, values));
+    return au_measure_timing(hrtf, values + au_magnitudes_size(*features, hrtf->directions.count));
 }
 
 /* Listeners who follow each other on one grid come from one set-up. The largest groups get marks of their own. */
@@ -31,7 +31,7 @@ static void group_setups(const au_anygrid *a, int count) {
             while (end < count && a->sites[end] == a->sites[start]) end++;
             if (a->setups[start] < 0 && end - start > most) first = start, most = end - start;
         }
-        for (int i = first; most >= LEAST_IN_SETUP && i < first + most; i++) a->setups[i] = setup;
+        for (int i = first; most >= MIN_IN_SETUP && i < first + most; i++) a->setups[i] = setup;
     }
 }
 
@@ -43,12 +43,12 @@ au_status au_anygrid_load_data(au_model *model, const au_sources *sources) {
     AU_TRY(au_collection_load(model->arena, sources, &extractor, &model->data));
     model->examples = model->data.train_count * au_config_int(&model->config, "data.layouts");
     AU_NEED(a->sites = au_alloc(model->arena, (size_t)model->data.train_count, sizeof(void *)));
-    au_levels previous = {0};
+    au_magnitudes previous = {0};
     for (int i = 0; i < model->data.train_count; i++) {
         AU_SCOPE(scope);
-        au_levels l = au_levels_view(a->features, model->data.train[i].values);
+        au_magnitudes l = au_magnitudes_view(a->features, model->data.train[i].values);
         au_directions directions;
-        AU_TRY(au_levels_directions(&scope, l, &directions));
+        AU_TRY(au_magnitudes_directions(&scope, l, &directions));
         if (i && au_same_grid(l, previous))
             a->sites[i] = a->sites[i - 1];
         else
@@ -87,7 +87,7 @@ static au_status fill_example(const au_model *model, int listener, au_rng rng, c
                               float *truth, long first) {
     AU_SCOPE(scope);
     const au_anygrid *a = model->state;
-    au_levels l = au_levels_view(a->features, model->data.train[listener].values);
+    au_magnitudes l = au_magnitudes_view(a->features, model->data.train[listener].values);
     long width = 2L * l.bins;
     double most = fmax(fmin(au_config_real(&model->config, "data.most_known"), l.count / 2.0), 3);
     int known = (int)exp(au_rng_uniform(&rng, log(3), log(most + 1))),
@@ -103,17 +103,17 @@ static au_status fill_example(const au_model *model, int listener, au_rng rng, c
         sites[i] = a->sites[listener][d];
         /* The listener is scaled, and the set-up's marks stay where they are. */
         float *pair = i < known ? given + i * width : truth + first * l.bins + (i - known) * width;
-        memcpy(bare, au_levels_at(l, d), (size_t)width * sizeof(float));
-        au_anygrid_add_marks(a, &sites[i], a->setups[listener], -1, bare);
+        memcpy(bare, au_magnitudes_at(l, d), (size_t)width * sizeof(float));
+        au_anygrid_add_setup_offset(a, &sites[i], a->setups[listener], -1, bare);
         au_augment_pair(bare, l.bins, false, scale, 0, pair);
-        au_anygrid_add_marks(a, &sites[i], a->setups[listener], 1, pair);
+        au_anygrid_add_setup_offset(a, &sites[i], a->setups[listener], 1, pair);
     }
     au_process process = {sites, sites + known, known, targets};
     AU_TRY(au_process_solve(&scope, &process));
-    au_likeness likeness;
-    AU_TRY(au_anygrid_liken(a, sites, known, given, l.bins, &likeness));
-    if (au_rng_below(&rng, 5) == 0) likeness = (au_likeness){likeness.stretch}; /* as for a set-up that it never saw */
-    return au_anygrid_describe_rows(a, &process, given, l.bins, &likeness, rows, first);
+    au_listener_fit listener_fit;
+    AU_TRY(au_anygrid_fit_listener(a, sites, known, given, l.bins, &listener_fit));
+    if (au_rng_below(&rng, 5) == 0) listener_fit = (au_listener_fit){listener_fit.stretch}; /* as for a set-up that it never saw */
+    return au_anygrid_describe_rows(a, &process, given, l.bins, &listener_fit, rows, first);
 }
 
 au_status au_anygrid_train_step(au_model *model, au_batch *batch) {
@@ -140,45 +140,45 @@ au_status au_anygrid_train_step(au_model *model, au_batch *batch) {
     return au_model_step(model, batch, inputs);
 }
 
-static au_status predict(const au_trial *trial, au_directions known, const float *given, au_directions wanted,
-                         float *levels) {
-    return au_anygrid_predict(trial->context, known, given, wanted, levels);
+static au_status predict(const au_held_out_task *task, au_directions known, const float *given, au_directions wanted,
+                         float *magnitude_db) {
+    return au_anygrid_predict(task->context, known, given, wanted, magnitude_db);
 }
 
 /* errors: the mean over the layouts, and then each one's. */
-static au_status score(au_model *model, au_level_method *method, double *errors) {
+static au_status score(au_model *model, au_magnitude_method *method, double *errors) {
     const au_anygrid *a = model->state;
     errors[0] = 0;
     for (int i = 0; i < AU_COUNT(LAYOUTS); i++) {
         AU_TRY(au_score_held_out(
-            &(au_trial){&model->data, a->features, LAYOUTS[i][0], SCORED_DIRECTIONS, a->scored_bins, .context = model},
+            &(au_held_out_task){&model->data, a->features, LAYOUTS[i][0], SCORED_DIRECTIONS, a->scored_bins, .context = model},
             method, &errors[i + 1]));
         errors[0] += errors[i + 1] / AU_COUNT(LAYOUTS);
     }
     return AU_OK;
 }
 
-au_status au_anygrid_validate(au_model *model, au_figures *figures) {
+au_status au_anygrid_validate(au_model *model, au_metrics *metrics) {
     double errors[AU_COUNT(LAYOUTS) + 1];
     AU_TRY(score(model, predict, errors));
     for (int i = 0; i < AU_COUNT(errors); i++)
-        au_add_figure(figures, i ? LAYOUTS[i - 1][1] : model->score_name, NULL, errors[i]);
+        au_add_metric(metrics, i ? LAYOUTS[i - 1][1] : model->score_name, NULL, errors[i]);
     return AU_OK;
 }
 
 static au_status score_baselines(au_model *model, float *scores) {
     for (int i = 0; i < 2; i++) {
         double errors[AU_COUNT(LAYOUTS) + 1];
-        AU_TRY(score(model, i ? au_kriged_levels : au_barycentric_levels, errors));
+        AU_TRY(score(model, i ? au_kriged_magnitudes : au_barycentric_magnitudes, errors));
         scores[i] = (float)errors[0];
     }
     return AU_OK;
 }
 
-au_status au_anygrid_baselines(au_model *model, au_figures *figures) {
+au_status au_anygrid_baselines(au_model *model, au_metrics *metrics) {
     float scores[2];
-    AU_TRY(au_model_recall(model, "baselines", "data.sample_rate data.bins", 2, score_baselines, scores));
-    au_add_figure(figures, "barycentric_db", "Barycentric on dB", scores[0]);
-    au_add_figure(figures, "kriging", "Kriging", scores[1]);
+    AU_TRY(au_model_cached(model, "baselines", "data.sample_rate data.bins", 2, score_baselines, scores));
+    au_add_metric(metrics, "barycentric_db", "Barycentric on dB", scores[0]);
+    au_add_metric(metrics, "kriging", "Kriging", scores[1]);
     return AU_OK;
 }

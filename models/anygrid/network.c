@@ -14,7 +14,7 @@ void au_anygrid_declare(au_model *model) {
     }
     a->attention = au_layer_new(p, AU_SHAPE(bins * AU_HEADS, units), bins * AU_HEADS, AU_ZEROS, "attention");
     a->stem = au_layer_new(p, AU_SHAPE(channels, AU_ESTIMATES + AU_HEADS), 0, AU_FAN_IN, "stem");
-    a->places = au_parameter(p, AU_SHAPE(bins, channels), (au_initial){AU_CONSTANT}, "places");
+    a->frequency_embedding = au_parameter(p, AU_SHAPE(bins, channels), (au_initialiser){AU_CONSTANT}, "places");
     for (int i = 0; i < a->depth; i++) {
         a->convs[i] = au_layer_new(p, AU_SHAPE(channels, TAPS, channels), channels, AU_FAN_IN, "conv%d", i);
         a->gains[i] = au_layer_new(p, AU_SHAPE(channels, units), channels, AU_ZEROS, "gain%d", i);
@@ -22,10 +22,10 @@ void au_anygrid_declare(au_model *model) {
     a->summary[0] = au_layer_new(p, AU_SHAPE(units, bins / BAND * channels), units, AU_FAN_IN, "summary0");
     a->summary[1] = au_layer_new(p, AU_SHAPE(units, units), units, AU_ZEROS, "summary1");
     a->out = au_layer_new(p, AU_SHAPE(1, channels), 0, AU_ZEROS, "out");
-    a->mean_buffer = au_buffer(p, AU_SHAPE(AU_PRIOR_CELLS, bins), (au_initial){AU_CONSTANT}, "prior/mean");
-    a->marks_buffer = au_buffer(p, AU_SHAPE(AU_SETUPS, AU_PRIOR_CELLS, bins), (au_initial){AU_CONSTANT}, "prior/marks");
+    a->mean_buffer = au_buffer(p, AU_SHAPE(AU_PRIOR_CELLS, bins), (au_initialiser){AU_CONSTANT}, "prior/mean");
+    a->setup_offsets_buffer = au_buffer(p, AU_SHAPE(AU_SETUPS, AU_PRIOR_CELLS, bins), (au_initialiser){AU_CONSTANT}, "prior/marks");
     a->timing_buffer =
-        au_buffer(p, AU_SHAPE(AU_PRIOR_CELLS, AU_TIMING_COLUMNS), (au_initial){AU_CONSTANT}, "prior/timing");
+        au_buffer(p, AU_SHAPE(AU_PRIOR_CELLS, AU_TIMING_COLUMNS), (au_initialiser){AU_CONSTANT}, "prior/timing");
 }
 
 int au_anygrid_ports(const au_model *model, int size, au_port *ports) {
@@ -39,14 +39,14 @@ int au_anygrid_ports(const au_model *model, int size, au_port *ports) {
 }
 
 void au_anygrid_upload(au_model *model, const au_anygrid_rows *rows, int count, au_tensor **inputs) {
-    au_port ports[AU_MOST_PORTS];
+    au_port ports[AU_MAX_PORTS];
     const float *values[] = {rows->estimates, rows->heads, rows->relations, rows->context};
     au_anygrid_ports(model, count, ports);
     for (int i = 0; i < INPUTS; i++) inputs[i] = au_input(model->tape, ports[i].shape, values[i]);
 }
 
 static au_tensor *dense(au_tape *tape, au_layer layer, au_tensor *x) {
-    return au_dense(tape, x, layer.weight, layer.bias);
+    return au_linear(tape, x, layer.weight, layer.bias);
 }
 
 /* Each neighbour's weights, for every bin and head, follow from where it lies. -> [rows, bins, AU_HEADS] */
@@ -60,7 +60,7 @@ static au_tensor *attend(au_tape *tape, const au_anygrid *a, au_tensor *context,
 
 /* What the whole spectrum says about the listener, from its bands' means. -> [rows, 1, units] */
 static au_tensor *summarise(au_tape *tape, const au_anygrid *a, au_tensor *x) {
-    int bands = a->features.bins / BAND, channels = au_size(a->places, 1);
+    int bands = a->features.bins / BAND, channels = au_size(a->frequency_embedding, 1);
     x = au_mean(tape, au_reshape(tape, x, AU_SHAPE(-1, bands, BAND, channels)), 2);
     x = au_dropout(tape, au_reshape(tape, x, AU_SHAPE(-1, 1, bands * channels)), 0.1f);
     return dense(tape, a->summary[1], au_silu(tape, dense(tape, a->summary[0], x)));
@@ -73,7 +73,7 @@ au_tensor *au_anygrid_forward(au_model *model, au_tensor *const *inputs) {
     context = au_reshape(tape, context, AU_SHAPE(-1, 1, au_size(a->context[1].weight, 0)));
     au_tensor *heads = attend(tape, a, context, inputs[1], inputs[2]);
     au_tensor *x =
-        au_add(tape, dense(tape, a->stem, au_concat(tape, inputs[0], au_affine(tape, heads, 4, 0), -1)), a->places);
+        au_add(tape, dense(tape, a->stem, au_concat(tape, inputs[0], au_affine(tape, heads, 4, 0), -1)), a->frequency_embedding);
     for (int i = 0; i < a->depth; i++) {
         int dilation = 1 << i % 5;
         if (i == 2) context = au_add(tape, context, summarise(tape, a, x));
@@ -83,7 +83,7 @@ au_tensor *au_anygrid_forward(au_model *model, au_tensor *const *inputs) {
         au_tensor *gain = au_affine(tape, au_sigmoid(tape, dense(tape, a->gains[i], context)), 4, -1.5f);
         x = au_add(tape, x, au_multiply(tape, au_relu(tape, y), gain));
     }
-    x = au_dense_onto(tape, x, a->out.weight, NULL,
-                      au_dense(tape, heads, au_input(tape, AU_SHAPE(1, AU_HEADS), (float[]){1, 1, 1, 1}), NULL));
+    x = au_linear_add(tape, x, a->out.weight, NULL,
+                      au_linear(tape, heads, au_input(tape, AU_SHAPE(1, AU_HEADS), (float[]){1, 1, 1, 1}), NULL));
     return au_multiply(tape, au_reshape(tape, x, AU_SHAPE(-1, a->features.bins)), au_slice(tape, inputs[3], 1, 0, 1));
 }

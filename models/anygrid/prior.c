@@ -1,7 +1,6 @@
 /* The mean listener: ears of all sizes stretched to one, with their equalisations taken out, and then averaged. */
-#include "data/itd.h"
+#include "dsp/itd.h"
 #include "data/layout.h"
-#include "data/signal.h"
 #include "data/spectra.h"
 #include "models/anygrid/anygrid.h"
 
@@ -13,11 +12,11 @@ static const float SHRINKAGE = 8; /* a set-up's marks are averaged as if this ma
 au_status au_measure_timing(const au_hrtf *hrtf, float *timing) {
     AU_SCOPE(scope);
     au_spectra spectra;
-    au_itd_meter meter;
+    au_itd_estimator meter;
     AU_TRY(au_spectra_of(&scope, hrtf, &spectra));
-    AU_TRY(au_itd_meter_open(&scope, hrtf->samples, &meter));
+    AU_TRY(au_itd_estimator_open(&scope, hrtf->samples, &meter));
     for (long d = 0; d < hrtf->directions.count; d++) {
-        timing[2 * d + AU_TIMING_ITD] = (float)(1e3 * au_measure_itd(&meter, hrtf, (int)d, true));
+        timing[2 * d + AU_TIMING_ITD] = (float)(1e3 * au_hrtf_itd(&meter, hrtf, (int)d, true));
         timing[2 * d + AU_TIMING_ARRIVAL] =
             (float)(500 * (spectra.delays[2 * d] + spectra.delays[2 * d + 1]) / hrtf->rate);
     }
@@ -36,7 +35,7 @@ static au_status with_mirrors(au_arena *arena, au_directions directions, au_dire
 au_status au_locate(au_arena *arena, au_directions directions, au_site **sites) {
     AU_SCOPE(scope);
     au_directions cells, both;
-    au_blend *blends = NULL;
+    au_barycentric_weights *blends = NULL;
     AU_TRY(au_even_directions(&scope, AU_PRIOR_CELLS, &cells));
     AU_TRY(with_mirrors(&scope, directions, &both));
     AU_TRY(au_barycentric(&scope, cells, both, AU_NEAREST_THREE, &blends));
@@ -48,14 +47,14 @@ au_status au_locate(au_arena *arena, au_directions directions, au_site **sites) 
 
 /* How a listener's directions reach the cells and their mirror images, and how much each of those deserves trust. */
 typedef struct {
-    au_blend *blends;
+    au_barycentric_weights *blends;
     float *trust;
 } reach;
 
-static au_status find_reach(au_arena *arena, au_levels l, reach *r) {
+static au_status find_reach(au_arena *arena, au_magnitudes l, reach *r) {
     AU_SCOPE(scope);
     au_directions own, cells, both;
-    AU_TRY(au_levels_directions(&scope, l, &own));
+    AU_TRY(au_magnitudes_directions(&scope, l, &own));
     AU_TRY(au_even_directions(&scope, AU_PRIOR_CELLS, &cells));
     AU_TRY(with_mirrors(&scope, cells, &both));
     AU_TRY(au_barycentric(arena, own, both, AU_NEAREST_THREE, &r->blends));
@@ -67,45 +66,45 @@ static au_status find_reach(au_arena *arena, au_levels l, reach *r) {
 }
 
 /* The listener's offset from the present mean: each bin's equalisation, and then the delay to the head. */
-static void find_offsets(const au_anygrid *a, au_levels l, const au_site *sites, const au_likeness *likeness,
+static void find_offsets(const au_anygrid *a, au_magnitudes l, const au_site *sites, const au_listener_fit *listener_fit,
                          float *pair, float *offsets) {
     memset(offsets, 0, ((size_t)l.bins + 1) * sizeof(float));
     for (long d = 0; d < l.count; d++) {
         float timing[AU_TIMING_COLUMNS];
-        au_anygrid_mean(a, &sites[d], likeness, pair);
-        au_blend_rows(sites[d].cells[0], a->timing, AU_TIMING_COLUMNS, timing);
+        au_anygrid_mean(a, &sites[d], listener_fit, pair);
+        au_barycentric_interpolate(sites[d].cells[0], a->timing, AU_TIMING_COLUMNS, timing);
         for (int k = 0; k < l.bins; k++)
             offsets[k] +=
-                (l.levels[2 * d * l.bins + k] + l.levels[(2 * d + 1) * l.bins + k] - pair[k] - pair[l.bins + k]) /
+                (l.magnitude_db[2 * d * l.bins + k] + l.magnitude_db[(2 * d + 1) * l.bins + k] - pair[k] - pair[l.bins + k]) /
                 (2 * (float)l.count);
         offsets[l.bins] += (l.rest[2 * d + AU_TIMING_ARRIVAL] - timing[AU_TIMING_ARRIVAL]) / (float)l.count;
     }
 }
 
 /* sums: [cells, bins + AU_TIMING_COLUMNS + 1], the last being the trust. marks: [cells, bins + 1] likewise, or NULL. */
-static au_status add_listener(const au_anygrid *a, au_levels l, const au_site *sites, const reach *r, bool stretches,
-                              float *sums, float *marks) {
+static au_status add_listener(const au_anygrid *a, au_magnitudes l, const au_site *sites, const reach *r, bool stretches,
+                              float *sums, float *setup_offsets) {
     AU_SCOPE(scope);
     long bins = l.bins, width = bins + AU_TIMING_COLUMNS + 1;
-    au_likeness likeness = {1};
+    au_listener_fit listener_fit = {1};
     AU_NEW(&scope, float, pair, 5 * bins + 1);
     float *unstretched = pair + 2 * bins, *offsets = pair + 4 * bins;
-    if (stretches) AU_TRY(au_anygrid_liken(a, sites, l.count, l.levels, l.bins, &likeness));
-    find_offsets(a, l, sites, &likeness, pair, offsets);
+    if (stretches) AU_TRY(au_anygrid_fit_listener(a, sites, l.count, l.magnitude_db, l.bins, &listener_fit));
+    find_offsets(a, l, sites, &listener_fit, pair, offsets);
     for (long c = 0; c < 2L * AU_PRIOR_CELLS; c++) {
         long ear = c / AU_PRIOR_CELLS;
         float timing[2], trust = r->trust[c], *sum = sums + c % AU_PRIOR_CELLS * width;
-        au_blend_rows(r->blends[c], l.levels, 2 * bins, pair);
-        au_blend_rows(r->blends[c], l.rest, 2, timing);
+        au_barycentric_interpolate(r->blends[c], l.magnitude_db, 2 * bins, pair);
+        au_barycentric_interpolate(r->blends[c], l.rest, 2, timing);
         for (long k = 0; k < bins; k++) pair[ear * bins + k] -= offsets[k];
-        if (marks) {
-            au_blend cell = au_blend_of_one((int)(c % AU_PRIOR_CELLS));
-            float *mark = marks + c % AU_PRIOR_CELLS * (bins + 1);
-            au_anygrid_mean(a, &(au_site){.cells = {cell, cell}}, &likeness, unstretched);
+        if (setup_offsets) {
+            au_barycentric_weights cell = au_single_vertex_weights((int)(c % AU_PRIOR_CELLS));
+            float *mark = setup_offsets + c % AU_PRIOR_CELLS * (bins + 1);
+            au_anygrid_mean(a, &(au_site){.cells = {cell, cell}}, &listener_fit, unstretched);
             for (long k = 0; k < bins; k++) mark[k] += trust * (pair[ear * bins + k] - unstretched[k]);
             mark[bins] += trust;
         }
-        au_augment_pair(pair, l.bins, false, 1 / likeness.stretch, 0, unstretched);
+        au_augment_pair(pair, l.bins, false, 1 / listener_fit.stretch, 0, unstretched);
         for (long k = 0; k < bins; k++) sum[k] += trust * unstretched[ear * bins + k];
         sum[bins + AU_TIMING_ITD] += trust * (ear ? -timing[AU_TIMING_ITD] : timing[AU_TIMING_ITD]);
         sum[bins + AU_TIMING_ARRIVAL] += trust * (timing[AU_TIMING_ARRIVAL] - offsets[bins]);
@@ -126,15 +125,15 @@ au_status au_anygrid_fit_prior(au_model *model) {
         if (i && a->sites[i] == a->sites[i - 1])
             reaches[i] = reaches[i - 1];
         else
-            AU_TRY(find_reach(&scope, au_levels_view(a->features, data->train[i].values), &reaches[i]));
+            AU_TRY(find_reach(&scope, au_magnitudes_view(a->features, data->train[i].values), &reaches[i]));
     }
-    AU_NEW(&scope, float, marks, (bins + 1) * AU_SETUPS * AU_PRIOR_CELLS);
+    AU_NEW(&scope, float, setup_offsets, (bins + 1) * AU_SETUPS * AU_PRIOR_CELLS);
     for (int round = 0; round < ROUNDS; round++) {
         AU_NEW(&scope, float, sums, AU_PRIOR_CELLS *width);
         for (int i = 0; i < data->train_count; i++)
             AU_TRY(add_listener(
-                a, au_levels_view(a->features, data->train[i].values), a->sites[i], &reaches[i], round > 0, sums,
-                round + 1 == ROUNDS && a->setups[i] >= 0 ? marks + a->setups[i] * (bins + 1) * AU_PRIOR_CELLS : NULL));
+                a, au_magnitudes_view(a->features, data->train[i].values), a->sites[i], &reaches[i], round > 0, sums,
+                round + 1 == ROUNDS && a->setups[i] >= 0 ? setup_offsets + a->setups[i] * (bins + 1) * AU_PRIOR_CELLS : NULL));
         for (long c = 0; c < AU_PRIOR_CELLS; c++, sums += width) {
             for (long k = 0; k < bins; k++) a->mean[c * bins + k] = sums[k] / sums[width - 1];
             for (int k = 0; k < AU_TIMING_COLUMNS; k++)
@@ -142,9 +141,9 @@ au_status au_anygrid_fit_prior(au_model *model) {
                     sums[bins + k] / (k == AU_TIMING_COVERAGE ? 2 * (float)data->train_count : sums[width - 1]);
         }
     }
-    for (long i = 0; i < a->marks_buffer->count; i++)
-        a->marks[i] = marks[i + i / bins] / (marks[(i / bins + 1) * (bins + 1) - 1] + SHRINKAGE);
-    au_write(model->engine, a->marks_buffer, a->marks);
+    for (long i = 0; i < a->setup_offsets_buffer->count; i++)
+        a->setup_offsets[i] = setup_offsets[i + i / bins] / (setup_offsets[(i / bins + 1) * (bins + 1) - 1] + SHRINKAGE);
+    au_write(model->engine, a->setup_offsets_buffer, a->setup_offsets);
     au_write(model->engine, a->mean_buffer, a->mean);
     au_write(model->engine, a->timing_buffer, a->timing);
     return AU_OK;
@@ -154,8 +153,8 @@ au_status au_anygrid_ready(au_model *model) {
     au_anygrid *a = model->state;
     if (a->timing) return AU_OK;
     AU_ALLOC(model->arena, a->mean, a->mean_buffer->count);
-    AU_ALLOC(model->arena, a->marks, a->marks_buffer->count);
-    AU_TRY(au_read(model->tape, a->marks_buffer, a->marks));
+    AU_ALLOC(model->arena, a->setup_offsets, a->setup_offsets_buffer->count);
+    AU_TRY(au_read(model->tape, a->setup_offsets_buffer, a->setup_offsets));
     AU_ALLOC(model->arena, a->timing, a->timing_buffer->count);
     AU_TRY(au_read(model->tape, a->mean_buffer, a->mean));
     return au_read(model->tape, a->timing_buffer, a->timing);

@@ -1,7 +1,7 @@
 /* The Gaussian process on the departures from the mean, and what the network is told about it. */
-#include "data/gaussian.h"
-#include "data/harmonics.h"
-#include "data/kriging.h"
+#include "sphere/gaussian_process.h"
+#include "sphere/harmonics.h"
+#include "baselines/kriging.h"
 #include "models/anygrid/anygrid.h"
 
 #include <string.h>
@@ -13,17 +13,17 @@ static const double OTHER_EAR =
 au_status au_process_solve(au_arena *arena, au_process *p) {
     AU_SCOPE(scope);
     long n = p->known_count, size = p->wanted_count * n;
-    AU_NEW(&scope, double, among, n *n);
+    AU_NEW(&scope, double, k_known, n *n);
     AU_NEW(&scope, double, across, size);
     AU_ALLOC(arena, p->weights, size + n);
     AU_ALLOC(arena, p->variance, p->wanted_count);
     for (long i = 0; i < n * n; i++)
-        among[i] = au_departure_correlation(p->known[i / n].direction, p->known[i % n].direction) +
+        k_known[i] = au_residual_correlation(p->known[i / n].direction, p->known[i % n].direction) +
                    (i / n == i % n ? 1e-6 : 0);
     for (long i = 0; i < size; i++)
-        p->weights[i] = across[i] = au_departure_correlation(p->wanted[i / n].direction, p->known[i % n].direction);
+        p->weights[i] = across[i] = au_residual_correlation(p->wanted[i / n].direction, p->known[i % n].direction);
     for (long i = 0; i < n; i++) p->weights[size + i] = 1;
-    AU_TRY(au_gaussian_solve(p->known_count, p->wanted_count + 1, among, p->weights));
+    AU_TRY(au_gaussian_solve(p->known_count, p->wanted_count + 1, k_known, p->weights));
     double total = 0;
     for (long i = 0; i < n; i++) total += p->weights[size + i];
     for (long i = 0; i < n; i++) p->weights[size + i] /= total;
@@ -41,15 +41,15 @@ static void mix(const double *weights, int count, const float *rows, long width,
     }
 }
 
-void au_process_spread(const au_process *p, int bins, float *departures, float *common, float *spread) {
+void au_process_spread(const au_process *p, int bins, float *residuals, float *common, float *spread) {
     long width = 2L * bins, n = p->known_count;
-    mix(p->weights + p->wanted_count * n, p->known_count, departures, width, spread);
+    mix(p->weights + p->wanted_count * n, p->known_count, residuals, width, spread);
     for (int k = 0; k < bins; k++) common[k] = (spread[k] + spread[bins + k]) / 2;
     for (long row = 0; row < 2 * n; row++) {
-        for (int k = 0; k < bins; k++) departures[row * bins + k] -= common[k];
+        for (int k = 0; k < bins; k++) residuals[row * bins + k] -= common[k];
     }
     for (long w = 0; w < p->wanted_count; w++)
-        mix(p->weights + w * n, p->known_count, departures, width, spread + w * width);
+        mix(p->weights + w * n, p->known_count, residuals, width, spread + w * width);
 }
 
 au_status au_anygrid_rows_open(au_arena *arena, int bins, long count, au_anygrid_rows *rows) {
@@ -65,7 +65,7 @@ au_status au_anygrid_rows_open(au_arena *arena, int bins, long count, au_anygrid
 typedef struct {
     const au_process *process;
     long bins;
-    float *known_means, *departures, *means, *spread;
+    float *known_means, *residuals, *means, *spread;
 } spectra;
 
 static au_direction seen_by(long ear, au_direction d) { return ear ? au_mirrored(d) : d; }
@@ -112,13 +112,13 @@ static void describe_neighbours(const spectra *s, long row, float *heads, float 
                                        own ? 1 : -1,
                                        log(angles[0] + 0.03) - log(angles[j] + 0.03)};
         for (int k = 0; k < AU_RELATIONS; k++) relations[k] = (float)values[k];
-        const float *departure = s->departures + i * bins, *mean = s->known_means + i * bins;
+        const float *residual = s->residuals + i * bins, *mean = s->known_means + i * bins;
         float gain = (float)fade / DB_UNIT;
         for (long k = 0; k < bins; k++, heads += AU_HEADS) {
-            heads[0] = gain * (departure[k] - s->spread[row * bins + k]);
-            heads[1] = gain * departure[k];
+            heads[0] = gain * (residual[k] - s->spread[row * bins + k]);
+            heads[1] = gain * residual[k];
             heads[2] = gain * (mean[k] - s->means[row * bins + k]);
-            float excess = departure[k] - s->spread[row * bins + k];
+            float excess = residual[k] - s->spread[row * bins + k];
             heads[3] =
                 2 * gain * excess / (1 + fabsf(excess) / 3); /* with the first, this lets outliers count for less */
         }
@@ -126,21 +126,21 @@ static void describe_neighbours(const spectra *s, long row, float *heads, float 
 }
 
 au_status au_anygrid_describe_rows(const au_anygrid *a, const au_process *p, const float *given, int held,
-                                   const au_likeness *likeness, const au_anygrid_rows *rows, long first) {
+                                   const au_listener_fit *listener_fit, const au_anygrid_rows *rows, long first) {
     AU_SCOPE(scope);
     long bins = a->features.bins, width = 2 * bins;
     spectra s = {p, bins};
     AU_ALLOC(&scope, s.known_means, 2 * width * (p->known_count + p->wanted_count));
-    s.departures = s.known_means + width * p->known_count, s.means = s.departures + width * p->known_count,
+    s.residuals = s.known_means + width * p->known_count, s.means = s.residuals + width * p->known_count,
     s.spread = s.means + width * p->wanted_count;
     AU_NEW(&scope, float, common, bins);
-    for (long i = 0; i < p->known_count; i++) au_anygrid_mean(a, &p->known[i], likeness, s.known_means + i * width);
-    for (long w = 0; w < p->wanted_count; w++) au_anygrid_mean(a, &p->wanted[w], likeness, s.means + w * width);
+    for (long i = 0; i < p->known_count; i++) au_anygrid_mean(a, &p->known[i], listener_fit, s.known_means + i * width);
+    for (long w = 0; w < p->wanted_count; w++) au_anygrid_mean(a, &p->wanted[w], listener_fit, s.means + w * width);
     for (long row = 0; row < 2L * p->known_count; row++) {
         for (long k = 0; k < held; k++)
-            s.departures[row * bins + k] = given[row * bins + k] - s.known_means[row * bins + k];
+            s.residuals[row * bins + k] = given[row * bins + k] - s.known_means[row * bins + k];
     }
-    au_process_spread(p, (int)bins, s.departures, common, s.spread);
+    au_process_spread(p, (int)bins, s.residuals, common, s.spread);
     for (long row = 0; row < 2L * p->wanted_count; row++) {
         float *estimates = rows->estimates + (first + row) * bins * AU_ESTIMATES,
               *context = rows->context + (first + row) * AU_CONTEXT;
@@ -152,9 +152,9 @@ au_status au_anygrid_describe_rows(const au_anygrid *a, const au_process *p, con
         }
         double variance = p->variance[row / 2];
         context[0] = (float)(DB_UNIT * variance / (variance + 0.1)); /* the gate on the correction */
-        context[1] = logf((float)p->known_count / 20), context[2] = (float)(10 * log(likeness->stretch));
+        context[1] = logf((float)p->known_count / 20), context[2] = (float)(10 * log(listener_fit->stretch));
         au_direction_code(AU_CONTEXT_ORDER, seen_by(row % 2, p->wanted[row / 2].direction), context + 3 + AU_SETUPS);
-        for (int i = 0; i < AU_SETUPS; i++) context[3 + i] = 2 * likeness->setups[i];
+        for (int i = 0; i < AU_SETUPS; i++) context[3 + i] = 2 * listener_fit->setups[i];
         describe_neighbours(&s, row, rows->heads + (first + row) * AU_NEIGHBOURS * bins * AU_HEADS,
                             rows->relations + (first + row) * AU_NEIGHBOURS * AU_RELATIONS);
     }

@@ -1,7 +1,7 @@
 /* The HRTF field's config keys, its data, and its entry in the table of models. */
 #include "models/field/field.h"
 
-#include "data/held_out.h"
+#include "eval/held_out.h"
 #include "eval/lap.h"
 #include "nn/losses.h"
 
@@ -10,7 +10,7 @@
 // clang-format off
 static const au_key KEYS[] = {
     AU_INT_KEY("field.width", 2048, 1, 16384, "Units in each hidden layer"),
-    AU_INT_KEY("field.depth", 2, 1, AU_SIREN_MOST_LAYERS, "Hidden layers"),
+    AU_INT_KEY("field.depth", 2, 1, AU_SIREN_MAX_LAYERS, "Hidden layers"),
     AU_INT_KEY("field.latent", 32, 1, 4096, "Size of a listener's latent vector"),
     AU_REAL_KEY("field.frequency", 30, 0.1, 1000, "Factor inside the sines"),
     AU_REAL_KEY("field.latent_rate", 1, 0, 1e6, "Size of the gradient step that finds the latent vector"),
@@ -39,7 +39,7 @@ static au_status build(au_model *model) {
 }
 
 static au_status load_data(au_model *model, const au_sources *sources) {
-    AU_TRY(au_levels_load(model->arena, sources, &((const au_siren *)model->state)->features, &model->data));
+    AU_TRY(au_magnitudes_load(model->arena, sources, &((const au_siren *)model->state)->features, &model->data));
     model->examples = model->data.train_count;
     return AU_OK;
 }
@@ -50,10 +50,10 @@ static au_status prepare(au_model *model, bool fresh) {
     long width = 2L * s->features.bins;
     AU_NEW(&scope, float, mean, width);
     for (int i = 0; fresh && i < model->examples; i++) {
-        au_levels l = au_levels_view(s->features, model->data.train[i].values);
-        float level = au_broad_level(s->features, l.levels, 2L * l.count),
+        au_magnitudes l = au_magnitudes_view(s->features, model->data.train[i].values);
+        float level = au_broadband_level(s->features, l.magnitude_db, 2L * l.count),
               share = 1 / ((float)l.count * (float)model->examples);
-        for (long k = 0; k < l.count * width; k++) mean[k % width] += share * (l.levels[k] - level);
+        for (long k = 0; k < l.count * width; k++) mean[k % width] += share * (l.magnitude_db[k] - level);
     }
     if (fresh) au_write(model->engine, s->mean, mean);
     return au_model_optimise_all(model, fresh);
@@ -63,13 +63,13 @@ static au_tensor *loss(au_model *model, au_tensor *const *inputs) {
     return au_distance_loss(model->tape, AU_SQUARED_ERROR, au_siren_forward(model, inputs), inputs[3]);
 }
 
-static void draw_points(au_levels l, au_augmentation a, float gain, int count, au_rng *rng, float *directions,
-                        float *levels) {
+static void draw_points(au_magnitudes l, au_augmentation a, float gain, int count, au_rng *rng, float *directions,
+                        float *magnitude_db) {
     for (long i = 0; i < count; i++) {
         int d = au_rng_below(rng, l.count);
         memcpy(directions + 3 * i, l.directions + 3L * d, 3 * sizeof(float));
         if (a.mirror) directions[3 * i + 1] *= -1;
-        au_augment_pair(au_levels_at(l, d), l.bins, a.mirror, a.scale, gain, levels + 2 * i * l.bins);
+        au_augment_pair(au_magnitudes_at(l, d), l.bins, a.mirror, a.scale, gain, magnitude_db + 2 * i * l.bins);
     }
 }
 
@@ -81,10 +81,10 @@ static au_status train_step(au_model *model, au_batch *batch) {
     float *values[4];
     for (int j = 0; j < 4; j++) AU_ALLOC(&scope, values[j], (long)batch->count * counts[j / 2] * widths[j % 2]);
     for (long i = 0; i < batch->count; i++) {
-        au_levels l = au_levels_view(s->features, model->data.train[batch->examples[i]].values);
+        au_magnitudes l = au_magnitudes_view(s->features, model->data.train[batch->examples[i]].values);
         au_rng rng = au_example_rng(batch, i);
         au_augmentation a = au_draw_augmentation(model, &rng);
-        float gain = -au_broad_level(s->features, l.levels, 2L * l.count);
+        float gain = -au_broadband_level(s->features, l.magnitude_db, 2L * l.count);
         for (long j = 0; j < 2; j++)
             draw_points(l, a, gain, counts[j], &rng, values[2 * j] + i * counts[j] * 3,
                         values[2 * j + 1] + i * counts[j] * widths[1]);
@@ -101,43 +101,43 @@ static au_tensor *input_directions(au_arena *arena, au_tape *tape, au_directions
     return values ? au_input(tape, AU_SHAPE(1, directions.count, 3), values) : NULL;
 }
 
-static au_status predict(const au_trial *trial, au_directions known, const float *given, au_directions wanted,
-                         float *levels) {
-    au_model *model = trial->context;
+static au_status predict(const au_held_out_task *task, au_directions known, const float *given, au_directions wanted,
+                         float *magnitude_db) {
+    au_model *model = task->context;
     AU_SCOPE(scope);
     const au_siren *s = model->state;
     au_tape *tape = model->tape;
-    float level = au_broad_level(s->features, given, 2L * known.count);
+    float level = au_broadband_level(s->features, given, 2L * known.count);
     au_tensor *levelled =
         au_affine(tape, au_input(tape, AU_SHAPE(1, known.count, 2 * s->features.bins), given), 1, -level);
     au_tensor *y = au_siren_forward(
         model, AU_INPUTS(input_directions(&scope, tape, known), levelled, input_directions(&scope, tape, wanted)));
-    return au_model_finish(model, au_affine(tape, y, 1, level), levels);
+    return au_model_finish(model, au_affine(tape, y, 1, level), magnitude_db);
 }
 
-static au_status score(au_model *model, au_level_method *method, double *error) {
+static au_status score(au_model *model, au_magnitude_method *method, double *error) {
     au_features features = ((const au_siren *)model->state)->features;
-    return au_score_held_out(&(au_trial){&model->data, features, au_config_text(&model->config, "field.layout"),
-                                         AU_MOST_DIRECTIONS, features.bins, .context = model},
+    return au_score_held_out(&(au_held_out_task){&model->data, features, au_config_text(&model->config, "field.layout"),
+                                         AU_MAX_DIRECTIONS, features.bins, .context = model},
                              method, error);
 }
 
-static au_status validate(au_model *model, au_figures *figures) {
+static au_status validate(au_model *model, au_metrics *metrics) {
     double error = 0;
     AU_TRY(score(model, predict, &error));
-    au_add_figure(figures, model->score_name, NULL, error);
+    au_add_metric(metrics, model->score_name, NULL, error);
     return AU_OK;
 }
 
-static au_status baselines(au_model *model, au_figures *figures) {
+static au_status baselines(au_model *model, au_metrics *metrics) {
     double error = 0;
-    AU_TRY(score(model, au_barycentric_levels, &error));
-    au_add_figure(figures, "barycentric_db", "Barycentric on dB", error);
-    AU_TRY(score(model, au_kriged_levels, &error));
-    au_add_figure(figures, "kriging", "Kriging", error);
+    AU_TRY(score(model, au_barycentric_magnitudes, &error));
+    au_add_metric(metrics, "barycentric_db", "Barycentric on dB", error);
+    AU_TRY(score(model, au_kriged_magnitudes, &error));
+    au_add_metric(metrics, "kriging", "Kriging", error);
     AU_TRY(
         au_score_mean_listener(&model->data, ((const au_siren *)model->state)->features, au_spectral_distance, &error));
-    au_add_figure(figures, "mean_listener", "Mean listener", error);
+    au_add_metric(metrics, "mean_listener", "Mean listener", error);
     return AU_OK;
 }
 
@@ -145,12 +145,12 @@ static au_status upsample(au_model *model, au_arena *arena, const au_hrtf *spars
                           au_hrtf *dense) {
     AU_SCOPE(scope);
     au_features features = ((const au_siren *)model->state)->features;
-    AU_NEW(&scope, float, values, au_levels_size(features, sparse->directions.count));
-    AU_NEW(&scope, float, levels, 2L * wanted.count * features.bins);
-    AU_TRY(au_levels_extract(sparse, features, values));
-    AU_TRY(predict(&(au_trial){.context = model}, sparse->directions, au_levels_view(features, values).levels, wanted,
-                   levels));
-    return au_levels_to_hrtf(arena, features, levels, sparse, wanted, dense);
+    AU_NEW(&scope, float, values, au_magnitudes_size(features, sparse->directions.count));
+    AU_NEW(&scope, float, magnitude_db, 2L * wanted.count * features.bins);
+    AU_TRY(au_magnitudes_extract(sparse, features, values));
+    AU_TRY(predict(&(au_held_out_task){.context = model}, sparse->directions, au_magnitudes_view(features, values).magnitude_db, wanted,
+                   magnitude_db));
+    return au_magnitudes_to_hrtf(arena, features, magnitude_db, sparse, wanted, dense);
 }
 
 static int ports(const au_model *model, int size, au_port *list) {

@@ -3,18 +3,18 @@
 #ifndef AU_MODELS_FIELD_FIELD_H
 #define AU_MODELS_FIELD_FIELD_H
 
-#include "data/levels.h"
+#include "data/magnitudes.h"
 #include "models/model.h"
 
 extern const au_model_type au_field_type;
 
-enum { AU_SIREN_MOST_LAYERS = 8 };
+enum { AU_SIREN_MAX_LAYERS = 8 };
 
 typedef struct {
     au_features features;
     int depth;
     float frequency, latent_rate;
-    au_layer layers[AU_SIREN_MOST_LAYERS + 1];
+    au_layer layers[AU_SIREN_MAX_LAYERS + 1];
     au_tensor *latent; /* [width, latent size]: the first layer's weights on the latent vector */
     au_tensor *mean;   /* [2 bins], dB: over the training set, with each listener brought to 0 dB */
 } au_siren;

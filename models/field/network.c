@@ -7,7 +7,7 @@ void au_siren_declare(au_model *model) {
     au_siren *s = model->state;
     au_params *p = &model->params;
     int width = au_config_int(&model->config, "field.width"), size = au_config_int(&model->config, "field.latent");
-    au_initial first = {AU_UNIFORM, 1 / (float)(3 + size)},
+    au_initialiser first = {AU_UNIFORM, 1 / (float)(3 + size)},
                later = {AU_UNIFORM, sqrtf(6 / (float)width) / s->frequency};
     s->latent = au_parameter(p, AU_SHAPE(width, size), first, "latent/weight");
     for (int i = 0; i <= s->depth; i++) {
@@ -15,32 +15,32 @@ void au_siren_declare(au_model *model) {
         s->layers[i].weight = au_parameter(p, AU_SHAPE(out, i ? width : 3), i ? later : first, "layer%d/weight", i);
         s->layers[i].bias = au_parameter(p, AU_SHAPE(out), i ? later : first, "layer%d/bias", i);
     }
-    s->mean = au_buffer(p, AU_SHAPE(2 * s->features.bins), (au_initial){AU_CONSTANT}, "mean");
+    s->mean = au_buffer(p, AU_SHAPE(2 * s->features.bins), (au_initialiser){AU_CONSTANT}, "mean");
 }
 
 /* `shift` is the latent vector's part of the first layer, if there is one yet. `sums` gets each sine's argument. */
 static au_tensor *run(au_tape *tape, const au_siren *s, au_tensor *x, au_tensor *shift, au_tensor **sums) {
     for (int i = 0; i < s->depth; i++) {
-        sums[i] = au_dense(tape, x, s->layers[i].weight, s->layers[i].bias);
+        sums[i] = au_linear(tape, x, s->layers[i].weight, s->layers[i].bias);
         if (!i && shift) sums[i] = au_add(tape, sums[i], shift);
-        x = au_sine(tape, sums[i], s->frequency, 0);
+        x = au_sin(tape, sums[i], s->frequency, 0);
     }
-    return au_dense(tape, x, s->layers[s->depth].weight, s->layers[s->depth].bias);
+    return au_linear(tape, x, s->layers[s->depth].weight, s->layers[s->depth].bias);
 }
 
 static au_tensor *pass_back(au_tape *tape, au_tensor *gradient, au_tensor *weight) {
     int out = au_size(weight, 0), in = au_size(weight, 1);
     au_tensor *turned = au_transpose(tape, au_reshape(tape, weight, AU_SHAPE(1, out, in)));
-    return au_dense(tape, gradient, au_reshape(tape, turned, AU_SHAPE(in, out)), NULL);
+    return au_linear(tape, gradient, au_reshape(tape, turned, AU_SHAPE(in, out)), NULL);
 }
 
 /* The step down the mean squared error's gradient is written out in ops, so that the tape can differentiate it. */
-static au_tensor *find_latent(au_tape *tape, const au_siren *s, au_tensor *directions, au_tensor *levels) {
-    au_tensor *sums[AU_SIREN_MOST_LAYERS] = {0};
-    au_tensor *goal = au_affine(tape, au_subtract(tape, levels, s->mean), 1 / DB_UNIT, 0);
-    au_tensor *gradient = au_subtract(tape, run(tape, s, directions, NULL, sums), goal);
+static au_tensor *find_latent(au_tape *tape, const au_siren *s, au_tensor *directions, au_tensor *magnitude_db) {
+    au_tensor *sums[AU_SIREN_MAX_LAYERS] = {0};
+    au_tensor *target = au_affine(tape, au_subtract(tape, magnitude_db, s->mean), 1 / DB_UNIT, 0);
+    au_tensor *gradient = au_subtract(tape, run(tape, s, directions, NULL, sums), target);
     for (int i = s->depth - 1; i >= 0; i--) {
-        au_tensor *slope = au_affine(tape, au_sine(tape, sums[i], s->frequency, (float)M_PI_2), s->frequency, 0);
+        au_tensor *slope = au_affine(tape, au_sin(tape, sums[i], s->frequency, (float)M_PI_2), s->frequency, 0);
         gradient = au_multiply(tape, pass_back(tape, gradient, s->layers[i + 1].weight), slope);
     }
     gradient = pass_back(tape, au_mean(tape, gradient, 1), s->latent);
@@ -50,7 +50,7 @@ static au_tensor *find_latent(au_tape *tape, const au_siren *s, au_tensor *direc
 au_tensor *au_siren_forward(au_model *model, au_tensor *const *inputs) {
     const au_siren *s = model->state;
     au_tape *tape = model->tape;
-    au_tensor *sums[AU_SIREN_MOST_LAYERS];
-    au_tensor *shift = au_dense(tape, find_latent(tape, s, inputs[0], inputs[1]), s->latent, NULL);
+    au_tensor *sums[AU_SIREN_MAX_LAYERS];
+    au_tensor *shift = au_linear(tape, find_latent(tape, s, inputs[0], inputs[1]), s->latent, NULL);
     return shift ? au_add(tape, au_affine(tape, run(tape, s, inputs[2], shift, sums), DB_UNIT, 0), s->mean) : NULL;
 }

@@ -41,12 +41,12 @@ au_pinn_band au_pinn_measure_band(const au_hrtf *known, int frequency) {
     return band;
 }
 
-static void draw_weights(au_field_size size, int width, au_rng *rng, float *weights) {
+static void draw_weights(au_mlp_size size, int width, au_rng *rng, float *weights) {
     for (int layer = 0; layer <= size.depth; layer++) {
         int in = layer ? width : 3, out = layer < size.depth ? width : 1;
         for (int unit = 0; unit < out; unit++) {
             for (int i = 0; i < in; i++)
-                weights[AU_FIELD_ROW(size, layer, unit) + i] = (float)(au_rng_normal(rng) * sqrt(2.0 / (in + out)));
+                weights[AU_MLP_ROW(size, layer, unit) + i] = (float)(au_rng_normal(rng) * sqrt(2.0 / (in + out)));
         }
     }
 }
@@ -67,7 +67,7 @@ au_status au_pinn_initialise(au_model *model, const double *hertz) {
         entry[AU_PLAN_SCALE] = (float)scale;
         entry[AU_PLAN_CURVATURE] = (float)(scale * scale / (k * k));
         au_rng rng = au_rng_for((uint64_t)au_config_int(c, "train.seed"), "pinn", (uint64_t)n);
-        draw_weights(p->size, width, &rng, weights + n * AU_FIELD_WEIGHTS(p->size));
+        draw_weights(p->size, width, &rng, weights + n * AU_MLP_WEIGHTS(p->size));
     }
     au_write(model->engine, p->plan, plan);
     if (!*au_config_text(c, "train.init_from")) au_write(model->engine, p->weights, weights);

@@ -19,7 +19,7 @@ static au_status read_one(au_arena *arena, const au_sources *sources, const au_l
     return au_to_transfer(arena, &read, transfer);
 }
 
-au_status au_pinn_adapt(au_config *config, const au_sources *sources) {
+au_status au_pinn_configure(au_config *config, const au_sources *sources) {
     AU_SCOPE(scope);
     au_hrtf known;
     int first = 0, count = 0;
@@ -55,8 +55,8 @@ static bool in_half(const au_config *config, int half, au_direction d) {
     return (half ? -d.y : d.y) > -sin(au_config_real(config, "pinn.overlap") * AU_DEGREE) - 1e-9;
 }
 
-static void set_goals(au_pinn *p, int first, int half, int direction, int point) {
-    int points = au_size(&p->goals, -1);
+static void set_targets(au_pinn *p, int first, int half, int direction, int point) {
+    int points = au_size(&p->targets, -1);
     for (int k = 0, n = half * p->restarts; k < p->frequencies; k++) {
         for (int ear = 0; ear < p->ears; ear++) {
             float complex value =
@@ -64,7 +64,7 @@ static void set_goals(au_pinn *p, int first, int half, int direction, int point)
                 au_pinn_alignment(p, p->known.frequencies[first + k], ear, p->known.directions.at[direction]);
             for (int part = 0; part < 2; part++, n += 2 * p->restarts) {
                 for (int r = 0; r < p->restarts; r++)
-                    p->host_goals[(long)(n + r) * points + point] = part ? cimagf(value) : crealf(value);
+                    p->host_targets[(long)(n + r) * points + point] = part ? cimagf(value) : crealf(value);
             }
         }
     }
@@ -84,25 +84,25 @@ static au_status lay_out(au_model *model, int first, const au_pinn_band *bands) 
         return au_fail("%s: has no direction on the %s; each half of the sphere needs some", p->known.path,
                        known[0] ? "right" : "left");
     int points = AU_MAX(sizes[0], sizes[1]);
-    p->places = (au_tensor){AU_SHAPE(2, AU_PLACE_ROWS, points), 2L * AU_PLACE_ROWS * points};
-    p->goals = (au_tensor){AU_SHAPE(p->networks, points), (long)p->networks * points};
-    AU_ALLOC(model->arena, p->host_places, p->places.count);
-    AU_ALLOC(model->arena, p->host_goals, p->goals.count);
+    p->coordinates = (au_tensor){AU_SHAPE(2, AU_POINT_ROWS, points), 2L * AU_POINT_ROWS * points};
+    p->targets = (au_tensor){AU_SHAPE(p->networks, points), (long)p->networks * points};
+    AU_ALLOC(model->arena, p->host_coordinates, p->coordinates.count);
+    AU_ALLOC(model->arena, p->host_targets, p->targets.count);
     for (int half = 0; half < 2; half++) {
         for (int d = 0, point = 0; d < all.count; d++) {
             if (!in_half(c, half, all.at[d])) continue;
             bool measured = d < p->known.directions.count;
             double rows[] = {AU_PINN_RADIUS * all.at[d].x, AU_PINN_RADIUS * all.at[d].y, AU_PINN_RADIUS * all.at[d].z,
                              measured ? 1.0 / known[half] : 0, au_config_real(c, "pinn.physics_weight") / sizes[half]};
-            for (int row = 0; row < AU_PLACE_ROWS; row++)
-                p->host_places[(long)(half * AU_PLACE_ROWS + row) * points + point] = (float)rows[row];
-            if (measured) set_goals(p, first, half, d, point);
+            for (int row = 0; row < AU_POINT_ROWS; row++)
+                p->host_coordinates[(long)(half * AU_POINT_ROWS + row) * points + point] = (float)rows[row];
+            if (measured) set_targets(p, first, half, d, point);
             point++;
         }
     }
-    for (long i = 0; i < p->goals.count; i++) {
+    for (long i = 0; i < p->targets.count; i++) {
         long pair = i / points / (AU_PINN_PARTS * p->restarts);
-        p->host_goals[i] /= bands[pair / p->ears].peak[pair % p->ears];
+        p->host_targets[i] /= bands[pair / p->ears].peak[pair % p->ears];
     }
     return AU_OK;
 }
@@ -129,24 +129,24 @@ au_status au_pinn_prepare(au_model *model, bool fresh) {
     au_write(model->engine, p->bands, (const float *)bands);
     if (fresh) AU_TRY(au_pinn_initialise(model, p->known.frequencies + first));
     AU_TRY(lay_out(model, first, bands));
-    AU_NEED(p->places.data = au_take(model->engine, (size_t)p->places.count * sizeof(float)));
-    AU_NEED(p->goals.data = au_take(model->engine, (size_t)p->goals.count * sizeof(float)));
-    au_write(model->engine, &p->places, p->host_places);
-    au_write(model->engine, &p->goals, p->host_goals);
-    au_note("%d networks at %d frequencies, on %d points each", p->networks, p->frequencies, au_size(&p->goals, -1));
+    AU_NEED(p->coordinates.data = au_pool_alloc(model->engine, (size_t)p->coordinates.count * sizeof(float)));
+    AU_NEED(p->targets.data = au_pool_alloc(model->engine, (size_t)p->targets.count * sizeof(float)));
+    au_write(model->engine, &p->coordinates, p->host_coordinates);
+    au_write(model->engine, &p->targets, p->host_targets);
+    au_note("%d networks at %d frequencies, on %d points each", p->networks, p->frequencies, au_size(&p->targets, -1));
     return au_model_optimise_all(model, fresh);
 }
 
 /* losses: [networks], each one's mean squared error at the known directions. Returns the goals' mean energy. */
 static double measure_losses(const au_pinn *p, const float *plan, const float *values, double *losses) {
-    long points = au_size(&p->goals, -1);
+    long points = au_size(&p->targets, -1);
     double energy = 0;
     for (long n = 0; n < p->networks; n++) {
-        const float *weights = p->host_places + (n / p->restarts % 2 * AU_PLACE_ROWS + AU_PLACE_DATA) * points;
+        const float *weights = p->host_coordinates + (n / p->restarts % 2 * AU_POINT_ROWS + AU_POINT_DATA_WEIGHT) * points;
         for (long i = 0; i < points; i++) {
-            double goal = p->host_goals[n * points + i], miss = values[2 * n * points + i] - goal;
+            double target = p->host_targets[n * points + i], miss = values[2 * n * points + i] - target;
             losses[n] += weights[i] * miss * miss;
-            energy += weights[i] * goal * goal / p->restarts;
+            energy += weights[i] * target * target / p->restarts;
         }
         if (plan[n * AU_PLAN_SIZE + AU_PLAN_WIDTH] == 0) losses[n] = INFINITY;
     }
@@ -158,11 +158,11 @@ static au_status choose_restarts(au_model *model, double *fit_db) {
     AU_SCOPE(scope);
     const au_config *c = &model->config;
     au_pinn *p = model->state;
-    AU_NEW(&scope, float, values, 2 * p->goals.count);
+    AU_NEW(&scope, float, values, 2 * p->targets.count);
     AU_NEW(&scope, float, plan, p->plan->count);
     AU_NEW(&scope, float, shares, p->networks);
     AU_NEW(&scope, double, losses, p->networks);
-    AU_TRY(au_model_finish(model, au_field_values(model->tape, &p->places, p->weights, p->plan, p->size), values));
+    AU_TRY(au_model_finish(model, au_batched_mlp_forward(model->tape, &p->coordinates, p->weights, p->plan, p->size), values));
     AU_TRY(au_read(model->tape, p->plan, plan));
     double energy = measure_losses(p, plan, values, losses), missed = 0;
     int kept = AU_MIN(au_config_int(c, "pinn.keep"), p->restarts);
@@ -198,7 +198,7 @@ static au_status score(const au_pinn *p, const au_hrtf *estimate, double *mean) 
     return AU_OK;
 }
 
-au_status au_pinn_validate(au_model *model, au_figures *figures) {
+au_status au_pinn_validate(au_model *model, au_metrics *metrics) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
     double fit = 0, error = 0;
@@ -207,13 +207,13 @@ au_status au_pinn_validate(au_model *model, au_figures *figures) {
         au_hrtf estimate;
         AU_TRY(au_pinn_predict(model, &scope, &p->known, p->truth.directions, &estimate));
         AU_TRY(score(p, &estimate, &error));
-        au_add_figure(figures, model->score_name, NULL, error);
+        au_add_metric(metrics, model->score_name, NULL, error);
     }
-    au_add_figure(figures, model->type->score_name, NULL, fit);
+    au_add_metric(metrics, model->type->score_name, NULL, fit);
     return AU_OK;
 }
 
-au_status au_pinn_baselines(au_model *model, au_figures *figures) {
+au_status au_pinn_baselines(au_model *model, au_metrics *metrics) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
     if (!p->truth.path) return AU_OK;
@@ -222,11 +222,11 @@ au_status au_pinn_baselines(au_model *model, au_figures *figures) {
     AU_TRY(au_hrtf_like(&scope, &p->known, p->truth.directions, &estimate));
     AU_TRY(au_pinn_fit_harmonics(&model->config, &p->known, 0, 0, &estimate));
     AU_TRY(score(p, &estimate, &error));
-    au_add_figure(figures, "sh", "Regularised spherical harmonics", error);
+    au_add_metric(metrics, "sh", "Regularised spherical harmonics", error);
     return AU_OK;
 }
 
-au_status au_pinn_illustrate(au_model *model, au_string *page) {
+au_status au_pinn_plot(au_model *model, au_string *page) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
     const au_hrtf *reference = p->truth.path ? &p->truth : &p->known;
@@ -235,5 +235,5 @@ au_status au_pinn_illustrate(au_model *model, au_string *page) {
     au_page_text(page, "p",
                  p->truth.path ? au_base_name(reference->path)
                                : "At the known directions only, since there is no --val.");
-    return au_picture_hrtfs(page, reference, &estimate, p->known.directions);
+    return au_plot_hrtfs(page, reference, &estimate, p->known.directions);
 }

@@ -40,7 +40,7 @@ static au_tensor *run_layer(au_model *model, const copy *c, int layer, au_tensor
     if (!weights) return NULL;
     for (long row = 0; row < rows; row++) {
         long n = c->kept[row / out], pair = n / (AU_PINN_PARTS * p->restarts);
-        const float *from = c->weights + n * AU_FIELD_WEIGHTS(p->size) + AU_FIELD_ROW(p->size, layer, row % out);
+        const float *from = c->weights + n * AU_MLP_WEIGHTS(p->size) + AU_MLP_ROW(p->size, layer, row % out);
         float gain = last ? c->shares[n] * c->bands[pair / p->ears].peak[pair % p->ears] : 1;
         for (int i = 0; i < in; i++)
             weights[row * in + i] =
@@ -65,14 +65,14 @@ static au_tensor *restore_delay(au_model *model, const copy *c, au_tensor *y, au
     for (int i = 0; i < pairs; i++)
         weights[2 * i + i % p->ears] =
             (float)(-2 * M_PI * c->bands[i / p->ears].hertz / AU_SPEED_OF_SOUND * AU_PINN_RADIUS);
-    au_tensor *facing = au_dense(tape, y, au_input(tape, AU_SHAPE(2, 1), (float[]){1, -1}), NULL);
+    au_tensor *facing = au_linear(tape, y, au_input(tape, AU_SHAPE(2, 1), (float[]){1, -1}), NULL);
     au_tensor *path =
-        au_subtract(tape, au_arcsine(tape, au_relu(tape, au_affine(tape, facing, -1, 0))), au_relu(tape, facing));
-    au_tensor *phase = au_reshape(tape, au_dense(tape, path, au_input(tape, AU_SHAPE(pairs, 2), weights), NULL),
+        au_subtract(tape, au_asin(tape, au_relu(tape, au_affine(tape, facing, -1, 0))), au_relu(tape, facing));
+    au_tensor *phase = au_reshape(tape, au_linear(tape, path, au_input(tape, AU_SHAPE(pairs, 2), weights), NULL),
                                   AU_SHAPE(-1, p->frequencies, p->ears, 1));
-    au_tensor *turned = au_dense(tape, parts, au_input(tape, AU_SHAPE(2, 2), (float[]){0, -1, 1, 0}), NULL);
-    return au_add(tape, au_multiply(tape, parts, au_sine(tape, phase, 1, (float)M_PI_2)),
-                  au_multiply(tape, turned, au_sine(tape, phase, 1, 0)));
+    au_tensor *turned = au_linear(tape, parts, au_input(tape, AU_SHAPE(2, 2), (float[]){0, -1, 1, 0}), NULL);
+    return au_add(tape, au_multiply(tape, parts, au_sin(tape, phase, 1, (float)M_PI_2)),
+                  au_multiply(tape, turned, au_sin(tape, phase, 1, 0)));
 }
 
 au_tensor *au_pinn_graph(au_model *model, au_tensor *const *inputs) {
@@ -86,7 +86,7 @@ au_tensor *au_pinn_graph(au_model *model, au_tensor *const *inputs) {
     int parts = 2 * p->frequencies * p->ears;
     x = au_sum(tape, au_reshape(tape, x, AU_SHAPE(-1, parts, 2, c.count / (2 * parts))), -1);
     au_tensor *halves =
-        au_sigmoid(tape, au_dense(tape, y, au_input(tape, AU_SHAPE(2, 1), (float[]){1e7f, -1e7f}), NULL));
+        au_sigmoid(tape, au_linear(tape, y, au_input(tape, AU_SHAPE(2, 1), (float[]){1e7f, -1e7f}), NULL));
     x = au_multiply(tape, au_reshape(tape, x, AU_SHAPE(-1, parts, 2)), au_reshape(tape, halves, AU_SHAPE(-1, 1, 2)));
     x = au_reshape(tape, au_sum(tape, x, -1), AU_SHAPE(-1, p->frequencies, p->ears, 2));
     return p->aligned ? restore_delay(model, &c, y, x) : x;

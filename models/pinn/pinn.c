@@ -30,15 +30,15 @@ static au_status build(au_model *model) {
     const au_config *c = &model->config;
     AU_NEW(model->arena, au_pinn, p, 1);
     model->state = p;
-    p->size = (au_field_size){au_config_int(c, "pinn.depth"), au_config_int(c, "fitted.width")};
+    p->size = (au_mlp_size){au_config_int(c, "pinn.depth"), au_config_int(c, "fitted.width")};
     p->frequencies = au_config_int(c, "fitted.frequencies");
     p->ears = au_config_int(c, "fitted.ears");
     p->restarts = au_config_int(c, "pinn.restarts");
     p->networks = p->frequencies * p->ears * AU_PINN_PARTS * p->restarts;
     p->aligned = au_config_flag(c, "pinn.align");
-    au_initial zero = {AU_CONSTANT};
+    au_initialiser zero = {AU_CONSTANT};
     p->weights =
-        au_parameter(&model->params, AU_SHAPE(p->networks, (int)AU_FIELD_WEIGHTS(p->size)), zero, "pinn/weights");
+        au_parameter(&model->params, AU_SHAPE(p->networks, (int)AU_MLP_WEIGHTS(p->size)), zero, "pinn/weights");
     p->plan = au_buffer(&model->params, AU_SHAPE(p->networks, AU_PLAN_SIZE), zero, "pinn/plan");
     p->shares = au_buffer(&model->params, AU_SHAPE(p->networks), zero, "pinn/shares");
     p->bands = au_buffer(&model->params, AU_SHAPE(p->frequencies, (int)(sizeof(au_pinn_band) / sizeof(float))), zero,
@@ -55,7 +55,7 @@ static au_tensor *loss(au_model *model, au_tensor *const *inputs) {
 static au_status train_step(au_model *model, au_batch *batch) {
     au_pinn *p = model->state;
     p->steps_done = batch->update + 1;
-    return au_model_step(model, batch, AU_INPUTS(&p->places, &p->goals));
+    return au_model_step(model, batch, AU_INPUTS(&p->coordinates, &p->targets));
 }
 
 const au_model_type au_pinn_type = {
@@ -66,7 +66,7 @@ const au_model_type au_pinn_type = {
     .score_name = "fit_error_db",
     .score_label = "Error at known directions, dB",
     .fits_one_listener = true,
-    .adapt = au_pinn_adapt,
+    .configure = au_pinn_configure,
     .build = build,
     .load_data = au_pinn_load_data,
     .prepare = au_pinn_prepare,
@@ -78,5 +78,5 @@ const au_model_type au_pinn_type = {
     .ports = au_pinn_ports,
     .predict = au_pinn_graph,
     .describe = au_pinn_describe,
-    .illustrate = au_pinn_illustrate,
+    .plot = au_pinn_plot,
 };

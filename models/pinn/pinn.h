@@ -19,7 +19,7 @@ typedef struct {
 } au_pinn_band;
 
 typedef struct {
-    au_field_size size;
+    au_mlp_size size;
     int frequencies, ears, restarts, networks;
     bool aligned;
     au_tensor *weights, *plan, *bands;
@@ -27,8 +27,8 @@ typedef struct {
 
     /* In training: */
     au_hrtf known, truth; /* transfer functions; `truth` is empty without --val */
-    au_tensor places, goals;
-    float *host_places, *host_goals;
+    au_tensor coordinates, targets;
+    float *host_coordinates, *host_targets;
     long steps_done;
 } au_pinn;
 
@@ -46,12 +46,12 @@ au_pinn_band au_pinn_measure_band(const au_hrtf *known, int frequency);
 au_status au_pinn_initialise(au_model *model, const double *hertz);
 
 /* fit.c */
-au_status au_pinn_adapt(au_config *config, const au_sources *sources);
+au_status au_pinn_configure(au_config *config, const au_sources *sources);
 au_status au_pinn_load_data(au_model *model, const au_sources *sources);
 au_status au_pinn_prepare(au_model *model, bool fresh);
-au_status au_pinn_validate(au_model *model, au_figures *figures);
-au_status au_pinn_baselines(au_model *model, au_figures *figures);
-au_status au_pinn_illustrate(au_model *model, au_string *page);
+au_status au_pinn_validate(au_model *model, au_metrics *metrics);
+au_status au_pinn_baselines(au_model *model, au_metrics *metrics);
+au_status au_pinn_plot(au_model *model, au_string *page);
 
 /* predict.c */
 

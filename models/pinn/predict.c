@@ -1,6 +1,6 @@
 /* The fitted field at any directions. */
-#include "data/gaussian.h"
-#include "data/harmonics.h"
+#include "sphere/gaussian_process.h"
+#include "sphere/harmonics.h"
 #include "models/pinn/pinn.h"
 
 enum { RUN = 512 }; /* directions at a time */
@@ -75,18 +75,18 @@ au_status au_pinn_predict(au_model *model, au_arena *arena, const au_hrtf *known
     AU_TRY(au_hrtf_like(arena, known, wanted, result));
     AU_TRY(au_pinn_fit_harmonics(&model->config, known, first, fitted, result));
 
-    AU_NEW(&scope, float, places, 2 * AU_PLACE_ROWS * RUN);
+    AU_NEW(&scope, float, coordinates, 2 * AU_POINT_ROWS * RUN);
     AU_NEW(&scope, float, values, 2L * p->networks * RUN);
     for (int start = 0; start < wanted.count; start += RUN) {
         int count = AU_MIN(RUN, wanted.count - start);
         for (int i = 0; i < 2 * count; i++) {
             au_direction d = wanted.at[start + i % count];
-            float *at = places + i / count * AU_PLACE_ROWS * count + i % count;
+            float *at = coordinates + i / count * AU_POINT_ROWS * count + i % count;
             at[0] = (float)(AU_PINN_RADIUS * d.x), at[count] = (float)(AU_PINN_RADIUS * d.y),
             at[2 * count] = (float)(AU_PINN_RADIUS * d.z);
         }
-        au_tensor *input = au_input(model->tape, AU_SHAPE(2, AU_PLACE_ROWS, count), places);
-        AU_TRY(au_model_finish(model, au_field_values(model->tape, input, p->weights, p->plan, p->size), values));
+        au_tensor *input = au_input(model->tape, AU_SHAPE(2, AU_POINT_ROWS, count), coordinates);
+        AU_TRY(au_model_finish(model, au_batched_mlp_forward(model->tape, input, p->weights, p->plan, p->size), values));
         assemble(p, bands, shares, values, first, start, count, result);
     }
     return AU_OK;

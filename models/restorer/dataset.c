@@ -1,6 +1,6 @@
 /* Pairs of interpolated and measured spectra, and the scores. */
 #include "base/log.h"
-#include "data/held_out.h"
+#include "eval/held_out.h"
 #include "eval/lap.h"
 #include "models/restorer/restorer.h"
 
@@ -10,15 +10,15 @@
 /* A listener is its levels, and then its fit to each layout. */
 static long count_of(const void *context, const au_hrtf *hrtf) {
     const au_features *features = context;
-    return au_levels_size(*features, hrtf->directions.count) + AU_RESTORER_LAYOUTS * au_restorer_fit_size(*features);
+    return au_magnitudes_size(*features, hrtf->directions.count) + AU_RESTORER_LAYOUTS * au_restorer_fit_size(*features);
 }
 
 static au_status extract(const void *context, const au_hrtf *hrtf, float *values) {
     const au_features *features = context;
     if (hrtf->directions.count <= AU_OCTAHEDRON)
         return au_fail("has %d directions, expected a dense measurement to learn from", hrtf->directions.count);
-    AU_TRY(au_levels_extract(hrtf, *features, values));
-    values += au_levels_size(*features, hrtf->directions.count);
+    AU_TRY(au_magnitudes_extract(hrtf, *features, values));
+    values += au_magnitudes_size(*features, hrtf->directions.count);
     for (int layout = 0; layout < AU_RESTORER_LAYOUTS; layout++)
         AU_TRY(
             au_restorer_fit(hrtf, *features, layout, values + layout * au_restorer_fit_size(*features), &(double){0}));
@@ -29,12 +29,12 @@ static au_status load_tests(au_model *model, const au_sources *sources, const au
     au_restorer *r = model->state;
     au_list entries = {0};
     AU_TRY(au_split(model->arena, au_config_text(&model->config, "data.tests"), "|", &entries));
-    if (entries.count > AU_RESTORER_MOST_TESTS)
-        return au_config_refuse(&model->config, "data.tests", "at most 8 test sets");
+    if (entries.count > AU_RESTORER_MAX_TESTS)
+        return au_config_error(&model->config, "data.tests", "at most 8 test sets");
     for (; r->test_count < entries.count; r->test_count++) {
         char *path = entries.items[r->test_count], *name = au_trim(strsep(&path, "="));
         if (!path || !*name || name[strspn(name, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_")])
-            return au_config_refuse(&model->config, "data.tests",
+            return au_config_error(&model->config, "data.tests",
                                     "NAME=PATH | NAME=PATH, with names of letters, digits and _");
         au_collection *test = &r->tests[r->test_count].data;
         AU_NEED(r->tests[r->test_count].figure = au_format(model->arena, "test_%s_mse_db2", name));
@@ -79,12 +79,12 @@ static void make_pair(const au_model *model, int example, bool mirror, double sc
                       float *cues, float *target) {
     const au_restorer *r = model->state;
     au_restorer_sample sample = r->samples[example];
-    au_levels l = au_levels_view(r->features, model->data.train[sample.listener].values);
-    au_direction d = au_levels_direction(l, sample.direction);
+    au_magnitudes l = au_magnitudes_view(r->features, model->data.train[sample.listener].values);
+    au_direction d = au_magnitudes_direction(l, sample.direction);
     float gain =
         au_restorer_interpolate(r->features, l.rest + sample.layout * au_restorer_fit_size(r->features), d, spare);
     au_augment_pair(spare, l.bins, mirror, scale, 0, input);
-    au_augment_pair(au_levels_at(l, sample.direction), l.bins, mirror, scale, gain, target);
+    au_augment_pair(au_magnitudes_at(l, sample.direction), l.bins, mirror, scale, gain, target);
     au_restorer_cues(r, (au_direction){d.x, mirror ? -d.y : d.y, d.z}, cues);
 }
 
@@ -140,43 +140,43 @@ static au_status score(au_model *model, const au_listener_data *listeners, int c
     *error = 0;
     for (int i = 0; i < count; i++) {
         AU_SCOPE(scope);
-        au_levels l = au_levels_view(r->features, listeners[i].values);
+        au_magnitudes l = au_magnitudes_view(r->features, listeners[i].values);
         au_directions directions;
-        AU_TRY(au_levels_directions(&scope, l, &directions));
-        AU_NEW(&scope, float, levels, 2L * l.count * l.bins);
-        if (restored) AU_TRY(au_restorer_predict(model, l.rest, directions, levels));
+        AU_TRY(au_magnitudes_directions(&scope, l, &directions));
+        AU_NEW(&scope, float, magnitude_db, 2L * l.count * l.bins);
+        if (restored) AU_TRY(au_restorer_predict(model, l.rest, directions, magnitude_db));
         for (long d = 0; !restored && d < l.count; d++) {
-            float *pair = levels + 2 * d * l.bins,
+            float *pair = magnitude_db + 2 * d * l.bins,
                   gain = au_restorer_interpolate(r->features, l.rest, directions.at[d], pair);
             for (int k = 0; k < 2 * l.bins; k++) pair[k] -= gain;
         }
-        *error += au_mean_squared_error(l.levels, levels, 2L * l.count, l.bins) / count;
+        *error += au_mean_squared_error(l.magnitude_db, magnitude_db, 2L * l.count, l.bins) / count;
     }
     return AU_OK;
 }
 
-au_status au_restorer_validate(au_model *model, au_figures *figures) {
+au_status au_restorer_validate(au_model *model, au_metrics *metrics) {
     const au_restorer *r = model->state;
     double error = 0;
     AU_TRY(score(model, model->data.val, model->data.val_count, true, &error));
-    au_add_figure(figures, model->score_name, NULL, error);
+    au_add_metric(metrics, model->score_name, NULL, error);
     for (int t = 0; t < r->test_count; t++) {
         AU_TRY(score(model, r->tests[t].data.train, r->tests[t].data.train_count, true, &error));
-        au_add_figure(figures, r->tests[t].figure, NULL, error);
+        au_add_metric(metrics, r->tests[t].figure, NULL, error);
     }
     return AU_OK;
 }
 
-au_status au_restorer_baselines(au_model *model, au_figures *figures) {
+au_status au_restorer_baselines(au_model *model, au_metrics *metrics) {
     double error = 0;
     AU_TRY(score(model, model->data.val, model->data.val_count, false, &error));
-    au_add_figure(figures, "sh_input", "The spherical-harmonic input", error);
+    au_add_metric(metrics, "sh_input", "The spherical-harmonic input", error);
     AU_TRY(au_score_mean_listener(&model->data, ((const au_restorer *)model->state)->features, au_mean_squared_error,
                                   &error));
-    au_add_figure(figures, "mean_listener", "Mean listener", error);
+    au_add_metric(metrics, "mean_listener", "Mean listener", error);
     au_features features = ((const au_restorer *)model->state)->features;
-    AU_TRY(au_score_held_out(&(au_trial){&model->data, features, "octahedron", 199, features.bins, true},
-                             au_kriged_levels, &error));
-    au_add_figure(figures, "kriging", "Kriging (a sample of the directions)", error);
+    AU_TRY(au_score_held_out(&(au_held_out_task){&model->data, features, "octahedron", 199, features.bins, true},
+                             au_kriged_magnitudes, &error));
+    au_add_metric(metrics, "kriging", "Kriging (a sample of the directions)", error);
     return AU_OK;
 }

@@ -1,10 +1,10 @@
 /* The first-order interpolation that the restorer reads, and the way from a sparse file to a dense one. */
 #include "base/log.h"
-#include "data/harmonics.h"
+#include "sphere/harmonics.h"
 #include "data/layout.h"
-#include "data/signal.h"
 #include "data/spectra.h"
 #include "models/restorer/restorer.h"
+#include "dsp/decibels.h"
 
 enum { HARMONICS = 4, RUN = 128 };
 static const double CROSSOVER_HZ = 2500;
@@ -48,7 +48,7 @@ au_status au_restorer_fit(const au_hrtf *hrtf, au_features features, int layout,
     AU_TRY(au_spectra_of(&scope, &six, &measured));
     AU_TRY(coefficient_weights(&scope, six.directions, &weights));
     AU_NEW(&scope, float complex, spectra, 2 * AU_OCTAHEDRON * bins);
-    AU_NEW(&scope, float, levels, 2 * AU_OCTAHEDRON * bins);
+    AU_NEW(&scope, float, magnitude_db, 2 * AU_OCTAHEDRON * bins);
     AU_TRY(au_feature_spectra(&six, features, spectra));
     float complex *coefficients = (float complex *)fit;
     for (int i = 0; i < HARMONICS * 2 * bins; i++) coefficients[i] = 0;
@@ -59,21 +59,21 @@ au_status au_restorer_fit(const au_hrtf *hrtf, au_features features, int layout,
             double delay = six.delays[row] - (hertz > CROSSOVER_HZ ? measured.delays[row] : 0);
             float complex value =
                 spectra[row * bins + k] * (float complex)cexp(-2 * M_PI * I * hertz * delay / six.rate);
-            levels[row * bins + k] = au_decibels_of(value);
+            magnitude_db[row * bins + k] = au_decibels_of(value);
             for (int h = 0; h < HARMONICS; h++)
                 coefficients[(2 * h + row % 2) * bins + k] += weights[h * AU_OCTAHEDRON + row / 2] * value;
         }
     }
-    fit[au_restorer_fit_size(features) - 1] = -au_broad_level(features, levels, 2L * AU_OCTAHEDRON);
+    fit[au_restorer_fit_size(features) - 1] = -au_broadband_level(features, magnitude_db, 2L * AU_OCTAHEDRON);
     return AU_OK;
 }
 
-float au_restorer_interpolate(au_features features, const float *fit, au_direction d, float *levels) {
+float au_restorer_interpolate(au_features features, const float *fit, au_direction d, float *magnitude_db) {
     const float complex *c = (const float complex *)fit;
     long width = 2L * features.bins;
     float gain = fit[au_restorer_fit_size(features) - 1], x = (float)d.x, y = (float)d.y, z = (float)d.z;
     for (long k = 0; k < width; k++)
-        levels[k] = gain + au_decibels_of(c[k] + x * c[width + k] + y * c[2 * width + k] + z * c[3 * width + k]);
+        magnitude_db[k] = gain + au_decibels_of(c[k] + x * c[width + k] + y * c[2 * width + k] + z * c[3 * width + k]);
     return gain;
 }
 
@@ -82,23 +82,23 @@ void au_restorer_cues(const au_restorer *r, au_direction d, float *cues) {
     for (int k = 0; k < r->cue_count; k++) cues[k] *= 2; /* to be heard among the many levels */
 }
 
-au_status au_restorer_predict(au_model *model, const float *fit, au_directions wanted, float *levels) {
+au_status au_restorer_predict(au_model *model, const float *fit, au_directions wanted, float *magnitude_db) {
     AU_SCOPE(scope);
     const au_restorer *r = model->state;
     au_tape *tape = model->tape;
     long width = 2L * r->features.bins;
     AU_NEW(&scope, float, cues, RUN * r->cue_count + 1);
-    for (int start = 0; start < wanted.count; start += RUN, levels += RUN * width) {
+    for (int start = 0; start < wanted.count; start += RUN, magnitude_db += RUN * width) {
         int count = AU_MIN(RUN, wanted.count - start);
 #pragma omp parallel for
         for (long i = 0; i < count; i++) {
-            au_restorer_interpolate(r->features, fit, wanted.at[start + i], levels + i * width);
+            au_restorer_interpolate(r->features, fit, wanted.at[start + i], magnitude_db + i * width);
             au_restorer_cues(r, wanted.at[start + i], cues + i * r->cue_count);
         }
         au_tensor *y = au_restorer_forward(
-            model, AU_INPUTS(au_input(tape, AU_SHAPE(count, 2, r->features.bins), levels),
+            model, AU_INPUTS(au_input(tape, AU_SHAPE(count, 2, r->features.bins), magnitude_db),
                              r->cue_count ? au_input(tape, AU_SHAPE(count, r->cue_count), cues) : NULL));
-        AU_TRY(au_model_finish(model, au_affine(tape, y, 1, -fit[au_restorer_fit_size(r->features) - 1]), levels));
+        AU_TRY(au_model_finish(model, au_affine(tape, y, 1, -fit[au_restorer_fit_size(r->features) - 1]), magnitude_db));
     }
     return AU_OK;
 }
@@ -115,12 +115,12 @@ au_status au_restorer_upsample(au_model *model, au_arena *arena, const au_hrtf *
                   pick_layout(sparse, 1, picks) < pick_layout(sparse, 0, picks) - AU_FAR_DIRECTION;
     double farthest = 0;
     AU_NEW(&scope, float, fit, au_restorer_fit_size(r->features));
-    AU_NEW(&scope, float, levels, 2L * wanted.count * r->features.bins);
+    AU_NEW(&scope, float, magnitude_db, 2L * wanted.count * r->features.bins);
     AU_TRY(au_restorer_fit(sparse, r->features, second, fit, &farthest));
     if (farthest > AU_FAR_DIRECTION + AU_SAME_DIRECTION)
         au_warn("%s: the six directions that this model expects (layout octahedron) are up to %.0f degrees from any "
                 "measurement; the result will be poorer",
                 sparse->path, farthest / AU_DEGREE);
-    AU_TRY(au_restorer_predict(model, fit, wanted, levels));
-    return au_levels_to_hrtf(arena, r->features, levels, sparse, wanted, dense);
+    AU_TRY(au_restorer_predict(model, fit, wanted, magnitude_db));
+    return au_magnitudes_to_hrtf(arena, r->features, magnitude_db, sparse, wanted, dense);
 }

@@ -18,7 +18,7 @@ static void declare_convolutions(au_params *p, const au_restorer *r, int first_w
 
 /* The smaller model does without the widest layer. */
 static void declare_dense(au_params *p, const au_restorer *r, int unit, const char *name, au_restorer_ear *e) {
-    static const int FULL[AU_RESTORER_MOST_LAYERS] = {2, 4, 2, 1}, SMALLER[AU_RESTORER_MOST_LAYERS] = {2, 2, 1};
+    static const int FULL[AU_RESTORER_MAX_LAYERS] = {2, 4, 2, 1}, SMALLER[AU_RESTORER_MAX_LAYERS] = {2, 2, 1};
     int in = (r->mono ? 1 : 2) * r->features.bins + r->cue_count;
     for (int i = 0; i < r->dense_count && i < AU_COUNT(FULL); i++) {
         int out = i + 1 == r->dense_count ? r->features.bins : unit * (r->dense_count == 5 ? FULL : SMALLER)[i];
@@ -37,7 +37,7 @@ void au_restorer_declare(au_model *model) {
         declare_dense(p, r, au_config_int(&model->config, "restorer.units"), name, &r->ears[ear]);
         r->ears[ear].vote = au_layer_new(p, AU_SHAPE(bins, branches * bins), bins, AU_FAN_IN, "%s/vote", name);
     }
-    r->scales = au_buffer(p, AU_SHAPE(4, 2, bins), (au_initial){AU_CONSTANT, 1}, "scales");
+    r->scales = au_buffer(p, AU_SHAPE(4, 2, bins), (au_initialiser){AU_CONSTANT, 1}, "scales");
 }
 
 static au_tensor *convolve(au_tape *tape, const au_restorer *r, const au_restorer_ear *e, au_tensor *x) {
@@ -46,7 +46,7 @@ static au_tensor *convolve(au_tape *tape, const au_restorer *r, const au_restore
     for (int i = 0; i < r->conv_count; i++)
         x = au_batch_norm(tape, au_conv2d(tape, x, e->down[i].weight, e->down[i].bias, plain), e->down_norms[i], 0);
     for (int i = r->conv_count - 1; i >= 0; i--) {
-        x = au_conv2d_transposed(tape, x, e->up[i].weight, e->up[i].bias, plain);
+        x = au_conv_transpose2d(tape, x, e->up[i].weight, e->up[i].bias, plain);
         if (i) x = r->up_norms ? au_batch_norm(tape, x, e->up_norms[i], 0) : au_relu(tape, x);
     }
     return au_reshape(tape, x, AU_SHAPE(-1, r->features.bins));
@@ -57,7 +57,7 @@ static au_tensor *connect(au_tape *tape, const au_restorer *r, const au_restorer
     x = au_reshape(tape, x, AU_SHAPE(-1, (r->mono ? 1 : 2) * r->features.bins));
     if (r->cue_count) x = au_concat(tape, x, cues, -1);
     for (int i = 0; i < r->dense_count; i++) {
-        x = au_leaky_relu(tape, au_dense(tape, x, e->dense[i].weight, e->dense[i].bias), DENSE_SLOPE);
+        x = au_leaky_relu(tape, au_linear(tape, x, e->dense[i].weight, e->dense[i].bias), DENSE_SLOPE);
         if (i > 0 && i + 1 < r->dense_count) x = au_dropout(tape, x, r->dropout);
     }
     return x;
@@ -69,7 +69,7 @@ static au_tensor *restore(au_tape *tape, const au_restorer *r, int ear, au_tenso
     au_tensor *detail = r->conv_count ? convolve(tape, r, e, x) : NULL;
     au_tensor *contour = r->dense_count ? connect(tape, r, e, x, cues) : NULL;
     x = !r->conv_count ? contour : !r->dense_count ? detail : au_concat(tape, detail, contour, -1);
-    return au_reshape(tape, au_dense(tape, x, e->vote.weight, e->vote.bias), AU_SHAPE(-1, 1, r->features.bins));
+    return au_reshape(tape, au_linear(tape, x, e->vote.weight, e->vote.bias), AU_SHAPE(-1, 1, r->features.bins));
 }
 
 au_tensor *au_restorer_forward(au_model *model, au_tensor *const *inputs) {

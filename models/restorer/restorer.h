@@ -3,17 +3,17 @@
 #ifndef AU_MODELS_RESTORER_RESTORER_H
 #define AU_MODELS_RESTORER_RESTORER_H
 
-#include "data/levels.h"
+#include "data/magnitudes.h"
 #include "models/model.h"
 
 extern const au_model_type au_restorer_type;
 
-enum { AU_RESTORER_MOST_LAYERS = 6, AU_OCTAHEDRON = 6, AU_RESTORER_LAYOUTS = 2, AU_RESTORER_MOST_TESTS = 8 };
+enum { AU_RESTORER_MAX_LAYERS = 6, AU_OCTAHEDRON = 6, AU_RESTORER_LAYOUTS = 2, AU_RESTORER_MAX_TESTS = 8 };
 
 /* One ear's network. */
 typedef struct {
-    au_layer down[AU_RESTORER_MOST_LAYERS], up[AU_RESTORER_MOST_LAYERS], dense[AU_RESTORER_MOST_LAYERS], vote;
-    au_norm_layer down_norms[AU_RESTORER_MOST_LAYERS], up_norms[AU_RESTORER_MOST_LAYERS];
+    au_layer down[AU_RESTORER_MAX_LAYERS], up[AU_RESTORER_MAX_LAYERS], dense[AU_RESTORER_MAX_LAYERS], vote;
+    au_norm_layer down_norms[AU_RESTORER_MAX_LAYERS], up_norms[AU_RESTORER_MAX_LAYERS];
 } au_restorer_ear;
 
 typedef struct {
@@ -34,7 +34,7 @@ typedef struct {
     struct {
         const char *figure;
         au_collection data;
-    } tests[AU_RESTORER_MOST_TESTS];
+    } tests[AU_RESTORER_MAX_TESTS];
     int test_count;
 } au_restorer;
 
@@ -54,11 +54,11 @@ long au_restorer_fit_size(au_features features);
 au_status au_restorer_fit(const au_hrtf *hrtf, au_features features, int layout, float *fit, double *farthest);
 
 /* The interpolated levels in one direction, after the gain. Returns that gain. */
-float au_restorer_interpolate(au_features features, const float *fit, au_direction d, float *levels);
+float au_restorer_interpolate(au_features features, const float *fit, au_direction d, float *magnitude_db);
 void au_restorer_cues(const au_restorer *r, au_direction d, float *cues);
 
 /* levels: [wanted, 2, bins], at the listener's own level. */
-au_status au_restorer_predict(au_model *model, const float *fit, au_directions wanted, float *levels);
+au_status au_restorer_predict(au_model *model, const float *fit, au_directions wanted, float *magnitude_db);
 au_status au_restorer_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
                                au_hrtf *dense);
 
@@ -66,7 +66,7 @@ au_status au_restorer_upsample(au_model *model, au_arena *arena, const au_hrtf *
 au_status au_restorer_load_data(au_model *model, const au_sources *sources);
 au_status au_restorer_prepare(au_model *model, bool fresh);
 au_status au_restorer_train_step(au_model *model, au_batch *batch);
-au_status au_restorer_validate(au_model *model, au_figures *figures);
-au_status au_restorer_baselines(au_model *model, au_figures *figures);
+au_status au_restorer_validate(au_model *model, au_metrics *metrics);
+au_status au_restorer_baselines(au_model *model, au_metrics *metrics);
 
 #endif

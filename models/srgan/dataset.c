@@ -1,17 +1,18 @@
 /* The listeners as cubes, what is learned from them without gradients, and the baselines. */
 #include "base/log.h"
-#include "data/barycentric.h"
-#include "data/kriging.h"
-#include "data/sh_upsample.h"
-#include "data/signal.h"
+#include "sphere/barycentric.h"
+#include "baselines/kriging.h"
+#include "baselines/sh_upsample.h"
 #include "data/spectra.h"
 #include "eval/lap.h"
 #include "models/srgan/srgan.h"
+#include "dsp/decibels.h"
+#include "sphere/cubed_sphere.h"
 
 #include <string.h>
 
 /* Comparing every pair would take quadratic time; beyond this many listeners, an even sample stands for them. */
-enum { MOST_PARTNERS = 48 };
+enum { MAX_PARTNERS = 48 };
 
 static long cube_size(const au_srgan *s) { return (long)AU_CUBE_CELLS * s->channels; }
 
@@ -70,7 +71,7 @@ typedef struct {
 /* For each training listener, the sums of its distances from the others. */
 static distances *compare_listeners(au_arena *arena, const au_model *model, bool with_ild) {
     const au_srgan *s = model->state;
-    int count = model->data.train_count, partners = AU_MIN(count, MOST_PARTNERS);
+    int count = model->data.train_count, partners = AU_MIN(count, MAX_PARTNERS);
     bool broadband = au_config_is(&model->config, "loss.ild", "broadband");
     distances *all = au_alloc(arena, (size_t)count, sizeof *all);
 #pragma omp parallel for
@@ -93,7 +94,7 @@ static float deviation_of(double mean, double mean_square) {
 }
 
 /* The mean and deviation of the training examples: levelled and augmented as the network will see them. */
-static au_status learn_prior(au_model *model, const float *levels, float level) {
+static au_status learn_prior(au_model *model, const float *magnitude_db, float level) {
     AU_SCOPE(scope);
     const au_srgan *s = model->state;
     long size = cube_size(s);
@@ -104,7 +105,7 @@ static au_status learn_prior(au_model *model, const float *levels, float level) 
         au_cube_augment(model->data.train[i / sides].values, s->features.bins, i % sides, 1, cube);
 #pragma omp parallel for simd
         for (long k = 0; k < size; k++) { /* Welford's update */
-            float value = cube[k] + level - levels[i / sides], step = value - prior[k];
+            float value = cube[k] + level - magnitude_db[i / sides], step = value - prior[k];
             prior[k] += step / (float)(i + 1);
             prior[size + k] += step * (value - prior[k]);
         }
@@ -135,22 +136,22 @@ au_status au_srgan_calibrate(au_model *model) {
     AU_SCOPE(scope);
     const au_srgan *s = model->state;
     int count = model->data.train_count;
-    AU_NEW(&scope, float, levels, count);
+    AU_NEW(&scope, float, magnitude_db, count);
     AU_NEW(&scope, float, inputs, s->inputs * s->channels);
     double level = 0;
     for (int i = 0; i < count; i++) {
         au_srgan_pick_inputs(s, model->data.train[i].values, inputs);
-        levels[i] = au_srgan_level(s, inputs);
-        level += levels[i] / (double)count;
+        magnitude_db[i] = au_srgan_level(s, inputs);
+        level += magnitude_db[i] / (double)count;
     }
     float spread[4];
-    AU_TRY(au_model_recall(model, "spread", "data.sample_rate data.bins loss.ild", AU_COUNT(spread), measure_spread,
+    AU_TRY(au_model_cached(model, "spread", "data.sample_rate data.bins loss.ild", AU_COUNT(spread), measure_spread,
                            spread));
     au_srgan_statistics z = {(float)level, spread[0], spread[1], spread[2], spread[3]};
     au_note("between training listeners: LSD %.2f +- %.2f dB, ILD %.2f +- %.2f dB", z.lsd_mean, z.lsd_deviation,
             z.ild_mean, z.ild_deviation);
     au_write(model->engine, s->statistics_buffer, (const float *)&z);
-    return s->residual ? learn_prior(model, levels, z.level) : AU_OK;
+    return s->residual ? learn_prior(model, magnitude_db, z.level) : AU_OK;
 }
 
 static double score_fixed_answer(const au_model *model, const float *cube) {
@@ -165,7 +166,7 @@ static au_status score_barycentric(const au_model *model, bool linear, double *s
     AU_SCOPE(scope);
     const au_srgan *s = model->state;
     au_directions cells, known;
-    au_blend *blends = NULL;
+    au_barycentric_weights *blends = NULL;
     AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &cells));
     AU_TRY(au_cube_directions(&scope, s->edge, &known));
     AU_TRY(au_barycentric(&scope, known, cells, AU_NEAREST_THREE, &blends));
@@ -176,7 +177,7 @@ static au_status score_barycentric(const au_model *model, bool linear, double *s
         au_srgan_pick_inputs(s, model->data.val[i].values, inputs);
         for (int k = 0; linear && k < s->inputs * s->channels; k++) inputs[k] = powf(10, inputs[k] / 20);
         for (long cell = 0; cell < AU_CUBE_CELLS; cell++)
-            au_blend_rows(blends[cell], inputs, s->channels, cube + cell * s->channels);
+            au_barycentric_interpolate(blends[cell], inputs, s->channels, cube + cell * s->channels);
         for (long k = 0; linear && k < cube_size(s); k++) cube[k] = au_to_decibels(cube[k]);
         *score +=
             au_spectral_distance(model->data.val[i].values, cube, AU_CUBE_CELLS, s->channels) / model->data.val_count;
@@ -189,11 +190,11 @@ static au_status rebuild_inputs(au_arena *arena, const au_srgan *s, const float 
     int bins = s->features.bins;
     au_spectra spectra = {.bins = bins + 1};
     AU_TRY(au_cube_directions(arena, s->edge, &spectra.directions));
-    AU_ALLOC(arena, spectra.levels, 2 * s->inputs * spectra.bins);
+    AU_ALLOC(arena, spectra.magnitude_db, 2 * s->inputs * spectra.bins);
     AU_ALLOC(arena, spectra.delays, 2 * s->inputs);
     for (int row = 0; row < 2 * s->inputs; row++) {
-        const float *levels = cube + (2L * au_cube_cell(s->edge, row / 2) + row % 2) * bins;
-        for (int k = 0; k <= bins; k++) spectra.levels[row * spectra.bins + k] = levels[AU_MAX(k - 1, 0)];
+        const float *magnitude_db = cube + (2L * au_cube_cell(s->edge, row / 2) + row % 2) * bins;
+        for (int k = 0; k <= bins; k++) spectra.magnitude_db[row * spectra.bins + k] = magnitude_db[AU_MAX(k - 1, 0)];
     }
     au_spectra_model_delays(&spectra, s->features.rate, false, &spectra);
     AU_NEW(arena, double, metre, 1);
@@ -213,12 +214,12 @@ static au_status score_harmonics(const au_srgan *s, const float *cube, double *s
     AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &cells));
     AU_TRY(au_sh_upsample(&scope, &sparse, cells, &(au_sh_options){AU_SH_CORRECTED, -1, -1}, &dense));
     AU_TRY(au_fft_open(&scope, dense.samples, &fft));
-    AU_NEW(&scope, float, levels, cube_size(s));
+    AU_NEW(&scope, float, magnitude_db, cube_size(s));
     for (long row = 0; row < 2L * AU_CUBE_CELLS; row++) {
         au_fft_of(&fft, dense.responses + row * dense.samples, dense.samples);
-        for (int k = 0; k < bins; k++) levels[row * bins + k] = au_to_decibels(cabs(fft.spectrum[k + 1]));
+        for (int k = 0; k < bins; k++) magnitude_db[row * bins + k] = au_to_decibels(cabs(fft.spectrum[k + 1]));
     }
-    *score = au_spectral_distance(cube, levels, AU_CUBE_CELLS, s->channels);
+    *score = au_spectral_distance(cube, magnitude_db, AU_CUBE_CELLS, s->channels);
     return AU_OK;
 }
 
@@ -226,7 +227,7 @@ static au_status score_kriging(const au_model *model, double *score) {
     AU_SCOPE(scope);
     const au_srgan *s = model->state;
     const au_collection *data = &model->data;
-    au_kriging k = {.bins = s->features.bins, .listeners = AU_MIN(data->train_count, 4 * MOST_PARTNERS)};
+    au_kriging k = {.bins = s->features.bins, .listeners = AU_MIN(data->train_count, 4 * MAX_PARTNERS)};
     long size = cube_size(s), known = (long)s->inputs * s->channels;
     AU_TRY(au_cube_directions(&scope, s->edge, &k.known));
     AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &k.wanted));
@@ -287,10 +288,10 @@ static au_status score_baselines(au_model *model, float *scores) {
     return AU_OK;
 }
 
-au_status au_srgan_baselines(au_model *model, au_figures *figures) {
+au_status au_srgan_baselines(au_model *model, au_metrics *metrics) {
     float scores[AU_COUNT(BASELINES)];
-    AU_TRY(au_model_recall(model, "baselines", "data.sample_rate data.bins srgan.input_directions", AU_COUNT(scores),
+    AU_TRY(au_model_cached(model, "baselines", "data.sample_rate data.bins srgan.input_directions", AU_COUNT(scores),
                            score_baselines, scores));
-    for (int i = 0; i < AU_COUNT(scores); i++) au_add_figure(figures, BASELINES[i][0], BASELINES[i][1], scores[i]);
+    for (int i = 0; i < AU_COUNT(scores); i++) au_add_metric(metrics, BASELINES[i][0], BASELINES[i][1], scores[i]);
     return AU_OK;
 }

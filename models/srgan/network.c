@@ -1,12 +1,13 @@
 /* The generator and the discriminator. */
 #include "models/srgan/srgan.h"
+#include "sphere/cubed_sphere.h"
 
-static const int CRITIC_WIDTHS[AU_SRGAN_CRITIC_LAYERS] = {1, 1, 2, 2, 4, 4, 8, 8};
-const int au_srgan_critic_strides[AU_SRGAN_CRITIC_LAYERS] = {1, 1, 1, 2, 1, 2, 1, 2};
-static const float CRITIC_SLOPE = 0.2f, NO_ACTIVATION = 1;
+static const int DISCRIMINATOR_WIDTHS[AU_DISCRIMINATOR_LAYERS] = {1, 1, 2, 2, 4, 4, 8, 8};
+const int au_discriminator_strides[AU_DISCRIMINATOR_LAYERS] = {1, 1, 1, 2, 1, 2, 1, 2};
+static const float DISCRIMINATOR_SLOPE = 0.2f, NO_ACTIVATION = 1;
 
 static void declare_generator(au_params *p, const au_srgan *s, int width, au_generator *g) {
-    const au_initial slope = {AU_CONSTANT, 0.25f};
+    const au_initialiser slope = {AU_CONSTANT, 0.25f};
     g->head = au_cube_layer_new(p, s->channels, width, true, AU_KAIMING, "generator/head");
     g->head_slope = au_parameter(p, AU_SHAPE(1), slope, "generator/head/slope");
     for (int b = 0; b < g->block_count; b++) {
@@ -28,14 +29,14 @@ static void declare_generator(au_params *p, const au_srgan *s, int width, au_gen
 }
 
 static void declare_discriminator(au_params *p, int in, int width, au_discriminator *d) {
-    for (int i = 0; i < AU_SRGAN_CRITIC_LAYERS; i++) {
-        int out = width * CRITIC_WIDTHS[i];
+    for (int i = 0; i < AU_DISCRIMINATOR_LAYERS; i++) {
+        int out = width * DISCRIMINATOR_WIDTHS[i];
         d->convs[i] = au_cube_layer_new(p, in, out, i == 0, AU_FAN_IN, "discriminator/conv%d", i);
         if (i > 0) d->norms[i] = au_norm_layer_new(p, out, "discriminator/norm%d", i);
         in = out;
     }
     d->hidden = au_layer_new(p, AU_SHAPE(in, 5 * 2 * 2 * in), in, AU_FAN_IN, "discriminator/hidden");
-    d->verdict = au_layer_new(p, AU_SHAPE(1, in), 1, AU_FAN_IN, "discriminator/verdict");
+    d->logit = au_layer_new(p, AU_SHAPE(1, in), 1, AU_FAN_IN, "discriminator/verdict");
 }
 
 void au_srgan_declare(au_model *model, au_srgan *s) {
@@ -45,10 +46,10 @@ void au_srgan_declare(au_model *model, au_srgan *s) {
     s->generator.dropout = (float)au_config_real(c, "generator.dropout");
     declare_generator(p, s, au_config_int(c, "generator.channels"), &s->generator);
     s->statistics_buffer = au_buffer(p, AU_SHAPE((int)(sizeof s->statistics / sizeof(float))),
-                                     (au_initial){AU_CONSTANT}, "generator/statistics");
+                                     (au_initialiser){AU_CONSTANT}, "generator/statistics");
     if (s->residual)
         s->prior_buffer =
-            au_buffer(p, AU_SHAPE(2, AU_CUBE_CELLS, s->channels), (au_initial){AU_CONSTANT}, "generator/prior");
+            au_buffer(p, AU_SHAPE(2, AU_CUBE_CELLS, s->channels), (au_initialiser){AU_CONSTANT}, "generator/prior");
     if (s->adversarial)
         declare_discriminator(p, s->channels, au_config_int(c, "discriminator.channels"), &s->discriminator);
 }
@@ -71,16 +72,16 @@ au_tensor *au_generate(au_tape *tape, const au_generator *g, au_tensor *x) {
     x = au_dropout(tape, x, g->dropout);
     for (int d = 0; d < g->doubling_count; d++) {
         x = au_pixel_shuffle(tape, conv(tape, g->doublings[d], x, 1), 2);
-        x = au_keep_only(tape, mark, au_prelu(tape, x, g->doubling_slopes[d]));
+        x = au_free_intermediates(tape, mark, au_prelu(tape, x, g->doubling_slopes[d]));
     }
-    return au_keep_only(tape, mark, conv(tape, g->tail, x, 1));
+    return au_free_intermediates(tape, mark, conv(tape, g->tail, x, 1));
 }
 
 au_tensor *au_discriminate(au_tape *tape, const au_discriminator *d, au_tensor *x) {
-    x = au_leaky_relu(tape, conv(tape, d->convs[0], x, 1), CRITIC_SLOPE);
-    for (int i = 1; i < AU_SRGAN_CRITIC_LAYERS; i++)
-        x = au_batch_norm(tape, conv(tape, d->convs[i], x, au_srgan_critic_strides[i]), d->norms[i], CRITIC_SLOPE);
+    x = au_leaky_relu(tape, conv(tape, d->convs[0], x, 1), DISCRIMINATOR_SLOPE);
+    for (int i = 1; i < AU_DISCRIMINATOR_LAYERS; i++)
+        x = au_batch_norm(tape, conv(tape, d->convs[i], x, au_discriminator_strides[i]), d->norms[i], DISCRIMINATOR_SLOPE);
     x = au_reshape(tape, x, AU_SHAPE(-1, au_size(d->hidden.weight, 1)));
-    x = au_leaky_relu(tape, au_dense(tape, x, d->hidden.weight, d->hidden.bias), CRITIC_SLOPE);
-    return au_dense(tape, x, d->verdict.weight, d->verdict.bias);
+    x = au_leaky_relu(tape, au_linear(tape, x, d->hidden.weight, d->hidden.bias), DISCRIMINATOR_SLOPE);
+    return au_linear(tape, x, d->logit.weight, d->logit.bias);
 }

@@ -1,18 +1,19 @@
 /* From input levels to a full cube, and from a sparse file to a dense one. */
 #include "base/log.h"
-#include "data/barycentric.h"
-#include "data/gaussian.h"
-#include "data/kriging.h"
+#include "sphere/barycentric.h"
+#include "sphere/gaussian_process.h"
+#include "baselines/kriging.h"
 #include "data/layout.h"
-#include "data/levels.h"
-#include "data/signal.h"
+#include "data/magnitudes.h"
 #include "data/spectra.h"
 #include "models/srgan/srgan.h"
+#include "dsp/interpolate.h"
+#include "sphere/cubed_sphere.h"
 
 #include <string.h>
 
 static const float DB_UNIT = 10; /* levels enter and leave the network in these */
-static const float LEAST_MAGNITUDE = 1e-10f;
+static const float MIN_MAGNITUDE = 1e-10f;
 
 /* The weights of a Gaussian process on the departures from the mean listener. */
 static au_status solve_spread(au_model *model, au_srgan *s) {
@@ -21,11 +22,11 @@ static au_status solve_spread(au_model *model, au_srgan *s) {
     AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &cells));
     AU_TRY(au_cube_directions(&scope, s->edge, &inputs));
     int n = s->inputs;
-    AU_NEW(&scope, double, among, n *n);
+    AU_NEW(&scope, double, k_known, n *n);
     AU_NEW(&scope, double, across, AU_CUBE_CELLS *n);
-    for (int i = 0; i < n * n; i++) among[i] = au_departure_correlation(inputs.at[i / n], inputs.at[i % n]);
-    for (int i = 0; i < AU_CUBE_CELLS * n; i++) across[i] = au_departure_correlation(cells.at[i / n], inputs.at[i % n]);
-    AU_TRY(au_gaussian_solve(n, AU_CUBE_CELLS, among, across));
+    for (int i = 0; i < n * n; i++) k_known[i] = au_residual_correlation(inputs.at[i / n], inputs.at[i % n]);
+    for (int i = 0; i < AU_CUBE_CELLS * n; i++) across[i] = au_residual_correlation(cells.at[i / n], inputs.at[i % n]);
+    AU_TRY(au_gaussian_solve(n, AU_CUBE_CELLS, k_known, across));
     AU_ALLOC(model->arena, s->spread, AU_CUBE_CELLS * n);
     for (int i = 0; i < AU_CUBE_CELLS * n; i++) s->spread[i] = (float)across[i];
     return AU_OK;
@@ -55,7 +56,7 @@ void au_srgan_pick_inputs(const au_srgan *s, const float *cube, float *inputs) {
 }
 
 float au_srgan_level(const au_srgan *s, const float *inputs) {
-    return au_broad_level(s->features, inputs, 2L * s->inputs);
+    return au_broadband_level(s->features, inputs, 2L * s->inputs);
 }
 
 /* One half of the prior, its mean or its deviation, at the input cells or at all. */
@@ -70,12 +71,12 @@ static au_tensor *prior_at(au_tape *tape, const au_srgan *s, int half, bool inpu
 
 /* The generator reads the departures from the mean listener, in deviations, and corrects their interpolation. */
 static au_tensor *correct_interpolation(au_tape *tape, const au_srgan *s, au_tensor *given) {
-    au_tensor *departures = au_subtract(tape, given, prior_at(tape, s, 0, true));
-    departures = au_divide(tape, departures, prior_at(tape, s, 1, true));
+    au_tensor *residuals = au_subtract(tape, given, prior_at(tape, s, 0, true));
+    residuals = au_divide(tape, residuals, prior_at(tape, s, 1, true));
     au_tensor *y =
-        au_generate(tape, &s->generator, au_reshape(tape, departures, AU_SHAPE(-1, 5, s->edge, s->edge, s->channels)));
+        au_generate(tape, &s->generator, au_reshape(tape, residuals, AU_SHAPE(-1, 5, s->edge, s->edge, s->channels)));
     au_tensor *spread = au_input(tape, AU_SHAPE(AU_CUBE_CELLS, s->inputs), s->spread);
-    au_tensor *base = au_transpose(tape, au_dense(tape, au_transpose(tape, departures), spread, NULL));
+    au_tensor *base = au_transpose(tape, au_linear(tape, au_transpose(tape, residuals), spread, NULL));
     base = au_multiply(tape, base, prior_at(tape, s, 1, false));
     base = au_add(tape, base, prior_at(tape, s, 0, false));
     return au_add(tape, y, au_reshape(tape, base, AU_SHAPE(-1, 5, AU_CUBE_EDGE, AU_CUBE_EDGE, s->channels)));
@@ -92,23 +93,23 @@ au_tensor *au_srgan_forward(au_model *model, au_tensor *given) {
     return au_affine(tape, au_generate(tape, &s->generator, x), DB_UNIT, s->statistics.level);
 }
 
-au_tensor *au_srgan_levels(au_model *model, au_tensor *generated) {
+au_tensor *au_srgan_to_db(au_model *model, au_tensor *generated) {
     return ((const au_srgan *)model->state)->in_decibels ? generated
-                                                         : au_decibels(model->tape, generated, LEAST_MAGNITUDE);
+                                                         : au_decibels(model->tape, generated, MIN_MAGNITUDE);
 }
 
 au_tensor *au_srgan_graph(au_model *model, au_tensor *const *inputs) {
     const au_srgan *s = model->state;
     au_tape *tape = model->tape;
     if (au_srgan_ready(model, 1) != AU_OK) return NULL;
-    int bins = s->features.bins, first = 0, count = au_broad_band(s->features, &first);
+    int bins = s->features.bins, first = 0, count = au_broadband_bins(s->features, &first);
     au_tensor *band =
         au_reshape(tape, au_slice(tape, inputs[0], -1, first, count), AU_SHAPE(-1, 1, 2 * s->inputs * count));
     au_tensor *excess = au_affine(tape, au_mean(tape, band, -1), 1, -s->statistics.level);
     au_tensor *given = au_subtract(tape, au_reshape(tape, inputs[0], AU_SHAPE(-1, s->inputs, s->channels)), excess);
-    au_tensor *levels = au_reshape(tape, au_srgan_levels(model, au_srgan_forward(model, given)),
+    au_tensor *magnitude_db = au_reshape(tape, au_srgan_to_db(model, au_srgan_forward(model, given)),
                                    AU_SHAPE(-1, AU_CUBE_CELLS, s->channels));
-    return au_reshape(tape, au_add(tape, levels, excess), AU_SHAPE(-1, AU_CUBE_CELLS, 2, bins));
+    return au_reshape(tape, au_add(tape, magnitude_db, excess), AU_SHAPE(-1, AU_CUBE_CELLS, 2, bins));
 }
 
 au_status au_srgan_predict(au_model *model, int count) {
@@ -150,18 +151,18 @@ static void extend_band(au_srgan *s, int held) {
 static au_status resample_cube(const au_srgan *s, const au_hrtf *sparse, au_spectra *spectra) {
     AU_SCOPE(scope);
     au_directions cells;
-    au_blend *blends = NULL;
+    au_barycentric_weights *blends = NULL;
     AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &cells));
     AU_TRY(au_barycentric(&scope, cells, spectra->directions, AU_NEAREST_THREE, &blends));
     AU_NEW(&scope, float, pair, s->channels);
     int bins = s->features.bins;
     double step = sparse->rate / sparse->samples / (s->features.rate / (2 * bins));
     for (long d = 0; d < spectra->directions.count; d++) {
-        au_blend_rows(blends[d], s->wanted, s->channels, pair);
+        au_barycentric_interpolate(blends[d], s->wanted, s->channels, pair);
         for (long ear = 0; ear < 2; ear++) {
-            float *levels = spectra->levels + (2 * d + ear) * spectra->bins;
+            float *magnitude_db = spectra->magnitude_db + (2 * d + ear) * spectra->bins;
             for (int k = 1; k < spectra->bins && k * step <= bins; k++)
-                levels[k] = au_level_at(pair + ear * bins, bins, k * step - 1);
+                magnitude_db[k] = au_interpolate_linear(pair + ear * bins, bins, k * step - 1);
         }
     }
     return AU_OK;
@@ -174,12 +175,12 @@ static au_status match_equalisation(const au_srgan *s, const au_hrtf *sparse, co
     AU_SCOPE(scope);
     long width = 2L * known->bins, count = known->directions.count;
     au_spectra predicted = *known;
-    AU_NEED(predicted.levels = au_clone(&scope, known->levels, (size_t)(count * width) * sizeof(float)));
+    AU_NEED(predicted.magnitude_db = au_clone(&scope, known->magnitude_db, (size_t)(count * width) * sizeof(float)));
     AU_TRY(resample_cube(s, sparse, &predicted));
     AU_NEW(&scope, float, offset, width);
     for (long i = 0; i < count * width; i++)
-        offset[i % width] += (known->levels[i] - predicted.levels[i]) / (float)count;
-    for (long i = 0; i < spectra->directions.count * width; i++) spectra->levels[i] += offset[i % width];
+        offset[i % width] += (known->magnitude_db[i] - predicted.magnitude_db[i]) / (float)count;
+    for (long i = 0; i < spectra->directions.count * width; i++) spectra->magnitude_db[i] += offset[i % width];
     return AU_OK;
 }
 

@@ -2,6 +2,7 @@
 #include "models/srgan/srgan.h"
 
 #include "eval/lap.h"
+#include "sphere/cubed_sphere.h"
 
 // clang-format off
 static const au_key KEYS[] = {
@@ -10,7 +11,7 @@ static const au_key KEYS[] = {
     AU_FLAG_KEY("srgan.residual", false, "Learn a correction to an interpolation around the mean listener; needs domain = db"),
     AU_CHOICE_KEY("srgan.head_radius", "fitted", "fitted|fixed", "The head behind the ITD: fitted to the input, or of 8.75 cm"),
     AU_INT_KEY("generator.channels", 512, 1, 8192, "Channels of the hidden layers"),
-    AU_INT_KEY("generator.blocks", 8, 0, AU_SRGAN_MOST_BLOCKS, "Residual blocks"),
+    AU_INT_KEY("generator.blocks", 8, 0, AU_SRGAN_MAX_BLOCKS, "Residual blocks"),
     AU_REAL_KEY("generator.dropout", 0, 0, 0.95, "Dropout on the input and before the upsampling layers"),
     AU_INT_KEY("generator.every", 4, 1, 1000, "Updates of the discriminator for each of the generator"),
     AU_INT_KEY("discriminator.channels", 64, 1, 1024, "Channels of the first layer; they double three times"),
@@ -38,7 +39,7 @@ static au_status build(au_model *model) {
     s->in_decibels = au_config_is(c, "srgan.domain", "db");
     s->residual = au_config_flag(c, "srgan.residual");
     s->adversarial = au_config_real(c, "loss.adversarial_weight") > 0;
-    if (s->residual && !s->in_decibels) return au_config_refuse(c, "srgan.residual", "false unless srgan.domain is db");
+    if (s->residual && !s->in_decibels) return au_config_error(c, "srgan.residual", "false unless srgan.domain is db");
     if (s->adversarial) model->update_every = au_config_int(c, "generator.every");
     au_srgan_declare(model, s);
     return AU_OK;
@@ -54,7 +55,7 @@ static au_status prepare(au_model *model, bool fresh) {
                           : AU_OK;
 }
 
-static au_status validate(au_model *model, au_figures *figures) {
+static au_status validate(au_model *model, au_metrics *metrics) {
     au_srgan *s = model->state;
     const au_collection *data = &model->data;
     double total = 0;
@@ -67,7 +68,7 @@ static au_status validate(au_model *model, au_figures *figures) {
             total += au_spectral_distance(data->val[first + i].values, s->wanted + i * AU_CUBE_CELLS * s->channels,
                                           AU_CUBE_CELLS, s->channels);
     }
-    au_add_figure(figures, model->type->score_name, NULL, total / data->val_count);
+    au_add_metric(metrics, model->type->score_name, NULL, total / data->val_count);
     return AU_OK;
 }
 

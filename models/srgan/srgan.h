@@ -2,29 +2,29 @@
 #ifndef AU_MODELS_SRGAN_SRGAN_H
 #define AU_MODELS_SRGAN_SRGAN_H
 
-#include "data/cube.h"
+#include "data/cube_features.h"
 #include "models/model.h"
 
 extern const au_model_type au_srgan_type;
 
-enum { AU_SRGAN_MOST_BLOCKS = 64, AU_SRGAN_MOST_DOUBLINGS = 4, AU_SRGAN_CRITIC_LAYERS = 8 };
+enum { AU_SRGAN_MAX_BLOCKS = 64, AU_SRGAN_MAX_DOUBLINGS = 4, AU_DISCRIMINATOR_LAYERS = 8 };
 
 typedef struct {
-    au_layer head, trunk, tail, doublings[AU_SRGAN_MOST_DOUBLINGS];
-    au_tensor *head_slope, *doubling_slopes[AU_SRGAN_MOST_DOUBLINGS];
+    au_layer head, trunk, tail, doublings[AU_SRGAN_MAX_DOUBLINGS];
+    au_tensor *head_slope, *doubling_slopes[AU_SRGAN_MAX_DOUBLINGS];
     au_norm_layer trunk_norm;
     struct {
         au_layer first, second;
         au_norm_layer first_norm, second_norm;
         au_tensor *slope;
-    } blocks[AU_SRGAN_MOST_BLOCKS];
+    } blocks[AU_SRGAN_MAX_BLOCKS];
     int block_count, doubling_count;
     float dropout;
 } au_generator;
 
 typedef struct {
-    au_layer convs[AU_SRGAN_CRITIC_LAYERS], hidden, verdict;
-    au_norm_layer norms[AU_SRGAN_CRITIC_LAYERS];
+    au_layer convs[AU_DISCRIMINATOR_LAYERS], hidden, logit;
+    au_norm_layer norms[AU_DISCRIMINATOR_LAYERS];
 } au_discriminator;
 
 /* What is learned from the training set without gradients. The buffer "generator/statistics" holds it. */
@@ -51,7 +51,7 @@ typedef struct {
 } au_srgan;
 
 /* network.c */
-extern const int au_srgan_critic_strides[AU_SRGAN_CRITIC_LAYERS];
+extern const int au_discriminator_strides[AU_DISCRIMINATOR_LAYERS];
 void au_srgan_declare(au_model *model, au_srgan *s);
 
 /* [batch, 5, edge, edge, channels] -> [batch, 5, 16, 16, channels], before the last activation. */
@@ -74,7 +74,7 @@ float au_srgan_level(const au_srgan *s, const float *inputs);
 /* Runs the generator on input levels that are at the training set's: [batch, inputs, channels].
  * The result is magnitudes, or levels with `in_decibels`. */
 au_tensor *au_srgan_forward(au_model *model, au_tensor *given);
-au_tensor *au_srgan_levels(au_model *model, au_tensor *generated);
+au_tensor *au_srgan_to_db(au_model *model, au_tensor *generated);
 
 /* The whole way at any level: [batch, inputs, 2, bins] -> [batch, cells, 2, bins] */
 au_tensor *au_srgan_graph(au_model *model, au_tensor *const *inputs);
@@ -87,7 +87,7 @@ au_status au_srgan_upsample(au_model *model, au_arena *arena, const au_hrtf *spa
 /* dataset.c */
 au_status au_srgan_load_data(au_model *model, const au_sources *sources);
 au_status au_srgan_calibrate(au_model *model);
-au_status au_srgan_baselines(au_model *model, au_figures *figures);
+au_status au_srgan_baselines(au_model *model, au_metrics *metrics);
 
 /* step.c */
 au_status au_srgan_train_step(au_model *model, au_batch *batch);

@@ -1,6 +1,7 @@
 /* One training step: the discriminator on every batch, and the generator on every few. */
 #include "models/srgan/srgan.h"
 #include "nn/losses.h"
+#include "sphere/cubed_sphere.h"
 
 enum { TRAIN_LSD, GENERATOR_LOSS, DISCRIMINATOR_LOSS };
 enum { GENERATOR, DISCRIMINATOR };
@@ -27,7 +28,7 @@ static au_tensor *draw_examples(au_model *model, au_batch *batch) {
 static au_tensor *judge(au_model *model, au_tensor *cubes, bool real) {
     const au_srgan *s = model->state;
     if (s->in_decibels) cubes = au_affine(model->tape, cubes, 0.1f, -0.1f * s->statistics.level);
-    return au_logit_loss(model->tape, au_discriminate(model->tape, &s->discriminator, cubes), real);
+    return au_bce_with_logits_loss(model->tape, au_discriminate(model->tape, &s->discriminator, cubes), real);
 }
 
 static au_status step_discriminator(au_model *model, const au_batch *batch, au_tensor *target, au_tensor *generated) {
@@ -67,7 +68,7 @@ static au_tensor *content_loss(au_model *model, au_tensor *lsd, au_tensor *error
 static au_status step_generator(au_model *model, const au_batch *batch, au_tensor *target, au_tensor *generated) {
     const au_srgan *s = model->state;
     au_tape *tape = model->tape;
-    au_tensor *error = au_subtract(tape, au_srgan_levels(model, generated), target), *lsd = au_rms_loss(tape, error);
+    au_tensor *error = au_subtract(tape, au_srgan_to_db(model, generated), target), *lsd = au_rms_loss(tape, error);
     au_tensor *loss = au_affine(tape, content_loss(model, lsd, error),
                                 (float)au_config_real(&model->config, "loss.content_weight"), 0);
     if (s->adversarial) {

@@ -2,10 +2,11 @@
 #include "data/transfer.h"
 #include "eval/pictures.h"
 #include "models/tcn/tcn.h"
+#include "data/propagation.h"
 
 #include <string.h>
 
-enum { WARM_TICKS = 3 }; /* read before each example, so that its first sound has had 8 m in which to arrive */
+enum { WARM_UP_POSES = 3 }; /* read before each example, so that its first sound has had 8 m in which to arrive */
 
 static au_status open_scenes(au_model *model, const au_sources *sources, const au_list *paths, const char *count_key,
                              au_tcn_set *set) {
@@ -21,13 +22,14 @@ static au_status open_scenes(au_model *model, const au_sources *sources, const a
     AU_TRY(au_file_hash(hrtf.path, &hash));
     model->data.fingerprint = au_hash(&hash, sizeof hash, model->data.fingerprint);
     double background = au_config_real(c, "data.background_db");
-    set->scenery = (au_scenery){.rate = au_config_int(c, "data.sample_rate"),
+    set->generator = (au_scene_generator){.rate = au_config_int(c, "data.sample_rate"),
                                 .nearest = au_config_real(c, "data.nearest"),
                                 .farthest = au_config_real(c, "data.farthest"),
                                 .background = background > -120 ? pow(10, background / 20) : 0,
+                                .speech_shaped_share = au_config_real(c, "data.speech_shaped_share"),
                                 .audio_share = au_config_real(c, "data.audio_share")};
     set->count = au_config_int(c, count_key);
-    return au_scenery_open(model->arena, &hrtf, au_config_text(c, "data.audio"), &set->scenery);
+    return au_scene_generator_open(model->arena, &hrtf, au_config_text(c, "data.audio"), &set->generator);
 }
 
 /* Examples overlap by half. `from` and `to` are fractions of each recording. */
@@ -35,14 +37,14 @@ static au_status cut_recordings(au_model *model, const au_list *recordings, doub
     int poses = ((const au_tcn *)model->state)->poses, step = AU_MAX(poses / 2, 1);
     long most = 1;
     const char *name = "";
-    for (int i = 0; i < recordings->count; i++) most += ((const au_recording *)recordings->items[i])->ticks / step;
+    for (int i = 0; i < recordings->count; i++) most += ((const au_recording *)recordings->items[i])->pose_count / step;
     AU_ALLOC(model->arena, set->examples, most);
     for (int i = 0; i < recordings->count; i++) {
         const au_recording *r = recordings->items[i];
         name = r->mono;
         model->data.fingerprint = au_hash(&r->hash, sizeof r->hash, model->data.fingerprint);
-        for (long tick = lround(from * (double)r->ticks); tick + poses <= lround(to * (double)r->ticks); tick += step)
-            set->examples[set->count++] = (au_tcn_example){r, tick};
+        for (long pose = lround(from * (double)r->pose_count); pose + poses <= lround(to * (double)r->pose_count); pose += step)
+            set->examples[set->count++] = (au_tcn_example){r, pose};
     }
     if (set->count) return AU_OK;
     return au_fail("%s: is too short to give %s an example of %d poses", name, from > 0 ? "validation" : "training",
@@ -63,7 +65,7 @@ au_status au_tcn_load_data(au_model *model, const au_sources *sources) {
     double split = sources->val.count ? 1 : 1 - sources->val_fraction;
     if (names_scenes(&sources->data)) {
         AU_TRY(open_scenes(model, sources, &sources->data, "data.scenes", &t->train));
-        t->val = (au_tcn_set){t->train.scenery, .count = au_config_int(&model->config, "data.val_examples")};
+        t->val = (au_tcn_set){t->train.generator, .count = au_config_int(&model->config, "data.val_examples")};
     } else {
         AU_TRY(find_recordings(model, &sources->data, &train));
         AU_TRY(cut_recordings(model, &train, 0, split, &t->train));
@@ -99,20 +101,20 @@ static au_status fill_example(const au_tcn *t, const au_tcn_set *set, int index,
     AU_SCOPE(scope);
     au_clip clip;
     au_propagation propagation;
-    AU_TRY(au_clip_open(&scope, t->rate, WARM_TICKS + t->poses, &clip));
+    AU_TRY(au_clip_open(&scope, t->rate, WARM_UP_POSES + t->poses, &clip));
     AU_TRY(au_propagation_open(&scope, t->rate, &propagation));
     AU_TRY(set->examples
-               ? au_recording_read(set->examples[index].recording, set->examples[index].first_tick - WARM_TICKS, &clip)
-               : au_scene_draw(&set->scenery, rng, &clip));
-    for (long i = 0; i < clip.ticks; i++) {
+               ? au_recording_read(set->examples[index].recording, set->examples[index].first_pose - WARM_UP_POSES, &clip)
+               : au_scene_draw(&set->generator, rng, &clip));
+    for (long i = 0; i < clip.pose_count; i++) {
         if (t->propagates)
-            au_propagate(&propagation, clip.mono + i * t->tick, clip.placements[i].distance, clip.mono + i * t->tick);
-        if (i >= WARM_TICKS)
-            au_tcn_encode_pose(t, &clip.placements[i], a->codes + (slot * t->poses + i - WARM_TICKS) * t->code);
+            au_propagate(&propagation, clip.mono + i * t->samples_per_pose, clip.relative_poses[i].distance, clip.mono + i * t->samples_per_pose);
+        if (i >= WARM_UP_POSES)
+            au_tcn_encode_pose(t, &clip.relative_poses[i], a->codes + (slot * t->poses + i - WARM_UP_POSES) * t->code);
     }
     long late = t->taps - t->stride;
-    memcpy(a->mono + slot * a->samples, clip.mono + (long)WARM_TICKS * t->tick, (size_t)a->samples * sizeof(float));
-    memcpy(a->target + 2 * (slot * a->samples + late), clip.binaural + 2L * WARM_TICKS * t->tick,
+    memcpy(a->mono + slot * a->samples, clip.mono + (long)WARM_UP_POSES * t->samples_per_pose, (size_t)a->samples * sizeof(float));
+    memcpy(a->target + 2 * (slot * a->samples + late), clip.binaural + 2L * WARM_UP_POSES * t->samples_per_pose,
            2 * (size_t)(a->samples - late) * sizeof(float));
     return AU_OK;
 }
@@ -120,7 +122,7 @@ static au_status fill_example(const au_tcn *t, const au_tcn_set *set, int index,
 /* Scene i takes the stream of key + its index. */
 static au_status fill_batch(au_arena *arena, const au_tcn *t, const au_tcn_set *set, const int *indexes, int count,
                             uint64_t key, arrays *a) {
-    *a = (arrays){count, (long)t->poses * t->tick};
+    *a = (arrays){count, (long)t->poses * t->samples_per_pose};
     AU_ALLOC(arena, a->mono, count * a->samples);
     AU_ALLOC(arena, a->target, 2 * count * a->samples);
     AU_ALLOC(arena, a->codes, (long)count * t->poses * t->code);
@@ -175,7 +177,7 @@ au_status au_tcn_prepare(au_model *model, bool fresh) {
     return au_model_optimise_all(model, fresh);
 }
 
-au_status au_tcn_validate(au_model *model, au_figures *figures) {
+au_status au_tcn_validate(au_model *model, au_metrics *metrics) {
     AU_SCOPE(scope);
     const au_tcn *t = model->state;
     arrays a;
@@ -187,14 +189,18 @@ au_status au_tcn_validate(au_model *model, au_figures *figures) {
         upload(model->tape, t, &a, first, AU_MIN(size, a.count - first), inputs);
         AU_TRY(au_model_finish(model, au_tcn_forward(model, inputs), estimate + 2 * first * a.samples));
     }
+    for (long i = 0; i < a.count; i++) {
+        memset(a.target + 2 * i * a.samples, 0, 2 * (size_t)t->skipped * sizeof(float));
+        memset(estimate + 2 * i * a.samples, 0, 2 * (size_t)t->skipped * sizeof(float));
+    }
     AU_TRY(au_binaural_score(&scope, a.target, estimate, a.count * a.samples, t->rate, &scores));
-    au_add_figure(figures, model->score_name, NULL, -scores.snr_db);
-    au_add_figure(figures, "val_itd_us", NULL, scores.itd_us);
-    au_add_figure(figures, "val_ild_db", NULL, scores.ild_db);
+    au_add_metric(metrics, model->score_name, NULL, -scores.snr_db);
+    au_add_metric(metrics, "val_itd_us", NULL, scores.itd_us);
+    au_add_metric(metrics, "val_ild_db", NULL, scores.ild_db);
     return AU_OK;
 }
 
-au_status au_tcn_baselines(au_model *model, au_figures *figures) {
+au_status au_tcn_baselines(au_model *model, au_metrics *metrics) {
     AU_SCOPE(scope);
     const au_tcn *t = model->state;
     arrays a;
@@ -203,11 +209,11 @@ au_status au_tcn_baselines(au_model *model, au_figures *figures) {
     double product = 0;
     for (long n = late; n < count; n++) product += a.mono[n - late] * (double)(a.target[2 * n] + a.target[2 * n + 1]);
     double explained = product * product / (2 * energy_of(a.mono, count) * energy_of(a.target, 2 * count));
-    au_add_figure(figures, "mono", "The input in both ears, best gain", 10 * log10(1 - explained + 1e-20));
+    au_add_metric(metrics, "mono", "The input in both ears, best gain", 10 * log10(1 - explained + 1e-20));
     return AU_OK;
 }
 
-au_status au_tcn_illustrate(au_model *model, au_string *page) {
+au_status au_tcn_plot(au_model *model, au_string *page) {
     AU_SCOPE(scope);
     au_tcn longer = *(const au_tcn *)model->state;
     longer.poses = AU_MAX(longer.poses, 2 * AU_POSE_RATE);
@@ -220,5 +226,5 @@ au_status au_tcn_illustrate(au_model *model, au_string *page) {
     AU_TRY(au_model_finish(model, au_tcn_forward(model, inputs), estimate));
     AU_TRY(au_binaural_score(&scope, a.target, estimate, a.samples, longer.rate, &scores));
     au_page_text(page, "p", "The first validation example, played on.");
-    return au_picture_cues(page, &scores);
+    return au_plot_cues(page, &scores);
 }

@@ -1,12 +1,12 @@
 /* The encoder, the masking network and the decoder. */
-#include "data/harmonics.h"
+#include "sphere/harmonics.h"
 #include "models/tcn/tcn.h"
 
 #include <string.h>
 
 /* Windowed cosines and sines. In quadrature each frequency has four bases, of which the decoder turns the last two by
  * 90 degrees, so that real masks can multiply by any complex number. */
-static au_initial fourier_bases(au_arena *arena, const au_tcn *t, bool decoder) {
+static au_initialiser fourier_bases(au_arena *arena, const au_tcn *t, bool decoder) {
     int each = t->quadrature ? 4 : 2, frequencies = AU_CEIL_DIV(t->bases, each);
     float *values = au_alloc(arena, (size_t)t->bases * (size_t)t->taps, sizeof(float));
     for (int b = 0; values && b < t->bases; b++) {
@@ -15,19 +15,44 @@ static au_initial fourier_bases(au_arena *arena, const au_tcn *t, bool decoder) 
             values[b * t->taps + n] = (float)(sin(M_PI * (n + 0.5) / t->taps) *
                                               cos(M_PI * (index + 0.5) / frequencies * n - M_PI_2 * quarter_turns));
     }
-    return (au_initial){AU_GIVEN, .values = values};
+    return (au_initialiser){AU_GIVEN, .values = values};
 }
 
-static void declare_block(au_params *p, const au_tcn *t, int index, au_tcn_block *b) {
+/* Uniform weights of the generator, [filter_rows * channels, width], with those of past taps scaled down.
+ * The bound gives a generated filter a gain near 1. */
+static au_initialiser generator_initial(au_model *model, int block, int width) {
+    const au_tcn *t = model->state;
+    float bound = sqrtf((float)t->hyper_taps / (float)(t->units * (t->filter_rows - 1)));
+    double scale = au_config_real(&model->config, "tcn.past_tap_scale");
+    if (scale == 1) return (au_initialiser){AU_UNIFORM, bound};
+    long row_size = (long)t->channels * width;
+    long past_rows = (t->filter_rows - 1) / t->hyper_taps * (t->hyper_taps - 1L);
+    float *values = au_alloc(model->arena, (size_t)(t->filter_rows * row_size), sizeof(float));
+    model->params.failed |= !values;
+    uint64_t seed = (uint64_t)au_config_int(&model->config, "train.seed");
+    au_rng rng = au_rng_for(seed, width == 1 ? "generator bias" : "generator weight", (uint64_t)block);
+    for (long i = 0; values && i < t->filter_rows * row_size; i++)
+        values[i] = (float)(au_rng_uniform(&rng, -bound, bound) * (i < past_rows * row_size ? scale : 1));
+    return (au_initialiser){AU_GIVEN, .values = values};
+}
+
+static void declare_block(au_model *model, int index, au_tcn_block *b) {
+    const au_tcn *t = model->state;
+    au_params *p = &model->params;
     int c = t->channels;
-    au_initial bound = {AU_UNIFORM, sqrtf((float)t->hyper_taps / (float)(t->units * (t->filter_rows - 1)))};
     b->mix = au_layer_new(p, AU_SHAPE(c, c), c, AU_FAN_IN, "block%d/mix", index);
-    b->adaptor = au_layer_new(p, AU_SHAPE(t->units, t->code), t->units, AU_FAN_IN, "block%d/adaptor", index);
-    b->generator.weight =
-        au_parameter(p, AU_SHAPE(t->filter_rows * c, t->units), bound, "block%d/generator/weight", index);
-    b->generator.bias = au_parameter(p, AU_SHAPE(t->filter_rows * c), bound, "block%d/generator/bias", index);
+    if (t->concatenates) {
+        int in = (t->filter_rows - 1) / t->hyper_taps;
+        b->conv = au_layer_new(p, AU_SHAPE(c, t->hyper_taps, in), c, AU_FAN_IN, "block%d/conv", index);
+    } else {
+        b->adaptor = au_layer_new(p, AU_SHAPE(t->units, t->code), t->units, AU_FAN_IN, "block%d/adaptor", index);
+        b->generator.weight = au_parameter(p, AU_SHAPE(t->filter_rows * c, t->units),
+                                           generator_initial(model, index, t->units), "block%d/generator/weight", index);
+        b->generator.bias = au_parameter(p, AU_SHAPE(t->filter_rows * c), generator_initial(model, index, 1),
+                                         "block%d/generator/bias", index);
+    }
     for (int i = 0; i < 2; i++)
-        b->slopes[i] = au_parameter(p, AU_SHAPE(1), (au_initial){AU_CONSTANT, 0.25f}, "block%d/%s_slope", index,
+        b->slopes[i] = au_parameter(p, AU_SHAPE(1), (au_initialiser){AU_CONSTANT, 0.25f}, "block%d/%s_slope", index,
                                     i ? "hyper" : "mix");
     if (index + 1 < t->block_count)
         b->residual = au_layer_new(p, AU_SHAPE(c, c), c, AU_FAN_IN, "block%d/residual", index);
@@ -37,28 +62,31 @@ static void declare_block(au_params *p, const au_tcn *t, int index, au_tcn_block
 au_status au_tcn_declare(au_model *model) {
     au_tcn *t = model->state;
     au_params *p = &model->params;
-    au_initial analysis = fourier_bases(model->arena, t, false), synthesis = fourier_bases(model->arena, t, true),
+    au_initialiser analysis = fourier_bases(model->arena, t, false), synthesis = fourier_bases(model->arena, t, true),
                one = {AU_CONSTANT, 1};
     AU_NEED(analysis.values && synthesis.values);
-    t->encoder = au_parameter(p, AU_SHAPE(t->bases, t->taps), analysis, "encoder/weight");
+    __typeof__(au_parameter) *declare_basis = au_config_flag(&model->config, "tcn.learn_bases") ? au_parameter : au_buffer;
+    t->encoder = declare_basis(p, AU_SHAPE(t->bases, t->taps), analysis, "encoder/weight");
     t->encoder_slope = au_parameter(p, AU_SHAPE(1), one, "encoder/slope");
     t->bottleneck = au_layer_new(p, AU_SHAPE(t->channels, t->bases), t->channels, AU_FAN_IN, "bottleneck");
+    if (t->concatenates)
+        t->pose_bottleneck = au_layer_new(p, AU_SHAPE(t->channels, t->code), 0, AU_FAN_IN, "pose_bottleneck");
     for (int i = 0; i < t->block_count; i++) {
         t->blocks[i].dilation = 1 << i % au_config_int(&model->config, "tcn.layers");
-        declare_block(p, t, i, &t->blocks[i]);
+        declare_block(model, i, &t->blocks[i]);
     }
     t->mask_slope = au_parameter(p, AU_SHAPE(1), one, "mask/slope");
     t->mask = au_layer_new(p, AU_SHAPE(2 * t->bases, t->channels), 2 * t->bases, AU_FAN_IN, "mask");
-    t->decoder = au_parameter(p, AU_SHAPE(t->bases, t->taps), synthesis, "decoder/weight");
+    t->decoder = declare_basis(p, AU_SHAPE(t->bases, t->taps), synthesis, "decoder/weight");
     t->gain = au_buffer(p, AU_SHAPE(1), one, "decoder/gain");
     return AU_OK;
 }
 
-void au_tcn_encode_pose(const au_tcn *t, const au_placement *placement, float *code) {
+void au_tcn_encode_pose(const au_tcn *t, const au_relative_pose *relative_pose, float *code) {
     if (t->order)
-        au_direction_code(t->order, placement->direction, code);
+        au_direction_code(t->order, relative_pose->direction, code);
     else
-        memcpy(code, placement->code, sizeof placement->code);
+        memcpy(code, relative_pose->code, sizeof relative_pose->code);
 }
 
 /* Masks of 1 would give back the input, were it not for the gain. */
@@ -72,20 +100,40 @@ au_tensor *au_tcn_filters(au_model *model, bool decoder) {
 }
 
 static au_tensor *dense(au_tape *tape, au_layer layer, au_tensor *x) {
-    return au_dense(tape, x, layer.weight, layer.bias);
+    return au_linear(tape, x, layer.weight, layer.bias);
+}
+
+/* A linear layer on [x, code] is the sum of one on each. x: [batch, frames, channels], codes: [batch, poses, code] */
+static au_tensor *add_pose(au_tape *tape, const au_tcn *t, au_tensor *x, au_tensor *codes) {
+    int batch = au_size(codes, 0);
+    au_tensor *pose = au_reshape(tape, dense(tape, t->pose_bottleneck, codes), AU_SHAPE(batch, -1, 1, t->channels));
+    x = au_reshape(tape, x, AU_SHAPE(batch, -1, t->samples_per_pose / t->stride, t->channels));
+    return au_reshape(tape, au_add(tape, x, pose), AU_SHAPE(batch, -1, t->channels));
+}
+
+/* A block's causal, dilated convolution: with the filter that each pose generates, or with a fixed one. */
+static au_tensor *convolve(au_tape *tape, const au_tcn *t, const au_tcn_block *b, au_tensor *x, au_tensor *codes) {
+    if (t->concatenates) {
+        au_conv_options causal = {.dilation = {b->dilation},
+                                  .before = {(t->hyper_taps - 1) * b->dilation},
+                                  .groups = t->channels / au_size(b->conv.weight, -1)};
+        return au_conv1d(tape, x, b->conv.weight, b->conv.bias, causal);
+    }
+    au_tensor *filters = dense(tape, b->generator, au_relu(tape, dense(tape, b->adaptor, codes)));
+    filters = au_reshape(tape, filters, AU_SHAPE(au_size(codes, 0), -1, t->filter_rows, t->channels));
+    return au_hyperconv(tape, x, filters, t->hyper_taps, b->dilation);
 }
 
 static au_tensor *find_masks(au_tape *tape, const au_tcn *t, au_tensor *x, au_tensor *codes) {
     int batch = au_size(codes, 0);
     au_tensor *skips = NULL;
     x = dense(tape, t->bottleneck, t->input_gain == 1 ? x : au_affine(tape, x, t->input_gain, 0));
+    if (t->concatenates) x = add_pose(tape, t, x, codes);
     for (const au_tcn_block *b = t->blocks; x && b < t->blocks + t->block_count; b++) {
-        au_tensor *filters = dense(tape, b->generator, au_relu(tape, dense(tape, b->adaptor, codes)));
-        filters = au_reshape(tape, filters, AU_SHAPE(batch, -1, t->filter_rows, t->channels));
         au_tensor *y = au_prelu(tape, dense(tape, b->mix, x), b->slopes[0]);
-        y = au_prelu(tape, au_hyperconv(tape, y, filters, t->hyper_taps, b->dilation), b->slopes[1]);
-        if (b->residual.weight) x = au_dense_onto(tape, y, b->residual.weight, b->residual.bias, x);
-        skips = b == t->blocks ? dense(tape, b->skip, y) : au_dense_onto(tape, y, b->skip.weight, b->skip.bias, skips);
+        y = au_prelu(tape, convolve(tape, t, b, y, codes), b->slopes[1]);
+        if (b->residual.weight) x = au_linear_add(tape, y, b->residual.weight, b->residual.bias, x);
+        skips = b == t->blocks ? dense(tape, b->skip, y) : au_linear_add(tape, y, b->skip.weight, b->skip.bias, skips);
     }
     x = dense(tape, t->mask, au_prelu(tape, x ? skips : NULL, t->mask_slope));
     return au_reshape(tape, x, AU_SHAPE(batch, -1, 2, t->bases));
@@ -103,6 +151,6 @@ au_tensor *au_tcn_forward(au_model *model, au_tensor *const *inputs) {
     x = au_prelu(tape, x, t->encoder_slope);
     au_tensor *masks = find_masks(tape, t, x, inputs[1]);
     x = au_multiply(tape, masks, au_reshape(tape, x, AU_SHAPE(batch, -1, 1, t->bases)));
-    x = au_conv2d_transposed(tape, x, synthesis, NULL, (au_conv_options){.stride = {t->stride}, .after = {late}});
+    x = au_conv_transpose2d(tape, x, synthesis, NULL, (au_conv_options){.stride = {t->stride}, .after = {late}});
     return au_reshape(tape, x, AU_SHAPE(batch, -1, 2));
 }

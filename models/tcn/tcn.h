@@ -3,44 +3,48 @@
 #ifndef AU_MODELS_TCN_TCN_H
 #define AU_MODELS_TCN_TCN_H
 
-#include "data/clips.h"
+#include "models/tcn/scene.h"
 #include "models/model.h"
 
 extern const au_model_type au_tcn_type;
 
-enum { AU_TCN_MOST_BLOCKS = 96, AU_TCN_MOST_ORDER = 16, AU_TCN_MOST_CODE = AU_POSE_CODE + 17 * 17 };
+enum { AU_TCN_MAX_BLOCKS = 96, AU_TCN_MAX_ORDER = 40, AU_TCN_MAX_CODE = 41 * 41 };
 
 typedef struct {
     au_layer mix, adaptor, generator, residual, skip; /* the last block has no residual layer */
+    au_layer conv; /* in place of the adaptor and the generator, if the pose is concatenated */
     au_tensor *slopes[2];
     int dilation;
 } au_tcn_block;
 
 typedef struct {
     const au_recording *recording;
-    long first_tick;
+    long first_pose;
 } au_tcn_example;
 
 /* Training or validation: scenes, or else a list of examples. */
 typedef struct {
-    au_scenery scenery;
+    au_scene_generator generator;
     au_tcn_example *examples;
     int count;
 } au_tcn_set;
 
 typedef struct {
-    int rate, tick, bases, taps, stride, channels, hyper_taps, units, code, order, block_count;
+    int rate, samples_per_pose, bases, taps, stride, channels, hyper_taps, units, code, order, block_count;
     int filter_rows; /* of a generated filter, with its bias */
     bool propagates, quadrature;
+    bool concatenates; /* the pose joins the bottleneck's input, and the blocks' filters are fixed */
     float input_gain;
     au_tensor *encoder, *decoder; /* [bases, taps], before normalisation */
     au_tensor *encoder_slope, *mask_slope;
     au_layer bottleneck, mask;
-    au_tcn_block blocks[AU_TCN_MOST_BLOCKS];
+    au_layer pose_bottleneck; /* if it concatenates: the bottleneck's weights on the pose */
+    au_tcn_block blocks[AU_TCN_MAX_BLOCKS];
     au_tensor *gain; /* [1]: the data's, so that masks are near 1 whatever the level */
 
     /* In training: */
-    int poses; /* of an example */
+    int poses;   /* of an example */
+    int skipped; /* samples at its start, which are not scored */
     au_tcn_set train, val;
 } au_tcn;
 
@@ -48,7 +52,7 @@ typedef struct {
 au_status au_tcn_declare(au_model *model);
 
 /* The condition for one tick: [code]. */
-void au_tcn_encode_pose(const au_tcn *t, const au_placement *placement, float *code);
+void au_tcn_encode_pose(const au_tcn *t, const au_relative_pose *relative_pose, float *code);
 
 /* The filters as they are used: each of unit length, the decoder's times the output's gain. */
 au_tensor *au_tcn_filters(au_model *model, bool decoder);
@@ -64,8 +68,8 @@ au_status au_tcn_open_renderer(au_model *model, au_arena *arena, au_renderer *re
 au_status au_tcn_load_data(au_model *model, const au_sources *sources);
 au_status au_tcn_prepare(au_model *model, bool fresh);
 au_status au_tcn_train_step(au_model *model, au_batch *batch);
-au_status au_tcn_validate(au_model *model, au_figures *figures);
-au_status au_tcn_baselines(au_model *model, au_figures *figures);
-au_status au_tcn_illustrate(au_model *model, au_string *page);
+au_status au_tcn_validate(au_model *model, au_metrics *metrics);
+au_status au_tcn_baselines(au_model *model, au_metrics *metrics);
+au_status au_tcn_plot(au_model *model, au_string *page);
 
 #endif

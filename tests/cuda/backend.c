@@ -1,6 +1,6 @@
 /* The CUDA backend's own sources, run on the host through the harness. */
 #include "base/files.h"
-#include "check/ops.h"
+#include "nn/check/ops.h"
 #include "tests/models/ten_steps.h"
 #include "tests/testing.h"
 #include "train/run.h"
@@ -70,7 +70,7 @@ TEST(host_code_that_touches_device_memory_faults) {
     AU_SCOPE(scope);
     au_engine *engine = NULL;
     assert_ok(au_engine_open(&scope, "cuda", &engine));
-    volatile float *memory = au_take(engine, sizeof(float));
+    volatile float *memory = au_pool_alloc(engine, sizeof(float));
     pid_t child = fork();
     if (!child) {
         signal(SIGSEGV, SIG_DFL);

@@ -1,8 +1,8 @@
 /* What must hold for any input, on seeded random ones. */
-#include "check/ops.h"
-#include "data/barycentric.h"
-#include "data/gaussian.h"
-#include "data/harmonics.h"
+#include "nn/check/ops.h"
+#include "sphere/barycentric.h"
+#include "sphere/gaussian_process.h"
+#include "sphere/harmonics.h"
 #include "data/pose.h"
 #include "eval/psd.h"
 #include "tests/testing.h"
@@ -22,7 +22,7 @@ TEST(blends_are_convex_and_exact_at_the_known_directions) {
         au_rng rng = au_rng_for(seed, "blends", 0);
         int known = 1 + au_rng_below(&rng, seed % 2 ? 6 : 300);
         au_directions all = random_directions(&scope, &rng, known + 50);
-        au_blend *blends = NULL;
+        au_barycentric_weights *blends = NULL;
         assert_ok(au_barycentric(&scope, (au_directions){all.at, known}, all, AU_NEAREST_THREE, &blends));
         for (int d = 0; d < all.count; d++) {
             double total = 0, own = 0;
@@ -51,13 +51,13 @@ TEST(both_forms_of_the_regularised_fit_agree) {
 
 TEST(turning_the_head_turns_the_source_the_other_way) {
     au_rng rng = au_rng_for(0, "poses", 0);
-    for (int trial = 0; trial < 100; trial++) {
+    for (int task = 0; task < 100; task++) {
         AU_SCOPE(scope);
         au_direction d = random_directions(&scope, &rng, 1).at[0];
         double to_the_right = au_rng_uniform(&rng, -180, 180);
         au_pose listener = AU_POSE_AT_REST;
         au_rotation_of(to_the_right * AU_DEGREE, 0, 0, listener.rotation);
-        au_placement seen = au_place(au_pose_towards(d, 2), listener);
+        au_relative_pose seen = au_to_head_frame(au_pose_towards(d, 2), listener);
         assert_near(au_angle(seen.direction, au_direction_at(au_azimuth(d) + to_the_right, au_elevation(d))), 0, 1e-5);
         assert_near(seen.distance, 2, 1e-5);
     }
@@ -70,7 +70,7 @@ TEST(equal_loudness_has_the_standards_values) {
 }
 
 static au_tensor *convolve(au_tape *tape, au_tensor *const *in, const au_op_case *c) {
-    return (c->number[0] ? au_conv2d_transposed : au_conv2d)(tape, in[0], in[1], NULL, c->options);
+    return (c->number[0] ? au_conv_transpose2d : au_conv2d)(tape, in[0], in[1], NULL, c->options);
 }
 
 TEST(convolutions_of_random_shapes_match_the_reference_or_are_refused) {

@@ -1,7 +1,7 @@
 # `make fuzz` runs libFuzzer on each parser that is ours, for FUZZ_SECONDS. What it finds stays in build/fuzz.
 FUZZ_SECONDS ?= 60
 FUZZ_PARSERS := config table pose weights
-FUZZ_SOURCES := $(wildcard base/*.c) data/pose.c data/sphere.c infer/safetensors.c tests/fuzz/parsers.c
+FUZZ_SOURCES := $(wildcard base/*.c) data/pose.c sphere/direction.c infer/safetensors.c tests/fuzz/parsers.c
 
 .PHONY: fuzz $(addprefix fuzz-,$(FUZZ_PARSERS))
 

@@ -53,7 +53,7 @@ static void parse_poses(au_arena *arena, const char *bytes, size_t size) {
     if (write(file, bytes, size) == (ssize_t)size &&
         au_pose_open(arena, au_format(arena, "/proc/self/fd/%d", file), &reader) == AU_OK) {
         for (long row = 0; row <= reader.rows; row++) {
-            if (au_pose_next(&reader, &pose) != AU_OK || !isfinite(au_place(pose, AU_POSE_AT_REST).direction.x))
+            if (au_pose_next(&reader, &pose) != AU_OK || !isfinite(au_to_head_frame(pose, AU_POSE_AT_REST).direction.x))
                 abort();
         }
     }

@@ -4,6 +4,7 @@
 #include "models/srgan/srgan.h"
 #include "tests/testing.h"
 #include "train/run.h"
+#include "sphere/cubed_sphere.h"
 
 enum { LISTENERS = 4 };
 
@@ -104,7 +105,7 @@ void check_ten_steps(const char *name, const char *device) {
     assert_ok(au_model_optimise_all(model, false));
     model->tape->recording = model->tape->training = true;
     for (int step = 0; step < 10; step++) {
-        au_tensor *inputs[AU_MOST_PORTS] = {0};
+        au_tensor *inputs[AU_MAX_PORTS] = {0};
         int count = 0;
         for (const cJSON *input = cJSON_GetObjectItem(fixture, "inputs")->child; input; input = input->next, count++) {
             au_shape shape = {cJSON_GetArraySize(input->child)};
@@ -130,10 +131,10 @@ void check_ten_srgan_steps(const char *device, const char *setting) {
     const cJSON *fixture = read_fixture(&scope, "srgan");
     int step = 0;
     for (const cJSON *losses = cJSON_GetObjectItem(fixture, "steps")->child; losses; losses = losses->next, step++) {
-        float sums[AU_MOST_FIGURES];
-        AU_RUN(model->engine->device, fill, AU_MOST_FIGURES, 0, model->loss_sums);
+        float sums[AU_MAX_METRICS];
+        AU_RUN(model->engine->device, fill, AU_MAX_METRICS, 0, model->loss_sums);
         assert_ok(au_train_update(model, (int[]){step % 2 * 2, step % 2 * 2 + 1}, 2, step, step));
-        assert_ok(au_read(model->tape, &(au_tensor){.count = AU_MOST_FIGURES, .data = model->loss_sums}, sums));
+        assert_ok(au_read(model->tape, &(au_tensor){.count = AU_MAX_METRICS, .data = model->loss_sums}, sums));
         for (int i = 0; model->type->losses[i]; i++) {
             const cJSON *expected = cJSON_GetObjectItem(losses, model->type->losses[i]);
             assert_near(sums[i] / 2, expected ? expected->valuedouble : 0, expected ? 1e-4 * expected->valuedouble : 0);

@@ -1,10 +1,11 @@
 /* Ops against values worked out by hand, the optimiser and the schedules. */
-#include "data/sphere.h"
+#include "sphere/direction.h"
 #include "nn/geometry.h"
 #include "nn/losses.h"
 #include "nn/optimiser.h"
 #include "nn/schedule.h"
 #include "tests/testing.h"
+#include "sphere/cubed_sphere.h"
 
 static au_tape *open_tape(au_arena *arena) {
     au_engine *engine = NULL;
@@ -33,11 +34,11 @@ TEST(convolutions_have_the_usual_geometry) {
               *w = au_input(tape, AU_SHAPE(1, 2, 1), (float[]){10, 1});
     assert_holds(au_conv1d(tape, x, w, NULL, (au_conv_options){.dilation = {2}, .before = {2}}), 1, 2, 13, 24);
     assert_holds(au_conv1d(tape, x, w, NULL, (au_conv_options){.stride = {2}}), 12, 34);
-    assert_holds(au_conv1d_transposed(tape, x, w, NULL, (au_conv_options){.stride = {2}, .before = {1}}), 1, 20, 2, 30,
+    assert_holds(au_conv_transpose1d(tape, x, w, NULL, (au_conv_options){.stride = {2}, .before = {1}}), 1, 20, 2, 30,
                  3, 40, 4);
     au_tensor *image = au_reshape(tape, x, AU_SHAPE(1, 2, 2, 1)), *column = au_reshape(tape, w, AU_SHAPE(1, 2, 1, 1));
     assert_holds(au_conv2d(tape, image, column, NULL, (au_conv_options){0}), 13, 24);
-    assert_holds(au_conv2d_transposed(tape, image, column, NULL, (au_conv_options){0}), 10, 20, 31, 42, 3, 4);
+    assert_holds(au_conv_transpose2d(tape, image, column, NULL, (au_conv_options){0}), 10, 20, 31, 42, 3, 4);
     assert_holds(au_conv1d(tape, au_reshape(tape, x, AU_SHAPE(1, 2, 2)), au_reshape(tape, w, AU_SHAPE(2, 1, 1)), NULL,
                            (au_conv_options){.groups = 2}),
                  10, 2, 30, 4);
@@ -100,7 +101,7 @@ static void assert_update(au_adam_options options, int passes, float first, floa
     AU_SCOPE(scope);
     au_tape *tape = open_tape(&scope);
     au_params params = {.engine = tape->engine};
-    au_tensor *w = au_parameter(&params, AU_SHAPE(2), (au_initial){AU_CONSTANT, 1}, "w");
+    au_tensor *w = au_parameter(&params, AU_SHAPE(2), (au_initialiser){AU_CONSTANT, 1}, "w");
     au_optimiser optimiser;
     assert_ok(au_params_create(&params, "", &(uint64_t){0}));
     assert_ok(au_optimiser_open(&optimiser, &params, "", options));
@@ -122,7 +123,7 @@ TEST(adam_decays_clips_and_accumulates) {
 }
 
 TEST(schedules_follow_their_curves) {
-    au_schedule cosine = {AU_RATE_COSINE, .warmup = 0.1, .least_factor = 0.2};
+    au_schedule cosine = {AU_RATE_COSINE, .warmup = 0.1, .min_factor = 0.2};
     assert_near(au_schedule_factor(&cosine, 0), 0, 1e-12);
     assert_near(au_schedule_factor(&cosine, 0.5), 0.6, 1e-12);
     assert_near(au_schedule_factor(&cosine, 1), 0.2, 1e-12);

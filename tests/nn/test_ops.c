@@ -1,5 +1,5 @@
 #include "base/text.h"
-#include "check/ops.h"
+#include "nn/check/ops.h"
 #include "kernels/host.h"
 #include "tests/testing.h"
 
@@ -15,7 +15,7 @@ TEST(every_op_has_a_case) {
         const char *name = au_format(&scope, "%.*s", (int)strcspn(at + strlen(MARK), "("), at + strlen(MARK));
         bool found = false;
         for (int i = 0; i < au_op_case_count; i++) found |= !strcmp(au_op_cases[i].op, name);
-        if (!found) fail_msg("au_%s has no case in check/op_cases.c", name);
+        if (!found) fail_msg("au_%s has no case in nn/check/op_cases.c", name);
     }
     assert_true(ops >= 30);
 }
@@ -44,7 +44,7 @@ static void check_set(void **state) {
     assert_ok(au_selftest(engine, false, NULL));
     engine->device->precision = AU_BF16;
     for (const au_op_case *c = au_op_cases; c < au_op_cases + au_op_case_count; c++) {
-        if (strncmp(c->op, "dense", 5) != 0 && strcmp(c->variant, "everything") != 0 &&
+        if (strncmp(c->op, "linear", 6) != 0 && strcmp(c->variant, "everything") != 0 &&
             strcmp(c->variant, "stride 2") != 0)
             continue;
         double error = 0;
@@ -72,10 +72,10 @@ TEST(avx512_tile_sizes_match_the_reference_in_portable_code) {
 
 /* A case starts with an upload, so that is where each of two engines can take its own number of threads. */
 static const au_device *lone_device;
-static int team_size;
+static int world_size;
 
 static void upload_and_set_threads(au_device *device, void *to, const void *host, size_t bytes) {
-    au_set_threads(device == lone_device ? 1 : team_size);
+    au_set_threads(device == lone_device ? 1 : world_size);
     memcpy(to, host, bytes);
 }
 
@@ -90,9 +90,9 @@ TEST(the_number_of_threads_changes_no_bit) {
     for (int i = 0; i < 3 * au_op_case_count; i++) {
         const au_op_case *c = &au_op_cases[i / 3];
         double error = 0;
-        team_size = (int[]){2, 5, 16}[i % 3];
+        world_size = (int[]){2, 5, 16}[i % 3];
         assert_ok(au_check_parity(c, engines[0], engines[1], &error));
-        if (error != 0) fail_msg("%s (%s) differs by %g on %d threads", c->op, c->variant, error, team_size);
+        if (error != 0) fail_msg("%s (%s) differs by %g on %d threads", c->op, c->variant, error, world_size);
     }
     au_set_threads(1);
 }

@@ -1,0 +1,157 @@
+#include "baselines/dsp_renderer.h"
+
+#include "dsp/minimum_phase.h"
+#include "data/propagation.h"
+
+#undef I /* libmysofa has a field of that name */
+#include <mysofa.h>
+#include <string.h>
+
+enum { LEAD = 8 }; /* samples of silence before every filter, into which a fractional shift can ring */
+
+/* Each filter is followed by its delay, so that libmysofa interpolates both with the same weights. */
+struct au_filter_bank {
+    struct MYSOFA_HRTF hrtf;
+    struct MYSOFA_LOOKUP *lookup;
+    struct MYSOFA_NEIGHBORHOOD *neighbours;
+    int rate, taps, latency;
+    double longest_delay;
+};
+
+static void close_bank(void *resource) {
+    au_filter_bank *bank = resource;
+    if (bank->neighbours) mysofa_neighborhood_free(bank->neighbours);
+    if (bank->lookup) mysofa_lookup_free(bank->lookup);
+}
+
+/* Moves every response forward until it starts with the earliest. */
+static au_status align_filters(const au_hrtf *hrtf, au_filter_bank *bank) {
+    AU_SCOPE(scope);
+    long count = 2L * hrtf->directions.count;
+    au_minimum_phase_plan s;
+    au_fft fft;
+    AU_TRY(au_minimum_phase_plan_open(&scope, hrtf->samples, &s));
+    AU_TRY(au_fft_open(&scope, 2 * bank->taps, &fft));
+    AU_NEW(&scope, float, magnitude_db, s.exact.bins);
+    AU_NEW(&scope, double, onsets, count);
+    double earliest = INFINITY, least = INFINITY, mean = 0;
+    for (long i = 0; i < count; i++) {
+        onsets[i] = au_minimum_phase_delay(&s, hrtf->responses + i * hrtf->samples, magnitude_db);
+        earliest = fmin(earliest, onsets[i]), least = fmin(least, onsets[i] + hrtf->delays[i]);
+        mean += (onsets[i] + hrtf->delays[i]) / (double)count;
+    }
+    for (long i = 0; i < count; i++) {
+        au_fft_of(&fft, hrtf->responses + i * hrtf->samples, hrtf->samples);
+        for (int k = 0; k < fft.bins; k++)
+            fft.spectrum[k] *= cexp(2 * M_PI * _Complex_I * k * (onsets[i] - earliest - LEAD) / fft.size);
+        au_fft_inverse(&fft);
+        float *filter = bank->hrtf.DataIR.values + i * (bank->taps + 1);
+        for (int n = 0; n < bank->taps; n++) filter[n] = (float)fft.time[n];
+        filter[bank->taps] = (float)(onsets[i] + hrtf->delays[i] - least + AU_MIN_DELAY);
+        bank->longest_delay = fmax(bank->longest_delay, filter[bank->taps]);
+    }
+    bank->latency = (int)lround(fmax(mean - least + earliest + LEAD + AU_MIN_DELAY, 0));
+    return AU_OK;
+}
+
+au_status au_filter_bank_open(au_arena *arena, const au_hrtf *hrtf, int rate, au_filter_bank **opened) {
+    AU_SCOPE(scope);
+    static struct MYSOFA_ATTRIBUTE cartesian = {.name = "Type", .value = "cartesian"};
+    static float no_delays[2];
+    au_hrtf same;
+    AU_TRY(au_hrtf_resample(&scope, hrtf, rate, &same));
+    AU_NEW(arena, au_filter_bank, bank, 1);
+    *opened = bank;
+    bank->rate = rate, bank->taps = same.samples + LEAD;
+    unsigned count = (unsigned)same.directions.count, length = (unsigned)bank->taps + 1;
+    bank->hrtf = (struct MYSOFA_HRTF){.I = 1,
+                                      .C = 3,
+                                      .R = 2,
+                                      .E = 1,
+                                      .N = length,
+                                      .M = count,
+                                      .SourcePosition = {.elements = 3 * count, .attributes = &cartesian},
+                                      .DataIR = {.elements = 2 * count * length},
+                                      .DataDelay = {no_delays, 2}};
+    AU_ALLOC(arena, bank->hrtf.SourcePosition.values, 3 * count);
+    AU_ALLOC(arena, bank->hrtf.DataIR.values, 2L * count * length);
+    for (long d = 0; d < count; d++)
+        au_store_direction(same.directions.at[d], bank->hrtf.SourcePosition.values + 3 * d);
+    AU_TRY(align_filters(&same, bank));
+    AU_TRY(au_defer(arena, close_bank, bank));
+    bank->lookup = mysofa_lookup_init(&bank->hrtf);
+    if (bank->lookup) bank->neighbours = mysofa_neighborhood_init(&bank->hrtf, bank->lookup);
+    return bank->neighbours ? AU_OK : au_fail("%s: libmysofa cannot index its directions", hrtf->path);
+}
+
+typedef struct {
+    au_filter_bank *bank;
+    au_propagation propagation;
+    au_history head, ears[2];
+    float *filters[2]; /* [2, taps + 1]: at the tick's start and at its end */
+    float *mixed;      /* [2, tick] */
+    bool started;
+} dsp;
+
+AU_VECTORISED static void convolve(const float *x, int count, const float *filter, int taps, float *y) {
+    memset(y, 0, (size_t)count * sizeof(float));
+    int t = 0;
+    for (; t + 4 <= taps; t += 4) {
+        float a = filter[t], b = filter[t + 1], c = filter[t + 2], d = filter[t + 3];
+        const float *from = x - t;
+#pragma omp simd
+        for (int n = 0; n < count; n++) y[n] += (a * from[n] + b * from[n - 1]) + (c * from[n - 2] + d * from[n - 3]);
+    }
+    for (; t < taps; t++) {
+        for (int n = 0; n < count; n++) y[n] += filter[t] * x[n - t];
+    }
+}
+
+static void look_up(au_filter_bank *bank, au_direction direction, float *filters) {
+    float place[3], delays[2];
+    au_store_direction(direction, place);
+    int nearest = AU_MAX(mysofa_lookup(bank->lookup, place), 0);
+    const float *found = mysofa_interpolate(&bank->hrtf, place, nearest, mysofa_neighborhood(bank->neighbours, nearest),
+                                            filters, delays);
+    if (found != filters) memcpy(filters, found, 2 * (size_t)bank->hrtf.N * sizeof(float));
+}
+
+static void run(void *state, const float *mono, const au_relative_pose *relative_pose, float *stereo) {
+    dsp *d = state;
+    int samples_per_pose = d->head.block_size, taps = d->bank->taps;
+    float *after = d->filters[0], *before = d->started ? d->filters[1] : after;
+    d->filters[0] = d->filters[1], d->filters[1] = after, d->started = true;
+    look_up(d->bank, relative_pose->direction, after);
+    au_propagate(&d->propagation, mono, relative_pose->distance, au_history_advance(&d->head));
+    for (int ear = 0; ear < 2; ear++, before += taps + 1, after += taps + 1) {
+        float *delayed = au_history_advance(&d->ears[ear]);
+        au_delay_line_read(&d->head, before[taps], after[taps], delayed);
+        convolve(delayed, samples_per_pose, before, taps, d->mixed);
+        convolve(delayed, samples_per_pose, after, taps, d->mixed + samples_per_pose);
+        for (int n = 0; n < samples_per_pose; n++)
+            stereo[2 * n + ear] = d->mixed[n] + (d->mixed[samples_per_pose + n] - d->mixed[n]) * (float)n / (float)samples_per_pose;
+    }
+}
+
+static void clear(void *state) {
+    dsp *d = state;
+    au_propagation_clear(&d->propagation);
+    au_history_clear(&d->head);
+    for (int ear = 0; ear < 2; ear++) au_history_clear(&d->ears[ear]);
+    d->started = false;
+}
+
+au_status au_dsp_renderer_open(au_arena *arena, const au_filter_bank *bank, au_renderer *renderer) {
+    AU_NEW(arena, dsp, d, 1);
+    int samples_per_pose = bank->rate / AU_POSE_RATE;
+    d->bank = (au_filter_bank *)bank; /* libmysofa only reads it, though its functions do not say so */
+    AU_TRY(au_propagation_open(arena, bank->rate, &d->propagation));
+    AU_TRY(au_delay_line_open(arena, samples_per_pose, bank->longest_delay, &d->head));
+    AU_ALLOC(arena, d->mixed, 2 * samples_per_pose);
+    for (int i = 0; i < 2; i++) {
+        AU_TRY(au_history_open(arena, samples_per_pose, bank->taps, &d->ears[i]));
+        AU_ALLOC(arena, d->filters[i], 2 * (bank->taps + 1));
+    }
+    *renderer = (au_renderer){bank->rate, samples_per_pose, bank->latency, d, run, clear};
+    return AU_OK;
+}

@@ -1,0 +1,43 @@
+/* Times the SRGAN at the paper's size against the device's own peak, and one step of each model. */
+#ifndef AU_BENCH_BENCH_H
+#define AU_BENCH_BENCH_H
+
+#include "models/model.h"
+
+/* Operations are those of the direct algorithm, so a Winograd layer can pass the peak. */
+typedef struct {
+    char name[48];
+    double operations; /* of one pass */
+    double seconds[3]; /* forward, input gradient, weight gradient */
+} au_layer_timing;
+
+typedef struct {
+    const char *device;
+    double peak; /* operations a second; 0 if unknown */
+    au_layer_timing layers[24];
+    int layer_count;
+    double cycle_operations, cycle_seconds, peak_memory_bytes;
+} au_benchmark;
+
+/* `settings` are "section.key=value" overrides of the paper's 20 to 1280 config. */
+au_status au_bench(au_arena *arena, const char *device, const au_list *settings, au_benchmark *result);
+
+/* The cycle alone. */
+au_status au_bench_cycle(au_arena *arena, const char *device, const au_list *settings, au_benchmark *result,
+                         au_model **model);
+
+/* The device's pool on a GPU, and otherwise the process's resident memory. */
+double au_peak_memory(const au_model *model);
+
+#define AU_WORKLOAD_NAMES "srgan, restorer, pinn, tcn, render"
+
+typedef struct {
+    const char *device;
+    double seconds; /* the median: of a cycle, a step, or a second of rendered audio */
+    double peak_memory_bytes;
+} au_workload_timing;
+
+au_status au_bench_workload(au_arena *arena, const char *name, const char *device, const au_list *settings,
+                            au_workload_timing *result);
+
+#endif

@@ -1,0 +1,60 @@
+/* A listener's levels at its own directions, on a frequency grid that all listeners share. */
+#ifndef AU_DATA_MAGNITUDES_H
+#define AU_DATA_MAGNITUDES_H
+
+#include "data/collection.h"
+#include "data/cube_features.h"
+
+#include <complex.h>
+
+/* A view of extracted values: the count, the directions, the levels, and then whatever a model adds. */
+typedef struct {
+    int count, bins;
+    const float *directions; /* [count, 3] */
+    const float *magnitude_db;     /* [count, 2, bins], dB */
+    const float *rest;
+} au_magnitudes;
+
+long au_magnitudes_size(au_features features, int directions);
+au_magnitudes au_magnitudes_view(au_features features, const float *values);
+au_status au_magnitudes_extract(const au_hrtf *hrtf, au_features features, float *values);
+
+/* A collection of these, with nothing added. */
+au_status au_magnitudes_load(au_arena *arena, const au_sources *sources, const au_features *features,
+                         au_collection *collection);
+au_status au_magnitudes_load_set(au_arena *arena, const au_list *paths, const au_features *features,
+                             au_collection *collection);
+
+/* spectra: [directions, 2, bins], without Data.Delay. Bins above the file's band repeat the last within it. */
+au_status au_feature_spectra(const au_hrtf *hrtf, au_features features, float complex *spectra);
+
+static inline au_direction au_magnitudes_direction(au_magnitudes l, int d) {
+    return au_direction_along(l.directions[3 * d], l.directions[3 * d + 1], l.directions[3 * d + 2]);
+}
+
+static inline const float *au_magnitudes_at(au_magnitudes l, int d) { return l.magnitude_db + 2L * d * l.bins; }
+
+bool au_same_grid(au_magnitudes a, au_magnitudes b);
+au_status au_magnitudes_directions(au_arena *arena, au_magnitudes l, au_directions *directions);
+
+/* Copies one direction's [2, bins]. `mirror` swaps the ears; `scale` multiplies every frequency; `gain` is in dB. */
+void au_augment_pair(const float *pair, int bins, bool mirror, double scale, float gain, float *out);
+
+/* The number of bins from 200 Hz to 7 kHz, which any common sample rate holds; and the mean over them of rows: [count,
+ * bins]. */
+int au_broadband_bins(au_features features, int *first);
+float au_broadband_level(au_features features, const float *rows, long count);
+
+/* The mean listener: [directions, 2, bins], from each training listener's nearest measurement. */
+au_status au_mean_magnitudes(const au_collection *data, au_features features, au_directions directions, float *mean);
+
+/* Calls `score` for each validation listener with the mean listener at its directions, and gives the mean result. */
+au_status au_score_mean_listener(const au_collection *data, au_features features,
+                                 double (*score)(const float *, const float *, long rows, int width), double *result);
+
+/* Responses like `sparse`'s from predicted levels: [wanted, 2, bins], with the delays of a fitted spherical head.
+ * Frequencies that the features do not reach are interpolated. */
+au_status au_magnitudes_to_hrtf(au_arena *arena, au_features features, const float *magnitude_db, const au_hrtf *sparse,
+                            au_directions wanted, au_hrtf *dense);
+
+#endif

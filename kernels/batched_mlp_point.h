@@ -1,0 +1,101 @@
+/* One point through one field network, for the reference and CUDA kernels. `work` holds, `step` floats apart,
+ * [depth, 2, width, AU_JET]: each layer's gradients before the tanh, and its jets after it. */
+#ifndef AU_KERNELS_BATCHED_MLP_POINT_H
+#define AU_KERNELS_BATCHED_MLP_POINT_H
+
+#include "kernels/formulas.h"
+
+#define AU_LANE float
+#include "kernels/jet.h"
+
+typedef struct {
+    au_batched_mlp f;
+    long network, point, step;
+    float *work;
+} au_mlp_cursor;
+
+AU_FORMULA long au_mlp_work(au_batched_mlp f) { return 2L * f.depth * f.width * AU_JET; }
+
+AU_FORMULA float au_mlp_spec(au_mlp_cursor at, int entry) { return at.f.plan[at.network * AU_PLAN_SIZE + entry]; }
+
+AU_FORMULA float au_mlp_coordinate(au_mlp_cursor at, int row) {
+    return at.f.coordinates[((long)au_mlp_spec(at, AU_PLAN_SET) * AU_POINT_ROWS + row) * at.f.points + at.point];
+}
+
+AU_FORMULA float *au_mlp_cell(au_mlp_cursor at, int layer, int after, int unit, int part) {
+    return at.work + (((2L * layer + after) * at.f.width + unit) * AU_JET + part) * at.step;
+}
+
+/* One part of the jet that enters `layer`. The inputs' jets are the coordinates and their unit gradients. */
+AU_FORMULA float au_mlp_input(au_mlp_cursor at, int layer, int unit, int part) {
+    if (layer) return *au_mlp_cell(at, layer - 1, 1, unit, part);
+    return part ? (float)(part == unit + 1) : au_mlp_spec(at, AU_PLAN_SCALE) * au_mlp_coordinate(at, unit);
+}
+
+AU_FORMULA const float *au_mlp_row(au_mlp_cursor at, int layer, int unit) {
+    return at.f.w + at.network * AU_MLP_WEIGHTS(at.f) + AU_MLP_ROW(at.f, layer, unit);
+}
+
+AU_FORMULA float au_mlp_sum(au_mlp_cursor at, int layer, int unit, int part) {
+    const float *row = au_mlp_row(at, layer, unit);
+    int inputs = layer ? (int)au_mlp_spec(at, AU_PLAN_WIDTH) : 3;
+    float sum = part ? 0 : row[layer ? at.f.width : 3];
+    for (int i = 0; i < inputs; i++) sum += row[i] * au_mlp_input(at, layer, i, part);
+    return sum;
+}
+
+/* Writes y if it is wanted. With dw, leaves the gradients in `work`.
+ * ends: [3] gets the gradients of the value and of the Laplacian, and the point's share of the loss. */
+AU_FORMULA void au_mlp_point(au_mlp_cursor at, float *ends) {
+    au_batched_mlp f = at.f;
+    int width = (int)au_mlp_spec(at, AU_PLAN_WIDTH);
+    float jet[AU_JET], other[AU_JET], gradient[AU_JET], curvature = au_mlp_spec(at, AU_PLAN_CURVATURE);
+    for (int layer = 0; layer < f.depth; layer++) {
+        for (int unit = 0; unit < width; unit++) {
+            for (int part = 0; part < AU_JET; part++) jet[part] = au_mlp_sum(at, layer, unit, part);
+            au_jet_tanh(AU_TANH(jet[0]), jet, other);
+            for (int part = 0; part < AU_JET; part++) *au_mlp_cell(at, layer, 1, unit, part) = other[part];
+        }
+    }
+    float value = width ? au_mlp_sum(at, f.depth, 0, 0) : 0, laplacian = curvature * au_mlp_sum(at, f.depth, 0, 4);
+    long y = 2 * at.network * f.points + at.point;
+    if (f.y) f.y[y] = value, f.y[y + f.points] = laplacian;
+    ends[0] = f.dy && width ? f.dy[y] : 0, ends[1] = f.dy ? f.dy[y + f.points] : 0, ends[2] = 0;
+    if (f.targets && width)
+        au_mlp_errors(value, laplacian, f.targets[at.network * f.points + at.point], au_mlp_coordinate(at, AU_POINT_DATA_WEIGHT),
+                        au_mlp_coordinate(at, AU_POINT_PHYSICS_WEIGHT), ends);
+    ends[1] *= curvature;
+
+    for (int layer = f.depth - 1; f.dw && layer >= 0; layer--) {
+        for (int unit = 0; unit < width; unit++) {
+            for (int part = 0; part < AU_JET; part++) {
+                float sum =
+                    layer + 1 == f.depth && part % 4 == 0 ? au_mlp_row(at, f.depth, 0)[unit] * ends[part / 4] : 0;
+                for (int next = 0; layer + 1 < f.depth && next < width; next++)
+                    sum += au_mlp_row(at, layer + 1, next)[unit] * *au_mlp_cell(at, layer + 1, 0, next, part);
+                other[part] = sum;
+                jet[part] = *au_mlp_cell(at, layer, 1, unit, part);
+            }
+            au_jet_tanh_backward(jet, other, gradient);
+            for (int part = 0; part < AU_JET; part++) *au_mlp_cell(at, layer, 0, unit, part) = gradient[part];
+        }
+    }
+}
+
+/* After au_mlp_point: the point's share of the gradient of one of the network's weights. */
+AU_FORMULA float au_mlp_weight_gradient(au_mlp_cursor at, const float *ends, int weight) {
+    int most = at.f.width, width = (int)au_mlp_spec(at, AU_PLAN_WIDTH), later = weight - 4 * most;
+    int layer = later < 0 ? 0 : 1 + later / (most + 1) / most,
+        unit = later < 0 ? weight / 4 : later / (most + 1) % most;
+    int input = later < 0 ? weight % 4 : later % (most + 1);
+    bool bias = input == (layer ? most : 3);
+    if (unit >= width || (layer && !bias && input >= width)) return 0;
+    float sum = 0;
+    for (int part = 0; part < (bias ? 1 : (int)AU_JET); part++) {
+        float gradient = layer < at.f.depth ? *au_mlp_cell(at, layer, 0, unit, part) : part % 4 ? 0 : ends[part / 4];
+        sum += gradient * (bias ? 1 : au_mlp_input(at, layer, input, part));
+    }
+    return sum;
+}
+
+#endif

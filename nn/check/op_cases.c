@@ -1,0 +1,155 @@
+/* The op table. Sizes are awkward on purpose: they miss vector widths, and cross block and thread thresholds. */
+#include "nn/check/ops.h"
+
+#define RUNS(op, ...)                                                                      \
+    static au_tensor *run_##op(au_tape *tape, au_tensor *const *in, const au_op_case *c) { \
+        (void)c;                                                                           \
+        return au_##op(tape, __VA_ARGS__);                                                 \
+    }
+
+RUNS(affine, in[0], -1.5f, 0.25f)
+RUNS(relu, in[0])
+RUNS(leaky_relu, in[0], 0.2f)
+RUNS(prelu, in[0], in[1])
+RUNS(tanh, au_affine(tape, in[0], 6, 0))
+RUNS(sigmoid, au_affine(tape, in[0], 8, 0))
+RUNS(softplus, au_affine(tape, in[0], 12, 0))
+RUNS(silu, au_affine(tape, in[0], 5, 0))
+RUNS(sin, in[0], 15, 0.5f)
+RUNS(exp, in[0], 2)
+RUNS(decibels, in[0], 1e-6f)
+RUNS(abs, in[0])
+RUNS(square, in[0])
+RUNS(sqrt, in[0], 0.1f)
+RUNS(smooth_l1, au_affine(tape, in[0], 2, 0))
+RUNS(dropout, in[0], 0.3f)
+RUNS(asin, au_affine(tape, in[0], 0.9f, 0))
+RUNS(add, in[0], in[1])
+RUNS(subtract, in[0], in[1])
+RUNS(multiply, in[0], in[1])
+RUNS(divide, in[0], in[1])
+RUNS(sum, in[0], c->number[0])
+RUNS(mean, in[0], c->number[0])
+RUNS(mean_all, in[0])
+RUNS(reshape, in[0], AU_SHAPE(5, -1))
+RUNS(slice, in[0], c->number[0], c->number[1], c->number[2])
+RUNS(concat, in[0], in[1], c->number[0])
+RUNS(transpose, in[0])
+RUNS(pixel_shuffle, in[0], c->number[0])
+RUNS(cube_pad, in[0])
+RUNS(linear, in[0], in[1], in[2])
+RUNS(linear_add, in[0], in[1], in[2], in[3])
+RUNS(hyperconv, in[0], in[1], c->number[0], c->number[1])
+RUNS(stft, in[0], c->number[0], c->number[1])
+RUNS(conv1d, in[0], in[1], in[2], c->options)
+RUNS(conv2d, in[0], in[1], in[2], c->options)
+RUNS(conv_transpose1d, in[0], in[1], in[2], c->options)
+RUNS(conv_transpose2d, in[0], in[1], in[2], c->options)
+RUNS(cube_conv, in[0], in[1], in[2], c->number[0])
+RUNS(batch_norm, in[0], (au_norm_layer){in[1], in[2], in[3]}, (float)c->number[0] / 10)
+
+/* Three networks on two sets of places: the widest, a narrower one, and one at rest. */
+static au_tensor *plan_of(au_tape *tape, const au_op_case *c) {
+    return au_input(tape, AU_SHAPE(3, AU_PLAN_SIZE),
+                    (float[]){(float)c->number[1], 1, 0.7f, 0.3f, 2, 0, 1.2f, 0.2f, 0, 1, 1, 1});
+}
+RUNS(batched_mlp_forward, in[0], in[1], plan_of(tape, c), (au_mlp_size){c->number[0], c->number[1]})
+RUNS(helmholtz_loss, in[0], in[1], plan_of(tape, c), (au_mlp_size){c->number[0], c->number[1]}, in[2])
+
+#define S(...)                                                             \
+    {                                                                      \
+        (int)(sizeof((int[]){__VA_ARGS__}) / sizeof(int)), { __VA_ARGS__ } \
+    }
+#define CASE(op, variant, ...) \
+    { #op, variant, run_##op, __VA_ARGS__ }
+
+// clang-format off
+const au_op_case au_op_cases[] = {
+    CASE(affine, "threaded", {S(3, 11003)}),
+    CASE(relu, "small", {S(7, 13)}),
+    CASE(leaky_relu, "small", {S(7, 131)}, .quick = true),
+    CASE(prelu, "threaded", {S(5, 7001), S(1)}, .quick = true),
+    CASE(prelu, "slope alone", {S(5, 7), S(1)}, .fixed = 1),
+    CASE(tanh, "wide range", {S(9, 37)}),
+    CASE(sigmoid, "wide range", {S(9, 37)}),
+    CASE(softplus, "wide range", {S(9, 37)}, .quick = true),
+    CASE(silu, "wide range", {S(9, 37)}),
+    CASE(sin, "several turns", {S(9, 37)}),
+    CASE(exp, "small", {S(9, 37)}),
+    CASE(decibels, "small", {S(9, 37)}, .positive = true, .quick = true),
+    CASE(abs, "one element", {S(1)}),
+    CASE(square, "small", {S(17)}),
+    CASE(sqrt, "small", {S(9, 37)}, .positive = true),
+    CASE(smooth_l1, "both branches", {S(9, 37)}),
+    CASE(asin, "small", {S(9, 37)}),
+    CASE(dropout, "small", {S(11, 101)}, .quick = true),
+    CASE(add, "same shape", {S(3, 5, 7), S(3, 5, 7)}),
+    CASE(add, "row, threaded", {S(901, 37), S(37)}, .quick = true),
+    CASE(subtract, "scalar", {S(3, 5, 7), S(1)}),
+    CASE(subtract, "middle repeated", {S(3, 5, 19), S(3, 1, 19)}),
+    CASE(multiply, "column, threaded", {S(37, 901), S(37, 1)}),
+    CASE(multiply, "middle only", {S(31, 5, 223), S(5, 1)}, .quick = true),
+    CASE(divide, "same shape", {S(3, 21), S(3, 21)}, .positive = true),
+    CASE(divide, "column", {S(3, 5, 7), S(3, 5, 1)}, .positive = true),
+    CASE(sum, "middle", {S(3, 67, 259)}, .number = {1}, .quick = true),
+    CASE(sum, "last", {S(37, 2)}, .number = {-1}),
+    CASE(mean, "first, tall", {S(5003, 3)}, .number = {0}),
+    CASE(mean, "last", {S(5, 3, 261)}, .number = {-1}, .quick = true),
+    CASE(mean_all, "long", {S(7, 3001)}, .quick = true),
+    CASE(reshape, "inferred size", {S(3, 5, 7)}),
+    CASE(slice, "last", {S(3, 5, 23)}, .number = {-1, 4, 17}, .quick = true),
+    CASE(slice, "middle", {S(3, 5, 7)}, .number = {1, 2, 2}),
+    CASE(concat, "last", {S(3, 5, 7), S(3, 5, 18)}, .number = {-1}),
+    CASE(concat, "first", {S(1, 9001), S(3, 9001)}, .number = {0}),
+    CASE(transpose, "rows", {S(2, 3, 5, 7)}),
+    CASE(transpose, "elements", {S(2, 33, 5)}),
+    CASE(pixel_shuffle, "cube", {S(2, 5, 3, 3, 36)}, .number = {2}, .quick = true),
+    CASE(pixel_shuffle, "image by 3", {S(1, 2, 5, 18)}, .number = {3}),
+    CASE(cube_pad, "edge 3", {S(2, 5, 3, 3, 11)}, .quick = true),
+    CASE(cube_pad, "edge 1", {S(1, 5, 1, 1, 2)}),
+    CASE(linear, "small", {S(7, 19), S(21, 19), S(21)}, .quick = true),
+    CASE(linear, "one output", {S(3, 517), S(1, 517)}),
+    CASE(linear, "many rows", {S(3, 301, 35), S(33, 35), S(33)}),
+    CASE(linear, "tall, blocks of weights", {S(389, 288), S(160, 288), S(160)}),
+    CASE(linear, "tall, in parts", {S(3, 289, 32), S(21, 32)}),
+    CASE(linear, "wide", {S(13, 512), S(291, 512), S(291)}),
+    CASE(linear, "aliased output", {S(9, 10), S(512, 10), S(512)}),
+    CASE(conv1d, "causal, dilated", {S(2, 41, 9), S(17, 4, 9), S(17)}, .options = {.dilation = {3}, .before = {9}}),
+    CASE(conv1d, "one channel, strided", {S(3, 403, 1), S(35, 40, 1)}, .options = {.stride = {10}, .before = {30}}),
+    CASE(conv1d, "groups", {S(2, 23, 12), S(9, 3, 4), S(9)}, .options = {.stride = {2}, .after = {1}, .groups = 3}),
+    CASE(conv1d, "depthwise", {S(3, 29, 70), S(70, 4, 1), S(70)}, .options = {.dilation = {2}, .before = {6}, .groups = 70}),
+    CASE(conv1d, "5 taps, Winograd", {S(3, 23, 32), S(48, 5, 32), S(48)}),
+    CASE(conv1d, "many channels", {S(1, 7, 261), S(259, 2, 261)}),
+    CASE(conv2d, "everything", {S(2, 9, 11, 6), S(10, 3, 2, 3), S(10)}, .options = {{2, 1}, {1, 3}, {1, 2}, {0, 1}, 2}),
+    CASE(conv2d, "3x3, Winograd", {S(2, 7, 5, 48), S(32, 3, 3, 48), S(32)}, .options = {.before = {1, 1}, .after = {1, 1}}),
+    CASE(conv2d, "2x5, Winograd", {S(3, 2, 14, 32), S(80, 2, 5, 32), S(80)}),
+    CASE(conv2d, "many positions", {S(3, 2, 150, 3), S(5, 1, 5, 3), S(5)}),
+    CASE(conv_transpose1d, "to one channel", {S(2, 13, 35), S(35, 40, 1)}, .options = {.stride = {10}, .before = {30}}),
+    CASE(conv_transpose1d, "Winograd", {S(2, 13, 64), S(64, 5, 16), S(16)}),
+    CASE(conv_transpose2d, "everything", {S(2, 4, 5, 6), S(6, 3, 2, 5), S(10)}, .options = {{2, 3}, {1, 2}, {1, 0}, {0, 1}, 2}),
+    CASE(cube_conv, "edge 1", {S(3, 5, 1, 1, 7), S(2, 9, 3, 3, 7), S(2, 9)}, .number = {1}),
+    CASE(cube_conv, "edge 3", {S(2, 5, 3, 3, 19), S(2, 21, 3, 3, 19), S(2, 21)}, .number = {1}, .quick = true),
+    CASE(cube_conv, "stride 2", {S(3, 5, 4, 4, 67), S(2, 18, 3, 3, 67)}, .number = {2}, .quick = true),
+    CASE(cube_conv, "edge 2, Winograd", {S(3, 5, 2, 2, 80), S(2, 48, 3, 3, 80), S(2, 48)}, .number = {1}, .quick = true),
+    CASE(cube_conv, "edge 6, Winograd", {S(1, 5, 6, 6, 16), S(2, 80, 3, 3, 16), S(2, 80)}, .number = {1}),
+    CASE(cube_conv, "runs of items, Winograd", {S(5, 5, 13, 13, 32), S(2, 32, 3, 3, 32)}, .number = {1}),
+    CASE(batch_norm, "training", {S(3, 7, 19), S(19), S(19), S(2, 19)}, .number = {10}, .fixed = 8, .quick = true),
+    CASE(batch_norm, "leaky", {S(2, 5, 3), S(3), S(3), S(2, 3)}, .number = {2}, .fixed = 8, .quick = true),
+    CASE(batch_norm, "threaded", {S(1031, 37), S(37), S(37), S(2, 37)}, .number = {10}, .fixed = 8, .positive = true),
+    CASE(batch_norm, "blocks of channels", {S(35, 139), S(139), S(139), S(2, 139)}, .number = {10}, .fixed = 8),
+    CASE(batch_norm, "frozen", {S(9, 35), S(35), S(35), S(2, 35)}, .number = {10}, .fixed = 14),
+    CASE(batch_norm, "inference", {S(3, 4, 5), S(5), S(5), S(2, 5)}, .fixed = 8, .positive = true, .inference = true),
+    CASE(linear_add, "many rows", {S(2, 211, 19), S(35, 19), S(35), S(2, 211, 35)}, .quick = true),
+    CASE(linear_add, "tall", {S(5, 77, 37), S(64, 37), S(64), S(5, 77, 64)}),
+    CASE(hyperconv, "depthwise", {S(2, 21, 19), S(2, 3, 5, 19)}, .number = {4, 2}, .quick = true),
+    CASE(hyperconv, "depthwise, long lags", {S(3, 330, 37), S(3, 30, 4, 37)}, .number = {3, 170}),
+    CASE(hyperconv, "dense", {S(2, 26, 7), S(2, 2, 22, 19)}, .number = {3, 5}, .quick = true),
+    CASE(stft, "two ears", {S(2, 75, 2)}, .number = {32, 8}, .quick = true),
+    CASE(stft, "longer than the signal", {S(1, 41, 3)}, .number = {128, 23}),
+    CASE(batched_mlp_forward, "3 layers of 5", {S(2, 5, 37), S(3, 86)}, .number = {3, 5}, .fixed = 1),
+    CASE(helmholtz_loss, "2 layers of 3", {S(2, 5, 19), S(3, 28), S(3, 19)}, .number = {2, 3}, .fixed = 5, .quick = true),
+    CASE(helmholtz_loss, "runs of points", {S(2, 5, 531), S(3, 21), S(3, 531)}, .number = {1, 4}, .fixed = 5),
+};
+// clang-format on
+
+const int au_op_case_count = AU_COUNT(au_op_cases);

@@ -1,0 +1,156 @@
+#include "sphere/barycentric.h"
+
+#include <libqhull_r/qhull_ra.h>
+
+typedef struct {
+    int corner[3];
+    au_direction inward[3]; /* normals of the planes through the origin and the side opposite each corner */
+} triangle;
+
+static void close_stream(void *file) { fclose(file); }
+
+static void free_hull(void *qh) {
+    int blocks = 0, bytes = 0;
+    qh_freeqhull(qh, !qh_ALL);
+    qh_memfreeshort(qh, &blocks, &bytes);
+}
+
+/* The convex hull of points on a sphere is their Delaunay triangulation. The origin joins them, so that three
+ * points, or points all on one side, have a hull too; the facets that touch it are not spherical triangles. */
+static au_status triangulate(au_arena *arena, au_directions known, triangle **triangles, int *count) {
+    AU_SCOPE(scope);
+    AU_NEW(&scope, coordT, points, 3 * (known.count + 1));
+    AU_NEW(&scope, qhT, qh, 1);
+    for (long i = 0; i < known.count; i++) {
+        /* The corners of a regular grid's cell lie on one circle. A slight, uneven swelling picks its diagonal, which
+         * the points' order or rounding would otherwise do. */
+        au_direction d = known.at[i];
+        double radius =
+            1 + 1e-3 * (0.71 * d.x * d.y + 0.53 * d.y * d.z + 0.89 * d.x * d.z + 0.37 * d.x * d.x - 0.23 * d.y * d.y);
+        points[3 * i] = radius * d.x, points[3 * i + 1] = radius * d.y, points[3 * i + 2] = radius * d.z;
+    }
+    FILE *silence = fopen("/dev/null", "we");
+    if (!silence) return au_fail("cannot open /dev/null");
+    AU_TRY(au_defer(&scope, close_stream, silence));
+    qh_zero(qh, silence);
+    char options[] = "qhull Qt Q12";
+    int failure =
+        known.count < 3 ? qh_ERRinput : qh_new_qhull(qh, 3, known.count + 1, points, False, options, NULL, silence);
+    if (known.count >= 3) AU_TRY(au_defer(&scope, free_hull, qh));
+    *count = 0;
+    if (failure == qh_ERRmem) return au_fail("out of memory while triangulating %d directions", known.count);
+    if (failure) return AU_OK; /* flat: one ring */
+    AU_ALLOC(arena, *triangles, qh->num_facets);
+    for (const facetT *facet = qh->facet_list; facet && facet->next; facet = facet->next) {
+        if (facet->offset > -1e-6) continue;
+        triangle *t = *triangles + *count;
+        for (int i = 0; i < 3; i++) t->corner[i] = qh_pointid(qh, SETelemt_(facet->vertices, i, vertexT)->point);
+        bool proper = true;
+        for (int i = 0; i < 3; i++) {
+            au_direction n = au_cross(known.at[t->corner[(i + 1) % 3]], known.at[t->corner[(i + 2) % 3]]);
+            double volume = au_dot(n, known.at[t->corner[i]]);
+            proper &= fabs(volume) > 1e-12;
+            t->inward[i] = (au_direction){n.x / volume, n.y / volume, n.z / volume};
+        }
+        *count += proper;
+    }
+    return AU_OK;
+}
+
+/* The spherical excess, by Van Oosterom and Strackee's formula, which unlike L'Huilier's is stable for slivers. */
+static double area(au_direction a, au_direction b, au_direction c) {
+    return 2 * atan2(fabs(au_dot(a, au_cross(b, c))), 1 + au_dot(a, b) + au_dot(b, c) + au_dot(c, a));
+}
+
+static au_barycentric_weights normalised(const int index[3], const double weight[3], bool outside) {
+    au_barycentric_weights blend = {.outside = outside};
+    for (int i = 0; i < 3; i++) {
+        blend.index[i] = index[i];
+        blend.weight[i] = (float)(weight[i] / (weight[0] + weight[1] + weight[2]));
+    }
+    return blend;
+}
+
+static bool blend_inside(au_directions known, const triangle *triangles, int count, au_direction d, au_barycentric_weights *blend) {
+    for (const triangle *t = triangles; t < triangles + count; t++) {
+        if (au_dot(t->inward[0], d) < -1e-9 || au_dot(t->inward[1], d) < -1e-9 || au_dot(t->inward[2], d) < -1e-9)
+            continue;
+        double areas[3];
+        for (int i = 0; i < 3; i++)
+            areas[i] = area(d, known.at[t->corner[(i + 1) % 3]], known.at[t->corner[(i + 2) % 3]]);
+        *blend = normalised(t->corner, areas, false);
+        return true;
+    }
+    return false;
+}
+
+/* Weights fall with the angle. */
+static au_barycentric_weights blend_nearest_three(au_directions known, au_direction d) {
+    int index[3] = {0, 0, 0};
+    double weight[3] = {0, 0, 0};
+    for (int k = 0; k < known.count; k++) {
+        int candidate = k;
+        double closeness = 1 / au_angle(known.at[k], d);
+        for (int i = 0; i < 3; i++) {
+            if (closeness <= weight[i]) continue;
+            double displaced = weight[i];
+            int displaced_index = index[i];
+            weight[i] = closeness, index[i] = candidate;
+            closeness = displaced, candidate = displaced_index;
+        }
+    }
+    return normalised(index, weight, true);
+}
+
+/* Below the lowest ring there is a hole. Only the triangles that rise from that ring reach a little way into it,
+ * since their sides are great circles. `lowest` is the ring's z. */
+static bool spans_hole(au_directions known, double lowest, au_direction d, au_barycentric_weights blend) {
+    const double margin = 0.02;
+    double highest = fmax(known.at[blend.index[0]].z, fmax(known.at[blend.index[1]].z, known.at[blend.index[2]].z));
+    return d.z < lowest - 1e-6 && (d.z < lowest - margin || highest < lowest + margin);
+}
+
+au_barycentric_weights au_single_vertex_weights(int index) { return (au_barycentric_weights){{index, index, index}, {1, 0, 0}, false}; }
+
+au_status au_barycentric(au_arena *arena, au_directions known, au_directions wanted, au_outside_rule rule,
+                         au_barycentric_weights **blends) {
+    AU_SCOPE(scope);
+    triangle *triangles = NULL;
+    int count = 0;
+    AU_TRY(triangulate(&scope, known, &triangles, &count));
+    AU_ALLOC(arena, *blends, wanted.count);
+    double lowest = 1;
+    for (int k = 0; k < known.count; k++) lowest = fmin(lowest, known.at[k].z);
+    /* Lists of the corners at each known direction, counted from 1. The nearest one's triangles nearly always hold the
+     * answer. */
+    AU_NEW(&scope, int, first, known.count);
+    AU_NEW(&scope, int, next, 3 * count + 1);
+    for (int c = 0; c < 3 * count; c++)
+        next[c + 1] = first[triangles[c / 3].corner[c % 3]], first[triangles[c / 3].corner[c % 3]] = c + 1;
+#pragma omp parallel for if (wanted.count > 500)
+    for (int w = 0; w < wanted.count; w++) {
+        au_direction d = wanted.at[w];
+        int nearest = au_nearest(known, d);
+        au_barycentric_weights *blend = *blends + w;
+        *blend = au_single_vertex_weights(nearest);
+        if (au_angle(known.at[nearest], d) < AU_SAME_DIRECTION) continue;
+        au_barycentric_weights inside;
+        bool found = false;
+        for (int c = first[nearest]; c && !found; c = next[c])
+            found = blend_inside(known, triangles + (c - 1) / 3, 1, d, &inside);
+        if ((found || blend_inside(known, triangles, count, d, &inside)) && !spans_hole(known, lowest, d, inside)) {
+            *blend = inside;
+            continue;
+        }
+        if (rule == AU_NEAREST_THREE) *blend = blend_nearest_three(known, d);
+        blend->outside = true;
+    }
+    return AU_OK;
+}
+
+void au_barycentric_interpolate(au_barycentric_weights blend, const float *rows, long width, float *out) {
+    const float *a = rows + blend.index[0] * width, *b = rows + blend.index[1] * width,
+                *c = rows + blend.index[2] * width;
+#pragma omp simd
+    for (long i = 0; i < width; i++) out[i] = blend.weight[0] * a[i] + blend.weight[1] * b[i] + blend.weight[2] * c[i];
+}

@@ -1,0 +1,24 @@
+/* Real spherical harmonics in ACN order and SN3D normalisation, without the Condon-Shortley phase. */
+#ifndef AU_SPHERE_HARMONICS_H
+#define AU_SPHERE_HARMONICS_H
+
+#include "sphere/direction.h"
+
+enum { AU_HIGHEST_ORDER = 40 };
+
+/* values: [(order + 1)²] */
+void au_harmonics(int order, au_direction d, double *values);
+
+/* weights: [wanted, known], which take values at the known directions through a fit to the wanted ones.
+ * The fit is by least squares, with a penalty of penalty (1 + n (n + 1)) on the orthonormal coefficients of order n.
+ * With no penalty, an order that the directions cannot determine is refused. */
+au_status au_harmonic_weights(au_arena *arena, au_directions known, au_directions wanted, int order, double penalty,
+                              float **weights);
+
+/* The highest order that has no more harmonics than directions; with no penalty, also a well-conditioned fit. */
+au_status au_harmonic_order(au_directions known, double penalty, int *order);
+
+/* A direction as a network's input: code: [(order + 1)²], each harmonic of unit variance over the sphere. */
+void au_direction_code(int order, au_direction d, float *code);
+
+#endif
