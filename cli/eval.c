@@ -16,6 +16,9 @@ static void print_scores(const cJSON *scores) {
                 {"ild_db", "ILD", " dB", 2},
                 {"itd_us", "ITD", " us", 1},
                 {"psd_sones", "PSD", " sones", 2},
+                {"quadrant_error_percent", "quadrant errors", " %", 1},
+                {"polar_error_deg", "polar error    ", " degrees", 1},
+                {"azimuth_error_deg", "azimuth error  ", " degrees", 1},
                 {"waveform_error", "waveform error", "", -1},
                 {"magnitude_error", "magnitude error", "", -1},
                 {"phase_error", "phase error", " rad", -1}};
@@ -88,11 +91,11 @@ static au_status score_listeners(au_arena *arena, const cli_arguments *arguments
         au_progress("scoring", i, files.count);
         const char *name = (const char *)files.items[i] + strlen(folders.reference);
         name += strspn(name, "/");
-        au_comparison pair = {files.items[i], au_format(arena, "%s/%s", folders.estimate, name),
-                              folders.excluded && au_is_folder(folders.excluded)
-                                  ? au_format(arena, "%s/%s", folders.excluded, name)
-                                  : folders.excluded,
-                              folders.reading};
+        au_comparison pair = folders;
+        pair.reference = files.items[i];
+        pair.estimate = au_format(arena, "%s/%s", folders.estimate, name);
+        if (folders.excluded && au_is_folder(folders.excluded))
+            AU_NEED(pair.excluded = au_format(arena, "%s/%s", folders.excluded, name));
         const char *csv = cli_value(arguments, "--csv");
         AU_NEED(pair.estimate);
         if (csv && (au_same_file(csv, pair.reference) || au_same_file(csv, pair.estimate)))
@@ -129,8 +132,12 @@ static au_status compare_folders(au_arena *arena, const cli_arguments *arguments
 }
 
 static au_status evaluate(au_arena *arena, const cli_arguments *arguments) {
-    au_comparison c = {arguments->operands.items[0], arguments->operands.items[1], cli_value(arguments, "--exclude"),
-                       arguments->reading};
+    au_comparison c = {.reference = arguments->operands.items[0],
+                       .estimate = arguments->operands.items[1],
+                       .excluded = cli_value(arguments, "--exclude"),
+                       .reading = arguments->reading,
+                       .localisation = cli_value(arguments, "--localisation"),
+                       .tsui = cli_value(arguments, "--tsui")};
     if (au_is_folder(c.reference) == au_is_folder(c.estimate))
         return (au_is_folder(c.reference) ? compare_folders : compare_files)(arena, arguments, c);
     return au_fail("%s is a folder and %s is not; expected two files or two folders",
@@ -149,6 +156,8 @@ const cli_command cli_eval = {
     .options =
         {
             {"--exclude", "SPARSE.sofa", "leave out this file's directions; for folders, also a folder of such files"},
+            {"--localisation", NULL, "add two auditory models' errors, for a listener whose own HRTF is the reference"},
+            {"--tsui", NULL, "give those errors and the PSD in the forms of Tsui et al. (2020)"},
             {"--report", "FILE.html", "also write a page of pictures"},
             {"--csv", "FILE.csv", "for folders: write the rows here, and print their means"},
             {"--json", NULL, "print one JSON object"},

@@ -11,4 +11,10 @@ static inline float au_interpolate_linear(const float *values, int count, double
     return values[below] + (float)(position - below) * (values[below + 1] - values[below]);
 }
 
+/* Where the parabola through three values, at -1, 0 and 1, has its vertex. 0 if they lie on a line. */
+static inline double au_parabola_vertex(double before, double middle, double after) {
+    double curvature = before - 2 * middle + after;
+    return curvature != 0 ? (before - after) / (2 * curvature) : 0;
+}
+
 #endif

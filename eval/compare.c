@@ -3,6 +3,7 @@
 #include "data/transfer.h"
 #include "eval/complex_error.h"
 #include "eval/lap.h"
+#include "eval/localisation.h"
 #include "eval/pictures.h"
 
 static void tabulate(au_string *page, const cJSON *scores) {
@@ -17,6 +18,8 @@ static au_status compare_audio(au_comparison files, cJSON *scores, au_string *pa
     AU_SCOPE(scope);
     au_binaural_scores s;
     if (files.excluded) return au_misuse("--exclude leaves out directions, and %s is audio", files.reference);
+    if (files.localisation || files.tsui)
+        return au_misuse("--localisation and --tsui judge SOFA files, and %s is audio", files.reference);
     AU_TRY(au_binaural_score_files(&scope, files.reference, files.estimate, &s));
     cJSON_AddNumberToObject(scores, "snr_db", s.snr_db);
     cJSON_AddNumberToObject(scores, "itd_us", s.itd_us);
@@ -43,12 +46,12 @@ static au_status compare_transfer(const au_hrtf *reference, const au_hrtf *estim
     return AU_OK;
 }
 
-static au_status compare_responses(au_hrtf reference, au_hrtf estimate, au_directions excluded, cJSON *scores) {
+static au_status compare_responses(au_hrtf reference, au_hrtf estimate, au_directions excluded, bool tsui, cJSON *scores) {
     AU_SCOPE(scope);
     au_lap_scores s;
     AU_TRY(au_to_responses(&scope, &reference, &reference));
     AU_TRY(au_to_responses(&scope, &estimate, &estimate));
-    AU_TRY(au_lap_score(&reference, &estimate, excluded, &s));
+    AU_TRY(au_lap_score(&reference, &estimate, excluded, tsui, &s));
     cJSON_AddNumberToObject(scores, "lsd_db", s.lsd_db);
     cJSON_AddNumberToObject(scores, "ild_db", s.ild_db);
     cJSON_AddNumberToObject(scores, "itd_us", s.itd_us);
@@ -68,7 +71,11 @@ au_status au_compare(au_comparison files, cJSON *scores, au_string *page) {
     if (files.excluded) AU_TRY(au_sofa_read_directions(&scope, files.excluded, &excluded));
     bool transfer = reference.frequencies && estimate.frequencies;
     if (transfer) AU_TRY(compare_transfer(&reference, &estimate, excluded, scores, page));
-    if (!transfer || au_can_be_responses(&reference)) AU_TRY(compare_responses(reference, estimate, excluded, scores));
+    if (!transfer || au_can_be_responses(&reference)) AU_TRY(compare_responses(reference, estimate, excluded, files.tsui, scores));
     if (page) tabulate(page, scores);
-    return page ? au_plot_hrtfs(page, &reference, &estimate, excluded) : AU_OK;
+    if (page) AU_TRY(au_plot_hrtfs(page, &reference, &estimate, excluded));
+    if (!files.localisation) return AU_OK;
+    AU_TRY(au_to_responses(&scope, &reference, &reference));
+    AU_TRY(au_to_responses(&scope, &estimate, &estimate));
+    return au_localise(&reference, &estimate, (au_localisation_options){.tsui = files.tsui, .cache = ""}, scores, page);
 }

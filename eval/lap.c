@@ -3,6 +3,7 @@
 #include "dsp/itd.h"
 #include "eval/match.h"
 #include "eval/psd.h"
+#include "sphere/barycentric.h"
 #include "dsp/decibels.h"
 
 /* Fills levels: [2, bins] from bin `first`, and returns the level difference between the ears in dB. */
@@ -35,7 +36,7 @@ double au_mean_squared_error(const float *a, const float *b, long rows, int widt
     return total / (double)rows;
 }
 
-au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded,
+au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded, bool tsui,
                        au_lap_scores *scores) {
     AU_SCOPE(scope);
     if (reference->rate != estimate->rate)
@@ -53,6 +54,9 @@ au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_dir
     AU_TRY(au_match_directions(&scope, reference, estimate, excluded, &matches, &sum.directions));
     long size_of_set = 2L * bins * sum.directions;
     AU_NEW(&scope, float, all, 2 * size_of_set);
+    AU_NEW(&scope, double, solid_angles, reference->directions.count);
+    AU_NEW(&scope, double, row_weights, 2L * sum.directions);
+    if (tsui) AU_TRY(au_solid_angles(reference->directions, solid_angles));
     float *magnitude_db = all;
     for (int d = 0; d < reference->directions.count; d++) {
         int match = matches[d];
@@ -61,10 +65,17 @@ au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_dir
                            measure_magnitudes(&w.own, estimate, match, first, bins, magnitude_db + size_of_set));
         sum.lsd_db += au_spectral_distance(magnitude_db, magnitude_db + size_of_set, 2, bins);
         sum.itd_us += 1e6 * fabs(au_hrtf_itd(&w, reference, d, false) - au_hrtf_itd(&w, estimate, match, false));
+        for (int ear = 0; ear < 2; ear++) row_weights[(magnitude_db - all) / bins + ear] = solid_angles[d];
         magnitude_db += 2L * bins;
     }
     *scores = (au_lap_scores){sum.lsd_db / sum.directions, sum.ild_db / sum.directions, sum.itd_us / sum.directions,
                               sum.directions};
-    return au_perceptual_difference(all, all + size_of_set, 2L * sum.directions, bins, first * reference->rate / size,
-                                    reference->rate / size, &scores->psd_sones);
+    au_spectra_pair pair = {.reference = all,
+                            .estimate = all + size_of_set,
+                            .rows = 2L * sum.directions,
+                            .bins = bins,
+                            .first_hz = first * reference->rate / size,
+                            .spacing_hz = reference->rate / size,
+                            .row_weights = tsui ? row_weights : NULL};
+    return au_perceptual_difference(pair, &scores->psd_sones);
 }

@@ -10,8 +10,9 @@ typedef struct {
     double psd_sones; /* not the challenge's: see psd.h */
 } au_lap_scores;
 
-/* Scores each of the reference's directions that is not in `excluded`. The estimate must have them all. */
-au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded,
+/* Scores each of the reference's directions that is not in `excluded`. The estimate must have them all.
+ * With `tsui`, psd_sones is in the form of Tsui et al. (2020). */
+au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded, bool tsui,
                        au_lap_scores *scores);
 
 /* The mean over rows of the RMS difference between two sets of levels in dB, each [rows, width]. */

@@ -1,8 +1,18 @@
+/* Both spectra are brought to a mean of 75 dB, and each bin is turned into a loudness:
+ *
+ *     phons      = level - (how far ISO 226's contour for that level lies above its phons, at the bin's frequency)
+ *     sones      = 2^((phons - 40) / 10)
+ *     difference = mean of |sones_estimate - sones_reference|, with each bin weighted by 1 / ERB(frequency) */
 #include "eval/psd.h"
 
 #include <math.h>
 
-enum { BANDS = 30, CONTOURS = 91, LISTENING_DB = 75, MAX_VALUES = 400000 };
+enum {
+    BANDS = 30,
+    CONTOURS = 91, /* 0 to 90 phons */
+    LISTENING_DB = 75,
+    MAX_SEARCHED_VALUES = 400000 /* the search for the gain samples the rows beyond this */
+};
 
 /* ISO 226:2003: the frequency, the exponent, the transfer level and the threshold. 20 Hz is repeated at 20 kHz. */
 // clang-format off
@@ -17,6 +27,7 @@ static const double ISO_226[4][BANDS] = {
      -1.3, -4.2, -6.0, -5.4, -1.5, 6.0, 12.6, 13.9, 12.3, 78.5}};
 // clang-format on
 
+/* The standard's equation 1. */
 static double contour_at(int band, double phons) {
     double exponent = ISO_226[1][band], transfer = ISO_226[2][band], threshold = ISO_226[3][band];
     return 10 / exponent *
@@ -33,58 +44,84 @@ double au_equal_loudness(double hertz, double phons) {
 }
 
 typedef struct {
-    const float *estimate;
-    long rows, step; /* every step-th row is used */
-    int bins;
-    float *excess;   /* [bins, CONTOURS]: how far each contour lies above its phons */
-    float *weights;  /* [bins], which sum to 1 */
-    float *loudness; /* [rows, bins]: the reference's, in sones */
-} listening;
+    au_spectra_pair pair;
+    float *excess;      /* [bins, CONTOURS]: how far each contour lies above its phons */
+    float *bin_weights; /* [bins], which sum to 1 */
+    float *loudness;    /* [rows, bins]: the reference's, in sones */
+} loudness_model;
 
-static float sones_of(const listening *l, int bin, float level) {
-    return exp2f((level - l->excess[bin * CONTOURS + (int)(AU_CLAMP(level, 0, CONTOURS - 1) + 0.5f)] - 40) / 10);
+static float sones_of(const loudness_model *m, int bin, float level) {
+    int contour = (int)(AU_CLAMP(level, 0, CONTOURS - 1) + 0.5f);
+    return exp2f((level - m->excess[bin * CONTOURS + contour] - 40) / 10);
 }
 
-static double difference(const listening *l, long step, double gain) {
-    double total = 0, count = 0;
-    for (long row = 0; row < l->rows; row += step, count++) {
-        for (int k = 0; k < l->bins; k++)
-            total += l->weights[k] * fabsf(sones_of(l, k, l->estimate[row * l->bins + k] + (float)gain) -
-                                           l->loudness[row * l->bins + k]);
+/* Over every step-th row, with `gain` dB on the estimate. */
+static double difference(const loudness_model *m, long step, double gain) {
+    const au_spectra_pair *p = &m->pair;
+    double total = 0;
+    double total_weight = 0;
+    for (long row = 0; row < p->rows; row += step) {
+        double weight = p->row_weights ? p->row_weights[row] : 1;
+        for (int k = 0; k < p->bins; k++) {
+            long i = row * p->bins + k;
+            total += weight * (m->bin_weights[k] * fabsf(sones_of(m, k, p->estimate[i] + (float)gain) - m->loudness[i]));
+        }
+        total_weight += weight;
     }
-    return total / count;
+    return total / total_weight;
 }
 
-au_status au_perceptual_difference(const float *reference, const float *estimate, long rows, int bins, double first_hz,
-                                   double spacing_hz, double *sones) {
-    AU_SCOPE(scope);
-    listening l = {estimate, rows, AU_CEIL_DIV(rows * bins, MAX_VALUES) | 1, bins};
-    AU_ALLOC(&scope, l.excess, bins * CONTOURS);
-    AU_ALLOC(&scope, l.weights, bins);
-    AU_ALLOC(&scope, l.loudness, rows * bins);
-    double total = 0, gains[2] = {LISTENING_DB, LISTENING_DB};
-    for (int k = 0; k < bins; k++) total += l.weights[k] = (float)(1 / (0.108 * (first_hz + k * spacing_hz) + 24.7));
-    for (int k = 0; k < bins; k++) {
-        l.weights[k] /= (float)total;
-        for (int phons = 0; phons < CONTOURS; phons++)
-            l.excess[k * CONTOURS + phons] = (float)(au_equal_loudness(first_hz + k * spacing_hz, phons) - phons);
-    }
-    for (long i = 0; i < rows * bins; i++)
-        gains[0] -= reference[i] / (double)(rows * bins), gains[1] -= estimate[i] / (double)(rows * bins);
-    for (long i = 0; i < rows * bins; i++)
-        l.loudness[i] = sones_of(&l, (int)(i % bins), reference[i] + (float)gains[0]);
-
-    /* A golden-section search, on a sample of the rows if they are many. */
+/* A golden-section search within 20 dB of `start`. */
+static double best_gain(const loudness_model *m, double start) {
     const double golden = (sqrt(5) - 1) / 2;
-    double outer = gains[1] - 20, other = gains[1] + 20, best = outer + golden * (other - outer),
-           least = difference(&l, l.step, best);
-    while (fabs(other - outer) > 0.01) {
-        double probe = outer + golden * (best - outer), found = difference(&l, l.step, probe);
-        if (found < least)
-            other = best, best = probe, least = found;
-        else
-            outer = other, other = probe;
+    long step = AU_CEIL_DIV(m->pair.rows * m->pair.bins, MAX_SEARCHED_VALUES) | 1; /* odd, to sample both ears */
+    double far_end = start - 20;
+    double near_end = start + 20;
+    double best = far_end + golden * (near_end - far_end);
+    double smallest = difference(m, step, best);
+    while (fabs(near_end - far_end) > 0.01) {
+        double probe = far_end + golden * (best - far_end);
+        double found = difference(m, step, probe);
+        if (found < smallest) {
+            near_end = best;
+            best = probe;
+            smallest = found;
+        } else {
+            far_end = near_end;
+            near_end = probe;
+        }
     }
-    *sones = fmin(difference(&l, 1, best), difference(&l, 1, gains[1]));
+    return best;
+}
+
+static double gain_to_listening_level(const float *magnitude_db, long count) {
+    double gain = LISTENING_DB;
+    for (long i = 0; i < count; i++) gain -= magnitude_db[i] / (double)count;
+    return gain;
+}
+
+au_status au_perceptual_difference(au_spectra_pair pair, double *sones) {
+    AU_SCOPE(scope);
+    long count = pair.rows * pair.bins;
+    loudness_model m = {pair};
+    AU_ALLOC(&scope, m.excess, pair.bins * CONTOURS);
+    AU_ALLOC(&scope, m.bin_weights, pair.bins);
+    AU_ALLOC(&scope, m.loudness, count);
+    double total = 0;
+    for (int k = 0; k < pair.bins; k++) {
+        double hertz = pair.first_hz + k * pair.spacing_hz;
+        m.bin_weights[k] = (float)(1 / (0.108 * hertz + 24.7)); /* the ERB in Hz, as Armstrong et al. round it */
+        total += m.bin_weights[k];
+        for (int phons = 0; phons < CONTOURS; phons++)
+            m.excess[k * CONTOURS + phons] = (float)(au_equal_loudness(hertz, phons) - phons);
+    }
+    for (int k = 0; k < pair.bins; k++) m.bin_weights[k] /= (float)total;
+    float reference_gain = (float)gain_to_listening_level(pair.reference, count);
+    for (long i = 0; i < count; i++)
+        m.loudness[i] = sones_of(&m, (int)(i % pair.bins), pair.reference[i] + reference_gain);
+
+    double gain = gain_to_listening_level(pair.estimate, count);
+    *sones = difference(&m, 1, gain);
+    if (!pair.row_weights) *sones = fmin(*sones, difference(&m, 1, best_gain(&m, gain)));
     return AU_OK;
 }

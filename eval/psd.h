@@ -4,10 +4,17 @@
 
 #include "base/arena.h"
 
-/* Both are [rows, bins] in dB, at first_hz, first_hz + spacing_hz... The result is in sones, at the estimate's best
- * gain. */
-au_status au_perceptual_difference(const float *reference, const float *estimate, long rows, int bins, double first_hz,
-                                   double spacing_hz, double *sones);
+typedef struct {
+    const float *reference, *estimate; /* [rows, bins], dB */
+    long rows;
+    int bins;
+    double first_hz, spacing_hz; /* of the bins */
+    /* [rows], or NULL. With these the form is that of Tsui et al. (2020): a weighted mean, and no fitted gain. */
+    const double *row_weights;
+} au_spectra_pair;
+
+/* In sones: the mean over the rows, at the gain on the estimate that makes it least. */
+au_status au_perceptual_difference(au_spectra_pair pair, double *sones);
 
 /* The level in dB SPL of ISO 226:2003's contour. */
 double au_equal_loudness(double hertz, double phons);

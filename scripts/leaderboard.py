@@ -12,11 +12,30 @@ from pathlib import Path
 
 from support import auricle
 
-FIELDS = {"lsd_db": ("LSD, dB", 2), "ild_db": ("ILD, dB", 2), "itd_us": ("ITD, µs", 1), "psd_sones": ("PSD, sones", 2)}
+# Each field of `auricle eval --json`, with its column's title and decimals.
+FIELDS = {
+    "lsd_db": ("LSD, dB", 2),
+    "ild_db": ("ILD, dB", 2),
+    "itd_us": ("ITD, µs", 1),
+    "psd_sones": ("PSD, sones", 2),
+    "quadrant_error_percent": ("Quadrant errors, %", 1),
+    "polar_error_deg": ("Polar error, °", 1),
+    "azimuth_error_deg": ("Azimuth error, °", 1),
+}
 Scores = dict[str, dict[str, float]]
 
 
-def score_listener(listener: Path, layout: str, methods: dict[str, list[str]]) -> Scores:
+def evaluate(listener: Path, dense: Path, localisation: bool) -> dict[str, float]:
+    """A grid that misses the median or the horizontal plane still gets the other scores."""
+    if localisation:
+        try:
+            return auricle("eval", listener, dense, "--localisation", "--json", "--threads", 1)
+        except RuntimeError as error:
+            print(f"warning: no localisation scores for {listener.name}: {error}", file=sys.stderr)
+    return auricle("eval", listener, dense, "--json", "--threads", 1)
+
+
+def score_listener(listener: Path, layout: str, methods: dict[str, list[str]], localisation: bool) -> Scores:
     """A method that refuses the layout is left out, with a warning."""
     scores = {}
     with tempfile.TemporaryDirectory() as folder:
@@ -25,18 +44,19 @@ def score_listener(listener: Path, layout: str, methods: dict[str, list[str]]) -
         for name, words in methods.items():
             try:
                 auricle("upsample", sparse, *words, "--grid", listener, "--threads", 1, "-o", dense)
-                scores[name] = auricle("eval", listener, dense, "--json", "--threads", 1)
+                scores[name] = evaluate(listener, dense, localisation)
             except RuntimeError as error:
                 print(f"warning: {name} from {layout} of {listener.name}: {error}", file=sys.stderr)
     return scores
 
 
-def score_layout(listeners: list[Path], layout: str, methods: dict[str, list[str]]) -> Scores:
+def score_layout(listeners: list[Path], layout: str, methods: dict[str, list[str]], localisation: bool) -> Scores:
     print(f"scoring {layout}", file=sys.stderr)
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        each = list(pool.map(lambda listener: score_listener(listener, layout, methods), listeners))
+        each = list(pool.map(lambda listener: score_listener(listener, layout, methods, localisation), listeners))
     complete = [name for name in methods if all(name in scores for scores in each)]
-    return {name: {f: statistics.mean(scores[name][f] for scores in each) for f in FIELDS} for name in complete}
+    fields = [f for f in FIELDS if all(f in scores[name] for scores in each for name in complete)]
+    return {name: {f: statistics.mean(scores[name][f] for scores in each) for f in fields} for name in complete}
 
 
 def main() -> None:
@@ -46,6 +66,7 @@ def main() -> None:
     parser.add_argument("--methods", nargs="*", default=["nearest", "barycentric", "sh"], help="besides the models")
     parser.add_argument("--prior", help="adds kriging, which learns from this folder")
     parser.add_argument("--model", action="append", default=[], help="adds a trained model; may be repeated")
+    parser.add_argument("--no-localisation", action="store_true", help="leave out the slower auditory models")
     parser.add_argument("--json", action="store_true", help="print one JSON object, by layout and method")
     options = parser.parse_args()
     listeners = sorted(p for p in options.listeners.rglob("[!.]*") if p.suffix.lower() == ".sofa")
@@ -55,16 +76,18 @@ def main() -> None:
     methods |= {"kriging": ["--method", "kriging", "--prior", options.prior]} if options.prior else {}
     methods |= {Path(model).name: ["--model", model] for model in options.model} | {"shipped model": []}
     try:
-        results = {layout: score_layout(listeners, layout, methods) for layout in options.layouts}
+        results = {k: score_layout(listeners, k, methods, not options.no_localisation) for k in options.layouts}
     except RuntimeError as error:
         sys.exit(f"error: {error}")
     if options.json:
         print(json.dumps(results, indent=1))
         return
-    print("| Layout | Method | " + " | ".join(title for title, _ in FIELDS.values()) + " |\n" + "| --- " * 6 + "|")
+    titles = ["Layout", "Method", *(title for title, _ in FIELDS.values())]
+    print("| " + " | ".join(titles) + " |\n" + "| --- " * len(titles) + "|")
     for layout, rows in results.items():
         for name, row in rows.items():
-            print(f"| `{layout}` | {name} | " + " | ".join(f"{row[f]:.{n}f}" for f, (_, n) in FIELDS.items()) + " |")
+            cells = [f"{row[f]:.{decimals}f}" if f in row else "" for f, (_, decimals) in FIELDS.items()]
+            print(f"| `{layout}` | {name} | " + " | ".join(cells) + " |")
 
 
 if __name__ == "__main__":

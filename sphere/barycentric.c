@@ -148,6 +148,37 @@ au_status au_barycentric(au_arena *arena, au_directions known, au_directions wan
     return AU_OK;
 }
 
+/* As `area`, but negative where a, b and c run clockwise. */
+static double signed_area(au_direction a, au_direction b, au_direction c) {
+    return copysign(area(a, b, c), au_dot(a, au_cross(b, c)));
+}
+
+/* A triangle's circumcentre is a corner of the Voronoi cells of its own three corners. Each side, with that centre,
+ * makes an isosceles triangle that its two ends share equally; its area counts as negative where the centre lies
+ * outside. */
+au_status au_solid_angles(au_directions directions, double *solid_angles) {
+    AU_SCOPE(scope);
+    triangle *triangles = NULL;
+    int count = 0;
+    AU_TRY(triangulate(&scope, directions, &triangles, &count));
+    for (int d = 0; d < directions.count; d++) solid_angles[d] = count ? 0 : 4 * M_PI / directions.count;
+    for (const triangle *t = triangles; t < triangles + count; t++) {
+        const au_direction *n = t->inward; /* their sum has the same product with every corner */
+        au_direction centre =
+            au_direction_along(n[0].x + n[1].x + n[2].x, n[0].y + n[1].y + n[2].y, n[0].z + n[1].z + n[2].z);
+        const au_direction *at = directions.at;
+        double sense = copysign(1, signed_area(at[t->corner[0]], at[t->corner[1]], at[t->corner[2]]));
+        for (int i = 0; i < 3; i++) {
+            int from = t->corner[i];
+            int to = t->corner[(i + 1) % 3];
+            double half = sense * signed_area(at[from], at[to], centre) / 2;
+            solid_angles[from] += half;
+            solid_angles[to] += half;
+        }
+    }
+    return AU_OK;
+}
+
 void au_barycentric_interpolate(au_barycentric_weights blend, const float *rows, long width, float *out) {
     const float *a = rows + blend.index[0] * width, *b = rows + blend.index[1] * width,
                 *c = rows + blend.index[2] * width;

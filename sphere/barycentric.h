@@ -20,6 +20,10 @@ au_status au_barycentric(au_arena *arena, au_directions known, au_directions wan
 
 au_barycentric_weights au_single_vertex_weights(int index);
 
+/* solid_angles: [directions.count], in steradians: the area of each direction's Voronoi cell. Directions that do not
+ * span the sphere, such as one ring, share it equally. */
+au_status au_solid_angles(au_directions directions, double *solid_angles);
+
 /* rows: [known, width] -> out: [width] */
 void au_barycentric_interpolate(au_barycentric_weights blend, const float *rows, long width, float *out);
 

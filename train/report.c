@@ -3,12 +3,16 @@
 #include "base/log.h"
 #include "data/layout.h"
 #include "data/transfer.h"
+#include "eval/localisation.h"
 #include "eval/pictures.h"
 #include "train/run.h"
 
 #include <string.h>
 
-enum { MAX_PICTURED = 1000 }; /* directions, besides the median plane's */
+enum { MAX_PICTURED = 1000 }; /* directions, besides those of the median and the horizontal plane */
+
+/* The azimuth model takes some seconds to train, which a shorter run's report does not wait for. */
+static const double MIN_SECONDS_FOR_AZIMUTH = 60;
 
 typedef struct {
     const char *name;
@@ -74,14 +78,23 @@ static au_status picture_listener(au_string *page, const au_run *run) {
     au_rng rng = au_rng_for(0, "pictures", 0);
     for (const au_direction *d = reference.directions.at; d < reference.directions.at + reference.directions.count;
          d++) {
-        if (au_rng_below(&rng, reference.directions.count) < MAX_PICTURED || fabs(d->y) < 0.01)
+        if (au_rng_below(&rng, reference.directions.count) < MAX_PICTURED || fabs(d->y) < 0.01 || fabs(d->z) < 0.01)
             wanted.at[wanted.count++] = *d;
     }
     AU_TRY(au_model_upsample(model, &scope, &sparse, wanted, &estimate));
     au_page_text(
         page, "p",
         au_format(page->arena, "%s, a validation listener, from the layout %s.", au_base_name(path), model->layout));
-    return au_plot_hrtfs(page, &reference, &estimate, sparse.directions);
+    AU_TRY(au_plot_hrtfs(page, &reference, &estimate, sparse.directions));
+    /* Both sets must have the same directions, since a directional transfer function divides by their mean. */
+    cJSON *scores = au_json_object(&scope);
+    AU_NEED(scores);
+    AU_TRY(au_subsample(&scope, &reference, wanted, &sparse));
+    au_localisation_options options = {.skip_azimuth = run->seconds < MIN_SECONDS_FOR_AZIMUTH,
+                                       .cache = au_config_text(&model->config, "data.cache")};
+    AU_TRY(au_localise(&sparse, &estimate, options, scores, page));
+    if (options.skip_azimuth) au_page_text(page, "p", "'auricle eval --localisation' adds the horizontal plane.");
+    return AU_OK;
 }
 
 au_status au_run_write_report(const au_run *run) {

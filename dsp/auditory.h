@@ -1,0 +1,18 @@
+/* The ear's frequency scale, after Glasberg and Moore (1990). */
+#ifndef AU_DSP_AUDITORY_H
+#define AU_DSP_AUDITORY_H
+
+#include <math.h>
+
+#define AU_ERB_AT_0_HZ 24.7     /* Hz */
+#define AU_ERB_GROWTH 0.00437   /* per Hz */
+#define AU_ERB_NUMBER_UNIT 9.2645 /* 1 / (24.7 × 0.00437) */
+
+/* The equivalent rectangular bandwidth of the auditory filter at a frequency, in Hz. */
+static inline double au_erb_width(double hertz) { return AU_ERB_AT_0_HZ * (1 + AU_ERB_GROWTH * hertz); }
+
+/* How many such bandwidths lie below a frequency, and the inverse. */
+static inline double au_erb_number(double hertz) { return AU_ERB_NUMBER_UNIT * log(1 + AU_ERB_GROWTH * hertz); }
+static inline double au_erb_frequency(double number) { return (exp(number / AU_ERB_NUMBER_UNIT) - 1) / AU_ERB_GROWTH; }
+
+#endif
