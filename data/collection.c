@@ -5,6 +5,7 @@
 #include "base/random.h"
 #include "base/text.h"
 #include "data/examine.h"
+#include "data/identity.h"
 #include "data/sofa.h"
 #include "data/transfer.h"
 
@@ -41,22 +42,41 @@ static au_status load_listener(au_arena *arena, au_cache *cache, au_sofa_options
     return AU_OK;
 }
 
-/* Moves a seeded choice of the listeners to the end, keeping each part in order. */
+/* people: [first_count + second_count], as au_identify_people gives them for both lists in turn. */
+static au_status identify(au_arena *arena, const au_listener_data *first, int first_count,
+                          const au_listener_data *second, int second_count, int **people) {
+    int count = first_count + second_count;
+    AU_NEW(arena, const char *, paths, count);
+    for (int i = 0; i < count; i++) paths[i] = i < first_count ? first[i].path : second[i - first_count].path;
+    AU_ALLOC(arena, *people, count);
+    return au_identify_people(paths, count, *people);
+}
+
+/* Moves the files of a seeded choice of people to the end, keeping each part in order. */
 static au_status split(const au_sources *sources, au_listener_data *all, int count, int *train_count) {
     AU_SCOPE(scope);
-    if (count < 2)
-        return au_fail(
-            "%s: one listener cannot be split into training and validation; give more, or name another with --val",
-            all[0].path);
-    int held = (int)lround(count * sources->val_fraction);
-    *train_count = count - AU_CLAMP(held, 1, count - 1);
-    AU_NEW(&scope, int, ranks, count);
+    int *people = NULL;
+    AU_TRY(identify(&scope, all, count, NULL, 0, &people));
+    int people_count = 0;
+    for (int i = 0; i < count; i++) people[i] = people[i] == i ? people_count++ : people[people[i]]; /* from 0 up */
+    if (people_count < 2)
+        return au_fail("%s: one listener%s cannot be split into training and validation; give more, or name another "
+                       "with --val",
+                       all[0].path, count > 1 ? ", whom all the files are of," : "");
+    int held = (int)lround(people_count * sources->val_fraction);
+    int trained = people_count - AU_CLAMP(held, 1, people_count - 1);
+    AU_NEW(&scope, int, ranks, people_count);
+    au_rng rng = au_rng_for(sources->seed, "split", 0);
+    au_rng_permutation(&rng, ranks, people_count);
     const au_listener_data *before = au_clone(&scope, all, (size_t)count * sizeof *all);
     AU_NEED(before);
-    au_rng rng = au_rng_for(sources->seed, "split", 0);
-    au_rng_permutation(&rng, ranks, count);
-    for (int i = 0, train = 0, val = *train_count; i < count; i++)
-        all[ranks[i] < *train_count ? train++ : val++] = before[i];
+    *train_count = 0;
+    for (int i = 0; i < count; i++) {
+        if (ranks[people[i]] < trained) all[(*train_count)++] = before[i];
+    }
+    for (int i = 0, next = *train_count; i < count; i++) {
+        if (ranks[people[i]] >= trained) all[next++] = before[i];
+    }
     return AU_OK;
 }
 
@@ -131,9 +151,12 @@ static bool same_listener(const au_listener_data *a, const au_listener_data *b) 
 }
 
 au_status au_check_unseen(const au_collection *collection, const au_listener_data *others, int count, const char *set) {
+    AU_SCOPE(scope);
+    int *people = NULL;
+    AU_TRY(identify(&scope, collection->train, collection->train_count, others, count, &people));
     for (int i = 0; i < count; i++) {
         for (int j = 0; j < collection->train_count; j++) {
-            if (same_listener(&others[i], &collection->train[j]))
+            if (people[collection->train_count + i] == people[j] || same_listener(&others[i], &collection->train[j]))
                 return au_fail("%s is in %s, and the same listener is in the training set as %s", others[i].path, set,
                                collection->train[j].path);
         }

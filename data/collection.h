@@ -40,7 +40,8 @@ typedef struct {
     au_cache cache;       /* for what is computed from the whole collection */
 } au_collection;
 
-/* Fails with a list of all the files that cannot be used, or if a file is in both sets. */
+/* Fails with a list of all the files that cannot be used, or if a person is in both sets. A split keeps each
+ * person's files together. */
 au_status au_collection_load(au_arena *arena, const au_sources *sources, const au_extractor *extractor,
                              au_collection *collection);
 

@@ -60,6 +60,16 @@ au_status au_hrtf_distinct(au_arena *arena, const au_hrtf *source, au_hrtf *hrtf
     return au_hrtf_select(arena, &all, picks, count, hrtf);
 }
 
+void au_hrtf_keep_measured(const au_hrtf *measured, const au_hrtf *dense) {
+    size_t ears = (size_t)measured->receivers;
+    for (int d = 0; d < dense->directions.count; d++) {
+        int same = au_find_direction(measured->directions, dense->directions.at[d]);
+        if (same < 0) continue;
+        memcpy(au_response(dense, d, 0), au_response(measured, same, 0), ears * (size_t)dense->samples * sizeof(float));
+        memcpy(dense->delays + d * ears, measured->delays + same * ears, ears * sizeof(double));
+    }
+}
+
 au_status au_hrtf_resample(au_arena *arena, const au_hrtf *source, double rate, au_hrtf *hrtf) {
     if (source->rate == rate) {
         *hrtf = *source;

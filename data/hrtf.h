@@ -43,6 +43,9 @@ au_status au_hrtf_select(au_arena *arena, const au_hrtf *source, const int *pick
 /* The first measurement of each direction, in the order of au_sphere_key. */
 au_status au_hrtf_distinct(au_arena *arena, const au_hrtf *source, au_hrtf *hrtf);
 
+/* Copies `measured`'s responses, as they are, to each direction of `dense` that it has. Both have the same form. */
+void au_hrtf_keep_measured(const au_hrtf *measured, const au_hrtf *dense);
+
 /* The same transfer functions at another rate, band-limited to the lower of the two. */
 au_status au_hrtf_resample(au_arena *arena, const au_hrtf *source, double rate, au_hrtf *hrtf);
 

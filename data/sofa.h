@@ -25,6 +25,9 @@ au_status au_sofa_read(au_arena *arena, const char *path, au_hrtf *hrtf);
 /* The directions alone, in the file's order. */
 au_status au_sofa_read_directions(au_arena *arena, const char *path, au_directions *directions);
 
+/* The attributes alone; "" for those that the file lacks. */
+au_status au_sofa_read_attributes(au_arena *arena, const char *path, const char *attributes[AU_ATTRIBUTES]);
+
 /* Whether the file begins as a netCDF file does. */
 bool au_is_sofa(const char *path);
 

@@ -305,3 +305,11 @@ au_status au_sofa_read_directions(au_arena *arena, const char *path, au_directio
     *directions = hrtf.directions;
     return AU_OK;
 }
+
+au_status au_sofa_read_attributes(au_arena *arena, const char *path, const char *attributes[AU_ATTRIBUTES]) {
+    AU_SCOPE(scope);
+    sofa_file *file = NULL;
+    AU_TRY(au_error_context(open_file(&scope, path, &file), path));
+    for (int i = 0; i < AU_ATTRIBUTES; i++) attributes[i] = attribute(arena, file, NC_GLOBAL, au_attribute_names[i]);
+    return AU_OK;
+}

@@ -24,6 +24,25 @@ au_status au_spectra_of(au_arena *arena, const au_hrtf *hrtf, au_spectra *spectr
     return AU_OK;
 }
 
+au_status au_hrtf_polarity(const au_hrtf *hrtf, float *polarity) {
+    enum { MAX_COMPARED = 64 }; /* responses; an even sample stands for more */
+    AU_SCOPE(scope);
+    au_minimum_phase_plan plan;
+    AU_TRY(au_minimum_phase_plan_open(&scope, hrtf->samples, &plan));
+    AU_NEW(&scope, float, magnitude_db, plan.exact.bins);
+    AU_NEW(&scope, float, rebuilt, hrtf->samples);
+    long count = (long)hrtf->directions.count * hrtf->receivers;
+    long compared = AU_MIN(count, MAX_COMPARED);
+    double agreement = 0;
+    for (long i = 0; i < compared; i++) {
+        const float *response = hrtf->responses + i * count / compared * hrtf->samples;
+        au_minimum_phase_response(&plan, magnitude_db, au_minimum_phase_delay(&plan, response, magnitude_db), rebuilt);
+        for (int n = 0; n < hrtf->samples; n++) agreement += (double)rebuilt[n] * response[n];
+    }
+    *polarity = agreement < 0 ? -1 : 1;
+    return AU_OK;
+}
+
 au_status au_spectra_interpolate(au_arena *arena, const au_spectra *known, au_directions wanted, au_spectra *spectra) {
     AU_SCOPE(scope);
     au_barycentric_weights *blends = NULL;
@@ -75,5 +94,8 @@ au_status au_spectra_to_hrtf(au_arena *arena, const au_spectra *spectra, const a
         hrtf->delays[i] = fmax(removed, 0) + excess;
         au_minimum_phase_response(&s, spectra->magnitude_db + i * spectra->bins, delay - excess, hrtf->responses + i * hrtf->samples);
     }
+    float polarity = 1;
+    AU_TRY(au_hrtf_polarity(model, &polarity));
+    for (long i = 0; i < count * hrtf->samples; i++) hrtf->responses[i] *= polarity;
     return AU_OK;
 }

@@ -13,6 +13,10 @@ typedef struct {
 
 au_status au_spectra_of(au_arena *arena, const au_hrtf *hrtf, au_spectra *spectra);
 
+/* 1 if `hrtf`'s responses resemble their minimum-phase forms, or -1 if they resemble the negatives of those, as they do
+ * where a loudspeaker or the microphones were wired the other way round. */
+au_status au_hrtf_polarity(const au_hrtf *hrtf, float *polarity);
+
 /* Barycentric interpolation of both. */
 au_status au_spectra_interpolate(au_arena *arena, const au_spectra *known, au_directions wanted, au_spectra *spectra);
 
@@ -20,7 +24,7 @@ au_status au_spectra_interpolate(au_arena *arena, const au_spectra *known, au_di
  * `fit`, the head's radius is fitted to the known directions; otherwise, or if none is lateral, it is 8.75 cm. */
 void au_spectra_model_delays(const au_spectra *known, double rate, bool fit, au_spectra *spectra);
 
-/* Minimum-phase responses at the rate and length of `model`. The delays go into the samples; only the common part that
+/* Minimum-phase responses at the rate, length and polarity of `model`. The delays go into the samples; only the common part that
  * `model` kept in Data.Delay, or that the length has no room for, goes there. */
 au_status au_spectra_to_hrtf(au_arena *arena, const au_spectra *spectra, const au_hrtf *model, au_hrtf *hrtf);
 

@@ -143,7 +143,11 @@ au_status au_model_upsample(au_model *model, au_arena *arena, const au_hrtf *spa
         AU_TRY(au_to_responses(arena, sparse, &given));
         AU_TRY(au_hrtf_distinct(arena, &given, &given));
     }
-    return model->type->upsample(model, arena, &given, wanted, dense);
+    AU_TRY(model->type->upsample(model, arena, &given, wanted, dense));
+    if (dense->samples != given.samples || dense->receivers != given.receivers || dense->rate != given.rate)
+        return au_fail("the %s's upsample changed the responses' length, rate or ears", model->type->name);
+    au_hrtf_keep_measured(&given, dense);
+    return AU_OK;
 }
 
 au_status au_model_open_renderer(au_model *model, au_arena *arena, au_renderer *renderer) {

@@ -119,7 +119,7 @@ au_status au_model_optimise_all(au_model *model, bool fresh);
 /* Minimises the type's loss on `inputs`, and logs it as losses[0]. */
 au_status au_model_step(au_model *model, const au_batch *batch, au_tensor *const *inputs);
 
-/* Runs the type's `upsample` on the kind of data that it takes. */
+/* Runs the type's `upsample` on the kind of data that it takes. Measured directions come out as they went in. */
 au_status au_model_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
                             au_hrtf *dense);
 

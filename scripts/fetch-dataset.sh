@@ -9,12 +9,12 @@ usage() {
 usage: fetch-dataset.sh COLLECTION [FOLDER [PATTERN]]
 
 Downloads the SOFA files of a collection listed at $site
-(such as ari, hutubs or listen) into FOLDER, by default the collection's name. PATTERN is an extended regular
-expression that file names must match; for ari it is by default the "hrtf b" set, one file a listener.
+(such as ari, hutubs, listen or sonicom) into FOLDER, by default datasets/COLLECTION. PATTERN is an extended regular
+expression that file names must match; by default it picks one file for each measurement of a listener.
 Files that are already there are kept. Each collection has its own licence: see 'auricle inspect FILE'.
 
 example:
-  scripts/fetch-dataset.sh ari data/ari
+  scripts/fetch-dataset.sh ari datasets/ari
 END
 }
 
@@ -30,14 +30,17 @@ esac
 command -v curl >/dev/null || fail "curl is missing; install it with 'sudo apt-get install curl'"
 
 collection=$1
-folder=${2:-$collection}
+folder=${2:-datasets/$collection}
+remote=$collection # the site's name for its folder
+usual=.
 case $collection in
-ari) usual='^hrtf b_nh' ;;
+ari) usual='^hrtf [bcd]_nh' ;;
 hutubs) usual='_measured' ;;
-*) usual=. ;;
+listen) remote='listen (hrtf)' ;;
+sonicom) remote=axd ;;
 esac
 pattern=${3:-$usual}
-url=$site/${collection// /%20}
+url=$site/${remote// /%20}
 
 download() { curl --fail --silent --show-error --location --globoff --retry 2 --connect-timeout 30 "$@"; }
 

@@ -229,14 +229,8 @@ au_status au_anygrid_upsample(au_model *model, au_arena *arena, const au_hrtf *g
     AU_TRY(find_habits(&scope, &sparse, &measured, &h));
     AU_TRY(au_hrtf_like(arena, given, wanted, dense));
     for (long w = 0; w < wanted.count; w++) {
-        long same = au_find_direction(sparse.directions, wanted.at[w]);
-        if (same < 0) {
+        if (au_find_direction(sparse.directions, wanted.at[w]) < 0) /* au_model_upsample copies the others */
             synthesise_pair(&h, magnitude_db + 2 * w * measured.bins, timing + 2 * w, (int)w, dense);
-            continue;
-        }
-        memcpy(au_response(dense, (int)w, 0), au_response(&sparse, (int)same, 0),
-               2 * (size_t)sparse.samples * sizeof(float));
-        memcpy(dense->delays + 2 * w, sparse.delays + 2 * same, 2 * sizeof(double));
     }
     return AU_OK;
 }

@@ -16,6 +16,7 @@ static const au_key KEYS[] = {
     AU_REAL_KEY("field.latent_rate", 1, 0, 1e6, "Size of the gradient step that finds the latent vector"),
     AU_INT_KEY("field.known", 80, 1, 100000, "Random directions of a training listener from which its latent vector is found"),
     AU_INT_KEY("field.points", 256, 1, 100000, "Random directions at which its loss is then taken"),
+    AU_FLAG_KEY("field.interpolate_residuals", false, "Add what the field misses at the known directions, interpolated barycentrically"),
     AU_TEXT_KEY("field.layout", "cube80", "The known directions in validation"),
     AU_INT_KEY("data.sample_rate", 48000, 8000, 192000, "Rate of the features, in Hz; files are resampled to it"),
     AU_INT_KEY("data.bins", 128, 8, 2048, "Frequency bins for each ear"),
@@ -101,9 +102,9 @@ static au_tensor *input_directions(au_arena *arena, au_tape *tape, au_directions
     return values ? au_input(tape, AU_SHAPE(1, directions.count, 3), values) : NULL;
 }
 
-static au_status predict(const au_held_out_task *task, au_directions known, const float *given, au_directions wanted,
-                         float *magnitude_db) {
-    au_model *model = task->context;
+/* given: [known, 2, bins] -> magnitude_db: [wanted, 2, bins] */
+static au_status run_field(au_model *model, au_directions known, const float *given, au_directions wanted,
+                           float *magnitude_db) {
     AU_SCOPE(scope);
     const au_siren *s = model->state;
     au_tape *tape = model->tape;
@@ -113,6 +114,24 @@ static au_status predict(const au_held_out_task *task, au_directions known, cons
     au_tensor *y = au_siren_forward(
         model, AU_INPUTS(input_directions(&scope, tape, known), levelled, input_directions(&scope, tape, wanted)));
     return au_model_finish(model, au_affine(tape, y, 1, level), magnitude_db);
+}
+
+/* A latent vector of 32 numbers cannot hold a listener's detail. The residuals restore it near the measurements:
+ *     prediction = field + barycentric(given - field at the known directions) */
+static au_status predict(const au_held_out_task *task, au_directions known, const float *given, au_directions wanted,
+                         float *magnitude_db) {
+    AU_SCOPE(scope);
+    au_model *model = task->context;
+    AU_TRY(run_field(model, known, given, wanted, magnitude_db));
+    if (!au_config_flag(&model->config, "field.interpolate_residuals")) return AU_OK;
+    long width = 2L * task->features.bins;
+    AU_NEW(&scope, float, residuals, known.count * width);
+    AU_NEW(&scope, float, corrections, wanted.count * width);
+    AU_TRY(run_field(model, known, given, known, residuals));
+    for (long i = 0; i < known.count * width; i++) residuals[i] = given[i] - residuals[i];
+    AU_TRY(au_barycentric_magnitudes(task, known, residuals, wanted, corrections));
+    for (long i = 0; i < wanted.count * width; i++) magnitude_db[i] += corrections[i];
+    return AU_OK;
 }
 
 static au_status score(au_model *model, au_magnitude_method *method, double *error) {
@@ -148,7 +167,7 @@ static au_status upsample(au_model *model, au_arena *arena, const au_hrtf *spars
     AU_NEW(&scope, float, values, au_magnitudes_size(features, sparse->directions.count));
     AU_NEW(&scope, float, magnitude_db, 2L * wanted.count * features.bins);
     AU_TRY(au_magnitudes_extract(sparse, features, values));
-    AU_TRY(predict(&(au_held_out_task){.context = model}, sparse->directions, au_magnitudes_view(features, values).magnitude_db, wanted,
+    AU_TRY(predict(&(au_held_out_task){.features = features, .context = model}, sparse->directions, au_magnitudes_view(features, values).magnitude_db, wanted,
                    magnitude_db));
     return au_magnitudes_to_hrtf(arena, features, magnitude_db, sparse, wanted, dense);
 }

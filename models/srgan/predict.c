@@ -112,15 +112,24 @@ au_tensor *au_srgan_graph(au_model *model, au_tensor *const *inputs) {
     return au_reshape(tape, au_add(tape, magnitude_db, excess), AU_SHAPE(-1, AU_CUBE_CELLS, 2, bins));
 }
 
-au_status au_srgan_predict(au_model *model, int count) {
+/* From `given` to `wanted`, with the generator's own values at the input cells. */
+static au_status generate(au_model *model, int count) {
     const au_srgan *s = model->state;
     model->tape->recording = model->tape->training = false;
     au_tensor *given = au_input(model->tape, AU_SHAPE(count, s->inputs, 2, s->features.bins), s->given);
-    AU_TRY(au_model_finish(model, au_srgan_graph(model, &given), s->wanted));
+    return au_model_finish(model, au_srgan_graph(model, &given), s->wanted);
+}
+
+static void restore_input_cells(const au_srgan *s, int count) {
     for (long row = 0; row < (long)count * s->inputs; row++) {
         long cell = row / s->inputs * AU_CUBE_CELLS + au_cube_cell(s->edge, (int)(row % s->inputs));
         memcpy(s->wanted + cell * s->channels, s->given + row * s->channels, (size_t)s->channels * sizeof(float));
     }
+}
+
+au_status au_srgan_predict(au_model *model, int count) {
+    AU_TRY(generate(model, count));
+    restore_input_cells(model->state, count);
     return AU_OK;
 }
 
@@ -170,17 +179,14 @@ static au_status resample_cube(const au_srgan *s, const au_hrtf *sparse, au_spec
 
 /* The features' window leaks into bands where a file has next to nothing, such as ARI's above 18 kHz. So each ear is
  * equalised until the prediction has, on average over the measured directions, the spectrum that was measured. */
-static au_status match_equalisation(const au_srgan *s, const au_hrtf *sparse, const au_spectra *known,
-                                    au_spectra *spectra) {
+static au_status find_equalisation(const au_srgan *s, const au_hrtf *sparse, const au_spectra *known, float *offset) {
     AU_SCOPE(scope);
     long width = 2L * known->bins, count = known->directions.count;
     au_spectra predicted = *known;
     AU_NEED(predicted.magnitude_db = au_clone(&scope, known->magnitude_db, (size_t)(count * width) * sizeof(float)));
     AU_TRY(resample_cube(s, sparse, &predicted));
-    AU_NEW(&scope, float, offset, width);
     for (long i = 0; i < count * width; i++)
         offset[i % width] += (known->magnitude_db[i] - predicted.magnitude_db[i]) / (float)count;
-    for (long i = 0; i < spectra->directions.count * width; i++) spectra->magnitude_db[i] += offset[i % width];
     return AU_OK;
 }
 
@@ -196,11 +202,15 @@ au_status au_srgan_upsample(au_model *model, au_arena *arena, const au_hrtf *spa
     AU_TRY(au_cube_features(sparse, s->features, inputs,
                             sparse->directions.count > 2 * s->inputs ? 0 : AU_FAR_DIRECTION, s->given, &(int){0}));
     extend_band(s, au_bins_within(s->features, sparse->rate));
-    AU_TRY(au_srgan_predict(model, 1));
+    AU_TRY(generate(model, 1));
     AU_TRY(au_spectra_of(&scope, sparse, &known));
+    long width = 2L * known.bins;
+    AU_NEW(&scope, float, offset, width);
+    AU_TRY(find_equalisation(s, sparse, &known, offset));
+    restore_input_cells(s, 1);
     AU_TRY(au_spectra_interpolate(&scope, &known, wanted, &spectra));
     AU_TRY(resample_cube(s, sparse, &spectra));
-    AU_TRY(match_equalisation(s, sparse, &known, &spectra));
+    for (long i = 0; i < wanted.count * width; i++) spectra.magnitude_db[i] += offset[i % width];
     au_spectra_model_delays(&known, sparse->rate, au_config_is(&model->config, "srgan.head_radius", "fitted"),
                             &spectra);
     return au_spectra_to_hrtf(arena, &spectra, sparse, dense);

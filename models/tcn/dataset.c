@@ -112,7 +112,7 @@ static au_status fill_example(const au_tcn *t, const au_tcn_set *set, int index,
         if (i >= WARM_UP_POSES)
             au_tcn_encode_pose(t, &clip.relative_poses[i], a->codes + (slot * t->poses + i - WARM_UP_POSES) * t->code);
     }
-    long late = t->taps - t->stride;
+    long late = t->latency;
     memcpy(a->mono + slot * a->samples, clip.mono + (long)WARM_UP_POSES * t->samples_per_pose, (size_t)a->samples * sizeof(float));
     memcpy(a->target + 2 * (slot * a->samples + late), clip.binaural + 2L * WARM_UP_POSES * t->samples_per_pose,
            2 * (size_t)(a->samples - late) * sizeof(float));
@@ -205,7 +205,7 @@ au_status au_tcn_baselines(au_model *model, au_metrics *metrics) {
     const au_tcn *t = model->state;
     arrays a;
     AU_TRY(sample_set(&scope, model, &t->val, &a));
-    long count = a.count * a.samples, late = t->taps - t->stride;
+    long count = a.count * a.samples, late = t->latency;
     double product = 0;
     for (long n = late; n < count; n++) product += a.mono[n - late] * (double)(a.target[2 * n] + a.target[2 * n + 1]);
     double explained = product * product / (2 * energy_of(a.mono, count) * energy_of(a.target, 2 * count));

@@ -4,6 +4,9 @@
 
 #include <string.h>
 
+static const float CELL_HEIGHT = 4;          /* so that the few cells near a direction are heard among the harmonics */
+static const double MIN_CELL_EXPONENT = -12; /* a bump is 0 beyond this */
+
 /* Windowed cosines and sines. In quadrature each frequency has four bases, of which the decoder turns the last two by
  * 90 degrees, so that real masks can multiply by any complex number. */
 static au_initialiser fourier_bases(au_arena *arena, const au_tcn *t, bool decoder) {
@@ -87,6 +90,13 @@ void au_tcn_encode_pose(const au_tcn *t, const au_relative_pose *relative_pose, 
         au_direction_code(t->order, relative_pose->direction, code);
     else
         memcpy(code, relative_pose->code, sizeof relative_pose->code);
+    /* A bump about each cell, CELL_HEIGHT exp(-angle² / 2σ²). σ is half the cells' spacing of sqrt(4π / count), and
+     * angle² is about 2 (1 - cosine). */
+    float *nearness = code + t->code - t->cells.count;
+    for (int i = 0; i < t->cells.count; i++) {
+        double exponent = (au_dot(t->cells.at[i], relative_pose->direction) - 1) * t->cells.count / M_PI;
+        nearness[i] = exponent > MIN_CELL_EXPONENT ? CELL_HEIGHT * expf((float)exponent) : 0;
+    }
 }
 
 /* Masks of 1 would give back the input, were it not for the gain. */

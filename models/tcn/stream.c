@@ -28,7 +28,7 @@ typedef struct {
     block blocks[AU_TCN_MAX_BLOCKS];
     au_propagation propagation;
     au_history input, output;
-    float *encoded, *scaled, *x, *y, *skips, *hidden, *filter, *masks, *pieces;
+    float *encoded, *scaled, *x, *y, *skips, *hidden, *filter, *masks, *pieces, *code;
 } stream;
 
 static void apply(const stream *s, const layer *l, int rows, const float *x, float *y, bool add) {
@@ -88,15 +88,15 @@ static void find_masks(const stream *s, const float *code) {
 static void run(void *state, const float *mono, const au_relative_pose *relative_pose, float *stereo) {
     stream *s = state;
     const au_tcn *t = &s->sizes;
-    float code[AU_TCN_MAX_CODE], *newest = au_history_advance(&s->input);
+    float *newest = au_history_advance(&s->input);
     if (t->propagates)
         au_propagate(&s->propagation, mono, relative_pose->distance, newest);
     else
         memcpy(newest, mono, (size_t)t->samples_per_pose * sizeof(float));
     s->product(s->frames, t->taps, t->bases, s->input.samples, t->stride, s->encoder.weight, s->encoded, false);
     prelu(s->encoded, (long)s->frames * t->bases, s->encoder_slope);
-    au_tcn_encode_pose(t, relative_pose, code);
-    find_masks(s, code);
+    au_tcn_encode_pose(t, relative_pose, s->code);
+    find_masks(s, s->code);
     for (long row = 0; row < 2L * s->frames; row++) {
 #pragma omp simd
         for (int i = 0; i < t->bases; i++) s->masks[row * t->bases + i] *= s->encoded[row / 2 * t->bases + i];
@@ -184,7 +184,9 @@ au_status au_tcn_open_renderer(au_model *model, au_arena *arena, au_renderer *re
                    {&s->skips, t->channels}, {&s->masks, 2 * t->bases}, {&s->pieces, 2 * t->taps}};
     for (int i = 0; i < AU_COUNT(buffers); i++) AU_ALLOC(arena, *buffers[i].memory, (long)s->frames * buffers[i].width);
     AU_ALLOC(arena, s->hidden, t->units);
+    AU_ALLOC(arena, s->code, t->code);
+    AU_TRY(au_even_directions(arena, t->cells.count, &s->sizes.cells));
     AU_ALLOC(arena, s->filter, (long)t->filter_rows * t->channels);
-    *renderer = (au_renderer){t->rate, t->samples_per_pose, late, s, run, clear};
+    *renderer = (au_renderer){t->rate, t->samples_per_pose, t->latency, s, run, clear};
     return AU_OK;
 }

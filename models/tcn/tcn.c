@@ -8,6 +8,7 @@ static const au_key KEYS[] = {
     AU_INT_KEY("tcn.bases", 512, 4, 8192, "Filters of the encoder and of the decoder"),
     AU_INT_KEY("tcn.taps", 40, 2, 4096, "Their length in samples"),
     AU_INT_KEY("tcn.stride", 10, 1, 1600, "Samples from frame to frame; it must divide those from pose to pose"),
+    AU_INT_KEY("tcn.latency", -1, -1, 4096, "Samples by which the output is late; -1 for taps - stride. Less leaves more room for a response's tail"),
     AU_FLAG_KEY("tcn.quadrature", false, "Start half of the decoder's filters 90 degrees from the encoder's, so that masks can shift phase"),
     AU_FLAG_KEY("tcn.learn_bases", true, "Train the encoder's and the decoder's filters; false keeps the Fourier basis"),
     AU_CHOICE_KEY("tcn.conditioning", "hyper", "hyper|concatenate", "The pose generates each block's filter, or is concatenated to the masking network's input"),
@@ -19,6 +20,7 @@ static const au_key KEYS[] = {
     AU_INT_KEY("tcn.hyper_taps", 4, 1, 32, "Their length in frames"),
     AU_INT_KEY("tcn.adaptor_units", 32, 1, 4096, "Hidden units of the network that generates them"),
     AU_INT_KEY("tcn.direction_order", 0, 0, AU_TCN_MAX_ORDER, "Condition on the direction alone, as harmonics up to this order; 0 for the whole pose"),
+    AU_INT_KEY("tcn.direction_cells", 0, 0, 100000, "Add to the condition the direction's nearness to this many points of the sphere, so that fine detail can be learned"),
     AU_FLAG_KEY("tcn.propagation", true, "Apply the travel time and the loss with distance before the network"),
     AU_REAL_KEY("tcn.input_gain", 1, 0, 1000, "Gain on the audio that the masking network hears"),
     AU_INT_KEY("loss.longest_fft", 2048, 128, 16384, "The loss takes this size, and a half, a quarter and an eighth of it"),
@@ -58,7 +60,10 @@ static au_status build(au_model *model) {
                   .poses = au_config_int(c, "data.poses")};
     t->samples_per_pose = t->rate / AU_POSE_RATE;
     model->items = t->poses;
-    t->code = t->order ? (t->order + 1) * (t->order + 1) : AU_POSE_CODE;
+    int latency = au_config_int(c, "tcn.latency");
+    t->latency = latency < 0 ? t->taps - t->stride : latency;
+    AU_TRY(au_even_directions(model->arena, au_config_int(c, "tcn.direction_cells"), &t->cells));
+    t->code = (t->order ? (t->order + 1) * (t->order + 1) : AU_POSE_CODE) + t->cells.count;
     t->filter_rows = t->hyper_taps * (au_config_is(c, "tcn.hyperconvolution", "dense") ? t->channels : 1) + 1;
     int longest = au_config_int(c, "loss.longest_fft");
     if (t->rate % AU_POSE_RATE) return au_config_error(c, "data.sample_rate", "a multiple of 120");
@@ -67,6 +72,7 @@ static au_status build(au_model *model) {
                                 au_format(model->arena, "a divisor of the %d samples between poses", t->samples_per_pose));
     if (t->taps < t->stride || t->taps >= t->poses * t->samples_per_pose)
         return au_config_error(c, "tcn.taps", "at least tcn.stride, and less than an example");
+    if (t->latency >= t->taps) return au_config_error(c, "tcn.latency", "less than tcn.taps");
     if (t->skipped >= t->poses * t->samples_per_pose)
         return au_config_error(c, "loss.skip_samples",
                                 au_format(model->arena, "less than an example's %d", t->poses * t->samples_per_pose));
@@ -101,7 +107,8 @@ static au_status describe(au_model *model, cJSON *json) {
     const au_tcn *t = model->state;
     cJSON_AddNumberToObject(json, "sample_rate", t->rate);
     cJSON_AddNumberToObject(json, "samples_per_pose", t->samples_per_pose);
-    cJSON_AddNumberToObject(json, "latency_samples", t->taps - t->stride);
+    cJSON_AddNumberToObject(json, "latency_samples", t->latency);
+    cJSON_AddNumberToObject(json, "direction_cells", t->cells.count);
     cJSON_AddNumberToObject(json, "direction_order", t->order);
     cJSON_AddBoolToObject(json, "propagation", t->propagates);
     return AU_OK;

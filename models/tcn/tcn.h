@@ -8,7 +8,7 @@
 
 extern const au_model_type au_tcn_type;
 
-enum { AU_TCN_MAX_BLOCKS = 96, AU_TCN_MAX_ORDER = 40, AU_TCN_MAX_CODE = 41 * 41 };
+enum { AU_TCN_MAX_BLOCKS = 96, AU_TCN_MAX_ORDER = 16 };
 
 typedef struct {
     au_layer mix, adaptor, generator, residual, skip; /* the last block has no residual layer */
@@ -31,6 +31,8 @@ typedef struct {
 
 typedef struct {
     int rate, samples_per_pose, bases, taps, stride, channels, hyper_taps, units, code, order, block_count;
+    int latency; /* samples by which the output is late */
+    au_directions cells; /* whose nearness is part of the code */
     int filter_rows; /* of a generated filter, with its bias */
     bool propagates, quadrature;
     bool concatenates; /* the pose joins the bottleneck's input, and the blocks' filters are fixed */
