@@ -1,21 +1,33 @@
+/* For each ear and bin, a Gaussian process on the residuals r from the mean listener, with
+ *
+ *     deviation[p]     = sqrt(mean of r[p]² + VARIANCE_FLOOR)
+ *     covariance(p, q) = mean of r[p] r[q] + deviation[p] deviation[q] correlation(p, q)
+ *
+ * where the means run over the prior's listeners and POOLED_BINS bins on either side. The first term has a rank of at
+ * most their number, so k_cross is applied through r and never formed. */
 #include "baselines/kriging.h"
 
 #include "sphere/gaussian_process.h"
 
 #include <string.h>
 
-enum { POOL = 4, MAX_LISTENERS = 256 }; /* bins on either side; an even sample stands for a larger collection */
+enum { POOLED_BINS = 4, MAX_LISTENERS = 256 }; /* an even sample stands for a larger collection */
+static const float VARIANCE_FLOOR = 0.01f;     /* dB² */
+static const double RELATIVE_JITTER = 1e-4;    /* of a direction's variance */
 
+/* The points are the known directions, and then the wanted ones. */
 typedef struct {
     const au_kriging *k;
     long points;
     float *mean;        /* [points, 2, bins] */
-    float *residuals;  /* [2, bins, listeners, points] */
+    float *residuals;   /* [2, bins, listeners, points] */
     float *correlation; /* [points, known] */
 } statistics;
 
 static au_status gather_statistics(au_arena *arena, const au_kriging *k, statistics *s) {
-    long points = k->known.count + k->wanted.count, width = 2L * k->bins, size = points * width;
+    long points = k->known.count + k->wanted.count;
+    long width = 2L * k->bins;
+    long size = points * width;
     *s = (statistics){k, points};
     AU_ALLOC(arena, s->mean, size);
     AU_ALLOC(arena, s->residuals, k->listeners * size);
@@ -32,7 +44,7 @@ static au_status gather_statistics(au_arena *arena, const au_kriging *k, statist
         }
         au_direction d = p < k->known.count ? k->known.at[p] : k->wanted.at[p - k->known.count];
         for (long i = 0; i < k->known.count; i++)
-            s->correlation[p * k->known.count + i] = (float)au_residual_correlation(d, k->known.at[i]);
+            s->correlation[p * k->known.count + i] = (float)au_residual_correlation(d, k->known.at[i], AU_RESIDUAL_SCALE);
     }
     return AU_OK;
 }
@@ -49,40 +61,68 @@ static void add_scaled(float factor, const float *x, long count, float *y) {
     for (long i = 0; i < count; i++) y[i] += factor * x[i];
 }
 
-/* `channel` is (ear, bin). */
+/* The statistics of one ear and bin. */
+typedef struct {
+    const statistics *all;
+    const float *residuals; /* [samples, points] */
+    long samples;
+    float *deviation; /* [points] */
+    float *products;  /* [known, known]: the mean of r[p] r[q], for p <= q */
+} channel_statistics;
+
+/* `channel` counts (ear, bin). */
+static au_status pool_channel(au_arena *arena, const statistics *s, long channel, channel_statistics *c) {
+    const au_kriging *k = s->k;
+    long n = k->known.count;
+    long bin = channel % k->bins;
+    long below = AU_MIN(bin, POOLED_BINS);
+    long above = AU_MIN(k->bins - 1 - bin, POOLED_BINS);
+    *c = (channel_statistics){s, s->residuals + (channel - below) * k->listeners * s->points,
+                              (below + 1 + above) * k->listeners};
+    AU_ALLOC(arena, c->deviation, s->points);
+    AU_ALLOC(arena, c->products, n * n);
+    for (long sample = 0; sample < c->samples; sample++) {
+        const float *r = c->residuals + sample * s->points;
+#pragma omp simd
+        for (long p = 0; p < s->points; p++) c->deviation[p] += r[p] * r[p];
+        for (long i = 0; i < n; i++) add_scaled(r[i] / (float)c->samples, r + i, n - i, c->products + i * n + i);
+    }
+    for (long p = 0; p < s->points; p++) c->deviation[p] = sqrtf(c->deviation[p] / (float)c->samples + VARIANCE_FLOOR);
+    return AU_OK;
+}
+
+/* Between known directions, with p <= q. */
+static double covariance(const void *context, int p, int q) {
+    const channel_statistics *c = context;
+    long entry = (long)p * c->all->k->known.count + q;
+    double correlation = c->all->correlation[entry] + (p == q ? RELATIVE_JITTER : 0);
+    return c->products[entry] + c->deviation[p] * c->deviation[q] * correlation;
+}
+
 static au_status krige_channel(const statistics *s, long channel, int count, const float *given, float *magnitude_db) {
     AU_SCOPE(scope);
-    const au_kriging *k = s->k;
-    long n = k->known.count, points = s->points, width = 2L * k->bins, bin = channel % k->bins;
-    long samples = (AU_MIN(bin, POOL) + AU_MIN(k->bins - 1 - bin, POOL) + 1) * k->listeners;
-    const float *pooled = s->residuals + (channel - AU_MIN(bin, POOL)) * k->listeners * points;
-    AU_NEW(&scope, float, deviation, points);
-    AU_NEW(&scope, float, products, n *n);
-    for (const float *r = pooled; r < pooled + samples * points; r += points) {
-#pragma omp simd
-        for (long p = 0; p < points; p++) deviation[p] += r[p] * r[p];
-        for (long i = 0; i < n; i++) add_scaled(r[i] / (float)samples, r + i, n - i, products + i * n + i);
-    }
-    for (long p = 0; p < points; p++) deviation[p] = sqrtf(deviation[p] / (float)samples + 0.01f);
-    AU_NEW(&scope, double, k_known, (n + count) * n);
-    for (long i = 0; i < n * n; i++)
-        k_known[i] =
-            products[i] + deviation[i / n] * deviation[i % n] * (s->correlation[i] + (i / n == i % n ? 1e-4 : 0));
-    for (long i = 0; i < count * n; i++)
-        k_known[n * n + i] = given[i * width + channel] - s->mean[i % n * width + channel];
-    AU_TRY(au_gaussian_solve((int)n, count, k_known, k_known + n * n));
+    long n = s->k->known.count;
+    long width = 2L * s->k->bins;
+    channel_statistics c;
+    AU_TRY(pool_channel(&scope, s, channel, &c));
+    AU_NEW(&scope, double, coefficients, count * n);
+    for (long i = 0; i < count * n; i++) coefficients[i] = given[i * width + channel] - s->mean[i % n * width + channel];
+    AU_TRY(au_gp_solve(&(au_gaussian_process){(int)n, covariance, &c}, count, coefficients));
 
-    AU_NEW(&scope, float, weights, n);
-    AU_NEW(&scope, float, sums, points);
-    for (long c = 0; c < count; c++) {
-        memset(sums, 0, (size_t)points * sizeof(float));
-        for (long i = 0; i < n; i++) weights[i] = (float)k_known[(n + c) * n + i];
-        for (const float *r = pooled; r < pooled + samples * points; r += points)
-            add_scaled(dot(r, weights, n) / (float)samples, r, points, sums);
-        for (long i = 0; i < n; i++) weights[i] *= deviation[i];
-        for (long p = n; p < points; p++)
-            magnitude_db[(c * k->wanted.count + p - n) * width + channel] =
-                s->mean[p * width + channel] + sums[p] + deviation[p] * dot(s->correlation + p * n, weights, n);
+    /* prediction = mean + k_cross · coefficients, with the covariance's two terms in turn. */
+    AU_NEW(&scope, float, factors, n);
+    AU_NEW(&scope, float, empirical, s->points);
+    for (long listener = 0; listener < count; listener++) {
+        memset(empirical, 0, (size_t)s->points * sizeof(float));
+        for (long i = 0; i < n; i++) factors[i] = (float)coefficients[listener * n + i];
+        for (long sample = 0; sample < c.samples; sample++) {
+            const float *r = c.residuals + sample * s->points;
+            add_scaled(dot(r, factors, n) / (float)c.samples, r, s->points, empirical);
+        }
+        for (long i = 0; i < n; i++) factors[i] *= c.deviation[i];
+        for (long p = n; p < s->points; p++)
+            magnitude_db[(listener * s->k->wanted.count + p - n) * width + channel] =
+                s->mean[p * width + channel] + empirical[p] + c.deviation[p] * dot(s->correlation + p * n, factors, n);
     }
     return AU_OK;
 }

@@ -21,9 +21,4 @@ au_status au_krige(const au_kriging *k, int count, const float *given, float *ma
 au_status au_krige_from(const au_collection *data, au_features features, au_directions known, const float *given,
                         au_directions wanted, float *magnitude_db);
 
-/* How alike a listener's departures from the mean are in two directions. */
-static inline double au_residual_correlation(au_direction a, au_direction b) {
-    return 0.3 + 0.7 * exp(-au_angle(a, b) / 0.35);
-}
-
 #endif

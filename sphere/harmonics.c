@@ -1,5 +1,7 @@
 #include "sphere/harmonics.h"
 
+#include "sphere/gaussian_process.h"
+
 #include <lapacke.h>
 
 /* Ratios of the largest singular value to the smallest. Past the first, a fit amplifies what it cannot represent. */
@@ -103,4 +105,25 @@ au_status au_harmonic_weights(au_arena *arena, au_directions known, au_direction
     for (long i = 0; i < (long)wanted.count * known.count; i++)
         (*weights)[i] = (float)solution[i / known.count * rows + i % known.count];
     return AU_OK;
+}
+
+/* A penalised fit is a Gaussian process whose coefficients of order n have the variance 1 / (1 + n (n + 1)). By the
+ * addition theorem its covariance is the sum over n of that times (2n + 1) / 4π times Legendre's Pₙ(a · b). */
+static double harmonic_kernel(au_direction a, au_direction b, double order) {
+    double cosine = au_dot(a, b);
+    double sum = 0;
+    double legendre = 1;
+    double previous = 0;
+    for (int n = 0; n <= order; n++) {
+        sum += (2 * n + 1) / (4 * M_PI) * legendre / (1 + n * (n + 1));
+        double next = ((2 * n + 1) * cosine * legendre - n * previous) / (n + 1);
+        previous = legendre;
+        legendre = next;
+    }
+    return sum;
+}
+
+au_status au_harmonic_kernel_weights(au_arena *arena, au_directions known, au_directions wanted, int order,
+                                     double penalty, float **weights) {
+    return au_gp_direction_weights(arena, (au_direction_kernel){known, wanted, harmonic_kernel, order}, penalty, weights);
 }

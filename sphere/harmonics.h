@@ -15,6 +15,11 @@ void au_harmonics(int order, au_direction d, double *values);
 au_status au_harmonic_weights(au_arena *arena, au_directions known, au_directions wanted, int order, double penalty,
                               float **weights);
 
+/* The same regularised fit, solved in the directions and not in the coefficients: faster where there are more harmonics
+ * than known directions. The penalty must be positive. */
+au_status au_harmonic_kernel_weights(au_arena *arena, au_directions known, au_directions wanted, int order,
+                                     double penalty, float **weights);
+
 /* The highest order that has no more harmonics than directions; with no penalty, also a well-conditioned fit. */
 au_status au_harmonic_order(au_directions known, double penalty, int *order);
 

@@ -6,6 +6,7 @@
 
 #include "sphere/barycentric.h"
 #include "data/magnitudes.h"
+#include "data/spectra.h"
 #include "models/model.h"
 
 extern const au_model_type au_anygrid_type;
@@ -53,13 +54,14 @@ typedef struct {
     float setups[AU_SETUPS]; /* how likely it is that each measured them; what is left of 1 is for any other */
 } au_listener_fit;
 
-/* prior.c. A training listener's levels are followed by [directions, 2]: the ITD and the ears' mean arrival. */
-au_status au_measure_timing(const au_hrtf *hrtf, float *timing);
+/* prior.c. A training listener's log-magnitudes are followed by what au_measure_timing gives. */
 au_status au_anygrid_fit_prior(au_model *model);
 
 /* Reads the prior back to the host, once. */
 au_status au_anygrid_ready(au_model *model);
 au_status au_locate(au_arena *arena, au_directions directions, au_site **sites);
+
+/* listener_fit.c */
 
 /* The mean listener's [2, bins] at a site. */
 void au_anygrid_mean(const au_anygrid *a, const au_site *site, const au_listener_fit *listener_fit, float *pair);
@@ -77,15 +79,26 @@ au_status au_anygrid_fit_listener(const au_anygrid *a, const au_site *sites, int
 typedef struct {
     const au_site *known, *wanted;
     int known_count, wanted_count;
-    double *weights;  /* [wanted + 1, known]; the last row gives the mean of a set of measurements */
-    double *variance; /* [wanted]: 0 at a measurement, and near 1 far from all */
+    double *weights;      /* [wanted, known] */
+    double *variance;     /* [wanted]: 0 at a measurement, and near 1 far from all */
+    double *mean_weights; /* [known]: give the mean of a set of measurements */
 } au_process;
 
+/* Points are numbered as au_gaussian_process has them: the known ones, and then the wanted ones. */
+static inline const au_site *au_process_site(const au_process *p, int point) {
+    return point < p->known_count ? &p->known[point] : &p->wanted[point - p->known_count];
+}
+
+/* Fills in the weights and the variance, from the sites. */
 au_status au_process_solve(au_arena *arena, au_process *p);
 
-/* Takes the equalisation that both ears share, common: [bins], out of departures: [known, 2, bins], and interpolates
- * the rest to spread: [wanted, 2, bins]. */
-void au_process_spread(const au_process *p, int bins, float *residuals, float *common, float *spread);
+/* The same process for `count` of its wanted directions. */
+au_process au_process_slice(const au_process *p, int first, int count);
+
+/* Takes equalisation: [bins] out of residuals: [known, 2, bins], and interpolates the rest to [wanted, 2, bins]. */
+void au_process_interpolate(const au_process *p, int bins, float *residuals, float *equalisation, float *interpolated);
+
+/* features.c */
 
 /* The network's inputs, and the estimate that it corrects. */
 typedef struct {
@@ -110,9 +123,28 @@ void au_anygrid_upload(au_model *model, const au_anygrid_rows *rows, int count, 
 /* -> the correction in dB: [rows, bins] */
 au_tensor *au_anygrid_forward(au_model *model, au_tensor *const *inputs);
 
-/* predict.c. levels: [wanted, 2, bins] */
+/* predict.c */
+au_status au_anygrid_open_process(au_arena *arena, au_model *model, au_directions known, au_directions wanted,
+                                  au_process *p);
+
+/* given: [known, 2, bins] -> magnitude_db: [wanted, 2, bins] */
 au_status au_anygrid_predict(au_model *model, au_directions known, const float *given, au_directions wanted,
                              float *magnitude_db);
+
+/* The same on a file's own bins. magnitude_db: [wanted, 2, measured->bins] */
+au_status au_anygrid_predict_file(au_model *model, const au_process *p, const au_hrtf *sparse,
+                                  const au_spectra *measured, float *magnitude_db);
+
+/* timing.c. timing: [directions, 2], the ITD and the ears' mean arrival. */
+au_status au_measure_timing(const au_hrtf *hrtf, float *timing);
+au_status au_anygrid_predict_timing(const au_anygrid *a, const au_process *p, const au_hrtf *sparse, float *timing);
+float au_prior_timing(const au_anygrid *a, const au_site *site, int column);
+
+/* synthesis.c: fills the responses of `dense`, but for those at measured directions. */
+au_status au_anygrid_synthesise(const au_hrtf *sparse, const au_spectra *measured, const float *magnitude_db,
+                                const float *timing, const au_hrtf *dense);
+
+/* upsample.c */
 au_status au_anygrid_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
                               au_hrtf *dense);
 

@@ -9,20 +9,6 @@
 enum { ROUNDS = 4 };
 static const float SHRINKAGE = 8; /* a set-up's marks are averaged as if this many more ears had none */
 
-au_status au_measure_timing(const au_hrtf *hrtf, float *timing) {
-    AU_SCOPE(scope);
-    au_spectra spectra;
-    au_itd_estimator meter;
-    AU_TRY(au_spectra_of(&scope, hrtf, &spectra));
-    AU_TRY(au_itd_estimator_open(&scope, hrtf->samples, &meter));
-    for (long d = 0; d < hrtf->directions.count; d++) {
-        timing[2 * d + AU_TIMING_ITD] = (float)(1e3 * au_hrtf_itd(&meter, hrtf, (int)d, true));
-        timing[2 * d + AU_TIMING_ARRIVAL] =
-            (float)(500 * (spectra.delays[2 * d] + spectra.delays[2 * d + 1]) / hrtf->rate);
-    }
-    return AU_OK;
-}
-
 /* Each direction, and then each mirror image. */
 static au_status with_mirrors(au_arena *arena, au_directions directions, au_directions *both) {
     both->count = 2 * directions.count;

@@ -20,13 +20,6 @@ int au_pinn_width(const au_config *config, double hertz) {
     return (int)AU_CLAMP(ceil(usual * au_config_real(config, "pinn.width_factor")), 1, 256);
 }
 
-/* The wave reaches the ear straight on the near side, and along the surface on the far side. */
-float complex au_pinn_alignment(const au_pinn *p, double hertz, int ear, au_direction d) {
-    if (!p->aligned) return 1;
-    double facing = AU_CLAMP(ear ? -d.y : d.y, -1, 1), path = facing > 0 ? -facing : -asin(facing);
-    return (float complex)cexp(I * wave_number(hertz) * AU_PINN_RADIUS * path);
-}
-
 au_pinn_band au_pinn_measure_band(const au_hrtf *known, int frequency) {
     au_pinn_band band = {(float)known->frequencies[frequency], {1e-20f, 1e-20f}};
     for (int ear = 0; ear < known->receivers; ear++) {

@@ -8,22 +8,25 @@
 #include "models/pinn/pinn.h"
 
 static au_status read_one(au_arena *arena, const au_sources *sources, const au_list *paths, const char *option,
-                          au_hrtf *transfer) {
+                          au_hrtf *file, au_hrtf *transfer) {
     au_list files = {0};
     for (int i = 0; i < paths->count; i++) AU_TRY(au_find_files(arena, paths->items[i], ".sofa", &files));
     if (files.count != 1)
         return au_fail("%s: %s names %d SOFA files, and the PINN fits one listener", (const char *)paths->items[0],
                        option, files.count);
-    au_hrtf read;
-    AU_TRY(au_sofa_read_with(arena, files.items[0], sources->reading, &read));
-    return au_to_transfer(arena, &read, transfer);
+    AU_TRY(au_sofa_read_with(arena, files.items[0], sources->reading, file));
+    return au_to_transfer(arena, file, transfer);
 }
 
 au_status au_pinn_configure(au_config *config, const au_sources *sources) {
     AU_SCOPE(scope);
+    au_hrtf file;
     au_hrtf known;
     int first = 0, count = 0;
-    AU_TRY(read_one(&scope, sources, &sources->data, "--data", &known));
+    AU_TRY(read_one(&scope, sources, &sources->data, "--data", &file, &known));
+    bool minimum_phase = au_config_flag(config, "pinn.minimum_phase") && !file.frequencies && file.receivers == 2 &&
+                         file.directions.count <= AU_PINN_MAX_DELAYS;
+    AU_TRY(au_config_set(config, "fitted.delays", au_format(&scope, "%d", minimum_phase ? file.directions.count : 0)));
     au_pinn_band_range(config, &known, &first, &count);
     if (!count) return au_fail("%s: has no frequency from pinn.lowest_hz to pinn.highest_hz", known.path);
     int widest = au_pinn_width(config, known.frequencies[first + count - 1]);
@@ -109,9 +112,10 @@ static au_status lay_out(au_model *model, int first, const au_pinn_band *bands) 
 
 au_status au_pinn_load_data(au_model *model, const au_sources *sources) {
     au_pinn *p = model->state;
-    AU_TRY(read_one(model->arena, sources, &sources->data, "--data", &p->known));
+    AU_TRY(read_one(model->arena, sources, &sources->data, "--data", &p->file, &p->known));
+    if (p->delays) AU_TRY(au_pinn_field_of(model->arena, &p->file, true, &p->known));
     if (sources->val.count) {
-        AU_TRY(read_one(model->arena, sources, &sources->val, "--val", &p->truth));
+        AU_TRY(read_one(model->arena, sources, &sources->val, "--val", &(au_hrtf){0}, &p->truth));
         model->score_name = "val_error_db", model->score_label = "Error at unknown directions, dB";
     }
     model->data = (au_collection){.train_count = 1, .val_count = sources->val.count > 0};
@@ -128,6 +132,7 @@ au_status au_pinn_prepare(au_model *model, bool fresh) {
     for (int k = 0; k < p->frequencies; k++) bands[k] = au_pinn_measure_band(&p->known, first + k);
     au_write(model->engine, p->bands, (const float *)bands);
     if (fresh) AU_TRY(au_pinn_initialise(model, p->known.frequencies + first));
+    if (p->delays) AU_TRY(au_pinn_fit_delays(model, &p->file));
     AU_TRY(lay_out(model, first, bands));
     AU_NEED(p->coordinates.data = au_pool_alloc(model->engine, (size_t)p->coordinates.count * sizeof(float)));
     AU_NEED(p->targets.data = au_pool_alloc(model->engine, (size_t)p->targets.count * sizeof(float)));
@@ -219,8 +224,10 @@ au_status au_pinn_baselines(au_model *model, au_metrics *metrics) {
     if (!p->truth.path) return AU_OK;
     au_hrtf estimate;
     double error = 0;
-    AU_TRY(au_hrtf_like(&scope, &p->known, p->truth.directions, &estimate));
-    AU_TRY(au_pinn_fit_harmonics(&model->config, &p->known, 0, 0, &estimate));
+    au_hrtf measured;
+    AU_TRY(au_to_transfer(&scope, &p->file, &measured));
+    AU_TRY(au_hrtf_like(&scope, &measured, p->truth.directions, &estimate));
+    AU_TRY(au_pinn_fit_harmonics(&model->config, &measured, 0, 0, &estimate));
     AU_TRY(score(p, &estimate, &error));
     au_add_metric(metrics, "sh", "Regularised spherical harmonics", error);
     return AU_OK;
@@ -229,7 +236,7 @@ au_status au_pinn_baselines(au_model *model, au_metrics *metrics) {
 au_status au_pinn_plot(au_model *model, au_string *page) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
-    const au_hrtf *reference = p->truth.path ? &p->truth : &p->known;
+    const au_hrtf *reference = p->truth.path ? &p->truth : &p->file;
     au_hrtf estimate;
     AU_TRY(au_pinn_predict(model, &scope, &p->known, reference->directions, &estimate));
     au_page_text(page, "p",

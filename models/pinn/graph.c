@@ -54,8 +54,17 @@ static au_tensor *run_layer(au_model *model, const copy *c, int layer, au_tensor
     return last ? x : au_tanh(tape, x);
 }
 
-/* Undoes au_pinn_alignment. y: [batch, 1], parts: [batch, frequencies, ears, 2] */
-static au_tensor *restore_delay(au_model *model, const copy *c, au_tensor *y, au_tensor *parts) {
+/* The sum in delay.c's formula. directions: [batch, 3] -> [batch, 2 ears], in head radii */
+static au_tensor *measured_delay(au_tape *tape, const au_pinn *p, au_tensor *directions) {
+    au_tensor *cosines = au_linear(tape, directions, au_slice(tape, p->delays, 1, 0, 3), NULL);
+    au_tensor *chords = au_sqrt(tape, au_relu(tape, au_affine(tape, cosines, -2, 2)), 0);
+    au_tensor *columns = au_reshape(tape, au_slice(tape, p->delays, 1, AU_DELAY_COEFFICIENTS, 2), AU_SHAPE(1, -1, 2));
+    au_tensor *coefficients = au_reshape(tape, au_transpose(tape, columns), AU_SHAPE(2, -1));
+    return au_linear(tape, au_exp(tape, chords, (float)(-1 / AU_DELAY_SCALE)), coefficients, NULL);
+}
+
+/* Multiplies by exp(-i k delay), as delay.c does. directions: [batch, 3], y: [batch, 1], parts: [batch, frequencies, ears, 2] */
+static au_tensor *restore_delay(au_model *model, const copy *c, au_tensor *directions, au_tensor *y, au_tensor *parts) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
     au_tape *tape = model->tape;
@@ -68,6 +77,7 @@ static au_tensor *restore_delay(au_model *model, const copy *c, au_tensor *y, au
     au_tensor *facing = au_linear(tape, y, au_input(tape, AU_SHAPE(2, 1), (float[]){1, -1}), NULL);
     au_tensor *path =
         au_subtract(tape, au_asin(tape, au_relu(tape, au_affine(tape, facing, -1, 0))), au_relu(tape, facing));
+    if (p->delays) path = au_add(tape, path, measured_delay(tape, p, directions));
     au_tensor *phase = au_reshape(tape, au_linear(tape, path, au_input(tape, AU_SHAPE(pairs, 2), weights), NULL),
                                   AU_SHAPE(-1, p->frequencies, p->ears, 1));
     au_tensor *turned = au_linear(tape, parts, au_input(tape, AU_SHAPE(2, 2), (float[]){0, -1, 1, 0}), NULL);
@@ -89,7 +99,7 @@ au_tensor *au_pinn_graph(au_model *model, au_tensor *const *inputs) {
         au_sigmoid(tape, au_linear(tape, y, au_input(tape, AU_SHAPE(2, 1), (float[]){1e7f, -1e7f}), NULL));
     x = au_multiply(tape, au_reshape(tape, x, AU_SHAPE(-1, parts, 2)), au_reshape(tape, halves, AU_SHAPE(-1, 1, 2)));
     x = au_reshape(tape, au_sum(tape, x, -1), AU_SHAPE(-1, p->frequencies, p->ears, 2));
-    return p->aligned ? restore_delay(model, &c, y, x) : x;
+    return p->aligned || p->delays ? restore_delay(model, &c, inputs[0], y, x) : x;
 }
 
 au_status au_pinn_describe(au_model *model, cJSON *json) {

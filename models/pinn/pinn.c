@@ -15,12 +15,14 @@ static const au_key KEYS[] = {
     AU_REAL_KEY("pinn.race", 1, 0, 1, "Fraction of the run after which only the kept restarts go on"),
     AU_REAL_KEY("pinn.wave_scale", 0, 0, 100, "Multiply the input by this times the wave number; 0 leaves it in metres"),
     AU_FLAG_KEY("pinn.align", false, "Take a spherical head's delay out before the fit, and put it back after"),
+    AU_FLAG_KEY("pinn.minimum_phase", false, "Of two ears' impulse responses, fit the minimum-phase part, and interpolate each one's own delay; pinn.align then has no effect"),
     AU_REAL_KEY("pinn.overlap", 0, 0, 90, "Degrees by which each half's points reach past the median plane"),
     AU_REAL_KEY("pinn.lowest_hz", 0, 0, 384000, "Lower frequencies go to regularised spherical harmonics"),
     AU_REAL_KEY("pinn.highest_hz", 20000, 1, 384000, "And so do higher ones"),
     AU_REAL_KEY("pinn.sh_regularisation", 1e-6, 1e-12, 1000, "Of those harmonics"),
     AU_INT_KEY("fitted.frequencies", 7, 1, 8193, "Frequencies that have networks; training sets this from the data"),
     AU_INT_KEY("fitted.ears", 1, 1, 2, "Receivers; training sets this from the data"),
+    AU_INT_KEY("fitted.delays", 0, 0, AU_PINN_MAX_DELAYS, "Directions whose delays are kept for pinn.minimum_phase; training sets this from the data"),
     AU_INT_KEY("fitted.width", 15, 1, 256, "Width of the widest network; training sets this from the data"),
     {0},
 };
@@ -35,8 +37,10 @@ static au_status build(au_model *model) {
     p->ears = au_config_int(c, "fitted.ears");
     p->restarts = au_config_int(c, "pinn.restarts");
     p->networks = p->frequencies * p->ears * AU_PINN_PARTS * p->restarts;
-    p->aligned = au_config_flag(c, "pinn.align");
+    int delays = au_config_int(c, "fitted.delays");
+    p->aligned = au_config_flag(c, "pinn.align") && !delays;
     au_initialiser zero = {AU_CONSTANT};
+    if (delays) p->delays = au_buffer(&model->params, AU_SHAPE(delays + 1, AU_DELAY_COLUMNS), zero, "pinn/delays");
     p->weights =
         au_parameter(&model->params, AU_SHAPE(p->networks, (int)AU_MLP_WEIGHTS(p->size)), zero, "pinn/weights");
     p->plan = au_buffer(&model->params, AU_SHAPE(p->networks, AU_PLAN_SIZE), zero, "pinn/plan");

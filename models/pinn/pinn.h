@@ -9,7 +9,11 @@
 extern const au_model_type au_pinn_type;
 
 #define AU_PINN_RADIUS 0.09 /* metres: every direction lies on this sphere */
-enum { AU_PINN_PARTS = 4 };
+enum { AU_PINN_PARTS = 4, AU_PINN_MAX_DELAYS = 2000 }; /* parts: real or imaginary, on the left or the right half */
+
+/* A row of the buffer "pinn/delays": a direction (x, y, z), and then each ear's coefficient. delay.c has the formula. */
+enum { AU_DELAY_COEFFICIENTS = 3, AU_DELAY_COLUMNS = 5 };
+#define AU_DELAY_SCALE 0.6 /* the chord over which the delays' correlation falls by e */
 
 /* What the buffer "pinn/bands" holds for each frequency that has networks. */
 typedef struct {
@@ -23,10 +27,12 @@ typedef struct {
     int frequencies, ears, restarts, networks;
     bool aligned;
     au_tensor *weights, *plan, *bands;
+    au_tensor *delays; /* NULL unless the field is minimum-phase */
     au_tensor *shares; /* [networks]: each restart's weight in the prediction */
 
     /* In training: */
-    au_hrtf known, truth; /* transfer functions; `truth` is empty without --val */
+    au_hrtf file;         /* as it was read */
+    au_hrtf known, truth; /* transfer functions: the field that is fitted, and that of --val if there is one */
     au_tensor coordinates, targets;
     float *host_coordinates, *host_targets;
     long steps_done;
@@ -38,12 +44,24 @@ typedef struct {
 void au_pinn_band_range(const au_config *config, const au_hrtf *known, int *first, int *count);
 int au_pinn_width(const au_config *config, double hertz);
 
-/* What a transfer function is multiplied by before it is fitted: 1, or the advance that undoes a spherical head. */
-float complex au_pinn_alignment(const au_pinn *p, double hertz, int ear, au_direction d);
 au_pinn_band au_pinn_measure_band(const au_hrtf *known, int frequency);
 
 /* Writes the plan, and Glorot's weights for each network's own width. */
 au_status au_pinn_initialise(au_model *model, const double *hertz);
+
+/* delay.c: what is taken out of the measurements before the fit, and put back after it. */
+
+/* What a transfer function is multiplied by before it is fitted: 1, or the advance that undoes a spherical head. */
+float complex au_pinn_alignment(const au_pinn *p, double hertz, int ear, au_direction d);
+
+/* The field to fit: the file's transfer functions, or with `minimum_phase` their minimum-phase parts. */
+au_status au_pinn_field_of(au_arena *arena, const au_hrtf *file, bool minimum_phase, au_hrtf *field);
+
+/* Fills the buffer "pinn/delays" from the measured responses. */
+au_status au_pinn_fit_delays(au_model *model, const au_hrtf *file);
+
+/* Gives a minimum-phase field the interpolated delays. */
+au_status au_pinn_restore_delays(au_model *model, const au_hrtf *field);
 
 /* fit.c */
 au_status au_pinn_configure(au_config *config, const au_sources *sources);

@@ -1,5 +1,4 @@
 /* The fitted field at any directions. */
-#include "sphere/gaussian_process.h"
 #include "sphere/harmonics.h"
 #include "models/pinn/pinn.h"
 
@@ -89,13 +88,13 @@ au_status au_pinn_predict(au_model *model, au_arena *arena, const au_hrtf *known
         AU_TRY(au_model_finish(model, au_batched_mlp_forward(model->tape, input, p->weights, p->plan, p->size), values));
         assemble(p, bands, shares, values, first, start, count, result);
     }
-    return AU_OK;
+    return p->delays ? au_pinn_restore_delays(model, result) : AU_OK;
 }
 
 au_status au_pinn_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
                            au_hrtf *dense) {
     au_hrtf known, transfer;
-    AU_TRY(au_to_transfer(arena, sparse, &known));
+    AU_TRY(au_pinn_field_of(arena, sparse, ((const au_pinn *)model->state)->delays, &known));
     AU_TRY(au_pinn_predict(model, arena, &known, wanted, &transfer));
     *dense = transfer;
     return sparse->frequencies ? AU_OK : au_from_transfer(arena, &transfer, sparse, dense);

@@ -21,15 +21,8 @@ static au_status solve_spread(au_model *model, au_srgan *s) {
     au_directions cells, inputs;
     AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &cells));
     AU_TRY(au_cube_directions(&scope, s->edge, &inputs));
-    int n = s->inputs;
-    AU_NEW(&scope, double, k_known, n *n);
-    AU_NEW(&scope, double, across, AU_CUBE_CELLS *n);
-    for (int i = 0; i < n * n; i++) k_known[i] = au_residual_correlation(inputs.at[i / n], inputs.at[i % n]);
-    for (int i = 0; i < AU_CUBE_CELLS * n; i++) across[i] = au_residual_correlation(cells.at[i / n], inputs.at[i % n]);
-    AU_TRY(au_gaussian_solve(n, AU_CUBE_CELLS, k_known, across));
-    AU_ALLOC(model->arena, s->spread, AU_CUBE_CELLS * n);
-    for (int i = 0; i < AU_CUBE_CELLS * n; i++) s->spread[i] = (float)across[i];
-    return AU_OK;
+    au_direction_kernel kernel = {inputs, cells, au_residual_correlation, AU_RESIDUAL_SCALE};
+    return au_gp_direction_weights(model->arena, kernel, 0, &s->spread);
 }
 
 au_status au_srgan_ready(au_model *model, int capacity) {

@@ -1,0 +1,104 @@
+/* A delay that changes with direction winds the phase round many times, which small networks cannot follow. So it is
+ * taken out before the fit: as a spherical head's, or as each response's own. In head radii, the latter is
+ *
+ *     delay(d, ear) = head_path(d, ear) + sum over rows i of coefficient[i, ear] exp(-chord(d, row i) / AU_DELAY_SCALE)
+ *     chord(a, b)   = sqrt(2 - 2 a · b)
+ *
+ * which is a Gaussian process through what the head leaves unexplained. The last row's direction is (0, 0, 0), so its
+ * term is a constant: the mean delay. */
+#include "data/spectra.h"
+#include "dsp/minimum_phase.h"
+#include "models/pinn/pinn.h"
+#include "sphere/gaussian_process.h"
+
+static const double JITTER = 1e-6; /* beside a variance of 1 */
+
+/* In head radii, from the centre's arrival. The wave reaches the ear straight on the near side, and along the surface
+ * on the far side. */
+static double head_path(int ear, au_direction d) {
+    double facing = AU_CLAMP(ear ? -d.y : d.y, -1, 1);
+    return facing > 0 ? -facing : -asin(facing);
+}
+
+/* exp(i k r), for a path r in head radii. */
+static float complex advance(double hertz, double radii) {
+    return (float complex)cexp(I * (2 * M_PI * hertz / AU_SPEED_OF_SOUND) * AU_PINN_RADIUS * radii);
+}
+
+float complex au_pinn_alignment(const au_pinn *p, double hertz, int ear, au_direction d) {
+    return p->aligned ? advance(hertz, head_path(ear, d)) : 1;
+}
+
+au_status au_pinn_field_of(au_arena *arena, const au_hrtf *file, bool minimum_phase, au_hrtf *field) {
+    AU_SCOPE(scope);
+    if (!minimum_phase || file->frequencies || file->receivers != 2) return au_to_transfer(arena, file, field);
+    au_hrtf parts;
+    au_minimum_phase_plan plan;
+    float polarity = 1;
+    AU_TRY(au_hrtf_polarity(file, &polarity));
+    AU_TRY(au_hrtf_like(&scope, file, file->directions, &parts));
+    AU_TRY(au_minimum_phase_plan_open(&scope, file->samples, &plan));
+    AU_NEW(&scope, float, magnitude_db, plan.exact.bins);
+    for (long i = 0; i < 2L * file->directions.count; i++) {
+        float *part = parts.responses + i * file->samples;
+        au_minimum_phase_delay(&plan, file->responses + i * file->samples, magnitude_db);
+        au_minimum_phase_response(&plan, magnitude_db, 0, part);
+        for (int n = 0; n < file->samples; n++) part[n] *= polarity;
+    }
+    return au_to_transfer(arena, &parts, field);
+}
+
+static double delay_kernel(au_direction a, au_direction b, double scale) {
+    return exp(-sqrt(fmax(2 - 2 * au_dot(a, b), 0)) / scale);
+}
+
+au_status au_pinn_fit_delays(au_model *model, const au_hrtf *file) {
+    AU_SCOPE(scope);
+    const au_pinn *p = model->state;
+    long n = file->directions.count;
+    au_spectra measured;
+    AU_TRY(au_spectra_of(&scope, file, &measured));
+    double common = INFINITY; /* stays in Data.Delay */
+    for (long i = 0; i < 2 * n; i++) common = fmin(common, file->delays[i]);
+    AU_NEW(&scope, double, residuals, 2 * n); /* [ears, n], in head radii */
+    AU_NEW(&scope, float, rows, p->delays->count);
+    for (int ear = 0; ear < 2; ear++) {
+        double mean = 0;
+        for (long d = 0; d < n; d++) {
+            double radii = (measured.delays[2 * d + ear] - common) / file->rate * AU_SPEED_OF_SOUND / AU_PINN_RADIUS;
+            residuals[ear * n + d] = radii - head_path(ear, file->directions.at[d]);
+            mean += residuals[ear * n + d] / (double)n;
+        }
+        for (long d = 0; d < n; d++) residuals[ear * n + d] -= mean;
+        rows[n * AU_DELAY_COLUMNS + AU_DELAY_COEFFICIENTS + ear] = (float)(mean / exp(-M_SQRT2 / AU_DELAY_SCALE));
+    }
+    au_direction_kernel kernel = {.known = file->directions, .kernel = delay_kernel, .parameter = AU_DELAY_SCALE};
+    au_gaussian_process gp = au_gp_on_sphere(&kernel, JITTER);
+    AU_TRY(au_gp_solve(&gp, 2, residuals));
+    for (long d = 0; d < n; d++) {
+        float *row = rows + d * AU_DELAY_COLUMNS;
+        au_store_direction(file->directions.at[d], row);
+        for (int ear = 0; ear < 2; ear++) row[AU_DELAY_COEFFICIENTS + ear] = (float)residuals[ear * n + d];
+    }
+    au_write(model->engine, p->delays, rows);
+    return AU_OK;
+}
+
+au_status au_pinn_restore_delays(au_model *model, const au_hrtf *field) {
+    AU_SCOPE(scope);
+    const au_pinn *p = model->state;
+    AU_NEW(&scope, float, rows, p->delays->count);
+    AU_TRY(au_read(model->tape, p->delays, rows));
+    int count = au_frequency_count(field);
+    for (int i = 0; i < 2 * field->directions.count; i++) {
+        int ear = i % 2;
+        au_direction d = field->directions.at[i / 2];
+        double radii = head_path(ear, d);
+        for (const float *row = rows; row < rows + p->delays->count; row += AU_DELAY_COLUMNS)
+            radii += row[AU_DELAY_COEFFICIENTS + ear] *
+                     delay_kernel(d, (au_direction){row[0], row[1], row[2]}, AU_DELAY_SCALE);
+        float complex *values = au_transfer_at(field, i / 2, ear);
+        for (int k = 0; k < count; k++) values[k] *= advance(field->frequencies[k], -radii);
+    }
+    return AU_OK;
+}
