@@ -15,14 +15,19 @@
 #define AU_TANH tanhf
 #define AU_SIN sinf
 #define AU_COS cosf
+#define AU_ERF erff
+#define AU_ANY_LOG logf /* AU_LOG need only take positive normal numbers */
 #endif
 
-#define AU_DB_PER_NEPER 8.685889638065037f
+#define AU_DB_PER_NEPER 8.685889638065037f /* 20 / ln 10 */
+#define AU_NORMAL_PEAK 0.3989422804014327f /* 1 / sqrt(2π) */
+#define AU_SQRT_HALF 0.7071067811865476f
 
 AU_FORMULA float au_leaky_value(float x, float slope) { return x > 0 ? x : slope * x; }
 AU_FORMULA float au_leaky_slope(float x, float slope) { return x > 0 ? 1.0f : slope; }
 AU_FORMULA float au_sign(float x) { return x > 0 ? 1.0f : x < 0 ? -1.0f : 0.0f; }
 AU_FORMULA float au_logistic(float x) { return 1 / (1 + AU_EXP(-x)); }
+AU_FORMULA float au_normal_cdf(float x) { return 0.5f + 0.5f * AU_ERF(AU_SQRT_HALF * x); }
 
 /* The comparisons are so written that a NaN comes through. */
 AU_FORMULA float au_unary_value(au_unary_op op, float x, float p, float q) {
@@ -41,6 +46,8 @@ AU_FORMULA float au_unary_value(au_unary_op op, float x, float p, float q) {
     case AU_SQRT: return sqrtf(x + p);
     case AU_SMOOTH_L1: return fabsf(x) < 1 ? 0.5f * x * x : fabsf(x) - 0.5f;
     case AU_ARCSINE: return asinf(x > 1 ? 1 : x < -1 ? -1 : x);
+    case AU_GELU: return x * au_normal_cdf(x);
+    case AU_LOGARITHM: return AU_ANY_LOG(x);
     default: return NAN;
     }
 }
@@ -61,6 +68,8 @@ AU_FORMULA float au_unary_slope(au_unary_op op, float x, float p, float q) {
     case AU_SQRT: return x + p == 0 ? 0 : 0.5f / sqrtf(x + p);
     case AU_SMOOTH_L1: return fabsf(x) < 1 ? x : au_sign(x);
     case AU_ARCSINE: return fabsf(x) >= 1 ? 0 : 1 / sqrtf(1 - x * x);
+    case AU_GELU: return au_normal_cdf(x) + x * AU_NORMAL_PEAK * AU_EXP(-0.5f * x * x);
+    case AU_LOGARITHM: return 1 / x;
     default: return NAN;
     }
 }
@@ -79,6 +88,37 @@ AU_FORMULA float au_binary_value(au_binary_op op, float a, float b) {
 AU_FORMULA long au_broadcast_offset(au_broadcast shape, long i) {
     long inner = i % shape.inner, middle = i / shape.inner % shape.middle, outer = i / shape.inner / shape.middle;
     return shape.along_middle ? middle : outer * shape.inner + inner;
+}
+
+AU_FORMULA long au_strided_count(au_strided view) {
+    long count = 1;
+    for (int axis = 0; axis < AU_STRIDED_AXES; axis++) count *= view.size[axis];
+    return count;
+}
+
+/* Where element `i` of the view lies. */
+AU_FORMULA long au_strided_offset(au_strided view, long i) {
+    long offset = 0;
+    for (int axis = AU_STRIDED_AXES - 1; axis >= 0; axis--) {
+        offset += i % view.size[axis] * view.stride[axis];
+        i /= view.size[axis];
+    }
+    return offset;
+}
+
+/* Where in x the element y[o, j, i] comes from; -1 if its index is out of range. */
+AU_FORMULA long au_gather_offset(au_gather_shape s, const float *indices, long o, long j, long i) {
+    float index = indices[s.shared ? j : (o * s.count + j) * s.inner + i];
+    return index >= 0 && index < (float)s.middle ? (o * s.middle + (long)index) * s.inner + i : -1;
+}
+
+/* The position of the first largest of `count` values that lie `stride` apart. A NaN counts as the largest. */
+AU_FORMULA long au_argmax_of(const float *x, long count, long stride) {
+    long best = 0;
+    for (long m = 1; m < count && !isnan(x[best * stride]); m++) {
+        if (!(x[m * stride] <= x[best * stride])) best = m;
+    }
+    return best;
 }
 
 /* Where in x sample n of a frame lies, counting frames through the batch; -1 outside the signal. */

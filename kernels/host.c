@@ -78,6 +78,9 @@ au_status au_host_open(const char *name, void (*tune)(au_kernels *), au_device *
     au_ref_norm(&host->table);
     au_ref_batched_mlp(&host->table);
     au_ref_sequence(&host->table);
+    au_ref_indexing(&host->table);
+    au_ref_matmul(&host->table);
+    au_ref_softmax(&host->table);
     if (tune) tune(&host->table);
     host->device.kernels = &host->table;
     snprintf(host->device.name, sizeof host->device.name, "cpu (%s)", name);

@@ -16,6 +16,9 @@ void au_ref_conv(au_kernels *table);
 void au_ref_norm(au_kernels *table);
 void au_ref_batched_mlp(au_kernels *table);
 void au_ref_sequence(au_kernels *table);
+void au_ref_indexing(au_kernels *table);
+void au_ref_matmul(au_kernels *table);
+void au_ref_softmax(au_kernels *table);
 
 void au_cpu_table_avx512(au_kernels *table);
 void au_cpu_table_avx2(au_kernels *table);

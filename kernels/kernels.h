@@ -13,7 +13,7 @@
 #include <stdint.h>
 
 /* A plug-in must have been built against the same table. */
-enum { AU_KERNELS_VERSION = 2, AU_UNIQUE_ID_BYTES = 128 };
+enum { AU_KERNELS_VERSION = 3, AU_UNIQUE_ID_BYTES = 128 };
 
 typedef struct au_device au_device;
 
@@ -35,6 +35,8 @@ typedef enum {
     AU_SQRT, /* of x + p; its slope at 0 is taken as 0 */
     AU_SMOOTH_L1,
     AU_ARCSINE, /* of x held within -1 and 1 */
+    AU_GELU,      /* x Φ(x), with the normal distribution's Φ */
+    AU_LOGARITHM, /* natural */
     AU_UNARY_OPS
 } au_unary_op;
 
@@ -73,6 +75,28 @@ typedef struct {
     au_index halo; /* [panels, padded[0], padded[1]] */
     int panels, before[2], padded[2], size_out[2], kernel[2], stride[2], dilation[2];
 } au_conv;
+
+/* A tensor that is read with any strides, in floats; a stride of 0 repeats. Unused axes have the size 1. */
+enum { AU_STRIDED_AXES = 6 };
+
+typedef struct {
+    int size[AU_STRIDED_AXES];
+    long stride[AU_STRIDED_AXES];
+} au_strided;
+
+/* For each of `batch` items, c: [m, n] = a: [m, k] times b: [k, n]. A transposed factor is stored as [k, m] or [n, k]. */
+typedef struct {
+    int batch, m, n, k;
+    bool a_transposed, b_transposed;
+} au_matmul_shape;
+
+/* y[o, j, i] = x[o, index, i], for x: [outer, middle, inner] and y: [outer, count, inner]. The index is a whole number
+ * in a float: indices[o, j, i], or indices[j] if they are `shared`. One that is out of range gives NaN. */
+typedef struct {
+    long outer, middle, inner, count;
+    bool shared;
+    int axis; /* for the op; the kernels do not read it */
+} au_gather_shape;
 
 #define AU_NORM_EPSILON 1e-5
 #define AU_NORM_MOMENTUM 0.1f
@@ -218,6 +242,24 @@ typedef struct {
 
     /* Floating-point operations a second that the arithmetic units can do, measured now; 0 if unknown. */
     double (*measure_peak)(au_device *);
+
+    /* y is contiguous. */
+    void (*strided_copy)(au_device *, au_strided, const float *x, float *y, bool add);
+    void (*gather_elements)(au_device *, au_gather_shape, const float *x, const float *indices, float *y);
+    /* Its adjoint, which always adds to dx. */
+    void (*scatter_elements)(au_device *, au_gather_shape, const float *dy, const float *indices, float *dx);
+    /* x: [outer, middle, inner] -> indices: [outer, inner], of the first largest value, or the first NaN. */
+    void (*argmax)(au_device *, long outer, long middle, long inner, const float *x, float *indices);
+    void (*matmul)(au_device *, au_matmul_shape, const float *a, const float *b, float *c, bool add);
+
+    /* Over each row of x: [rows, width]:  y = exp(x - max x) / sum,  dx = y (dy - sum of y dy) */
+    void (*softmax)(au_device *, long rows, long width, const float *x, float *y);
+    void (*softmax_backward)(au_device *, long rows, long width, const float *y, const float *dy, float *dx, bool add);
+    /* Likewise:  scale = 1 / sqrt(variance + epsilon),  y = (x - mean) scale,  dx = scale (dy - mean dy - y mean(y dy))
+     * scales: [rows] */
+    void (*standardise)(au_device *, long rows, long width, float epsilon, const float *x, float *y, float *scales);
+    void (*standardise_backward)(au_device *, long rows, long width, const float *y, const float *scales,
+                                 const float *dy, float *dx, bool add);
 } au_kernels;
 
 struct au_device {

@@ -38,6 +38,7 @@ static const au_key COMMON_KEYS[] = {
     AU_REAL_KEY("optimiser.epsilon", 1e-8, 1e-16, 1, "Added to the root of the mean squared gradient"),
     AU_REAL_KEY("optimiser.weight_decay", 0, 0, 100, "Weight decay"),
     AU_REAL_KEY("optimiser.clip", 0, 0, 1e9, "Largest norm of the gradient; 0 for any", .may_change = true),
+    AU_REAL_KEY("optimiser.ema_decay", 0, 0, 0.999999, "Decay of a moving average of the weights, which is then what is validated and used; 0 for none"),
     AU_CHOICE_KEY("schedule.name", "constant", "constant|cosine|plateau", "How the learning rate changes"),
     AU_REAL_KEY("schedule.warmup", 0, 0, 1, "Fraction of the run over which the rate rises from 0"),
     AU_REAL_KEY("schedule.least_factor", 0, 0, 1, "The rate falls no lower than this times its first value"),
@@ -110,7 +111,8 @@ au_status au_model_add_optimiser(au_model *model, const char *prefix, double rat
                                au_config_real(c, "optimiser.epsilon"),
                                au_config_real(c, "optimiser.weight_decay"),
                                au_config_is(c, "optimiser.name", "adamw"),
-                               au_config_real(c, "optimiser.clip")};
+                               au_config_real(c, "optimiser.clip"),
+                               au_config_real(c, "optimiser.ema_decay")};
     return au_optimiser_open(&model->optimisers[model->optimiser_count++], &model->params, prefix, options);
 }
 

@@ -9,17 +9,18 @@ typedef struct {
     au_arena arena;
     au_device *device;
     au_list blocks;      /* every block of the pool */
-    int taken;           /* of those, which come first */
+    int taken;           /* how many of those are in use */
     au_list indexes;     /* by geometry */
     size_t bytes;        /* held by the pool */
     long allocations;    /* calls that reached the device; a steady step makes none */
     AU_RENAMED(const au_process_group *process_group, const au_process_group *team); /* if set, gradients are summed over its ranks */
+    struct au_pool *pool;
 } au_engine;
 
 /* The arena closes the engine, and with it everything in its pool. */
 au_status au_engine_open(au_arena *arena, const char *device, au_engine **engine);
 
-/* Device memory from the pool; NULL, with the message set, on failure. */
+/* Device memory from the pool; NULL, with the message set, on failure. Freeing NULL does nothing. */
 void *au_pool_alloc(au_engine *engine, size_t bytes);
 void au_pool_free(au_engine *engine, const void *memory);
 

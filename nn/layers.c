@@ -46,6 +46,7 @@ bool au_has_prefix(const au_tensor *tensor, const char *prefix) {
 
 void au_write(au_engine *engine, au_tensor *tensor, const float *values) {
     AU_RUN(engine->device, upload, tensor->data, values, (size_t)tensor->count * sizeof(float));
+    (tensor->base ? tensor->base : tensor)->version++;
 }
 
 /* Each tensor has its own stream, so its values do not depend on what else the network holds. */
@@ -108,6 +109,23 @@ au_layer au_layer_new(au_params *params, au_shape shape, int biases, au_init_sch
 au_layer au_cube_layer_new(au_params *params, int in, int out, bool bias, au_init_scheme scheme, const char *format, ...) {
     FORMAT_NAME(name, format);
     return declare_layer(params, AU_SHAPE(2, out, 3, 3, in), AU_SHAPE(2, bias ? out : 0), 9.0 * in, scheme, name);
+}
+
+au_layer au_linear_new(au_params *params, int in, int out, const char *format, ...) {
+    FORMAT_NAME(name, format);
+    return declare_layer(params, AU_SHAPE(out, in), AU_SHAPE(out), in, AU_FAN_IN, name);
+}
+
+au_tensor *au_linear_layer(au_tape *tape, au_layer layer, au_tensor *x) {
+    return au_linear(tape, x, layer.weight, layer.bias);
+}
+
+au_layer au_layer_norm_new(au_params *params, int channels, const char *format, ...) {
+    FORMAT_NAME(name, format);
+    au_layer layer;
+    layer.weight = au_parameter(params, AU_SHAPE(channels), (au_initialiser){AU_CONSTANT, 1}, "%s/weight", name);
+    layer.bias = au_parameter(params, AU_SHAPE(channels), (au_initialiser){AU_CONSTANT, 0}, "%s/bias", name);
+    return layer;
 }
 
 au_norm_layer au_norm_layer_new(au_params *params, int channels, const char *format, ...) {

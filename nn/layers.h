@@ -48,6 +48,13 @@ au_layer au_layer_new(au_params *params, au_shape shape, int biases, au_init_sch
     AU_PRINTF(5);
 au_layer au_cube_layer_new(au_params *params, int in, int out, bool bias, au_init_scheme scheme, const char *format, ...)
     AU_PRINTF(6);
+/* A linear layer of `out` units with a bias, as torch.nn.Linear makes it; and its use: x: [..., in] -> [..., out] */
+au_layer au_linear_new(au_params *params, int in, int out, const char *format, ...) AU_PRINTF(4);
+au_tensor *au_linear_layer(au_tape *tape, au_layer layer, au_tensor *x);
+
+/* The scale (as `weight`) and the shift (as `bias`) of a layer norm. */
+au_layer au_layer_norm_new(au_params *params, int channels, const char *format, ...) AU_PRINTF(3);
+
 au_norm_layer au_norm_layer_new(au_params *params, int channels, const char *format, ...) AU_PRINTF(3);
 
 #endif

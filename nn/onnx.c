@@ -19,8 +19,16 @@ typedef struct {
 typedef struct {
     const au_tensor *tensor;
     const char *name;
-    bool varies; /* with the inputs */
-} known_value;
+    bool varies; /* it is an input of the graph */
+} known_value; /* of a tensor that is not on the tape */
+
+struct au_traced {
+    const char *name; /* NULL until it is in the graph */
+    bool varies;      /* with the inputs */
+    bool needed;      /* by the output */
+    int readers;
+    const au_node *reader; /* one of them; NULL for the graph's output */
+};
 
 static void put_varint(au_string *s, uint64_t value) {
     do au_append_bytes(s, &(unsigned char){(unsigned char)((value & 127) | (value > 127 ? 128 : 0))}, 1);
@@ -100,7 +108,16 @@ const char *au_onnx_longs(au_graph *g, int count, const long *values) {
     return add_constant(g, AU_SHAPE(count), INT64, au_clone(g->arena, values, (size_t)count * sizeof(long)));
 }
 
+const char *au_onnx_refuse(au_graph *g, const char *reason) {
+    if (!g->failed) au_set_error("cannot export to ONNX: %s", reason);
+    g->failed = true;
+    return "";
+}
+
 float *au_onnx_read(au_graph *g, const au_tensor *tensor, long count) {
+    if (au_onnx_varies(g, tensor))
+        au_onnx_refuse(g, "an op's ONNX form would freeze a tensor that depends on the inputs; use au_onnx_value for it");
+    if (g->failed) return NULL;
     float *values = au_alloc(g->arena, (size_t)count, sizeof(float));
     g->failed |= !values || (tensor && au_read(g->tape, tensor, values) != AU_OK);
     return g->failed ? NULL : values;
@@ -118,11 +135,26 @@ static const char *remember(au_graph *g, known_value value) {
     return value.name;
 }
 
+static struct au_traced *traced(const au_graph *g, const au_tensor *tensor) {
+    return tensor && tensor->on_tape ? &g->traced[((const au_node *)tensor)->index] : NULL;
+}
+
+bool au_onnx_varies(const au_graph *g, const au_tensor *tensor) {
+    if (traced(g, tensor)) return traced(g, tensor)->varies;
+    return tensor && find(g, tensor) && find(g, tensor)->varies;
+}
+
 const char *au_onnx_value(au_graph *g, const au_tensor *tensor) {
-    const known_value *known = find(g, tensor);
-    return known ? known->name
-                 : remember(g, (known_value){tensor,
-                                             au_onnx_floats(g, tensor->shape, au_onnx_read(g, tensor, tensor->count))});
+    /* A constant that was stretched to the traced batch's size must not be stored at that size. */
+    if (tensor->on_tape && ((const au_node *)tensor)->is_expansion) tensor = ((const au_node *)tensor)->in[0];
+    struct au_traced *node = traced(g, tensor);
+    const known_value *known = node ? NULL : find(g, tensor);
+    if (known) return known->name;
+    if (node && node->name) return node->name;
+    const char *name = au_onnx_floats(g, tensor->shape, au_onnx_read(g, tensor, tensor->count));
+    if (!node) return remember(g, (known_value){tensor, name});
+    node->name = name;
+    return name;
 }
 
 const char *au_onnx_reshape(au_graph *g, const char *x, au_shape shape, int free_axis) {
@@ -152,25 +184,40 @@ const char *au_onnx_gather(au_graph *g, const char *x, const au_index *index, in
 }
 
 const au_node *au_onnx_sole_reader(const au_graph *g, const au_node *node) {
-    const au_node *reader = NULL;
-    for (int i = 0; i < g->tape->count * AU_MAX_INPUTS; i++) {
-        const au_node *other = g->tape->nodes.items[i / AU_MAX_INPUTS];
-        if (other->in[i % AU_MAX_INPUTS] != &node->out) continue;
-        if (reader) return NULL;
-        reader = other;
-    }
-    return reader;
+    return g->traced[node->index].readers == 1 ? g->traced[node->index].reader : NULL;
 }
 
-static au_status trace(au_graph *g) {
+/* Finds what depends on the inputs, and what the output depends on. */
+static void find_dependencies(const au_graph *g, const au_tensor *output) {
     for (int i = 0; i < g->tape->count; i++) {
         const au_node *node = g->tape->nodes.items[i];
-        bool varies = false;
-        for (int j = 0; j < AU_MAX_INPUTS; j++)
-            varies |= node->in[j] && find(g, node->in[j]) && find(g, node->in[j])->varies;
-        if (varies && !node->onnx)
-            return au_fail("the network uses an op that serves training only, and has no ONNX form");
-        if (varies) remember(g, (known_value){&node->out, node->onnx(g, node), true});
+        for (int j = 0; j < AU_MAX_INPUTS; j++) g->traced[i].varies |= au_onnx_varies(g, node->in[j]);
+    }
+    if (traced(g, output)) {
+        traced(g, output)->needed = true;
+        traced(g, output)->readers = 1;
+    }
+    for (int i = g->tape->count - 1; i >= 0; i--) {
+        const au_node *node = g->tape->nodes.items[i];
+        for (int j = 0; g->traced[i].needed && !g->traced[i].name && j < AU_MAX_INPUTS; j++) {
+            struct au_traced *input = traced(g, node->in[j]);
+            if (!input) continue;
+            input->needed = true;
+            input->readers++;
+            input->reader = node;
+        }
+    }
+}
+
+/* What depends on no input is not traced: whoever reads it stores its values as a constant. */
+static au_status trace(au_graph *g, const au_tensor *output) {
+    find_dependencies(g, output);
+    for (int i = 0; i < g->tape->count && !g->failed; i++) {
+        const au_node *node = g->tape->nodes.items[i];
+        struct au_traced *t = &g->traced[i];
+        if (!t->needed || !t->varies || t->name) continue;
+        t->name = node->onnx ? node->onnx(g, node)
+                             : au_onnx_refuse(g, "the network uses an op that serves training only, and has no ONNX form");
     }
     return g->failed ? AU_FAILED : AU_OK;
 }
@@ -213,8 +260,14 @@ au_status au_onnx_write(const char *path, au_tape *tape, au_tensor *const *input
     AU_SCOPE(scope);
     AU_NEED(output);
     au_graph g = {&scope, tape, {.arena = &scope}};
-    for (int i = 0; i < input_count; i++) remember(&g, (known_value){inputs[i], ports[i].name, true});
-    AU_TRY(trace(&g));
+    AU_ALLOC(&scope, g.traced, tape->count);
+    for (int i = 0; i < input_count; i++) {
+        if (traced(&g, inputs[i]))
+            *traced(&g, inputs[i]) = (struct au_traced){ports[i].name, true};
+        else
+            remember(&g, (known_value){inputs[i], ports[i].name, true});
+    }
+    AU_TRY(trace(&g, output));
     add_node(&g, "Identity", AU_NAMES(au_onnx_value(&g, output)), NULL, ports[input_count].name);
     put_text(&g.nodes, 2, "auricle");
     for (int i = 0; i <= input_count; i++) put_port(&g.nodes, i < input_count ? 11 : 12, &ports[i]);

@@ -19,6 +19,7 @@ struct au_graph {
     au_list constants, known;
     int names;
     bool failed;
+    struct au_traced *traced; /* [tape->count], by node */
 };
 
 typedef struct {
@@ -44,10 +45,17 @@ const char *au_onnx_longs(au_graph *g, int count, const long *values);
 #define AU_ONNX_LONGS(g, ...) \
     au_onnx_longs(g, (int)(sizeof((long[]){__VA_ARGS__}) / sizeof(long)), (long[]){__VA_ARGS__})
 
+/* Whether a tensor depends on the graph's inputs. False for NULL. */
+bool au_onnx_varies(const au_graph *g, const au_tensor *tensor);
+
+/* Fails the export with a reason. Returns an empty name. */
+const char *au_onnx_refuse(au_graph *g, const char *reason);
+
 /* A traced tensor. One that does not depend on the inputs becomes a constant. */
 const char *au_onnx_value(au_graph *g, const au_tensor *tensor);
 
-/* A copy on the host of a tensor that does not depend on the inputs; zeros, for NULL. NULL on failure. */
+/* A copy on the host of a tensor that does not depend on the inputs; zeros, for NULL. NULL on failure, which
+ * it is to ask for one that does. */
 float *au_onnx_read(au_graph *g, const au_tensor *tensor, long count);
 
 /* `shape` with its first axis kept as it is in x, and `free_axis` (or none, for 0) taking what remains. */
@@ -58,7 +66,7 @@ const char *au_onnx_leaky(au_graph *g, const char *x, float slope);
 /* [batch, rows_in, width] -> [batch, count, width] */
 const char *au_onnx_gather(au_graph *g, const char *x, const au_index *index, int width);
 
-/* The node that alone reads this one's result, or NULL. */
+/* The node that alone reads this one's result; NULL if there is none, or the result is the graph's output. */
 const au_node *au_onnx_sole_reader(const au_graph *g, const au_node *node);
 
 /* op_norm.c: if a batch norm alone reads `node`, the factors and shifts of its channels: [2, channels]. Else NULL. */

@@ -5,30 +5,31 @@ static bool describe(au_tensor *coordinates, au_tensor *weights, au_tensor *plan
     if (!coordinates || !weights || !plan) return false;
     *f = (au_batched_mlp){au_size(weights, 0), au_size(coordinates, -1), size.depth,   size.width,
                     plan->data,          coordinates->data,        weights->data};
-    if (coordinates->shape.rank == 3 && au_size(coordinates, 1) == AU_POINT_ROWS && !coordinates->requires_grad &&
+    if (coordinates->shape.rank == 3 && au_size(coordinates, 1) == AU_POINT_ROWS && !coordinates->requires_grad && !plan->requires_grad &&
         weights->count == f->networks * AU_MLP_WEIGHTS(*f) && plan->count == (long)f->networks * AU_PLAN_SIZE)
         return true;
-    au_shape_error("field",
-                     "constant places [sets, 5, points], and a row of weights and of the plan for each network", coordinates,
+    au_shape_error("batched_mlp",
+                     "constant coordinates [sets, 5, points], and a row of weights and of the plan for each network", coordinates,
                      weights);
     return false;
 }
 
-static au_status field_backward(au_tape *tape, au_node *node) {
+static au_status batched_mlp_backward(au_tape *tape, au_node *node) {
     au_batched_mlp f = node->with.batched_mlp;
     au_gradient dw;
     AU_TRY(au_gradient_of(tape, node->in[0], &dw));
-    AU_NEED(f.dw = node->saved = au_pool_alloc(tape->engine, (size_t)node->in[0]->count * sizeof(float)));
+    AU_NEED(f.dw = au_pool_alloc(tape->engine, (size_t)node->in[0]->count * sizeof(float)));
     f.dy = node->out.grad;
     AU_RUN(tape->device, batched_mlp, &f);
     AU_RUN(tape->device, copy, 1, node->in[0]->count, f.dw, 0, dw.data, 0, dw.add);
+    au_pool_free(tape->engine, f.dw);
     return AU_OK;
 }
 
 au_tensor *au_batched_mlp_forward(au_tape *tape, au_tensor *coordinates, au_tensor *weights, au_tensor *plan, au_mlp_size size) {
     au_batched_mlp f;
     if (!describe(coordinates, weights, plan, size, &f)) return NULL;
-    au_node *node = au_node_new(tape, AU_SHAPE(f.networks, 2, f.points), field_backward, AU_INPUTS(weights));
+    au_node *node = au_node_new(tape, AU_SHAPE(f.networks, 2, f.points), batched_mlp_backward, AU_INPUTS(weights, coordinates, plan));
     if (!node) return NULL;
     node->with.batched_mlp = f;
     f.y = node->out.data;
@@ -50,8 +51,8 @@ au_tensor *au_helmholtz_loss(au_tape *tape, au_tensor *coordinates, au_tensor *w
     au_batched_mlp f;
     if (!targets || !describe(coordinates, weights, plan, size, &f)) return NULL;
     if (targets->count != (long)f.networks * f.points || targets->requires_grad)
-        return au_shape_error("helmholtz_loss", "constant goals [networks, points]", targets, coordinates);
-    au_node *node = au_node_new(tape, AU_SHAPE(f.networks), helmholtz_backward, AU_INPUTS(weights));
+        return au_shape_error("helmholtz_loss", "constant targets [networks, points]", targets, coordinates);
+    au_node *node = au_node_new(tape, AU_SHAPE(f.networks), helmholtz_backward, AU_INPUTS(weights, coordinates, plan, targets));
     if (!node) return NULL;
     if (node->backward && !(node->saved = au_pool_alloc(tape->engine, (size_t)weights->count * sizeof(float)))) return NULL;
     f.targets = targets->data, f.loss = node->out.data, f.dw = node->saved;

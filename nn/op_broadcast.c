@@ -1,8 +1,10 @@
 /* Arithmetic with broadcasting, and sums: each is the other's adjoint. */
+#include "nn/internal/broadcast.h"
 #include "nn/onnx.h"
 #include "nn/ops.h"
 
-/* Merges a's axes into runs along which b is all there or all 1. Kernels take up to three runs. */
+/* Merges a's axes into runs along which b is all there or all 1. False if b does not stretch to a's shape, or
+ * there are more than the three runs that the kernels take. */
 static bool match_shapes(const au_tensor *a, const au_tensor *b, au_broadcast *shape) {
     long runs[3] = {1, 1, 1};
     bool first_repeats = false, repeats = false;
@@ -73,14 +75,30 @@ static const char *binary_onnx(au_graph *g, const au_node *node) {
 static au_tensor *binary(au_tape *tape, au_binary_op op, au_tensor *a, au_tensor *b) {
     static const char *const names[] = {"add", "subtract", "multiply", "divide"};
     if (!a || !b) return NULL;
+    au_shape result;
+    if (!au_broadcast_shape(a->shape, b->shape, 0, &result))
+        return au_shape_error(names[op], "shapes that broadcast: from the last axis back, equal sizes or 1", a, b);
+    /* The kernels stretch only the second operand, and not in every way; what they cannot is copied out first. */
+    bool commutes = op == AU_ADD || op == AU_MULTIPLY;
+    if (commutes && !au_same_shape(a->shape, result) && au_same_shape(b->shape, result)) {
+        au_tensor *smaller = a;
+        a = b;
+        b = smaller;
+    }
+    a = au_expand(tape, a, result);
+    if (!a) return NULL;
     au_broadcast shape;
-    if (!match_shapes(a, b, &shape))
-        return au_shape_error(names[op], "the second shape to broadcast to the first", a, b);
+    if (!match_shapes(a, b, &shape)) {
+        b = au_expand(tape, b, result);
+        shape = (au_broadcast){1, 1, a->count, false};
+    }
+    if (!b) return NULL;
     au_node *node = au_node_new(tape, a->shape, binary_backward, AU_INPUTS(a, b));
     if (!node) return NULL;
     node->with.broadcast.shape = shape;
     node->with.broadcast.op = op;
     node->onnx = binary_onnx;
+    node->ignores_values = op == AU_ADD || op == AU_SUBTRACT;
     AU_RUN(tape->device, binary, op, shape, a->data, b->data, node->out.data, false);
     return &node->out;
 }
@@ -103,8 +121,11 @@ static au_status reduce_backward(au_tape *tape, au_node *node) {
 static const char *reduce_onnx(au_graph *g, const au_node *node) {
     const char *x = au_onnx_value(g, node->in[0]);
     int axis = node->with.broadcast.axis;
-    if (axis < 0) x = AU_ONNX(g, "Reshape", x, AU_ONNX_LONGS(g, -1)), axis = 0;
-    return node->with.broadcast.scale == 1 ? AU_ONNX(g, "ReduceSum", x, AU_ONNX_LONGS(g, axis))
+    if (axis < 0) {
+        x = AU_ONNX(g, "Reshape", x, AU_ONNX_LONGS(g, -1));
+        axis = 0;
+    }
+    return !node->with.broadcast.is_mean ? AU_ONNX(g, "ReduceSum", x, AU_ONNX_LONGS(g, axis))
                                            : AU_ONNX_WITH(g, "ReduceMean", AU_NAMES(x), AU_INTS("axes", axis));
 }
 
@@ -112,6 +133,8 @@ static au_tensor *reduce(au_tape *tape, au_tensor *x, int axis, au_broadcast vie
     au_node *node = au_node_new(tape, shape, reduce_backward, AU_INPUTS(x));
     if (!node) return NULL;
     node->onnx = reduce_onnx;
+    node->ignores_values = true;
+    node->with.broadcast.is_mean = mean;
     node->with.broadcast.axis = axis;
     node->with.broadcast.shape = view;
     node->with.broadcast.scale = mean ? 1 / (float)view.middle : 1;

@@ -1,4 +1,4 @@
-/* The dense layer and the convolutions: one set of kernels under several geometries. */
+/* The linear layer and the convolutions: one set of kernels under several geometries. */
 #include "nn/geometry.h"
 #include "nn/onnx.h"
 
@@ -16,11 +16,32 @@ static au_status conv_backward(au_tape *tape, au_node *node) {
     return au_pass_gradient(tape, node, node->in[3]);
 }
 
+/* One bank's weights and biases in ONNX's layout, by operators, for those that depend on the graph's inputs. */
+static void computed_filters_onnx(au_graph *g, const au_node *node, long results, int bank, const char **names) {
+    const au_conv *c = &node->with.conv;
+    const char *w = au_onnx_value(g, node->in[1]);
+    if (c->panels) {
+        w = AU_ONNX(g, "Reshape", w, AU_ONNX_LONGS(g, -1, c->kernel[0], c->kernel[1], c->in / c->groups));
+        w = au_onnx_slice(g, w, 0, (long)bank * c->out, (bank + 1L) * c->out);
+    }
+    names[0] = AU_ONNX_WITH(g, "Transpose", AU_NAMES(w), c->panels ? AU_INTS("perm", 0, 3, 1, 2) : AU_INTS("perm", 1, 0));
+    if (node->in[2]) {
+        const char *biases = AU_ONNX(g, "Reshape", au_onnx_value(g, node->in[2]), AU_ONNX_LONGS(g, -1));
+        names[1] = au_onnx_slice(g, biases, 0, bank * results, (bank + 1) * results);
+    } else {
+        names[1] = au_onnx_floats(g, AU_SHAPE((int)results), au_onnx_read(g, NULL, results));
+    }
+}
+
 /* One bank's weights as [rows, channels of a group, kernel...] and its biases, with any batch norm folded in. */
 static void filters_onnx(au_graph *g, const au_node *node, bool transposed, int bank, const char **names) {
     const au_conv *c = &node->with.conv;
     long reads = c->in / c->groups, results = transposed ? c->in : c->out, size = AU_BANK_WEIGHTS(c);
-    const float *w = au_onnx_read(g, &(au_tensor){.count = size, .data = node->in[1]->data + bank * size}, size),
+    if (au_onnx_varies(g, node->in[1]) || au_onnx_varies(g, node->in[2])) {
+        computed_filters_onnx(g, node, results, bank, names);
+        return;
+    }
+    const float *w = au_onnx_read(g, &(au_tensor){.count = size, .data = node->in[1]->data ? node->in[1]->data + bank * size : NULL}, size),
                 *norm = au_onnx_following_norm(g, node);
     float *weights = au_onnx_read(g, NULL, size), *bias = au_onnx_read(g, node->in[2], c->banks * results);
     names[0] = names[1] = "";
@@ -89,7 +110,7 @@ static au_tensor *convolve_onto(au_tape *tape, const au_conv *c, au_tensor *x, a
     if (bias && bias->count != (long)c->banks * c->out)
         return au_shape_error("bias", "one value for each filter", bias, weight);
     if (sum && !au_same_shape(sum->shape, shape))
-        return au_shape_error("dense_onto", "a sum of the result's shape", sum, weight);
+        return au_shape_error("linear_add", "a sum of the result's shape", sum, weight);
     au_node *node = au_node_new(tape, shape, conv_backward, AU_INPUTS(x, weight, bias, sum));
     if (!node) return NULL;
     node->with.conv = *c;
@@ -105,10 +126,10 @@ static au_tensor *convolve(au_tape *tape, const au_conv *c, au_tensor *x, au_ten
     return convolve_onto(tape, c, x, weight, bias, NULL, shape);
 }
 
-static au_tensor *dense(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_tensor *sum) {
+static au_tensor *linear(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_tensor *sum) {
     if (!x || !weight) return NULL;
     if (weight->shape.rank != 2 || au_size(weight, 1) != au_size(x, -1))
-        return au_shape_error("dense", "[..., in] and [out, in]", x, weight);
+        return au_shape_error("linear", "[..., in] and [out, in]", x, weight);
     int in = au_size(x, -1), out = au_size(weight, 0), rows = (int)(x->count / in);
     au_conv c = {.batch = 1,
                  .rows_in = rows,
@@ -125,11 +146,11 @@ static au_tensor *dense(au_tape *tape, au_tensor *x, au_tensor *weight, au_tenso
 }
 
 au_tensor *au_linear(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias) {
-    return dense(tape, x, weight, bias, NULL);
+    return linear(tape, x, weight, bias, NULL);
 }
 
 au_tensor *au_linear_add(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_tensor *sum) {
-    return sum ? dense(tape, x, weight, bias, sum) : NULL;
+    return sum ? linear(tape, x, weight, bias, sum) : NULL;
 }
 
 au_tensor *au_cube_conv(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, int stride) {

@@ -17,6 +17,11 @@ static const char *affine_onnx(au_graph *g, const char *x, float scale, float sh
     return shift != 0 ? AU_ONNX(g, "Add", x, au_onnx_number(g, shift)) : x;
 }
 
+/* x held within -1 and 1. */
+static const char *clip_onnx(au_graph *g, const char *x) {
+    return AU_ONNX(g, "Clip", x, au_onnx_number(g, -1), au_onnx_number(g, 1));
+}
+
 static const char *unary_onnx(au_graph *g, const au_node *node) {
     const char *x = au_onnx_value(g, node->in[0]);
     au_unary f = node->with.unary;
@@ -34,11 +39,14 @@ static const char *unary_onnx(au_graph *g, const au_node *node) {
     case AU_ABS: return AU_ONNX(g, "Abs", x);
     case AU_SQUARE: return AU_ONNX(g, "Mul", x, x);
     case AU_SQRT: return AU_ONNX(g, "Sqrt", affine_onnx(g, x, 1, f.p));
-    default: break;
+    case AU_SMOOTH_L1: return AU_ONNX(g, "Mul", clip_onnx(g, x), AU_ONNX(g, "Sub", x, affine_onnx(g, clip_onnx(g, x), 0.5f, 0)));
+    case AU_ARCSINE: return AU_ONNX(g, "Asin", clip_onnx(g, x));
+    case AU_GELU:
+        return AU_ONNX(g, "Mul", x, affine_onnx(g, AU_ONNX(g, "Erf", affine_onnx(g, x, (float)M_SQRT1_2, 0)), 0.5f, 0.5f));
+    case AU_LOGARITHM: return AU_ONNX(g, "Log", x);
+    case AU_UNARY_OPS: break; /* there is no default, so that the compiler names an op that is missing here */
     }
-    const char *held = AU_ONNX(g, "Clip", x, au_onnx_number(g, -1), au_onnx_number(g, 1));
-    if (f.op == AU_ARCSINE) return AU_ONNX(g, "Asin", held);
-    return AU_ONNX(g, "Mul", held, AU_ONNX(g, "Sub", x, affine_onnx(g, held, 0.5f, 0))); /* smooth L1 */
+    return au_onnx_refuse(g, "an element-wise op has no ONNX form; add one to unary_onnx");
 }
 
 static au_tensor *unary(au_tape *tape, au_tensor *x, au_unary_op op, float p, float q) {
@@ -46,6 +54,7 @@ static au_tensor *unary(au_tape *tape, au_tensor *x, au_unary_op op, float p, fl
     if (!node) return NULL;
     node->with.unary = (au_unary){op, p, q};
     node->onnx = unary_onnx;
+    node->ignores_values = op == AU_AFFINE;
     AU_RUN(tape->device, unary, node->with.unary, x->count, x->data, node->out.data, false);
     return &node->out;
 }
@@ -63,20 +72,21 @@ au_tensor *au_sin(au_tape *tape, au_tensor *x, float frequency, float phase) {
     return unary(tape, x, AU_SINE, frequency, phase);
 }
 au_tensor *au_exp(au_tape *tape, au_tensor *x, float rate) { return unary(tape, x, AU_EXPONENTIAL, rate, 0); }
-au_tensor *au_decibels(au_tape *tape, au_tensor *x, float least) { return unary(tape, x, AU_DECIBELS, least, 0); }
+au_tensor *au_decibels(au_tape *tape, au_tensor *x, float floor) { return unary(tape, x, AU_DECIBELS, floor, 0); }
 au_tensor *au_abs(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_ABS, 0, 0); }
 au_tensor *au_square(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SQUARE, 0, 0); }
 au_tensor *au_sqrt(au_tape *tape, au_tensor *x, float offset) { return unary(tape, x, AU_SQRT, offset, 0); }
 au_tensor *au_smooth_l1(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_SMOOTH_L1, 0, 0); }
-
+au_tensor *au_gelu(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_GELU, 0, 0); }
+au_tensor *au_log(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_LOGARITHM, 0, 0); }
 au_tensor *au_asin(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_ARCSINE, 0, 0); }
 
 static au_status prelu_backward(au_tape *tape, au_node *node) {
     au_tensor *x = node->in[0], *slope = node->in[1];
     au_gradient dx;
     float *dslope = NULL;
+    AU_TRY(au_gradient_sum_of(tape, slope, &dslope)); /* first, so that dx adds to it if they are one tensor */
     AU_TRY(au_gradient_of(tape, x, &dx));
-    AU_TRY(au_gradient_sum_of(tape, slope, &dslope));
     /* If only the slope learns, dx goes over dy, which nothing reads again. */
     AU_RUN(tape->device, prelu_backward, x->count, x->data, slope->data, node->out.grad,
            dx.data ? dx.data : node->out.grad, dx.add, dslope);
@@ -118,6 +128,7 @@ au_tensor *au_dropout(au_tape *tape, au_tensor *x, float rate) {
         node->with.dropout.key =
             au_random_skip(node->with.dropout.key, (uint64_t)(x->count / tape->share.count * tape->share.first));
     node->with.dropout.rate = rate;
+    node->ignores_values = true;
     apply_mask(tape, node, x->data, node->out.data, false);
     return &node->out;
 }

@@ -9,12 +9,13 @@ static au_status norm_backward(au_tape *tape, au_node *node) {
     au_tensor *x = node->in[0];
     au_gradient dx;
     float *dscale = NULL, *dshift = NULL;
-    AU_TRY(au_gradient_of(tape, x, &dx));
     AU_TRY(au_gradient_sum_of(tape, node->in[1], &dscale));
     AU_TRY(au_gradient_sum_of(tape, node->in[2], &dshift));
+    if (!dscale != !dshift) return au_fail("batch_norm: its scale and its shift must be frozen together");
+    AU_TRY(au_gradient_of(tape, x, &dx)); /* last, so that it adds if x is also the scale or the shift */
     double *sums = node->saved;
     AU_RUN(tape->device, norm_sums, n, x->data, node->out.grad, sums);
-    if (dscale) AU_RUN(tape->device, norm_backward_affine, n, sums, dscale, dshift);
+    if (dscale && dshift) AU_RUN(tape->device, norm_backward_affine, n, sums, dscale, dshift);
     if (dx.data && n->population > (double)n->rows)
         AU_TRY(au_all_reduce(tape->engine->process_group, tape->device, sums, 2L * n->channels, true));
     if (dx.data)
@@ -36,30 +37,60 @@ static const float *as_affine(au_graph *g, const au_node *node) {
     return values;
 }
 
+static bool has_fixed_parameters(const au_graph *g, const au_node *node) {
+    return !au_onnx_varies(g, node->in[1]) && !au_onnx_varies(g, node->in[2]) && !au_onnx_varies(g, node->in[3]);
+}
+
+static const char *norm_onnx(au_graph *g, const au_node *node);
+
+/* The batch norm that is folded into a convolution's weights, or NULL. Both must be constants for that. */
+static const au_node *folded_norm(const au_graph *g, const au_node *conv) {
+    const au_node *reader = conv->absorbs_norm ? au_onnx_sole_reader(g, conv) : NULL;
+    bool folds = reader && reader->onnx == norm_onnx && has_fixed_parameters(g, conv) && has_fixed_parameters(g, reader);
+    return folds && reader->in[0] == &conv->out ? reader : NULL;
+}
+
+/* as_affine in operators, for parameters that depend on the graph's inputs. */
+static void affine_operators(au_graph *g, const au_node *node, const char **factor, const char **offset) {
+    const char *values[3];
+    for (int i = 0; i < 3; i++) values[i] = AU_ONNX(g, "Reshape", au_onnx_value(g, node->in[1 + i]), AU_ONNX_LONGS(g, -1));
+    long channels = node->with.norm.channels;
+    const char *mean = au_onnx_slice(g, values[2], 0, 0, channels);
+    const char *variance = au_onnx_slice(g, values[2], 0, channels, 2 * channels);
+    const char *deviation = AU_ONNX(g, "Sqrt", AU_ONNX(g, "Add", variance, au_onnx_number(g, (float)AU_NORM_EPSILON)));
+    *factor = AU_ONNX(g, "Div", values[0], deviation);
+    *offset = AU_ONNX(g, "Sub", values[1], AU_ONNX(g, "Mul", mean, *factor));
+}
+
 static const char *norm_onnx(au_graph *g, const au_node *node) {
+    const au_norm *n = &node->with.norm;
+    if (n->population > 0) return au_onnx_refuse(g, "a batch norm ran in training mode; clear tape->training to export");
     const char *x = au_onnx_value(g, node->in[0]);
-    const au_node *source = au_node_of(node->in[0]);
-    if (!source->absorbs_norm || au_onnx_sole_reader(g, source) != node) {
-        int channels = node->with.norm.channels;
+    if (node->in[0]->on_tape && folded_norm(g, au_node_of(node->in[0]))) return au_onnx_leaky(g, x, n->slope);
+    const char *factor = NULL;
+    const char *offset = NULL;
+    if (has_fixed_parameters(g, node)) {
         const float *values = as_affine(g, node);
         if (!values) return x;
-        x = AU_ONNX(g, "Add", AU_ONNX(g, "Mul", x, au_onnx_floats(g, AU_SHAPE(channels), values)),
-                    au_onnx_floats(g, AU_SHAPE(channels), values + channels));
+        factor = au_onnx_floats(g, AU_SHAPE(n->channels), values);
+        offset = au_onnx_floats(g, AU_SHAPE(n->channels), values + n->channels);
+    } else {
+        affine_operators(g, node, &factor, &offset);
     }
-    return au_onnx_leaky(g, x, node->with.norm.slope);
+    return au_onnx_leaky(g, AU_ONNX(g, "Add", AU_ONNX(g, "Mul", x, factor), offset), n->slope);
 }
 
 const float *au_onnx_following_norm(au_graph *g, const au_node *node) {
-    const au_node *reader = au_onnx_sole_reader(g, node);
-    return node->absorbs_norm && reader && reader->onnx == norm_onnx ? as_affine(g, reader) : NULL;
+    const au_node *norm = folded_norm(g, node);
+    return norm ? as_affine(g, norm) : NULL;
 }
 
 au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float slope) {
     if (!x || !layer.scale || !layer.shift || !layer.running) return NULL;
     int channels = au_size(x, -1);
     if (layer.scale->count != channels || layer.shift->count != channels || layer.running->count != 2L * channels ||
-        layer.scale->requires_grad != layer.shift->requires_grad) {
-        return au_shape_error("batch_norm", "a scale and a shift for each channel, which learn together", x,
+        layer.scale->requires_grad != layer.shift->requires_grad || layer.running->requires_grad) {
+        return au_shape_error("batch_norm", "a scale and a shift for each channel, which learn together, and running statistics that do not", x,
                                 layer.scale);
     }
     au_node *node = au_node_new(tape, x->shape, norm_backward, AU_INPUTS(x, layer.scale, layer.shift, layer.running));

@@ -2,13 +2,14 @@
 #include "nn/geometry.h"
 #include "nn/onnx.h"
 
-/* Unless another axis was left open, the first is; otherwise it is kept. */
+/* The batch's size must stay open. So the first axis is the open one, unless another was left open; then it follows the
+ * input's, if it has that size. */
 static const char *reshape_onnx(au_graph *g, const au_node *node) {
-    const char *x = au_onnx_value(g, node->in[0]);
-    if (node->with.free_axis) return au_onnx_reshape(g, x, node->out.shape, node->with.free_axis);
-    long sizes[AU_MAX_AXES] = {-1};
-    for (int axis = 1; axis < node->out.shape.rank; axis++) sizes[axis] = node->out.shape.size[axis];
-    return AU_ONNX(g, "Reshape", x, au_onnx_longs(g, node->out.shape.rank, sizes));
+    const au_shape *shape = &node->out.shape;
+    long sizes[AU_MAX_AXES] = {0};
+    for (int axis = 0; axis < shape->rank; axis++) sizes[axis] = axis == node->with.free_axis ? -1 : shape->size[axis];
+    if (sizes[0] == au_size(node->in[0], 0)) sizes[0] = 0; /* ONNX's "as in the input" */
+    return AU_ONNX(g, "Reshape", au_onnx_value(g, node->in[0]), au_onnx_longs(g, shape->rank, sizes));
 }
 
 au_tensor *au_reshape(au_tape *tape, au_tensor *x, au_shape shape) {
@@ -24,7 +25,9 @@ au_tensor *au_reshape(au_tape *tape, au_tensor *x, au_shape shape) {
     if (au_shape_count(shape) != x->count)
         return au_shape_error("reshape", "the same number of elements", x, &(au_tensor){.shape = shape});
     au_tensor *y = au_view(tape, x, shape);
-    if (y) au_node_of(y)->onnx = reshape_onnx, au_node_of(y)->with.free_axis = free_axis;
+    if (!y) return NULL;
+    au_node_of(y)->onnx = reshape_onnx;
+    au_node_of(y)->with.free_axis = free_axis;
     return y;
 }
 
@@ -53,6 +56,7 @@ au_tensor *au_slice(au_tape *tape, au_tensor *x, int axis, int first, int count)
     au_node *node = au_node_new(tape, shape, slice_backward, AU_INPUTS(x));
     if (!node) return NULL;
     node->onnx = slice_onnx;
+    node->ignores_values = true;
     node->with.part.axis = axis;
     long width = count * view.inner;
     node->with.part.rows = view.outer;
@@ -93,6 +97,7 @@ au_tensor *au_concat(au_tape *tape, au_tensor *a, au_tensor *b, int axis) {
     au_node *node = au_node_new(tape, shape, concat_backward, AU_INPUTS(a, b));
     if (!node) return NULL;
     node->onnx = concat_onnx;
+    node->ignores_values = true;
     node->with.part.axis = axis;
     long rows = node->with.part.rows = view.outer, left = a->count / rows, right = b->count / rows;
     AU_RUN(tape->device, copy, rows, left, a->data, left, node->out.data, left + right, false);
@@ -122,6 +127,7 @@ static au_tensor *gather(au_tape *tape, au_tensor *x, au_geometry geometry, au_s
     if (!node) return NULL;
     node->with.index = index;
     node->onnx = gather_onnx;
+    node->ignores_values = true;
     AU_RUN(tape->device, gather, index, shape.size[0], (int)(x->count / shape.size[0] / index->rows_in), x->data,
            node->out.data);
     return &node->out;

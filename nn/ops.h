@@ -1,4 +1,4 @@
-/* The differentiable ops. Each needs a case in the op table (check/op_cases.c), or the tests fail.
+/* The differentiable ops. Each needs a case in the op table (nn/check/op_cases.c), or the tests fail.
  * An axis of -1 is the last. A bias may be NULL. */
 #ifndef AU_NN_OPS_H
 #define AU_NN_OPS_H
@@ -16,16 +16,17 @@ au_tensor *au_softplus(au_tape *tape, au_tensor *x);
 au_tensor *au_silu(au_tape *tape, au_tensor *x);
 au_tensor *au_sin(au_tape *tape, au_tensor *x, float frequency, float phase); /* radians */
 au_tensor *au_exp(au_tape *tape, au_tensor *x, float rate);                    /* exp(rate x) */
-au_tensor *au_decibels(au_tape *tape, au_tensor *x, float least);              /* 20 log10(max(x, least)) */
+au_tensor *au_decibels(au_tape *tape, au_tensor *x, float floor);              /* 20 log10(max(x, floor)) */
 au_tensor *au_abs(au_tape *tape, au_tensor *x);
 au_tensor *au_square(au_tape *tape, au_tensor *x);
 au_tensor *au_sqrt(au_tape *tape, au_tensor *x, float offset); /* of x + offset */
 au_tensor *au_smooth_l1(au_tape *tape, au_tensor *x);
 au_tensor *au_asin(au_tape *tape, au_tensor *x);
+au_tensor *au_gelu(au_tape *tape, au_tensor *x); /* the exact form: x Φ(x) */
+au_tensor *au_log(au_tape *tape, au_tensor *x);  /* natural */
 au_tensor *au_dropout(au_tape *tape, au_tensor *x, float rate); /* x itself unless the tape is training */
 
-/* The result has a's shape. b, aligned at the last axis, may be 1 along one run of a's axes, or along all but one run.
- */
+/* With NumPy's broadcasting: shapes are aligned at their last axes, and a size of 1 stretches to the other's. */
 au_tensor *au_add(au_tape *tape, au_tensor *a, au_tensor *b);
 au_tensor *au_subtract(au_tape *tape, au_tensor *a, au_tensor *b);
 au_tensor *au_multiply(au_tape *tape, au_tensor *a, au_tensor *b);
@@ -34,12 +35,25 @@ au_tensor *au_divide(au_tape *tape, au_tensor *a, au_tensor *b);
 /* Along one axis, which stays with size 1. */
 au_tensor *au_sum(au_tape *tape, au_tensor *x, int axis);
 au_tensor *au_mean(au_tape *tape, au_tensor *x, int axis);
+au_tensor *au_max(au_tape *tape, au_tensor *x, int axis); /* of equal values, the first gets the gradient */
 au_tensor *au_mean_all(au_tape *tape, au_tensor *x); /* -> [1] */
 
 /* Shares x's memory. One size may be -1, for whatever remains. */
 au_tensor *au_reshape(au_tape *tape, au_tensor *x, au_shape shape);
 au_tensor *au_slice(au_tape *tape, au_tensor *x, int axis, int first, int count);
 au_tensor *au_concat(au_tape *tape, au_tensor *a, au_tensor *b, int axis);
+
+/* Axis i of the result is axis axes.size[i] of x: au_permute(tape, x, AU_AXES(0, 2, 1)). */
+#define AU_AXES AU_SHAPE
+au_tensor *au_permute(au_tape *tape, au_tensor *x, au_shape axes);
+
+/* Indices are whole numbers from 0, in a tensor that needs no gradient. One that is out of range gives NaN.
+ * As torch.gather: `indices` has x's shape but for the axis, and so has the result. For axis 1 of three,
+ *     y[i, j, k] = x[i, indices[i, j, k], k] */
+au_tensor *au_gather(au_tape *tape, au_tensor *x, int axis, au_tensor *indices);
+
+/* As torch.index_select: indices: [count], and y[i, j, k] = x[i, indices[j], k]. */
+au_tensor *au_index_select(au_tape *tape, au_tensor *x, int axis, au_tensor *indices);
 
 /* [batch, a, b, ...] -> [batch, b, a, ...] */
 au_tensor *au_transpose(au_tape *tape, au_tensor *x);
@@ -57,6 +71,23 @@ au_tensor *au_linear(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *
 
 /* The same added to `sum`, in one pass. */
 au_tensor *au_linear_add(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_tensor *sum);
+
+/* a: [..., m, k], b: [..., k, n] -> [..., m, n]. The leading axes broadcast. */
+au_tensor *au_matmul(au_tape *tape, au_tensor *a, au_tensor *b);
+
+/* exp(x) over its sum along an axis. */
+au_tensor *au_softmax(au_tape *tape, au_tensor *x, int axis);
+
+/* (x - mean) / sqrt(variance + 1e-5) along the last axis, times `scale`, plus `shift`. Both are [channels] or NULL. */
+au_tensor *au_layer_norm(au_tape *tape, au_tensor *x, au_tensor *scale, au_tensor *shift);
+
+/* Multi-head attention, without its projections. Each head takes an equal run of the channels, and gives
+ *     softmax(query · keyᵀ / sqrt(channels / heads) + bias) · value,   over the keys whose mask is 1
+ * query: [batch, queries, channels], key: [batch, keys, channels], value: [batch, keys, out] -> [batch, queries, out]
+ * `bias` and `mask` (of 1 and 0) broadcast to [batch, heads, queries, keys], and may be NULL. A query that the mask
+ * leaves no key gets zeros. */
+au_tensor *au_attention(au_tape *tape, au_tensor *query, au_tensor *key, au_tensor *value, int heads, au_tensor *bias,
+                        au_tensor *mask);
 
 /* By axis (height, width); a 1-D convolution reads the first entry. Zeros stand for a stride, dilation or groups of 1.
  */

@@ -1,3 +1,11 @@
+/* Adam, as PyTorch has it. At step t, with the gradient g after clipping:
+ *
+ *     g      += weight_decay weight                    (Adam)    or    weight *= 1 - rate weight_decay    (AdamW)
+ *     mean    = beta1 mean + (1 - beta1) g
+ *     square  = beta2 square + (1 - beta2) g²
+ *     weight -= rate / (1 - beta1^t) · mean / (sqrt(square / (1 - beta2^t)) + epsilon)
+ *
+ * t counts the optimiser's updates, also those in which a tensor had no gradient and stayed as it was. */
 #include "nn/optimiser.h"
 
 #include <math.h>
@@ -12,6 +20,10 @@ au_status au_optimiser_open(au_optimiser *optimiser, au_params *params, const ch
         AU_NEED(tensor->square = au_pool_alloc(engine, (size_t)tensor->count * sizeof(float)));
         AU_RUN(engine->device, fill, tensor->count, 0, tensor->mean);
         AU_RUN(engine->device, fill, tensor->count, 0, tensor->square);
+        if (options.ema_decay > 0) {
+            AU_NEED(tensor->average = au_pool_alloc(engine, (size_t)tensor->count * sizeof(float)));
+            AU_RUN(engine->device, copy, 1, tensor->count, tensor->data, 0, tensor->average, 0, false);
+        }
         AU_TRY(au_list_add(&engine->arena, &optimiser->tensors, tensor));
     }
     AU_ALLOC(&engine->arena, optimiser->slots, optimiser->tensors.count);
@@ -40,11 +52,34 @@ static au_status step_tensors(au_optimiser *optimiser, void *const *tensors, int
         if (t->grad && optimiser->engine->process_group)
             AU_TRY(au_all_reduce(optimiser->engine->process_group, optimiser->engine->device, t->grad, t->count, false));
         if (t->grad) optimiser->slots[filled++] = (au_adam_slot){t->data, t->mean, t->square, t->grad, t->count};
+        t->version += t->grad != NULL;
         t->grad = NULL;
     }
     if (filled) AU_RUN(optimiser->engine->device, adam, step, filled, optimiser->slots);
     for (int i = 0; i < filled; i++) au_pool_free(optimiser->engine, optimiser->slots[i].gradient);
     return AU_OK;
+}
+
+static void update_averages(const au_optimiser *optimiser) {
+    au_device *device = optimiser->engine->device;
+    double decay = optimiser->steps > 1 ? optimiser->options.ema_decay : 0;
+    for (int i = 0; i < optimiser->tensors.count; i++) {
+        const au_tensor *t = optimiser->tensors.items[i];
+        if (!t->average) continue;
+        AU_RUN(device, unary, (au_unary){AU_AFFINE, (float)decay, 0}, t->count, t->average, t->average, false);
+        AU_RUN(device, unary, (au_unary){AU_AFFINE, (float)(1 - decay), 0}, t->count, t->data, t->average, true);
+    }
+}
+
+void au_swap_averages(au_optimiser *optimiser) {
+    for (int i = 0; i < optimiser->tensors.count; i++) {
+        au_tensor *t = optimiser->tensors.items[i];
+        if (!t->average) continue;
+        float *values = t->data;
+        t->data = t->average;
+        t->average = values;
+        t->version++;
+    }
 }
 
 static au_status step_one(void *context, au_tensor *parameter) {
@@ -54,14 +89,18 @@ static au_status step_one(void *context, au_tensor *parameter) {
 
 au_status au_minimise(au_optimiser *optimiser, au_tape *tape, au_tensor *loss, float share, bool update) {
     optimiser->steps += update;
-    /* On a CPU each tensor is stepped as soon as its gradient is complete, so that the gradients never all exist at
+    /* On a CPU each tensor is stepped as soon as no recorded op reads it, so that the gradients never all exist at
      * once. Clipping needs them all, and a GPU is better served by one launch. */
     bool early = update && optimiser->options.clip <= 0 && !tape->device->is_gpu;
     tape->on_gradient = early ? step_one : NULL;
     tape->context = optimiser;
     au_status status = au_backward(tape, loss, share);
     tape->on_gradient = NULL;
+    if (status != AU_OK) optimiser->steps -= update;
     AU_TRY(status);
-    if (update) AU_TRY(step_tensors(optimiser, optimiser->tensors.items, optimiser->tensors.count));
+    if (update) {
+        AU_TRY(step_tensors(optimiser, optimiser->tensors.items, optimiser->tensors.count));
+        update_averages(optimiser);
+    }
     return au_device_status(tape->device);
 }

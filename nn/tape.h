@@ -22,13 +22,20 @@ typedef struct au_tensor {
     long count;
     float *data, *grad; /* on the device; grad is NULL until something has been added to it */
     bool requires_grad;
-    int waiting;            /* recorded ops whose backward step will still add to grad */
+    int waiting;            /* recorded ops that read it, or a view of it, and whose backward steps are still to come */
     struct au_tensor *base; /* of a view, the tensor whose memory it shares */
 
     /* Of a parameter or buffer: */
     const char *name;
     bool is_buffer;       /* saved with the weights, but not learned */
     float *mean, *square; /* Adam's moments */
+    float *average;       /* the exponential moving average of the values, if the optimiser keeps one */
+    unsigned version;     /* counts the changes to its values */
+
+    /* Of a tensor that an op made: */
+    bool on_tape;                /* it is the `out` of an au_node */
+    struct au_tensor *grad_base; /* of a view, the tensor whose gradient it shares; NULL if it was detached */
+    struct au_tensor *next_view; /* links the views of one tensor, starting from that tensor */
 } au_tensor;
 
 typedef struct au_tape au_tape;
@@ -51,11 +58,15 @@ struct au_node {
         au_unary unary;
         const au_index *index;
         int free_axis; /* of a view: the one whose size was left open */
+        au_matmul_shape matmul;
+        au_gather_shape gather;
+        int axes[AU_MAX_AXES]; /* of a permutation */
         struct {
             au_broadcast shape;
             au_binary_op op;
             float scale;
             int axis; /* of a sum; -1 for all */
+            bool is_mean;
         } broadcast;
         struct {
             long rows, width, stride, first;
@@ -66,6 +77,16 @@ struct au_node {
             float rate;
         } dropout;
     } with;
+    bool ignores_values; /* its backward step does not read its inputs, so they may change before it runs */
+    bool is_expansion;   /* it only stretches its input, which ONNX leaves to broadcasting */
+
+    /* The tape's own: */
+    int index;
+    unsigned input_versions[AU_MAX_INPUTS];
+    bool differentiates[AU_MAX_INPUTS]; /* the input required a gradient when this was recorded */
+    bool spent;                         /* a backward pass has run its step, and freed what that needs */
+    bool reached;                       /* the loss of the present backward pass depends on it */
+    bool shared;                        /* something else that is recorded does too */
 };
 
 struct au_tape {
@@ -85,6 +106,9 @@ struct au_tape {
     /* If set, called during the backward pass for each parameter whose gradient has just become complete. */
     au_status (*on_gradient)(void *context, au_tensor *parameter);
     void *context;
+
+    bool retain_graph;      /* a backward pass frees nothing, so that any later loss can go through the same ops */
+    const au_node *current; /* whose backward step is running */
 };
 
 /* The tape lives as long as its engine. */
@@ -93,9 +117,18 @@ au_status au_tape_open(au_engine *engine, au_tape **tape);
 /* Frees every tensor that the tape owns. */
 void au_tape_clear(au_tape *tape);
 
-/* Adds `weight` times the gradient of a one-element `loss` to the parameters behind it, and frees each activation
- * once its backward step has run. One-element results stay readable until the tape is cleared. */
+/* Adds `weight` times the gradient of a one-element `loss` to the parameters and inputs behind it.
+ *
+ * Each activation is freed once its backward step has run, and reading it is then an error. It stays if it has one
+ * element, or au_retain asked for it. The ops that another recorded loss depends on stay too, so build every loss of a
+ * shared trunk before the first pass, or set tape->retain_graph.
+ *
+ * Fails, having changed nothing, if the loss depends on ops that an earlier pass freed, or on a weight that has changed
+ * since the forward pass. */
 au_status au_backward(au_tape *tape, au_tensor *loss, float weight);
+
+/* Keeps x's values readable through backward passes, until the tape is cleared. Returns x. */
+au_tensor *au_retain(au_tensor *x);
 
 /* Uploads a constant from the host. */
 au_tensor *au_input(au_tape *tape, au_shape shape, const float *values);
@@ -103,7 +136,7 @@ au_tensor *au_input(au_tape *tape, au_shape shape, const float *values);
 /* Downloads all of a tensor. */
 au_status au_read(au_tape *tape, const au_tensor *tensor, float *values);
 
-/* The same values, with no gradient flowing back. */
+/* The same values in the same memory, with no gradient flowing back. */
 au_tensor *au_detach(au_tape *tape, au_tensor *x);
 
 /* With recording off: frees the memory of all tensors made since tape->count was `mark`, except `keep`. */

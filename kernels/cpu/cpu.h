@@ -103,5 +103,8 @@ void FOR_SET(adam)(au_kernels *table);
 void FOR_SET(batched_mlp)(au_kernels *table);
 void FOR_SET(hyper)(au_kernels *table);
 void FOR_SET(stft)(au_kernels *table);
+void FOR_SET(indexing)(au_kernels *table);
+void FOR_SET(matmul)(au_kernels *table);
+void FOR_SET(softmax)(au_kernels *table);
 
 #endif

@@ -14,7 +14,7 @@
 #define EACH_UNARY_OP(apply)                                                                                    \
     apply(AU_AFFINE) apply(AU_LEAKY_RELU) apply(AU_TANH_OF) apply(AU_SIGMOID) apply(AU_SOFTPLUS) apply(AU_SILU) \
         apply(AU_SINE) apply(AU_EXPONENTIAL) apply(AU_DECIBELS) apply(AU_ABS) apply(AU_SQUARE) apply(AU_SQRT)   \
-            apply(AU_SMOOTH_L1) apply(AU_ARCSINE)
+            apply(AU_SMOOTH_L1) apply(AU_ARCSINE) apply(AU_GELU) apply(AU_LOGARITHM)
 
 static void fill(au_device *device, long count, float value, float *y) {
 #pragma omp parallel for simd if (parallel : count > WORTH_THREADS)

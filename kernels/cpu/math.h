@@ -5,6 +5,7 @@
 
 #include "kernels/cpu/vector.h"
 
+#include <float.h>
 #include <math.h>
 
 typedef union {
@@ -61,6 +62,24 @@ INLINE float shifted_sine(float x, float half_turns) {
     return (float_bits){.bits = (float_bits){series}.bits ^ (shifted.bits << 31)}.real;
 }
 
+/* For any x. A denormal is first scaled by 2^24. */
+INLINE float vector_any_log(float x) {
+    bool tiny = x < FLT_MIN;
+    float value = vector_log(tiny ? x * 16777216.0f : x) - (tiny ? 24 * (float)M_LN2 : 0);
+    value = x > FLT_MAX ? x : value;
+    value = x == 0 ? -INFINITY : value;
+    return x < 0 ? NAN : value;
+}
+
+/* Formula 7.1.26 of Abramowitz and Stegun, which is within 1.5e-7. */
+INLINE float vector_erf(float x) {
+    float t = 1 / (1 + 0.3275911f * fabsf(x));
+    float series = t * (0.254829592f + t * (-0.284496736f + t * (1.421413741f + t * (-1.453152027f + t * 1.061405429f))));
+    return copysignf(1 - series * vector_exp(-x * x), x);
+}
+
+#define AU_ERF vector_erf
+#define AU_ANY_LOG vector_any_log
 #define AU_EXP vector_exp
 #define AU_LOG vector_log
 #define AU_LOG1P vector_log1p

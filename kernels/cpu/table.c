@@ -61,6 +61,9 @@ void FOR_SET(table)(au_kernels *table) {
     FOR_SET(batched_mlp)(table);
     FOR_SET(hyper)(table);
     FOR_SET(stft)(table);
+    FOR_SET(indexing)(table);
+    FOR_SET(matmul)(table);
+    FOR_SET(softmax)(table);
     table->conv = conv;
     table->conv_backward_input = conv_backward_input;
     table->conv_backward_weight = conv_backward_weight;

@@ -50,6 +50,12 @@ inline bool succeeded(au_device *device, cublasStatus_t status, const char *call
 /* At least `bytes` of a buffer, whose contents are lost when it grows. Null on failure. */
 void *reserve(au_device *device, buffer *b, size_t bytes);
 
+/* cuBLAS's name for the device's precision. */
+inline cublasComputeType_t compute_type(const au_device *device) {
+    const cublasComputeType_t types[] = {CUBLAS_COMPUTE_32F, CUBLAS_COMPUTE_32F_FAST_TF32, CUBLAS_COMPUTE_32F_FAST_16BF};
+    return types[device->precision];
+}
+
 constexpr long ceil_div(long a, long b) { return (a + b - 1) / b; }
 
 void add_elementwise_kernels(au_kernels *table);
@@ -58,6 +64,9 @@ void add_conv_kernels(au_kernels *table);
 void add_adam_kernel(au_kernels *table);
 void add_batched_mlp_kernel(au_kernels *table);
 void add_sequence_kernels(au_kernels *table);
+void add_indexing_kernels(au_kernels *table);
+void add_matmul_kernel(au_kernels *table);
+void add_softmax_kernels(au_kernels *table);
 void fft_close(cuda_device *device);
 void add_collective_kernels(au_kernels *table);
 void nccl_close(cuda_device *device);

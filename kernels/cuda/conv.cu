@@ -69,12 +69,10 @@ static void multiply(au_device *device, const packed_conv &job, int positions) {
            y = {job.y, c->out, out};
     auto product = [&](cublasOperation_t op_a, cublasOperation_t op_b, int m, int n, int k, matrix a, matrix b,
                        matrix result) {
-        const cublasComputeType_t types[] = {CUBLAS_COMPUTE_32F, CUBLAS_COMPUTE_32F_FAST_TF32,
-                                             CUBLAS_COMPUTE_32F_FAST_16BF};
         float alpha = 1, beta = job.add ? 1 : 0;
         (void)CHECKED(device, cublasGemmStridedBatchedEx, cuda(device)->cublas, op_a, op_b, m, n, k, &alpha, a.at,
                       CUDA_R_32F, a.leading, a.group_stride, b.at, CUDA_R_32F, b.leading, b.group_stride, &beta,
-                      result.at, CUDA_R_32F, result.leading, result.group_stride, c->groups, types[device->precision],
+                      result.at, CUDA_R_32F, result.leading, result.group_stride, c->groups, compute_type(device),
                       CUBLAS_GEMM_DEFAULT);
     };
     if (job.pass == FORWARD) product(CUBLAS_OP_T, CUBLAS_OP_N, out, positions, columns, w, x, y);

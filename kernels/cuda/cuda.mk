@@ -24,7 +24,7 @@ $(CUDA_STAMP):
 	@mkdir -p $(@D) && rm -f $(@D)/cuda-*.stamp && touch $@
 
 # These hold no kernels.
-$(patsubst %,$(BUILD)/obj/kernels/cuda/%.o,device cudnn nccl): TARGETS := $(PTX)
+$(patsubst %,$(BUILD)/obj/kernels/cuda/%.o,device cudnn matmul nccl): TARGETS := $(PTX)
 
 $(BUILD)/obj/%.o: %.cu $(CUDA_STAMP) | requirements
 	@mkdir -p $(@D) && echo "  NVCC  $<" && $(NVCC) $(NVCC_FLAGS) $(TARGETS) -MMD -MP -c $< -o $@

@@ -96,6 +96,9 @@ static au_kernels make_table() {
     add_adam_kernel(&table);
     add_batched_mlp_kernel(&table);
     add_sequence_kernels(&table);
+    add_indexing_kernels(&table);
+    add_matmul_kernel(&table);
+    add_softmax_kernels(&table);
     add_collective_kernels(&table);
     return table;
 }

@@ -45,16 +45,13 @@ void au_anygrid_upload(au_model *model, const au_anygrid_rows *rows, int count, 
     for (int i = 0; i < INPUTS; i++) inputs[i] = au_input(model->tape, ports[i].shape, values[i]);
 }
 
-static au_tensor *dense(au_tape *tape, au_layer layer, au_tensor *x) {
-    return au_linear(tape, x, layer.weight, layer.bias);
-}
 
 /* Each neighbour's weights, for every bin and head, follow from where it lies. -> [rows, bins, AU_HEADS] */
 static au_tensor *attend(au_tape *tape, const au_anygrid *a, au_tensor *context, au_tensor *heads,
                          au_tensor *relations) {
-    au_tensor *x = au_silu(tape, au_add(tape, dense(tape, a->relation[0], relations), context));
-    x = au_affine(tape, au_silu(tape, dense(tape, a->relation[1], x)), HEAD_GAIN, 0);
-    x = au_sum(tape, au_multiply(tape, dense(tape, a->attention, x), heads), 1);
+    au_tensor *x = au_silu(tape, au_add(tape, au_linear_layer(tape, a->relation[0], relations), context));
+    x = au_affine(tape, au_silu(tape, au_linear_layer(tape, a->relation[1], x)), HEAD_GAIN, 0);
+    x = au_sum(tape, au_multiply(tape, au_linear_layer(tape, a->attention, x), heads), 1);
     return au_reshape(tape, x, AU_SHAPE(-1, a->features.bins, AU_HEADS));
 }
 
@@ -63,24 +60,24 @@ static au_tensor *summarise(au_tape *tape, const au_anygrid *a, au_tensor *x) {
     int bands = a->features.bins / BAND, channels = au_size(a->frequency_embedding, 1);
     x = au_mean(tape, au_reshape(tape, x, AU_SHAPE(-1, bands, BAND, channels)), 2);
     x = au_dropout(tape, au_reshape(tape, x, AU_SHAPE(-1, 1, bands * channels)), 0.1f);
-    return dense(tape, a->summary[1], au_silu(tape, dense(tape, a->summary[0], x)));
+    return au_linear_layer(tape, a->summary[1], au_silu(tape, au_linear_layer(tape, a->summary[0], x)));
 }
 
 au_tensor *au_anygrid_forward(au_model *model, au_tensor *const *inputs) {
     const au_anygrid *a = model->state;
     au_tape *tape = model->tape;
-    au_tensor *context = dense(tape, a->context[1], au_silu(tape, dense(tape, a->context[0], inputs[3])));
+    au_tensor *context = au_linear_layer(tape, a->context[1], au_silu(tape, au_linear_layer(tape, a->context[0], inputs[3])));
     context = au_reshape(tape, context, AU_SHAPE(-1, 1, au_size(a->context[1].weight, 0)));
     au_tensor *heads = attend(tape, a, context, inputs[1], inputs[2]);
     au_tensor *x =
-        au_add(tape, dense(tape, a->stem, au_concat(tape, inputs[0], au_affine(tape, heads, 4, 0), -1)), a->frequency_embedding);
+        au_add(tape, au_linear_layer(tape, a->stem, au_concat(tape, inputs[0], au_affine(tape, heads, 4, 0), -1)), a->frequency_embedding);
     for (int i = 0; i < a->depth; i++) {
         int dilation = 1 << i % 5;
         if (i == 2) context = au_add(tape, context, summarise(tape, a, x));
         au_tensor *y = au_conv1d(tape, x, a->convs[i].weight, a->convs[i].bias,
                                  (au_conv_options){.dilation = {dilation}, .before = {dilation}, .after = {dilation}});
         /* Bounded: the context depends on x, so open gains would raise a rare large input to a high power. */
-        au_tensor *gain = au_affine(tape, au_sigmoid(tape, dense(tape, a->gains[i], context)), 4, -1.5f);
+        au_tensor *gain = au_affine(tape, au_sigmoid(tape, au_linear_layer(tape, a->gains[i], context)), 4, -1.5f);
         x = au_add(tape, x, au_multiply(tape, au_relu(tape, y), gain));
     }
     x = au_linear_add(tape, x, a->out.weight, NULL,

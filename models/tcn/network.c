@@ -109,14 +109,11 @@ au_tensor *au_tcn_filters(au_model *model, bool decoder) {
     return decoder ? au_multiply(tape, unit, au_affine(tape, t->gain, overlap, 0)) : unit;
 }
 
-static au_tensor *dense(au_tape *tape, au_layer layer, au_tensor *x) {
-    return au_linear(tape, x, layer.weight, layer.bias);
-}
 
 /* A linear layer on [x, code] is the sum of one on each. x: [batch, frames, channels], codes: [batch, poses, code] */
 static au_tensor *add_pose(au_tape *tape, const au_tcn *t, au_tensor *x, au_tensor *codes) {
     int batch = au_size(codes, 0);
-    au_tensor *pose = au_reshape(tape, dense(tape, t->pose_bottleneck, codes), AU_SHAPE(batch, -1, 1, t->channels));
+    au_tensor *pose = au_reshape(tape, au_linear_layer(tape, t->pose_bottleneck, codes), AU_SHAPE(batch, -1, 1, t->channels));
     x = au_reshape(tape, x, AU_SHAPE(batch, -1, t->samples_per_pose / t->stride, t->channels));
     return au_reshape(tape, au_add(tape, x, pose), AU_SHAPE(batch, -1, t->channels));
 }
@@ -129,7 +126,7 @@ static au_tensor *convolve(au_tape *tape, const au_tcn *t, const au_tcn_block *b
                                   .groups = t->channels / au_size(b->conv.weight, -1)};
         return au_conv1d(tape, x, b->conv.weight, b->conv.bias, causal);
     }
-    au_tensor *filters = dense(tape, b->generator, au_relu(tape, dense(tape, b->adaptor, codes)));
+    au_tensor *filters = au_linear_layer(tape, b->generator, au_relu(tape, au_linear_layer(tape, b->adaptor, codes)));
     filters = au_reshape(tape, filters, AU_SHAPE(au_size(codes, 0), -1, t->filter_rows, t->channels));
     return au_hyperconv(tape, x, filters, t->hyper_taps, b->dilation);
 }
@@ -137,15 +134,15 @@ static au_tensor *convolve(au_tape *tape, const au_tcn *t, const au_tcn_block *b
 static au_tensor *find_masks(au_tape *tape, const au_tcn *t, au_tensor *x, au_tensor *codes) {
     int batch = au_size(codes, 0);
     au_tensor *skips = NULL;
-    x = dense(tape, t->bottleneck, t->input_gain == 1 ? x : au_affine(tape, x, t->input_gain, 0));
+    x = au_linear_layer(tape, t->bottleneck, t->input_gain == 1 ? x : au_affine(tape, x, t->input_gain, 0));
     if (t->concatenates) x = add_pose(tape, t, x, codes);
     for (const au_tcn_block *b = t->blocks; x && b < t->blocks + t->block_count; b++) {
-        au_tensor *y = au_prelu(tape, dense(tape, b->mix, x), b->slopes[0]);
+        au_tensor *y = au_prelu(tape, au_linear_layer(tape, b->mix, x), b->slopes[0]);
         y = au_prelu(tape, convolve(tape, t, b, y, codes), b->slopes[1]);
         if (b->residual.weight) x = au_linear_add(tape, y, b->residual.weight, b->residual.bias, x);
-        skips = b == t->blocks ? dense(tape, b->skip, y) : au_linear_add(tape, y, b->skip.weight, b->skip.bias, skips);
+        skips = b == t->blocks ? au_linear_layer(tape, b->skip, y) : au_linear_add(tape, y, b->skip.weight, b->skip.bias, skips);
     }
-    x = dense(tape, t->mask, au_prelu(tape, x ? skips : NULL, t->mask_slope));
+    x = au_linear_layer(tape, t->mask, au_prelu(tape, x ? skips : NULL, t->mask_slope));
     return au_reshape(tape, x, AU_SHAPE(batch, -1, 2, t->bases));
 }
 

@@ -24,6 +24,13 @@ RUNS(sqrt, in[0], 0.1f)
 RUNS(smooth_l1, au_affine(tape, in[0], 2, 0))
 RUNS(dropout, in[0], 0.3f)
 RUNS(asin, au_affine(tape, in[0], 0.9f, 0))
+RUNS(gelu, au_affine(tape, in[0], 4, 0))
+RUNS(log, in[0])
+RUNS(max, in[0], c->number[0])
+RUNS(matmul, in[0], in[1])
+RUNS(softmax, au_affine(tape, in[0], 3, 0), c->number[0])
+RUNS(layer_norm, in[0], in[1], in[2])
+RUNS(permute, in[0], c->axes)
 RUNS(add, in[0], in[1])
 RUNS(subtract, in[0], in[1])
 RUNS(multiply, in[0], in[1])
@@ -47,6 +54,18 @@ RUNS(conv_transpose1d, in[0], in[1], in[2], c->options)
 RUNS(conv_transpose2d, in[0], in[1], in[2], c->options)
 RUNS(cube_conv, in[0], in[1], in[2], c->number[0])
 RUNS(batch_norm, in[0], (au_norm_layer){in[1], in[2], in[3]}, (float)c->number[0] / 10)
+
+/* Seeded whole numbers below `limit`, which repeat: indices, or with a limit of 2, a mask. */
+static au_tensor *whole_numbers(au_tape *tape, au_shape shape, int limit) {
+    AU_SCOPE(scope);
+    float *values = au_alloc(&scope, (size_t)au_shape_count(shape), sizeof(float));
+    au_rng rng = au_rng_for(0, "indices", 0);
+    for (long i = 0; values && i < au_shape_count(shape); i++) values[i] = (float)au_rng_below(&rng, limit);
+    return values ? au_input(tape, shape, values) : NULL;
+}
+RUNS(gather, in[0], c->number[0], whole_numbers(tape, c->axes, au_size(in[0], c->number[0])))
+RUNS(index_select, in[0], c->number[0], whole_numbers(tape, c->axes, au_size(in[0], c->number[0])))
+RUNS(attention, in[0], in[1], in[2], c->number[0], in[3], c->axes.rank ? whole_numbers(tape, c->axes, 2) : NULL)
 
 /* Three networks on two sets of places: the widest, a narrower one, and one at rest. */
 static au_tensor *plan_of(au_tape *tape, const au_op_case *c) {
@@ -82,6 +101,8 @@ const au_op_case au_op_cases[] = {
     CASE(sqrt, "small", {S(9, 37)}, .positive = true),
     CASE(smooth_l1, "both branches", {S(9, 37)}),
     CASE(asin, "small", {S(9, 37)}),
+    CASE(gelu, "wide range", {S(9, 37)}),
+    CASE(log, "small", {S(9, 37)}, .positive = true),
     CASE(dropout, "small", {S(11, 101)}, .quick = true),
     CASE(add, "same shape", {S(3, 5, 7), S(3, 5, 7)}),
     CASE(add, "row, threaded", {S(901, 37), S(37)}, .quick = true),
@@ -91,6 +112,30 @@ const au_op_case au_op_cases[] = {
     CASE(multiply, "middle only", {S(31, 5, 223), S(5, 1)}, .quick = true),
     CASE(divide, "same shape", {S(3, 21), S(3, 21)}, .positive = true),
     CASE(divide, "column", {S(3, 5, 7), S(3, 5, 1)}, .positive = true),
+    CASE(add, "smaller first", {S(5, 1), S(3, 5, 7)}),
+    CASE(subtract, "both stretch", {S(3, 1, 7), S(5, 1)}, .quick = true),
+    CASE(multiply, "alternate axes", {S(2, 3, 4, 5, 3), S(2, 1, 4, 1, 3)}),
+    CASE(divide, "both stretch, threaded", {S(67, 1, 1), S(1, 9, 61)}, .positive = true),
+    CASE(max, "middle", {S(3, 5, 7)}, .number = {1}, .quick = true),
+    CASE(max, "last", {S(11, 3)}, .number = {-1}),
+    CASE(permute, "matrix", {S(33, 7)}, .axes = S(1, 0)),
+    CASE(permute, "rows stay, threaded", {S(5, 31, 7, 37)}, .axes = S(0, 2, 1, 3), .quick = true),
+    CASE(permute, "six axes", {S(2, 3, 1, 4, 2, 5)}, .axes = S(5, 0, 3, 2, 1, 4)),
+    CASE(gather, "middle, threaded", {S(7, 5, 131)}, .number = {1}, .axes = S(7, 41, 131), .quick = true),
+    CASE(gather, "last", {S(3, 9)}, .number = {-1}, .axes = S(3, 4)),
+    CASE(index_select, "rows", {S(3, 5, 19)}, .number = {1}, .axes = S(11)),
+    CASE(matmul, "batch", {S(3, 7, 19), S(3, 19, 21)}, .quick = true),
+    CASE(matmul, "one right factor", {S(2, 3, 5, 9), S(9, 35)}),
+    CASE(matmul, "both stretch", {S(2, 1, 5, 3), S(4, 3, 6)}),
+    CASE(matmul, "blocks", {S(197, 13), S(2, 13, 131)}),
+    CASE(matmul, "vectors", {S(5, 1, 261), S(5, 261, 1)}),
+    CASE(softmax, "last", {S(13, 37)}, .number = {-1}, .quick = true),
+    CASE(softmax, "first", {S(5, 3, 7)}, .number = {0}),
+    CASE(softmax, "threaded", {S(131, 259)}, .number = {1}),
+    CASE(layer_norm, "scale and shift", {S(3, 7, 37), S(37), S(37)}, .quick = true),
+    CASE(layer_norm, "plain, threaded", {S(131, 259)}, .positive = true),
+    CASE(attention, "plain", {S(2, 5, 12), S(2, 7, 12), S(2, 7, 9)}, .number = {3}),
+    CASE(attention, "bias and mask", {S(2, 9, 8), S(2, 3, 8), S(2, 3, 6), S(2, 9, 3)}, .number = {2}, .axes = S(2, 1, 9, 3), .quick = true),
     CASE(sum, "middle", {S(3, 67, 259)}, .number = {1}, .quick = true),
     CASE(sum, "last", {S(37, 2)}, .number = {-1}),
     CASE(mean, "first, tall", {S(5003, 3)}, .number = {0}),

@@ -12,6 +12,7 @@ typedef struct au_op_case {
     au_shape shapes[AU_CASE_INPUTS]; /* of rank 0 where there is no input */
     au_conv_options options;
     int number[3];  /* axes, strides and the like */
+    au_shape axes;  /* a permutation, or the shape of indices or of a mask */
     bool positive;  /* inputs lie from 0.5 to 1.5, not from -1 to 1 */
     unsigned fixed; /* bit i: input i has no gradient */
     bool inference; /* the tape is not training */

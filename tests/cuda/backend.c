@@ -29,7 +29,7 @@ TEST(lower_precisions_are_used_and_pass_their_own_tolerance) {
     for (au_precision precision = AU_TF32; precision <= AU_BF16; precision++) {
         engine->device->precision = precision;
         for (const au_op_case *c = au_op_cases; c < au_op_cases + au_op_case_count; c++) {
-            if (!c->quick || (!strstr(c->op, "cube_conv") && !strstr(c->op, "dense"))) continue;
+            if (!c->quick || (!strstr(c->op, "cube_conv") && !strstr(c->op, "linear"))) continue;
             double error = 0;
             assert_ok(au_check_parity(c, reference, engine, &error));
             assert_true(error > 1e-5 && error <= au_parity_tolerance(precision));

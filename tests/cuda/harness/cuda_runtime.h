@@ -20,6 +20,7 @@ struct dim3 {
 extern dim3 threadIdx, blockIdx, blockDim, gridDim;
 void __syncthreads();
 double __shfl_down_sync(unsigned mask, double value, unsigned distance);
+double __shfl_xor_sync(unsigned mask, double value, int lanes);
 
 enum cudaError_t {
     cudaSuccess,

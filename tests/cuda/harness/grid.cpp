@@ -95,6 +95,11 @@ double __shfl_down_sync(unsigned mask, double value, unsigned distance) {
     return wait_at(state::at_shuffle).received;
 }
 
+/* The distance to a lower lane wraps round, as unsigned numbers do. */
+double __shfl_xor_sync(unsigned mask, double value, int lanes) {
+    return __shfl_down_sync(mask, value, (threadIdx.x ^ static_cast<unsigned>(lanes)) - threadIdx.x);
+}
+
 /* Runs a warp until it ends or reaches a barrier, and says which. */
 static state run_warp(unsigned first) {
     for (;;) {
