@@ -5,7 +5,10 @@
  *     chord(a, b)   = sqrt(2 - 2 a · b)
  *
  * which is a Gaussian process through what the head leaves unexplained. The last row's direction is (0, 0, 0), so its
- * term is a constant: the mean delay. */
+ * term is a constant: the mean delay.
+ *
+ * What the networks miss of the minimum-phase field at the known directions is interpolated by the same process, so
+ * that the result passes through the measurements. */
 #include "data/spectra.h"
 #include "dsp/minimum_phase.h"
 #include "models/pinn/pinn.h"
@@ -52,6 +55,13 @@ static double delay_kernel(au_direction a, au_direction b, double scale) {
     return exp(-sqrt(fmax(2 - 2 * au_dot(a, b), 0)) / scale);
 }
 
+/* Turns rows: [count, known] of values into their coefficients. */
+static au_status solve(au_directions known, int count, double *rows) {
+    au_direction_kernel kernel = {.known = known, .kernel = delay_kernel, .parameter = AU_DELAY_SCALE};
+    au_gaussian_process gp = au_gp_on_sphere(&kernel, JITTER);
+    return au_gp_solve(&gp, count, rows);
+}
+
 au_status au_pinn_fit_delays(au_model *model, const au_hrtf *file) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
@@ -72,9 +82,7 @@ au_status au_pinn_fit_delays(au_model *model, const au_hrtf *file) {
         for (long d = 0; d < n; d++) residuals[ear * n + d] -= mean;
         rows[n * AU_DELAY_COLUMNS + AU_DELAY_COEFFICIENTS + ear] = (float)(mean / exp(-M_SQRT2 / AU_DELAY_SCALE));
     }
-    au_direction_kernel kernel = {.known = file->directions, .kernel = delay_kernel, .parameter = AU_DELAY_SCALE};
-    au_gaussian_process gp = au_gp_on_sphere(&kernel, JITTER);
-    AU_TRY(au_gp_solve(&gp, 2, residuals));
+    AU_TRY(solve(file->directions, 2, residuals));
     for (long d = 0; d < n; d++) {
         float *row = rows + d * AU_DELAY_COLUMNS;
         au_store_direction(file->directions.at[d], row);
@@ -84,21 +92,48 @@ au_status au_pinn_fit_delays(au_model *model, const au_hrtf *file) {
     return AU_OK;
 }
 
-au_status au_pinn_restore_delays(au_model *model, const au_hrtf *field) {
+au_status au_pinn_fit_residuals(au_model *model, const au_hrtf *fitted, int first) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
-    AU_NEW(&scope, float, rows, p->delays->count);
-    AU_TRY(au_read(model->tape, p->delays, rows));
-    int count = au_frequency_count(field);
+    long n = p->known.directions.count;
+    long columns = au_size(p->residuals, 1); /* (frequency, ear, real or imaginary) */
+    AU_NEW(&scope, double, residuals, columns * n);
+    for (long pair = 0; pair < columns / 2; pair++) {
+        int ear = (int)(pair % 2);
+        long k = first + pair / 2;
+        for (int d = 0; d < n; d++) {
+            float complex missed = au_transfer_at(&p->known, d, ear)[k] - au_transfer_at(fitted, d, ear)[k];
+            residuals[2 * pair * n + d] = crealf(missed);
+            residuals[(2 * pair + 1) * n + d] = cimagf(missed);
+        }
+    }
+    AU_TRY(solve(p->known.directions, (int)columns, residuals));
+    AU_NEW(&scope, float, rows, p->residuals->count);
+    for (long i = 0; i < columns * n; i++) rows[i % n * columns + i / n] = (float)residuals[i];
+    au_write(model->engine, p->residuals, rows);
+    return AU_OK;
+}
+
+au_status au_pinn_complete_field(au_model *model, const au_hrtf *field, int first) {
+    AU_SCOPE(scope);
+    const au_pinn *p = model->state;
+    AU_NEW(&scope, float, delays, p->delays->count);
+    AU_NEW(&scope, float complex, residuals, p->residuals->count / 2); /* [rows, frequencies, 2 ears] */
+    AU_TRY(au_read(model->tape, p->delays, delays));
+    AU_TRY(au_read(model->tape, p->residuals, (float *)residuals));
     for (int i = 0; i < 2 * field->directions.count; i++) {
         int ear = i % 2;
         au_direction d = field->directions.at[i / 2];
-        double radii = head_path(ear, d);
-        for (const float *row = rows; row < rows + p->delays->count; row += AU_DELAY_COLUMNS)
-            radii += row[AU_DELAY_COEFFICIENTS + ear] *
-                     delay_kernel(d, (au_direction){row[0], row[1], row[2]}, AU_DELAY_SCALE);
         float complex *values = au_transfer_at(field, i / 2, ear);
-        for (int k = 0; k < count; k++) values[k] *= advance(field->frequencies[k], -radii);
+        double radii = head_path(ear, d);
+        for (long r = 0; r < au_size(p->delays, 0); r++) {
+            const float *row = delays + r * AU_DELAY_COLUMNS;
+            float nearness = (float)delay_kernel(d, (au_direction){row[0], row[1], row[2]}, AU_DELAY_SCALE);
+            radii += (double)nearness * row[AU_DELAY_COEFFICIENTS + ear];
+            for (long k = 0; k < p->frequencies; k++)
+                values[first + k] += nearness * residuals[(r * p->frequencies + k) * 2 + ear];
+        }
+        for (int k = 0; k < au_frequency_count(field); k++) values[k] *= advance(field->frequencies[k], -radii);
     }
     return AU_OK;
 }

@@ -53,6 +53,7 @@ au_status au_pinn_initialise(au_model *model, const double *hertz) {
     for (int n = 0; n < p->networks; n++) {
         double f = hertz[n / (p->networks / p->frequencies)], k = wave_number(f);
         double factor = au_config_real(c, "pinn.wave_scale"), scale = factor > 0 ? factor * k : 1;
+        if (p->delays) scale = au_config_real(c, "pinn.minimum_phase_scale") / AU_PINN_RADIUS;
         int width = au_pinn_width(c, f);
         float *entry = plan + (long)n * AU_PLAN_SIZE;
         entry[AU_PLAN_WIDTH] = (float)width;

@@ -203,11 +203,23 @@ static au_status score(const au_pinn *p, const au_hrtf *estimate, double *mean) 
     return AU_OK;
 }
 
+static au_status update_residuals(au_model *model) {
+    AU_SCOPE(scope);
+    const au_pinn *p = model->state;
+    int first = 0;
+    au_hrtf fitted;
+    au_pinn_band_range(&model->config, &p->known, &first, &(int){0});
+    AU_TRY(au_hrtf_like(&scope, &p->known, p->known.directions, &fitted));
+    AU_TRY(au_pinn_run_networks(model, first, &fitted));
+    return au_pinn_fit_residuals(model, &fitted, first);
+}
+
 au_status au_pinn_validate(au_model *model, au_metrics *metrics) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
     double fit = 0, error = 0;
     AU_TRY(choose_restarts(model, &fit));
+    if (p->residuals) AU_TRY(update_residuals(model));
     if (p->truth.path) {
         au_hrtf estimate;
         AU_TRY(au_pinn_predict(model, &scope, &p->known, p->truth.directions, &estimate));

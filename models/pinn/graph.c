@@ -54,13 +54,11 @@ static au_tensor *run_layer(au_model *model, const copy *c, int layer, au_tensor
     return last ? x : au_tanh(tape, x);
 }
 
-/* The sum in delay.c's formula. directions: [batch, 3] -> [batch, 2 ears], in head radii */
-static au_tensor *measured_delay(au_tape *tape, const au_pinn *p, au_tensor *directions) {
+/* delay.c's kernel. directions: [batch, 3] -> [batch, rows of the buffer "pinn/delays"] */
+static au_tensor *nearness_to_known(au_tape *tape, const au_pinn *p, au_tensor *directions) {
     au_tensor *cosines = au_linear(tape, directions, au_slice(tape, p->delays, 1, 0, 3), NULL);
     au_tensor *chords = au_sqrt(tape, au_relu(tape, au_affine(tape, cosines, -2, 2)), 0);
-    au_tensor *columns = au_reshape(tape, au_slice(tape, p->delays, 1, AU_DELAY_COEFFICIENTS, 2), AU_SHAPE(1, -1, 2));
-    au_tensor *coefficients = au_reshape(tape, au_transpose(tape, columns), AU_SHAPE(2, -1));
-    return au_linear(tape, au_exp(tape, chords, (float)(-1 / AU_DELAY_SCALE)), coefficients, NULL);
+    return au_exp(tape, chords, (float)(-1 / AU_DELAY_SCALE));
 }
 
 /* Multiplies by exp(-i k delay), as delay.c does. directions: [batch, 3], y: [batch, 1], parts: [batch, frequencies, ears, 2] */
@@ -77,7 +75,12 @@ static au_tensor *restore_delay(au_model *model, const copy *c, au_tensor *direc
     au_tensor *facing = au_linear(tape, y, au_input(tape, AU_SHAPE(2, 1), (float[]){1, -1}), NULL);
     au_tensor *path =
         au_subtract(tape, au_asin(tape, au_relu(tape, au_affine(tape, facing, -1, 0))), au_relu(tape, facing));
-    if (p->delays) path = au_add(tape, path, measured_delay(tape, p, directions));
+    if (p->delays) {
+        au_tensor *nearness = nearness_to_known(tape, p, directions);
+        au_tensor *residuals = au_matmul(tape, nearness, p->residuals);
+        parts = au_add(tape, parts, au_reshape(tape, residuals, AU_SHAPE(-1, p->frequencies, p->ears, 2)));
+        path = au_add(tape, path, au_matmul(tape, nearness, au_slice(tape, p->delays, 1, AU_DELAY_COEFFICIENTS, 2)));
+    }
     au_tensor *phase = au_reshape(tape, au_linear(tape, path, au_input(tape, AU_SHAPE(pairs, 2), weights), NULL),
                                   AU_SHAPE(-1, p->frequencies, p->ears, 1));
     au_tensor *turned = au_linear(tape, parts, au_input(tape, AU_SHAPE(2, 2), (float[]){0, -1, 1, 0}), NULL);

@@ -16,6 +16,7 @@ static const au_key KEYS[] = {
     AU_REAL_KEY("pinn.wave_scale", 0, 0, 100, "Multiply the input by this times the wave number; 0 leaves it in metres"),
     AU_FLAG_KEY("pinn.align", false, "Take a spherical head's delay out before the fit, and put it back after"),
     AU_FLAG_KEY("pinn.minimum_phase", false, "Of two ears' impulse responses, fit the minimum-phase part, and interpolate each one's own delay; pinn.align then has no effect"),
+    AU_REAL_KEY("pinn.minimum_phase_scale", 1.5, 0.01, 100, "The input's radius in that case, in place of pinn.wave_scale's: a minimum-phase field does not wind with the wave number"),
     AU_REAL_KEY("pinn.overlap", 0, 0, 90, "Degrees by which each half's points reach past the median plane"),
     AU_REAL_KEY("pinn.lowest_hz", 0, 0, 384000, "Lower frequencies go to regularised spherical harmonics"),
     AU_REAL_KEY("pinn.highest_hz", 20000, 1, 384000, "And so do higher ones"),
@@ -41,6 +42,8 @@ static au_status build(au_model *model) {
     p->aligned = au_config_flag(c, "pinn.align") && !delays;
     au_initialiser zero = {AU_CONSTANT};
     if (delays) p->delays = au_buffer(&model->params, AU_SHAPE(delays + 1, AU_DELAY_COLUMNS), zero, "pinn/delays");
+    if (delays)
+        p->residuals = au_buffer(&model->params, AU_SHAPE(delays + 1, 2 * p->frequencies * p->ears), zero, "pinn/residuals");
     p->weights =
         au_parameter(&model->params, AU_SHAPE(p->networks, (int)AU_MLP_WEIGHTS(p->size)), zero, "pinn/weights");
     p->plan = au_buffer(&model->params, AU_SHAPE(p->networks, AU_PLAN_SIZE), zero, "pinn/plan");

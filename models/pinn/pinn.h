@@ -28,6 +28,8 @@ typedef struct {
     bool aligned;
     au_tensor *weights, *plan, *bands;
     au_tensor *delays; /* NULL unless the field is minimum-phase */
+    /* Likewise: [rows of `delays`, frequencies * ears * 2], the coefficients of what the networks miss. */
+    au_tensor *residuals;
     au_tensor *shares; /* [networks]: each restart's weight in the prediction */
 
     /* In training: */
@@ -60,8 +62,11 @@ au_status au_pinn_field_of(au_arena *arena, const au_hrtf *file, bool minimum_ph
 /* Fills the buffer "pinn/delays" from the measured responses. */
 au_status au_pinn_fit_delays(au_model *model, const au_hrtf *file);
 
-/* Gives a minimum-phase field the interpolated delays. */
-au_status au_pinn_restore_delays(au_model *model, const au_hrtf *field);
+/* Fills the buffer "pinn/residuals". `fitted` is the networks' field at the known directions, from frequency `first`. */
+au_status au_pinn_fit_residuals(au_model *model, const au_hrtf *fitted, int first);
+
+/* Adds the interpolated residuals to the networks' minimum-phase field, and gives it the interpolated delays. */
+au_status au_pinn_complete_field(au_model *model, const au_hrtf *field, int first);
 
 /* fit.c */
 au_status au_pinn_configure(au_config *config, const au_sources *sources);
@@ -76,6 +81,9 @@ au_status au_pinn_plot(au_model *model, au_string *page);
 /* The paper's regularised spherical-harmonic fit, for the frequencies of `result` outside [first, first + count). */
 au_status au_pinn_fit_harmonics(const au_config *config, const au_hrtf *known, int first, int count,
                                 const au_hrtf *result);
+
+/* The networks' field alone, at the frequencies of `result` from `first`. */
+au_status au_pinn_run_networks(au_model *model, int first, const au_hrtf *result);
 
 /* Transfer functions at every frequency of `known`. */
 au_status au_pinn_predict(au_model *model, au_arena *arena, const au_hrtf *known, au_directions wanted,

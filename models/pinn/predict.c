@@ -60,35 +60,51 @@ static void assemble(const au_pinn *p, const au_pinn_band *bands, const float *s
     }
 }
 
-au_status au_pinn_predict(au_model *model, au_arena *arena, const au_hrtf *known, au_directions wanted,
-                          au_hrtf *result) {
+/* Both halves' networks run at every direction. coordinates: [2 halves, AU_POINT_ROWS, count] */
+static void write_coordinates(const au_direction *directions, long count, float *coordinates) {
+    for (long half = 0; half < 2; half++) {
+        for (long i = 0; i < count; i++) {
+            float *x = coordinates + half * AU_POINT_ROWS * count + i;
+            x[0] = (float)(AU_PINN_RADIUS * directions[i].x);
+            x[count] = (float)(AU_PINN_RADIUS * directions[i].y);
+            x[2 * count] = (float)(AU_PINN_RADIUS * directions[i].z);
+        }
+    }
+}
+
+au_status au_pinn_run_networks(au_model *model, int first, const au_hrtf *result) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
-    int first = 0, fitted = 0;
-    au_pinn_band_range(&model->config, known, &first, &fitted);
     AU_NEW(&scope, au_pinn_band, bands, p->frequencies);
     AU_NEW(&scope, float, shares, p->networks);
     AU_TRY(au_read(model->tape, p->bands, (float *)bands));
     AU_TRY(au_read(model->tape, p->shares, shares));
-    AU_TRY(recognise(p, bands, known, first, fitted));
-    AU_TRY(au_hrtf_like(arena, known, wanted, result));
-    AU_TRY(au_pinn_fit_harmonics(&model->config, known, first, fitted, result));
-
     AU_NEW(&scope, float, coordinates, 2 * AU_POINT_ROWS * RUN);
     AU_NEW(&scope, float, values, 2L * p->networks * RUN);
-    for (int start = 0; start < wanted.count; start += RUN) {
-        int count = AU_MIN(RUN, wanted.count - start);
-        for (int i = 0; i < 2 * count; i++) {
-            au_direction d = wanted.at[start + i % count];
-            float *at = coordinates + i / count * AU_POINT_ROWS * count + i % count;
-            at[0] = (float)(AU_PINN_RADIUS * d.x), at[count] = (float)(AU_PINN_RADIUS * d.y),
-            at[2 * count] = (float)(AU_PINN_RADIUS * d.z);
-        }
+    for (int start = 0; start < result->directions.count; start += RUN) {
+        int count = AU_MIN(RUN, result->directions.count - start);
+        write_coordinates(result->directions.at + start, count, coordinates);
         au_tensor *input = au_input(model->tape, AU_SHAPE(2, AU_POINT_ROWS, count), coordinates);
         AU_TRY(au_model_finish(model, au_batched_mlp_forward(model->tape, input, p->weights, p->plan, p->size), values));
         assemble(p, bands, shares, values, first, start, count, result);
     }
-    return p->delays ? au_pinn_restore_delays(model, result) : AU_OK;
+    return AU_OK;
+}
+
+au_status au_pinn_predict(au_model *model, au_arena *arena, const au_hrtf *known, au_directions wanted,
+                          au_hrtf *result) {
+    AU_SCOPE(scope);
+    const au_pinn *p = model->state;
+    int first = 0;
+    int fitted = 0;
+    au_pinn_band_range(&model->config, known, &first, &fitted);
+    AU_NEW(&scope, au_pinn_band, bands, p->frequencies);
+    AU_TRY(au_read(model->tape, p->bands, (float *)bands));
+    AU_TRY(recognise(p, bands, known, first, fitted));
+    AU_TRY(au_hrtf_like(arena, known, wanted, result));
+    AU_TRY(au_pinn_fit_harmonics(&model->config, known, first, fitted, result));
+    AU_TRY(au_pinn_run_networks(model, first, result));
+    return p->delays ? au_pinn_complete_field(model, result, first) : AU_OK;
 }
 
 au_status au_pinn_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,

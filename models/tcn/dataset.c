@@ -27,6 +27,7 @@ static au_status open_scenes(au_model *model, const au_sources *sources, const a
                                 .farthest = au_config_real(c, "data.farthest"),
                                 .background = background > -120 ? pow(10, background / 20) : 0,
                                 .speech_shaped_share = au_config_real(c, "data.speech_shaped_share"),
+                                .voiced_share = au_config_real(c, "data.voiced_share"),
                                 .audio_share = au_config_real(c, "data.audio_share")};
     set->count = au_config_int(c, count_key);
     return au_scene_generator_open(model->arena, &hrtf, au_config_text(c, "data.audio"), &set->generator);

@@ -45,16 +45,21 @@ static void draw_noise(au_rng *rng, int rate, long count, float *x) {
 /* The coefficient a of the one-pole low-pass y[n] = y[n-1] + a (x[n] - y[n-1]). */
 static float one_pole(double corner_hz, int rate) { return (float)(1 - exp(-2 * M_PI * corner_hz / rate)); }
 
-/* Noise with roughly the long-term spectrum of a talker: it rises by 12 dB an octave up to the voice's pitch, falls by
+/* Noise with roughly the long-term spectrum of a talker: it rises by 12 dB an octave below the voice's pitch, falls by
  * 6 dB an octave from the first formant, and by 12 dB an octave from a few kilohertz. */
-static void draw_speech_shaped_noise(au_rng *rng, int rate, long count, float *x) {
-    float pitch = one_pole(au_rng_uniform(rng, 80, 250), rate);
-    float formant = one_pole(au_rng_uniform(rng, 200, 900), rate);
+static void draw_speech_shaped_noise(au_rng *rng, int rate, bool voiced, long count, float *x) {
+    double pitch_hz = 80 * pow(3.5, au_rng_uniform(rng, 0, 1));
+    double cycle = au_rng_uniform(rng, 0, 1); /* how far the voice is through its period */
+    float pitch = one_pole(pitch_hz / 2, rate);
+    float formant = one_pole(100 * pow(10, au_rng_uniform(rng, 0, 1)), rate);
     float treble = one_pole(1000 * pow(12, au_rng_uniform(rng, 0, 1)), rate);
     float states[4] = {0};
     uint64_t key = au_rng_bits(rng);
     for (long n = 0; n < count; n++) {
         float value = au_random_unit(key, (uint64_t)n) - 0.5f;
+        cycle += pitch_hz / rate;
+        if (voiced) value = 0.02f * value + (cycle >= 1); /* a pulse in each period, with some breath */
+        cycle -= cycle >= 1;
         for (int i = 0; i < 2; i++) {
             states[i] += pitch * (value - states[i]);
             value -= states[i];
@@ -73,7 +78,7 @@ static au_status draw_sound(const au_scene_generator *s, au_rng *rng, long count
         double spare = fmax((double)audio.frames - (double)count * audio.rate / s->rate, 0);
         AU_TRY(au_audio_read_mono(&audio, (long)au_rng_uniform(rng, 0, spare), count, s->rate, x));
     } else if (s->speech_shaped_share > 0 && au_rng_uniform(rng, 0, 1) < s->speech_shaped_share) {
-        draw_speech_shaped_noise(rng, s->rate, count, x);
+        draw_speech_shaped_noise(rng, s->rate, au_rng_uniform(rng, 0, 1) < s->voiced_share, count, x);
     } else {
         draw_noise(rng, s->rate, count, x);
     }

@@ -14,6 +14,7 @@ typedef struct {
     double background;        /* independent noise in each ear: its amplitude relative to the source's; 0 for none */
     double audio_share;       /* of the scenes that play one of `audio` and not noise */
     double speech_shaped_share; /* of the noises, which get a spectrum like that of speech */
+    double voiced_share; /* of those, which have the harmonics of a voice */
     au_list audio;            /* paths */
 } au_scene_generator;
 

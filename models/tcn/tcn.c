@@ -35,6 +35,7 @@ static const au_key KEYS[] = {
     AU_TEXT_KEY("data.audio", "", "An audio file or a folder of them, which scenes play in place of noise"),
     AU_REAL_KEY("data.audio_share", 1, 0, 1, "Share of the scenes that do"),
     AU_REAL_KEY("data.speech_shaped_share", 0, 0, 1, "Share of the noises that have the long-term spectrum of speech"),
+    AU_REAL_KEY("data.voiced_share", 0, 0, 1, "Share of those that also have the harmonics of a voice"),
     {0},
 };
 // clang-format on
