@@ -8,7 +8,7 @@ MAKEFLAGS += --no-builtin-rules $(if $(filter 0,$(MAKELEVEL)),-j$(shell nproc))
 LIBRARIES := netcdf hdf5 fftw3 fftw3f sndfile soxr lapacke qhull_r libmysofa inih libcjson libxxhash
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wno-missing-field-initializers $(if $(WERROR),-Werror)
 SANITIZERS := $(if $(SANITIZE),-fsanitize=address -fsanitize=undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
-INCLUDES := -I. -D_GNU_SOURCE -DAU_NO_DEPRECATED \
+INCLUDES := -I. -Iinclude -D_GNU_SOURCE -DAU_NO_DEPRECATED \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))
 COMPILE = $(CC) -std=c11 -fPIC -fno-semantic-interposition -fopenmp -fno-math-errno $(INCLUDES) $(WARNINGS) $(SANITIZERS) $(CFLAGS) -MMD -MP
 LINK = $(CC) -fopenmp $(SANITIZERS) $(LDFLAGS)
@@ -32,7 +32,7 @@ SHARED := $(BUILD)/lib/libauricle.so.0
 
 .PHONY: all requirements demo compare test clean
 .PRECIOUS: $(BUILD)/obj/%.o
-all: $(SHARED) $(BUILD)/bin/auricle $(BUILD)/bin/train $(BUILD)/share/auricle/configs $(BUILD)/share/auricle/weights
+all: $(LIBRARY) $(SHARED) $(BUILD)/bin/auricle $(BUILD)/bin/train $(BUILD)/share/auricle/configs $(BUILD)/share/auricle/weights
 
 requirements:
 	@scripts/requirements.sh check build
@@ -49,8 +49,17 @@ $(foreach set,$(SETS) wide,$(eval $(call kernel_rule,$(set))))
 $(LIBRARY): $(OBJECTS)
 	@mkdir -p $(@D) && rm -f $@ && $(AR) qcs $@ $^
 
-$(SHARED): $(OBJECTS)
-	@mkdir -p $(@D) && echo "  LINK  $@" && $(LINK) -shared -Wl,-soname,$(@F) $^ $(LDLIBS) -o $@
+# The shared library exports what include/exports.txt lists, and so does the program, for its plug-ins. A function that
+# was renamed keeps its former symbol too.
+$(BUILD)/exports.list: include/exports.txt
+	@mkdir -p $(@D) && { echo '{'; sed 's/$$/;/' $<; echo '};'; } >$@
+$(BUILD)/exports.map: include/exports.txt
+	@mkdir -p $(@D) && { echo '{ global:'; sed 's/$$/;/' $<; echo 'local: *; };'; } >$@
+FORMER_SYMBOLS = $(shell sed -n '/Functions/,/Types/s/^.define \(au_[a-z0-9_]*\) /-Wl,--defsym=\1=/p' base/compat.h)
+
+$(SHARED): $(OBJECTS) $(BUILD)/exports.map
+	@mkdir -p $(@D) && echo "  LINK  $@" && $(LINK) -shared -Wl,-soname,$(@F) -Wl,--version-script=$(BUILD)/exports.map \
+		$(FORMER_SYMBOLS) $(OBJECTS) $(LDLIBS) -o $@
 	@ln -sf $(@F) $(@D)/libauricle.so
 
 # A program that links the static library finds the installed files by the prefix, so a new one rebuilds this object.
@@ -59,8 +68,8 @@ $(shell mkdir -p $(BUILD) && echo '$(PREFIX)' | cmp -s - $(BUILD)/prefix || echo
 $(BUILD)/obj/base/files.o: $(BUILD)/prefix
 $(BUILD)/obj/base/files.o: INCLUDES += -DAU_PREFIX='"$(PREFIX)"'
 
-$(BUILD)/bin/auricle: $(call objects,$(wildcard cli/*.c)) $(LIBRARY)
-	@mkdir -p $(@D) && echo "  LINK  $@" && $(LINK) $^ $(LDLIBS) -o $@
+$(BUILD)/bin/auricle: $(call objects,$(wildcard cli/*.c)) $(OBJECTS) $(BUILD)/exports.list
+	@mkdir -p $(@D) && echo "  LINK  $@" && $(LINK) -Wl,--dynamic-list=$(BUILD)/exports.list $(filter %.o,$^) $(LDLIBS) -o $@
 
 $(BUILD)/bin/train: | $(BUILD)/bin/auricle
 	@ln -sf auricle $@

@@ -1,7 +1,10 @@
 # `make install PREFIX=...` and `make dist`.
 VERSION := $(shell sed -n 's/.*AU_VERSION "\(.*\)"/\1/p' include/auricle_version.h)
 ROOT = $(DESTDIR)$(PREFIX)
-ENGINE_HEADERS := $(wildcard base/*.h nn/*.h) kernels/kernels.h kernels/device.h kernels/process_group.h
+ENGINE_HEADERS := $(wildcard base/*.h nn/*.h) $(addprefix kernels/,kernels.h device.h process_group.h team.h) \
+	$(addprefix dsp/,fft.h itd.h) $(addprefix sphere/,direction.h barycentric.h gaussian_process.h harmonics.h named_layouts.h) \
+	$(addprefix data/,cache.h collection.h features.h hrtf.h layout.h magnitudes.h pose.h renderer.h sofa.h) \
+	eval/held_out.h $(addprefix models/,model.h plugin.h upsampler.h)
 SHIPPED := Makefile install.mk README.md pyproject.toml .ci .clang-format .clang-tidy .gitignore base baselines bench cli configs \
 	data docs dsp sphere eval examples include infer kernels models nn scripts tests train weights
 
@@ -14,12 +17,12 @@ install: all
 	install -m 644 $(LIBRARY) $(SHARED) $$(ls $(BUILD)/lib/libauricle_*.so 2>/dev/null) "$(ROOT)/lib"
 	ln -sf $(notdir $(SHARED)) "$(ROOT)/lib/libauricle.so"
 	install -m 644 include/*.h "$(ROOT)/include" && cp --parents $(ENGINE_HEADERS) "$(ROOT)/include/auricle"
-	tar -c --exclude=__pycache__ configs weights scripts examples | tar -x --no-same-owner -C "$(ROOT)/share/auricle"
+	tar -c --exclude=__pycache__ --exclude='*.so' configs weights scripts examples | tar -x --no-same-owner -C "$(ROOT)/share/auricle"
 	cp -r README.md docs "$(ROOT)/share/doc/auricle"
 	scripts/make_manual.sh $(BUILD)/bin/auricle >"$(ROOT)/share/man/man1/auricle.1"
 	ln -sf auricle.1 "$(ROOT)/share/man/man1/train.1"
 	@printf '%s\n' "prefix=$(subst $() ,\ ,$(PREFIX))" '' 'Name: auricle' 'Version: $(VERSION)' \
-		'Description: Networks for head-related transfer functions and binaural audio' \
+		'Description: Networks for head-related transfer functions and binaural audio' 'Requires: libcjson' \
 		'Cflags: -I$${prefix}/include -I$${prefix}/include/auricle' \
 		'Libs: -L$${prefix}/lib -Wl,-rpath,$${prefix}/lib -lauricle' \
 		'Libs.private: -fopenmp $(LDLIBS)' >"$(ROOT)/lib/pkgconfig/auricle.pc"

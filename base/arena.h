@@ -7,6 +7,10 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     struct au_owned *newest;
 } au_arena;
@@ -51,5 +55,9 @@ double au_memory_limit(void);
 #define AU_MAX(a, b) ((a) > (b) ? (a) : (b))
 #define AU_CLAMP(x, low, high) AU_MIN(AU_MAX(x, low), high)
 #define AU_CEIL_DIV(a, b) (((a) + (b)-1) / (b))
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

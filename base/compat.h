@@ -1,5 +1,5 @@
 /* Names from earlier releases, so that programs written against them still compile. Define AU_NO_DEPRECATED to
- * leave them out. The shared library also keeps the old functions' symbols, which compat/aliases.c defines.
+ * leave them out. The shared library also keeps the old functions' symbols, which the Makefile reads from here.
  * Renamed fields with everyday names (team, invite, field, places, goals) are unions in their structs instead. */
 #ifndef AU_BASE_COMPAT_H
 #define AU_BASE_COMPAT_H

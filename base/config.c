@@ -1,11 +1,20 @@
 #include "base/config.h"
 
+#include "base/log.h"
+
 #include <ctype.h>
 #include <ini.h>
+#include <limits.h>
 #include <math.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
+
+struct au_config_mistake {
+    atomic_bool made;
+    char message[256];
+};
 
 static au_status add_setting(au_config *config, char *name, const char *value, const char *origin) {
     AU_NEED(name && value && origin);
@@ -169,25 +178,27 @@ static const char *after_section(const char *name) {
     return dot ? dot + 1 : name;
 }
 
-static au_status refuse_unknown(const au_config *resolved, const au_setting *setting) {
+static const char *nearest_key(const au_config *resolved, const char *wrong) {
     const char *nearest = "";
-    int least = 1 << 30;
+    int shortest = INT_MAX;
     for (int i = 0; i < resolved->settings.count; i++) {
         const char *name = ((const au_setting *)resolved->settings.items[i])->name;
         /* The key counts for more than its section, so that the right key in the wrong section is found. */
-        int distance = au_edit_distance(setting->name, name) +
-                       3 * au_edit_distance(after_section(setting->name), after_section(name));
-        if (distance < least) least = distance, nearest = name;
+        int distance = au_edit_distance(wrong, name) + 3 * au_edit_distance(after_section(wrong), after_section(name));
+        if (distance >= shortest) continue;
+        shortest = distance;
+        nearest = name;
     }
-    return au_fail("%s: unknown key %s; the nearest valid key is %s", setting->origin, setting->name, nearest);
+    return nearest;
 }
 
 au_status au_config_resolve(au_config *config, const au_key *const *schemas) {
     au_config resolved = {.arena = config->arena};
+    AU_NEW(config->arena, struct au_config_mistake, mistake, 1);
     for (; *schemas; schemas++) {
         for (const au_key *key = *schemas; key->name; key++) {
             AU_NEW(config->arena, au_setting, setting, 1);
-            *setting = (au_setting){key->name, key->initial, "default", key, 0};
+            *setting = (au_setting){key->name, key->initial, "default", key, 0, mistake};
             AU_TRY(interpret(config->arena, setting));
             AU_TRY(au_list_add(config->arena, &resolved.settings, setting));
         }
@@ -195,7 +206,9 @@ au_status au_config_resolve(au_config *config, const au_key *const *schemas) {
     for (int i = 0; i < config->settings.count; i++) {
         const au_setting *given = config->settings.items[i];
         au_setting *setting = (au_setting *)au_config_find(&resolved, given->name);
-        if (!setting) return refuse_unknown(&resolved, given);
+        if (!setting)
+            return au_fail("%s: unknown key %s; the nearest valid key is %s", given->origin, given->name,
+                           nearest_key(&resolved, given->name));
         setting->value = given->value;
         setting->origin = given->origin;
         AU_TRY(interpret(config->arena, setting));
@@ -204,21 +217,60 @@ au_status au_config_resolve(au_config *config, const au_key *const *schemas) {
     return AU_OK;
 }
 
-double au_config_real(const au_config *config, const char *name) {
-    const au_setting *setting = au_config_find(config, name);
-    return setting ? setting->number : 0;
+static struct au_config_mistake *mistake_of(const au_config *config) {
+    return config->settings.count ? ((const au_setting *)config->settings.items[0])->mistake : NULL;
 }
 
-int au_config_int(const au_config *config, const char *name) { return (int)au_config_real(config, name); }
-bool au_config_flag(const au_config *config, const char *name) { return au_config_real(config, name) != 0; }
+/* Keeps the message that has just been set, if it is the first. Threads may read a config at once. */
+static void note_mistake(const au_config *config) {
+    struct au_config_mistake *mistake = mistake_of(config);
+    if (mistake && atomic_exchange(&mistake->made, true)) return;
+    if (mistake) snprintf(mistake->message, sizeof mistake->message, "%s", au_last_error());
+    au_warn("%s", au_last_error());
+}
+
+au_status au_config_status(const au_config *config) {
+    struct au_config_mistake *mistake = mistake_of(config);
+    return mistake && atomic_load(&mistake->made) ? au_fail("%s", mistake->message) : AU_OK;
+}
+
+static const au_setting *find_for_code(const au_config *config, const char *name) {
+    const au_setting *setting = au_config_find(config, name);
+    if (setting) return setting;
+    au_set_error("the code reads the config key %s, which no schema has; the nearest is %s", name,
+                 nearest_key(config, name));
+    note_mistake(config);
+    return NULL;
+}
+
+double au_config_real(const au_config *config, const char *name) {
+    const au_setting *setting = find_for_code(config, name);
+    return setting ? setting->number : NAN;
+}
+
+int au_config_int(const au_config *config, const char *name) {
+    const au_setting *setting = find_for_code(config, name);
+    return setting ? (int)setting->number : -1;
+}
+
+bool au_config_flag(const au_config *config, const char *name) {
+    const au_setting *setting = find_for_code(config, name);
+    return setting && setting->number != 0;
+}
 
 const char *au_config_text(const au_config *config, const char *name) {
-    const au_setting *setting = au_config_find(config, name);
+    const au_setting *setting = find_for_code(config, name);
     return setting ? setting->value : "";
 }
 
 bool au_config_is(const au_config *config, const char *name, const char *choice) {
-    return !strcasecmp(au_config_text(config, name), choice);
+    const au_setting *setting = find_for_code(config, name);
+    const au_key *key = setting ? setting->key : NULL;
+    if (key && key->type == AU_KEY_CHOICE && find_choice(key->choices, choice) < 0) {
+        au_set_error("the code asks whether %s is '%s', which is not one of %s", name, choice, key->choices);
+        note_mistake(config);
+    }
+    return setting && !strcasecmp(setting->value, choice);
 }
 
 au_status au_config_set(au_config *config, const char *name, const char *value) {

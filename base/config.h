@@ -4,6 +4,10 @@
 
 #include "base/text.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef enum { AU_KEY_INT, AU_KEY_REAL, AU_KEY_FLAG, AU_KEY_CHOICE, AU_KEY_TEXT } au_key_type;
 
 /* A schema is an array of these that ends with {0}. */
@@ -33,6 +37,7 @@ typedef struct {
     const char *origin; /* "file:line", or the option that set it */
     const au_key *key;
     double number;
+    struct au_config_mistake *mistake; /* shared by a resolved config's settings; see au_config_status */
 } au_setting;
 
 /* Settings as they were given, in order; after au_config_resolve, one for each key of the schemas. */
@@ -53,12 +58,16 @@ const au_setting *au_config_find(const au_config *config, const char *name);
 /* Checks every setting and fills in defaults. `schemas` ends with NULL. */
 au_status au_config_resolve(au_config *config, const au_key *const *schemas);
 
-/* For a resolved config. Asking for a key that is in no schema is a programming error, and gives 0 or "". */
+/* For a resolved config. To ask for a key that is in no schema, or for a choice that the key does not have, is a mistake
+ * in the code. It draws a warning, gives NaN, -1, false or "", and makes au_config_status fail from then on. */
 double au_config_real(const au_config *config, const char *name);
 int au_config_int(const au_config *config, const char *name); /* of a choice, its position */
 bool au_config_flag(const au_config *config, const char *name);
 const char *au_config_text(const au_config *config, const char *name);
 bool au_config_is(const au_config *config, const char *name, const char *choice);
+
+/* Fails with the first such mistake, and the name that was probably meant. */
+au_status au_config_status(const au_config *config);
 
 /* Changes one value of a resolved config. */
 au_status au_config_set(au_config *config, const char *name, const char *value);
@@ -68,5 +77,9 @@ au_status au_config_error(const au_config *config, const char *name, const char 
 
 /* A resolved config as an INI file; with `help`, each key's meaning and range stand above it. */
 char *au_config_write(au_arena *arena, const au_config *config, bool help);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -4,6 +4,10 @@
 
 #include "base/compat.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* The values are also the programs' exit statuses. */
 typedef enum { AU_OK = 0, AU_FAILED = 1, AU_USAGE = 2 } au_status;
 
@@ -35,5 +39,9 @@ void au_keep_failure(au_status status, char *kept, unsigned long size);
     do {                                 \
         if (!(result)) return AU_FAILED; \
     } while (0)
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -6,6 +6,10 @@
 
 #include <stdint.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 bool au_exists(const char *path);
 bool au_is_folder(const char *path);
 bool au_same_file(const char *a, const char *b);
@@ -49,5 +53,9 @@ au_status au_lock_folder(au_arena *arena, const char *folder);
 
 /* The path of something that ships with Auricle, such as "share/auricle/configs", in a build or an installation. */
 char *au_installed_path(au_arena *arena, const char *relative);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -6,6 +6,10 @@
 
 #include <stdbool.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     void (*message)(bool warning, const char *text);
     void (*progress)(const char *task, long done, long total);
@@ -21,5 +25,9 @@ double au_now(void);
 
 /* While muted, nothing reaches the listener. */
 void au_mute(bool muted);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -5,6 +5,10 @@
 
 #include <stdint.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 #ifdef __CUDACC__
 #define AU_FORMULA static __host__ __device__ __forceinline__
 #else
@@ -40,5 +44,9 @@ void au_rng_normals(au_rng *rng, float *values, long count, float deviation);
 
 /* Fills `order` with 0 to count - 1, shuffled. */
 void au_rng_permutation(au_rng *rng, int *order, int count);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

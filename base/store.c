@@ -161,6 +161,18 @@ long au_store_count(au_store *store, const char *name) {
     return count;
 }
 
+bool au_store_has_shape(au_store *store, const char *name, int rank, const int *shape) {
+    hid_t set = H5Dopen2(store->file, name, H5P_DEFAULT);
+    if (set < 0) return false;
+    hsize_t sizes[H5S_MAX_RANK];
+    hid_t space = H5Dget_space(set);
+    bool same = H5Sget_simple_extent_dims(space, sizes, NULL) == rank;
+    for (int i = 0; same && i < rank; i++) same = sizes[i] == (hsize_t)shape[i];
+    H5Sclose(space);
+    H5Dclose(set);
+    return same;
+}
+
 au_status au_store_get(au_store *store, const char *name, long count, float *values) {
     AU_NEED(name);
     return get(store, name, H5T_NATIVE_FLOAT, count, values);

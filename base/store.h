@@ -4,6 +4,10 @@
 
 #include "base/arena.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct au_store au_store;
 
 /* Nothing appears at `path` before au_store_commit. The arena closes the store. */
@@ -19,7 +23,12 @@ au_status au_store_put_text(au_store *store, const char *name, const char *text)
 
 /* The number of elements, or -1 if there is no such array. */
 long au_store_count(au_store *store, const char *name);
+bool au_store_has_shape(au_store *store, const char *name, int rank, const int *shape);
 au_status au_store_get(au_store *store, const char *name, long count, float *values);
 au_status au_store_get_text(au_store *store, au_arena *arena, const char *name, char **text);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

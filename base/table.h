@@ -4,6 +4,10 @@
 
 #include "base/arena.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     const char *names; /* the columns in their usual order, with spaces between; `a|b` gives a column two names */
     int required;      /* the first this many must be present */
@@ -40,5 +44,9 @@ au_status au_table_open(au_arena *arena, const char *path, au_table_shape shape,
 
 /* values: [shape.required]. Fails at the end of a file that had no rows. */
 au_status au_table_next(au_table_reader *reader, double *values, bool *found);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

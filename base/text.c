@@ -1,7 +1,5 @@
 #include "base/text.h"
 
-#include "base/files.h"
-
 #include <ctype.h>
 #include <iconv.h>
 #include <locale.h>
@@ -12,8 +10,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-
-static const size_t LARGEST_TEXT_FILE = (size_t)1 << 30;
 
 static locale_t plain_locale;
 static void make_plain_locale(void) { plain_locale = newlocale(LC_ALL_MASK, "C", (locale_t)0); }
@@ -127,14 +123,6 @@ au_status au_text_decode(au_arena *arena, const char *bytes, size_t size, char *
         at += strlen(plain[found][0]);
     }
     return AU_OK;
-}
-
-au_status au_text_read(au_arena *arena, const char *path, char **text) {
-    AU_SCOPE(scope);
-    char *bytes = NULL;
-    size_t size = 0;
-    AU_TRY(au_file_read(&scope, path, LARGEST_TEXT_FILE, &bytes, &size));
-    return au_error_context(au_text_decode(arena, bytes, size, text), path);
 }
 
 char *au_trim(char *text) {

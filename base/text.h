@@ -4,6 +4,10 @@
 
 #include "base/arena.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 char *au_format(au_arena *arena, const char *format, ...) AU_PRINTF(2);
 
 /* A growing string. After a failed append `failed` is set and further appends do nothing. */
@@ -39,5 +43,9 @@ bool au_parse_number(const char *text, double *value);
 
 bool au_has_suffix(const char *text, const char *suffix); /* in any letter case */
 int au_edit_distance(const char *a, const char *b);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

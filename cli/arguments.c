@@ -15,14 +15,26 @@ static const cli_option READING[] = {
     {"--swap-ears", NULL, "take the SOFA input's first receiver as the right ear"},
 };
 
-/* The command's options, then the common ones; NULL after the last. */
+static const cli_option PLUGIN[] = {
+    {"--plugin", "FILE.so", "adds a model that was built outside Auricle; may be repeated", .repeats = true},
+};
+
+/* The command's options, then the common ones that it takes; NULL after the last. */
 static const cli_option *option_at(const cli_command *command, int index) {
     int own = 0;
     while (command->options[own].name) own++;
-    if (index < own) return &command->options[index];
-    if (command->reads_sofa && index - own < AU_COUNT(READING)) return &READING[index - own];
-    if (command->reads_sofa) own += AU_COUNT(READING);
-    return command->computes && index - own < AU_COUNT(COMPUTING) ? &COMPUTING[index - own] : NULL;
+    const struct {
+        const cli_option *options;
+        int count;
+    } groups[] = {{command->options, own},
+                  {PLUGIN, command->takes_model ? AU_COUNT(PLUGIN) : 0},
+                  {READING, command->reads_sofa ? AU_COUNT(READING) : 0},
+                  {COMPUTING, command->computes ? AU_COUNT(COMPUTING) : 0}};
+    for (int g = 0; g < AU_COUNT(groups); g++) {
+        if (index < groups[g].count) return &groups[g].options[index];
+        index -= groups[g].count;
+    }
+    return NULL;
 }
 
 void cli_print_help(const cli_command *command) {

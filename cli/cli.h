@@ -5,7 +5,7 @@
 #include "base/text.h"
 #include "data/sofa.h"
 
-#include <cJSON.h>
+#include <cjson/cJSON.h>
 
 typedef struct {
     const char *name;
@@ -21,6 +21,7 @@ typedef struct {
     int operand_count;
     bool computes;   /* takes --device and --threads */
     bool reads_sofa; /* takes --radius and --swap-ears */
+    bool takes_model; /* or a config, and so takes --plugin */
     cli_option options[12];
     au_status (*run)(au_arena *, const cli_arguments *);
 } cli_command;
@@ -49,8 +50,8 @@ au_status cli_number(const cli_arguments *arguments, const char *name, double lo
 /* Refuses an output that is also one of the command's inputs. */
 au_status cli_protect_inputs(au_arena *arena, const cli_arguments *arguments);
 
-/* Writes to -o, with `step` added to the history. */
-au_status cli_write_sofa(au_arena *arena, const cli_arguments *arguments, au_hrtf *result, const char *step);
+/* Writes to -o, and says so. */
+au_status cli_write_sofa(const cli_arguments *arguments, const au_hrtf *result);
 
 /* Sends the library's notes and progress to standard error. */
 void cli_listen(void);

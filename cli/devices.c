@@ -102,6 +102,7 @@ static au_status selftest(au_arena *arena, const cli_arguments *arguments) {
 
 const cli_command cli_bench = {
     .name = "bench",
+    .takes_model = true,
     .operands = "",
     .summary = "Times the SRGAN's layers and a training cycle against the device's peak.",
     .example = "auricle bench --threads 2 --set train.convolution=plain",

@@ -18,6 +18,7 @@ static au_status export(au_arena *arena, const cli_arguments *arguments) {
 
 const cli_command cli_export = {
     .name = "export",
+    .takes_model = true,
     .operands = "MODEL",
     .operand_count = 1,
     .summary = "Writes a trained model as an ONNX graph, or as weights that Auricle and others can open.",

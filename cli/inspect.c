@@ -68,6 +68,7 @@ static au_status inspect(au_arena *arena, const cli_arguments *arguments) {
 
 const cli_command cli_inspect = {
     .name = "inspect",
+    .takes_model = true,
     .operands = "FILE",
     .operand_count = 1,
     .summary = "Describes a SOFA file, a checkpoint, a run or exported weights.",

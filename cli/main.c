@@ -1,6 +1,6 @@
 #include "base/files.h"
 #include "cli/cli.h"
-#include "include/auricle_version.h"
+#include "include/auricle.h"
 
 #include <errno.h>
 #include <malloc.h>
@@ -19,6 +19,14 @@ static void print_overview(FILE *out) {
     fputs("\nexample:\n  auricle upsample --help\n", out);
 }
 
+static au_status run_command(au_arena *arena, const cli_command *command, const cli_arguments *arguments) {
+    au_list plugins = {0};
+    AU_TRY(cli_protect_inputs(arena, arguments));
+    AU_TRY(cli_values(arena, arguments, "--plugin", &plugins));
+    for (int i = 0; i < plugins.count; i++) AU_TRY((au_status)au_load_plugin(plugins.items[i]));
+    return command->run(arena, arguments);
+}
+
 static au_status run(const char *name, int count, char **words) {
     AU_SCOPE(scope);
     const cli_command *command = COMMANDS[0];
@@ -31,8 +39,8 @@ static au_status run(const char *name, int count, char **words) {
     au_status status = cli_parse(&scope, command, count, words, &arguments);
     if (status == AU_OK && arguments.help)
         cli_print_help(command);
-    else if (status == AU_OK && (status = cli_protect_inputs(&scope, &arguments)) == AU_OK)
-        status = command->run(&scope, &arguments);
+    else if (status == AU_OK)
+        status = run_command(&scope, command, &arguments);
     return status == AU_USAGE ? au_misuse("%s\nsee 'auricle %s --help'", au_last_error(), name) : status;
 }
 

@@ -71,11 +71,13 @@ static au_status extract(au_arena *arena, const cli_arguments *arguments) {
         AU_TRY(open_model(arena, arguments, source, &renderer));
         AU_TRY(au_extract_from_renderer(arena, renderer, how, &result));
     }
-    return cli_write_sofa(arena, arguments, &result, "magnitudes extracted from binaural audio");
+    AU_TRY(au_hrtf_record(arena, &result, "magnitudes extracted from binaural audio"));
+    return cli_write_sofa(arguments, &result);
 }
 
 const cli_command cli_render = {
     .name = "render",
+    .takes_model = true,
     .operands = "MONO.wav",
     .operand_count = 1,
     .summary = "Turns a mono sound on a path into binaural audio.",
@@ -98,6 +100,7 @@ const cli_command cli_render = {
 
 const cli_command cli_extract = {
     .name = "extract",
+    .takes_model = true,
     .operands = "MODEL|RECORDINGS",
     .operand_count = 1,
     .summary = "Estimates HRTF magnitudes from a trained TCN, or from a folder of recordings.",

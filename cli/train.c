@@ -106,6 +106,7 @@ static au_status train(au_arena *arena, const cli_arguments *arguments) {
 
 const cli_command cli_train = {
     .name = "train",
+    .takes_model = true,
     .operands = "--config FILE --data PATH",
     .summary = "Trains a model on SOFA files, or on binaural recordings.",
     .example = "train --config srgan_20to1280_fast.ini --data ari --out runs/first --set train.epochs=50",

@@ -7,6 +7,10 @@
 
 #include <stdint.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     const char *folder; /* NULL if there is no cache */
 } au_cache;
@@ -20,5 +24,9 @@ bool au_cache_get(au_arena *arena, const au_cache *cache, const char *settings, 
 
 /* A failure draws a warning, and turns the cache off. */
 void au_cache_put(au_cache *cache, const char *settings, uint64_t content, const float *values, long count);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

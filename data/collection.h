@@ -7,6 +7,10 @@
 
 #include <stdint.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* What the user named, and how to treat it. */
 typedef struct {
     au_list data, val;   /* files or folders */
@@ -51,5 +55,9 @@ au_status au_collection_load_set(au_arena *arena, const au_sources *sources, con
 
 /* Fails if one of `others`, which make up `set`, is among the collection's training listeners. */
 au_status au_check_unseen(const au_collection *collection, const au_listener_data *others, int count, const char *set);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

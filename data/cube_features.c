@@ -18,10 +18,6 @@ static void align(const float *response, int samples, double delay, int length, 
     }
 }
 
-int au_bins_within(au_features features, double rate) {
-    return rate >= features.rate ? features.bins : AU_MAX(1, (int)(0.97 * features.bins * rate / features.rate));
-}
-
 au_status au_cube_features(const au_hrtf *hrtf, au_features features, au_directions cells, double snap, float *magnitude_db,
                            int *outside) {
     AU_SCOPE(scope);

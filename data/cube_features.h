@@ -2,21 +2,14 @@
 #ifndef AU_DATA_CUBE_FEATURES_H
 #define AU_DATA_CUBE_FEATURES_H
 
+#include "data/features.h"
 #include "data/hrtf.h"
-
-typedef struct {
-    double rate; /* Hz */
-    int bins;    /* for each ear: bins 1 to `bins` of an FFT of twice that size */
-} au_features;
 
 /* levels: [cells, 2, bins], dB. A cell within `snap` radians of a measurement takes that alone; `outside` counts the
  * cells beyond the measured region, which take the nearest too. Bins above the file's band repeat the last within it.
  */
 au_status au_cube_features(const au_hrtf *hrtf, au_features features, au_directions cells, double snap, float *magnitude_db,
                            int *outside);
-
-/* How many of the bins a file at `rate` holds. */
-int au_bins_within(au_features features, double rate);
 
 /* Copies a full cube of levels. `mirror` swaps left and right; `scale` multiplies every frequency. */
 void au_cube_augment(const float *magnitude_db, int bins, bool mirror, double scale, float *out);

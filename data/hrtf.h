@@ -5,6 +5,10 @@
 #include "dsp/itd.h"
 #include "sphere/direction.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* The SOFA attributes that pass from an input to what is made of it. */
 typedef enum {
     AU_LICENSE,
@@ -58,5 +62,9 @@ au_status au_hrtf_record(au_arena *arena, au_hrtf *hrtf, const char *step);
 static inline float *au_response(const au_hrtf *hrtf, int direction, int ear) {
     return hrtf->responses + ((long)direction * hrtf->receivers + ear) * hrtf->samples;
 }
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -5,6 +5,10 @@
 #include "data/hrtf.h"
 #include "sphere/named_layouts.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* `measured` is the grid that lap100 chooses from. */
 au_status au_layout(au_arena *arena, const char *layout, au_directions measured, au_directions *directions);
 
@@ -17,5 +21,9 @@ au_status au_subsample(au_arena *arena, const au_hrtf *dense, au_directions want
 
 /* Angles beyond this make a measurement a poor stand-in for the direction that was asked for. */
 #define AU_FAR_DIRECTION (15 * AU_DEGREE)
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

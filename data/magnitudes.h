@@ -3,9 +3,13 @@
 #define AU_DATA_MAGNITUDES_H
 
 #include "data/collection.h"
-#include "data/cube_features.h"
+#include "data/features.h"
 
 #include <complex.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
 
 /* A view of extracted values: the count, the directions, the levels, and then whatever a model adds. */
 typedef struct {
@@ -26,7 +30,7 @@ au_status au_magnitudes_load_set(au_arena *arena, const au_list *paths, const au
                              au_collection *collection);
 
 /* spectra: [directions, 2, bins], without Data.Delay. Bins above the file's band repeat the last within it. */
-au_status au_feature_spectra(const au_hrtf *hrtf, au_features features, float complex *spectra);
+au_status au_feature_spectra(const au_hrtf *hrtf, au_features features, float _Complex *spectra);
 
 static inline au_direction au_magnitudes_direction(au_magnitudes l, int d) {
     return au_direction_along(l.directions[3 * d], l.directions[3 * d + 1], l.directions[3 * d + 2]);
@@ -56,5 +60,9 @@ au_status au_score_mean_listener(const au_collection *data, au_features features
  * Frequencies that the features do not reach are interpolated. */
 au_status au_magnitudes_to_hrtf(au_arena *arena, au_features features, const float *magnitude_db, const au_hrtf *sparse,
                             au_directions wanted, au_hrtf *dense);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

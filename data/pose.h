@@ -5,6 +5,10 @@
 #include "base/table.h"
 #include "sphere/direction.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 enum { AU_POSE_RATE = 120, AU_POSE_CODE = 11 };
 #define AU_NEAREST_SOURCE 0.1  /* metres; nearer sources sound as if this far */
 #define AU_FARTHEST_SOURCE 100 /* metres */
@@ -45,5 +49,9 @@ au_status au_pose_next(au_pose_reader *reader, au_pose *pose);
 /* Fails, naming both lengths, unless there is one row, or enough for the audio; with `exact`, also if there are more.
  */
 au_status au_pose_check_length(const au_pose_reader *reader, const char *audio, double seconds, bool exact);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

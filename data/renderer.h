@@ -4,6 +4,10 @@
 
 #include "data/pose.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     int rate, samples_per_pose; /* Hz; samples */
     int latency;    /* samples by which the output is late, beyond the travel time */
@@ -13,5 +17,9 @@ typedef struct {
     void (*run)(void *state, const float *mono, const au_relative_pose *relative_pose, float *stereo);
     void (*clear)(void *state); /* back to silence */
 } au_renderer;
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -4,6 +4,10 @@
 
 #include "data/hrtf.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 enum { AU_MAX_DIRECTIONS = 200000, AU_MAX_SAMPLES = 16384, AU_MAX_VALUES = 500000000 };
 
 extern const char *const au_attribute_names[AU_ATTRIBUTES];
@@ -33,5 +37,9 @@ bool au_is_sofa(const char *path);
 
 /* Writes the kind that `hrtf` is. SimpleFreeFieldHRIR is put at `path` only once libmysofa has accepted it. */
 au_status au_sofa_write(const char *path, const au_hrtf *hrtf);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

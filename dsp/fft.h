@@ -6,10 +6,14 @@
 
 #include <complex.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     int size, bins;
     double *time;             /* [size] */
-    double complex *spectrum; /* [bins] = size / 2 + 1 */
+    double _Complex *spectrum; /* [bins] = size / 2 + 1 */
     void *forward, *inverse;
 } au_fft;
 
@@ -21,5 +25,9 @@ void au_fft_of(const au_fft *fft, const float *samples, int count);
 
 /* Scaled to undo the forward transform. Overwrites the spectrum. */
 void au_fft_inverse(const au_fft *fft);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

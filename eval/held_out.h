@@ -4,6 +4,10 @@
 
 #include "data/magnitudes.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     const au_collection *data;
     au_features features;
@@ -21,5 +25,9 @@ typedef au_status au_magnitude_method(const au_held_out_task *task, au_direction
 au_magnitude_method au_barycentric_magnitudes, au_kriged_magnitudes;
 
 au_status au_score_held_out(const au_held_out_task *task, au_magnitude_method *method, double *error);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

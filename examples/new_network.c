@@ -37,8 +37,8 @@ static au_status train(void) {
         float directions[2 * BATCH], itds[BATCH], error = 0;
         draw_batch(&rng, directions, itds);
         au_tensor *x = au_input(tape, AU_SHAPE(BATCH, 2), directions);
-        x = au_relu(tape, au_dense(tape, x, hidden.weight, hidden.bias));
-        x = au_dense(tape, x, output.weight, output.bias);
+        x = au_relu(tape, au_linear(tape, x, hidden.weight, hidden.bias));
+        x = au_linear(tape, x, output.weight, output.bias);
         au_tensor *loss = au_distance_loss(tape, AU_SQUARED_ERROR, x, au_input(tape, AU_SHAPE(BATCH, 1), itds));
         AU_TRY(au_minimise(&adam, tape, loss, 1, true)); /* also reports a failure of any op above */
         if (step % 250 == 0) {

@@ -15,12 +15,31 @@ extern "C" {
 /* The message of this thread's latest failure. */
 const char *au_last_error(void);
 
+/* Sends the library's warnings (is_warning 1) and notes (0), which the commands print, to a function; NULL for none. It
+ * serves the whole process, and is called on the thread that does the work. */
+void au_set_message_callback(void (*callback)(int is_warning, const char *text, void *context), void *context);
+
+/* As --plugin: adds the models of a shared library that was built outside Auricle, so that au_load can open them. */
+int au_load_plugin(const char *path);
+
 typedef struct au_trained au_trained;
 
-/* path: a run folder, a checkpoint or a .safetensors file; NULL for the shipped model, which upsamples any layout.
+/* path: a run folder, a checkpoint or a .safetensors file; NULL for the shipped model, which upsamples any layout
+ * of 3 to 500 directions. Like the command, that gives way to barycentric interpolation for fewer or more.
  * device: "cpu", "cuda", "cuda:N" or "auto"; NULL for "cpu". */
 int au_load(const char *path, const char *device, au_trained **model);
 void au_unload(au_trained *model);
+
+/* The options of `auricle upsample --method`. */
+typedef struct {
+    const char *variant;   /* of sh: "plain", "regularised", "dual-band" or "corrected"; NULL for the last */
+    int order;             /* of sh; negative to choose it from the directions */
+    double regularisation; /* of sh; negative for the variant's own */
+    const char *prior;     /* of kriging, which needs it: a folder of listeners to learn from */
+} au_method_options;
+
+/* A method that needs no model, in the form of one: "nearest", "barycentric", "sh" or "kriging". `options` may be NULL. */
+int au_load_method(const char *method, const au_method_options *options, au_trained **model);
 
 /* As `auricle upsample`. grid: a layout's name, a SOFA file or a text file; NULL for cube1280. */
 int au_upsample_file(au_trained *model, const char *input, const char *grid, const char *output);
@@ -41,6 +60,9 @@ typedef struct au_stream au_stream;
 
 /* The model must be a TCN on the CPU. The stream holds its own copy, so the model may then be unloaded. */
 int au_stream_open(au_trained *model, au_stream **stream);
+
+/* As `auricle render --sofa`: convolves with a listener's responses. The rate, in Hz, must be a multiple of 120. */
+int au_stream_open_sofa(const char *path, int sample_rate, au_stream **stream);
 void au_stream_close(au_stream *stream);
 
 int au_stream_rate(const au_stream *stream);    /* Hz, of both input and output */

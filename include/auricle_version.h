@@ -1,6 +1,7 @@
+/* The version of Auricle that these headers belong to. */
 #ifndef AURICLE_VERSION_H
 #define AURICLE_VERSION_H
 
-#define AU_VERSION "0.2.0"
+#define AU_VERSION "0.3.0"
 
 #endif

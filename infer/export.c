@@ -14,7 +14,7 @@ static au_status describe(au_arena *arena, au_model *model, const char *format, 
     AU_TRY(add_pair(arena, metadata, "config", au_config_write(arena, &model->config, false)));
     cJSON *features = au_json_object(arena);
     AU_NEED(features);
-    AU_TRY(model->type->describe(model, features));
+    if (model->type->describe) AU_TRY(au_model_checked(model, model->type->describe(model, features)));
     for (const cJSON *item = features->child; item; item = item->next)
         AU_TRY(add_pair(arena, metadata, item->string, au_json_text(arena, item)));
     return AU_OK;
@@ -22,11 +22,13 @@ static au_status describe(au_arena *arena, au_model *model, const char *format, 
 
 /* tensors: the inputs, and then the result. */
 static au_status run_example(au_model *model, int size, au_port *ports, au_tensor **tensors, int *input_count) {
+    if (!model->type->ports)
+        return au_fail("the %s has no ports and predict, so it has no graph; export it as .safetensors", model->type->name);
     model->tape->recording = model->tape->training = false;
     *input_count = model->type->ports(model, size, ports);
     AU_TRY(au_model_random_inputs(model, ports, *input_count, tensors));
-    AU_NEED(tensors[*input_count] = model->type->predict(model, tensors));
-    return AU_OK;
+    tensors[*input_count] = model->type->predict(model, tensors);
+    return au_model_checked(model, tensors[*input_count] ? AU_OK : AU_FAILED);
 }
 
 static void clear_tape(void *tape) { au_tape_clear(tape); }

@@ -80,6 +80,13 @@ au_status au_safetensors_open(au_arena *arena, const char *path, au_safetensors 
     return au_safetensors_parse(arena, bytes, size, path, file);
 }
 
+bool au_safetensors_has(const au_safetensors *file, const char *name, au_shape shape) {
+    const cJSON *sizes = cJSON_GetObjectItem(cJSON_GetObjectItemCaseSensitive(file->header, name), "shape");
+    bool same = cJSON_IsArray(sizes) && cJSON_GetArraySize(sizes) == shape.rank;
+    for (int i = 0; same && i < shape.rank; i++) same = cJSON_GetNumberValue(cJSON_GetArrayItem(sizes, i)) == shape.size[i];
+    return same;
+}
+
 au_status au_safetensors_find(const au_safetensors *file, const char *name, long count, const void **values) {
     const cJSON *entry = cJSON_GetObjectItemCaseSensitive(file->header, name),
                 *range = cJSON_GetObjectItem(entry, "data_offsets");

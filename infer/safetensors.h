@@ -23,6 +23,8 @@ typedef struct {
 au_status au_safetensors_open(au_arena *arena, const char *path, au_safetensors *file);
 au_status au_safetensors_parse(au_arena *arena, const char *bytes, size_t size, const char *path, au_safetensors *file);
 
+bool au_safetensors_has(const au_safetensors *file, const char *name, au_shape shape);
+
 /* Points into the file. */
 au_status au_safetensors_find(const au_safetensors *file, const char *name, long count, const void **values);
 

@@ -1,6 +1,8 @@
+/* Reading a model's tensors from a checkpoint or from exported weights. */
 #include "infer/weights.h"
 
 #include "base/files.h"
+#include "base/log.h"
 #include "infer/safetensors.h"
 
 au_status au_checkpoint_open(au_arena *arena, const char *path, au_store **store, au_config *config) {
@@ -36,37 +38,58 @@ au_status au_tensor_save(au_store *store, const char *group, au_model *model, co
 
 /* A checkpoint, or else exported weights. */
 typedef struct {
+    const char *path;
+    au_config config; /* unresolved */
     au_store *store;
     au_safetensors exported;
 } source;
 
-static au_status open_source(au_arena *files, au_arena *arena, const char *path, const char *device, source *from,
-                             au_model **model) {
-    au_config config = {.arena = arena};
-    *from = (source){0};
+/* `files` may be freed once the tensors are read; the config belongs to `arena`. */
+static au_status open_source(au_arena *files, au_arena *arena, const char *path, source *from) {
+    *from = (source){path, {.arena = arena}};
     if (au_has_suffix(path, ".onnx"))
-        return au_fail("%s: ONNX graphs are for other runtimes; give Auricle the run, or its .safetensors export",
-                       path);
-    if (au_has_suffix(path, ".safetensors")) {
-        AU_TRY(au_safetensors_open(files, path, &from->exported));
-        AU_TRY(au_config_parse(&config, from->exported.config, path));
+        return au_fail("%s: ONNX graphs are for other runtimes; give Auricle the run, or its .safetensors export", path);
+    if (!au_has_suffix(path, ".safetensors")) return au_checkpoint_open(arena, path, &from->store, &from->config);
+    AU_TRY(au_safetensors_open(files, path, &from->exported));
+    return au_config_parse(&from->config, from->exported.config, path);
+}
+
+static bool group_holds(const source *from, const char *group, const au_tensor *tensor) {
+    AU_SCOPE(scope);
+    const char *name = au_format(&scope, "%s/%s", group, tensor->name);
+    return name && au_store_has_shape(from->store, name, tensor->shape.rank, tensor->shape.size);
+}
+
+static bool holds(const source *from, const au_tensor *tensor) {
+    return from->store ? group_holds(from, "weights", tensor)
+                       : au_safetensors_has(&from->exported, tensor->name, tensor->shape);
+}
+
+/* A moving average stands for its weights. */
+static au_status load_tensor(const source *from, au_model *model, au_tensor *tensor) {
+    if (from->store) {
+        const char *group = group_holds(from, AU_AVERAGES_GROUP, tensor) ? AU_AVERAGES_GROUP : "weights";
+        AU_TRY(au_tensor_load(from->store, group, model, tensor, tensor->data));
     } else {
-        AU_TRY(au_checkpoint_open(arena, path, &from->store, &config));
+        const void *values = NULL;
+        AU_TRY(au_safetensors_find(&from->exported, tensor->name, tensor->count, &values));
+        au_write(model->engine, tensor, values);
     }
-    return au_model_open(arena, config, device, model);
+    return holds(from, tensor) ? AU_OK : au_fail("%s: %s has not the shape that its config calls for", from->path, tensor->name);
 }
 
 au_status au_model_peek(au_arena *arena, const char *path, au_model **model, bool *resumable) {
     source from;
-    AU_TRY(open_source(arena, arena, path, "cpu", &from, model));
+    AU_TRY(open_source(arena, arena, path, &from));
     *resumable = from.store && au_store_count(from.store, "run/progress") > 0;
-    return AU_OK;
+    return au_model_open(arena, from.config, "cpu", model);
 }
 
 au_status au_model_load(au_arena *arena, const char *path, const char *device, au_model **model) {
     AU_SCOPE(scope);
     source from;
-    AU_TRY(open_source(&scope, arena, path, device, &from, model));
+    AU_TRY(open_source(&scope, arena, path, &from));
+    AU_TRY(au_model_open(arena, from.config, device, model));
     au_params *params = &(*model)->params;
     const char *prefix = (*model)->type->inference_prefix;
     if (au_params_count(params, prefix) * sizeof(float) > au_memory_limit())
@@ -75,11 +98,45 @@ au_status au_model_load(au_arena *arena, const char *path, const char *device, a
     AU_TRY(au_params_create(params, prefix, NULL));
     for (int i = 0; i < params->tensors.count; i++) {
         au_tensor *tensor = params->tensors.items[i];
-        const void *values = NULL;
-        if (!au_has_prefix(tensor, prefix)) continue;
-        AU_TRY(from.store ? au_tensor_load(from.store, "weights", *model, tensor, tensor->data)
-                          : au_safetensors_find(&from.exported, tensor->name, tensor->count, &values));
-        if (values) au_write((*model)->engine, tensor, values);
+        if (au_has_prefix(tensor, prefix)) AU_TRY(load_tensor(&from, *model, tensor));
     }
+    return AU_OK;
+}
+
+/* Whether the two configs' bins lie at the same frequencies. */
+static bool same_frequencies(const au_config *resolved, const au_config *donor) {
+    static const char *const keys[] = {"data.sample_rate", "data.bins"};
+    bool same = true;
+    for (int i = 0; i < AU_COUNT(keys); i++) {
+        const au_setting *ours = au_config_find(resolved, keys[i]);
+        const au_setting *theirs = au_config_find(donor, keys[i]);
+        double number = 0;
+        if (ours && theirs) same &= au_parse_number(theirs->value, &number) && number == ours->number;
+    }
+    return same;
+}
+
+au_status au_model_warm_start(au_model *model, const char *path) {
+    AU_SCOPE(scope);
+    source from;
+    AU_TRY(open_source(&scope, &scope, path, &from));
+    bool takes_statistics = same_frequencies(&model->config, &from.config);
+    au_string fresh = {.arena = &scope};
+    int layers = 0;
+    for (int i = 0; i < model->params.tensors.count; i++) {
+        au_tensor *tensor = model->params.tensors.items[i];
+        /* A buffer other than a batch norm's describes the data bin by bin. */
+        bool fits = holds(&from, tensor) && (takes_statistics || !tensor->is_buffer || au_has_suffix(tensor->name, "/running"));
+        if (!fits) {
+            au_append(&fresh, "%s%s", fresh.length ? ", " : "", tensor->name);
+            continue;
+        }
+        AU_TRY(load_tensor(&from, model, tensor));
+        AU_TRY(au_list_add(model->arena, &model->inherited, tensor));
+        layers += tensor->shape.rank > 1 && !tensor->is_buffer;
+    }
+    if (!layers) return au_fail("%s: none of its layers has the name and shape of one in this model", path);
+    au_note("starting from %s, which has %d weight tensors that fit this model", path, layers);
+    if (fresh.length) au_warn("%s: has nothing that fits these tensors, which start afresh: %s", path, fresh.text);
     return AU_OK;
 }

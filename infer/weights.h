@@ -7,10 +7,7 @@
 
 #define AU_CHECKPOINT_FORMAT "Auricle checkpoint"
 enum { AU_CHECKPOINT_VERSION = 1 };
-
-/* For au_installed_path. */
-#define AU_SHIPPED_MODEL "share/auricle/weights/anygrid.safetensors"
-enum { AU_MAX_FOR_SHIPPED_MODEL = 500 };
+#define AU_AVERAGES_GROUP "ema" /* in last.h5, beside "weights", if optimiser.ema_decay is set */
 
 /* `path` is a checkpoint, or a run folder, which means its best one. The config comes back unresolved. */
 au_status au_checkpoint_open(au_arena *arena, const char *path, au_store **store, au_config *config);
@@ -25,5 +22,9 @@ au_status au_model_peek(au_arena *arena, const char *path, au_model **model, boo
 
 /* Loads only what prediction needs, from any of those. */
 au_status au_model_load(au_arena *arena, const char *path, const char *device, au_model **model);
+
+/* Gives each of the model's tensors the values of the one with its name and shape in any of those, if there is one, and
+ * lists it in model->inherited. Fails if no layer's weights fit. */
+au_status au_model_warm_start(au_model *model, const char *path);
 
 #endif

@@ -3,7 +3,9 @@
 #include "base/files.h"
 #include "base/log.h"
 #include "base/text.h"
+#include "kernels/cpu/table.h"
 #include "kernels/host.h"
+#include "kernels/ref/table.h"
 #include "kernels/plugin.h"
 
 #include <dlfcn.h>
@@ -82,7 +84,7 @@ static au_status open_best(au_device **device) {
 
 static au_status open_named(const char *name, au_device **device) {
     AU_TRY(au_device_check_name(name));
-    if (!strcmp(name, "ref")) return au_host_open("reference", NULL, device);
+    if (!strcmp(name, "ref")) return au_host_open("reference", au_ref_table, device);
     if (!strncmp(name, "cuda", 4))
         return au_error_context(open_cuda(name[4] ? (int)strtol(name + 5, NULL, 10) : 0, device), name);
     if (!strcmp(name, "auto")) return open_best(device);

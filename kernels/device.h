@@ -5,6 +5,10 @@
 #include "base/arena.h"
 #include "kernels/kernels.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* name: auto, cpu, cuda or cuda:N; for checks also ref, or cpu:SET with one of au_cpu_instruction_sets.
  * The arena closes the device. */
 au_status au_device_open(au_arena *arena, const char *name, au_device **device);
@@ -29,5 +33,9 @@ int au_threads(void);
 
 /* Calls a kernel: AU_RUN(device, fill, count, 0, y). */
 #define AU_RUN(device, kernel, ...) (device)->kernels->kernel(device, __VA_ARGS__)
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

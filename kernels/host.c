@@ -63,7 +63,7 @@ float *au_host_scratch(au_device *device, size_t floats) {
     return host->scratch;
 }
 
-au_status au_host_open(const char *name, void (*tune)(au_kernels *), au_device **device) {
+au_status au_host_open(const char *name, void (*add_kernels)(au_kernels *), au_device **device) {
     host_device *host = calloc(1, sizeof *host);
     if (!host) return au_fail("out of memory");
     host->table = (au_kernels){.close = close_host,
@@ -73,15 +73,7 @@ au_status au_host_open(const char *name, void (*tune)(au_kernels *), au_device *
                                .download = transfer,
                                .finish = finish,
                                .measure_peak = unknown_peak};
-    au_ref_elementwise(&host->table);
-    au_ref_conv(&host->table);
-    au_ref_norm(&host->table);
-    au_ref_batched_mlp(&host->table);
-    au_ref_sequence(&host->table);
-    au_ref_indexing(&host->table);
-    au_ref_matmul(&host->table);
-    au_ref_softmax(&host->table);
-    if (tune) tune(&host->table);
+    add_kernels(&host->table);
     host->device.kernels = &host->table;
     snprintf(host->device.name, sizeof host->device.name, "cpu (%s)", name);
     *device = &host->device;

@@ -12,6 +12,10 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* A plug-in must have been built against the same table. */
 enum { AU_KERNELS_VERSION = 3, AU_UNIQUE_ID_BYTES = 128 };
 
@@ -272,5 +276,9 @@ struct au_device {
 };
 
 #define AU_BANK_WEIGHTS(conv) ((long)(conv)->out * (conv)->taps * ((conv)->in / (conv)->groups))
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

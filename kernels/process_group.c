@@ -2,6 +2,7 @@
 
 #include "base/files.h"
 #include "kernels/device.h"
+#include "kernels/mpi/plugin.h"
 
 #include <dlfcn.h>
 #include <stdlib.h>

@@ -5,6 +5,10 @@
 #include "base/arena.h"
 #include "kernels/kernels.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     int rank, size, local_rank; /* the last counts within one machine */
 
@@ -16,9 +20,6 @@ typedef struct {
     void (*leave)(int status);
 } au_process_group;
 
-/* The plug-in's entry point. */
-void au_mpi_join(au_process_group *process_group);
-
 /* Outside mpirun, a team of one. */
 au_status au_process_group_init(au_process_group *process_group);
 
@@ -27,5 +28,9 @@ au_status au_process_group_connect(const au_process_group *process_group, au_dev
 
 /* Sums device memory over the ranks, in place. */
 au_status au_all_reduce(const au_process_group *process_group, au_device *device, void *memory, long count, bool doubles);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -5,10 +5,14 @@
 #include "base/config.h"
 #include "base/json.h"
 #include "data/collection.h"
-#include "data/cube_features.h"
+#include "data/features.h"
 #include "data/renderer.h"
 #include "nn/onnx.h"
 #include "nn/optimiser.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
 
 enum { AU_MAX_METRICS = 16, AU_MAX_OPTIMISERS = 2, AU_MAX_PORTS = 5 };
 
@@ -42,37 +46,45 @@ static inline au_rng au_example_rng(const au_batch *batch, long i) {
 
 typedef struct au_model au_model;
 
+/* What makes a model. Fields that are not marked as required may be left out. In training, the callbacks run in the
+ * order configure, build, load_data, prepare, baselines, and then train_step and validate in every epoch. */
 typedef struct {
-    const char *name;
-    const au_key *keys;
-    const char *const *losses;            /* names of the training losses, ending with NULL */
-    const char *inference_prefix;         /* of the tensors that prediction needs */
-    const char *score_name, *score_label; /* of the first figure that validation gives */
+    const char *name;          /* REQUIRED: what model.name calls it */
+    const au_key *keys;        /* its own config keys, ending with {0} */
+    const char *const *losses; /* REQUIRED: the names of the training losses that it logs, ending with NULL */
+    const char *inference_prefix; /* of the tensors that prediction needs, which alone are exported; all, by default */
+    const char *score_name;       /* REQUIRED: the JSON field of the first metric that validation gives */
+    const char *score_label;      /* its title in tables */
     bool fits_one_listener; /* then it takes any kind of file, and keeps its last epoch: no score chooses among them */
 
-    /* If set, runs before training's `build`, to put into the config those sizes that the data decide. */
+    /* Puts into the config those sizes that the data decide. */
     au_status (*configure)(au_config *, const au_sources *);
-
-    /* Declares the tensors, from the config alone. */
+    /* REQUIRED. Sets `state` and declares the tensors, from the config alone: inference has no data. */
     au_status (*build)(au_model *);
-    /* Sets `examples` and `data`. */
+    /* REQUIRED. Sets `examples` and `data`. */
     au_status (*load_data)(au_model *, const au_sources *);
-    /* Opens the optimisers; if `fresh`, also fills the buffers that come from the training data. */
+    /* Opens the optimisers; if `fresh`, also fills the buffers that come from the training data. By default it is
+     * au_model_optimise_all. */
     au_status (*prepare)(au_model *, bool fresh);
+    /* REQUIRED. One forward and backward pass; most upload a batch and call au_model_step. */
     au_status (*train_step)(au_model *, au_batch *);
-    /* What train_step minimises, from the network's inputs and then its target. NULL if a step is more than that. */
+    /* What au_model_step minimises, from the network's inputs and then its target. */
     au_tensor *(*loss)(au_model *, au_tensor *const *inputs);
-    /* The first figure is the score that picks the best epoch. Lower is better. */
+    /* REQUIRED. The first metric is the score that picks the best epoch. Lower is better. */
     au_status (*validate)(au_model *, au_metrics *);
+    /* The same score for other methods, to stand beside the model's. */
     au_status (*baselines)(au_model *, au_metrics *);
+
+    /* For `auricle upsample`. The result has the input's rate and length. */
     au_status (*upsample)(au_model *, au_arena *, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense);
-    /* A model has either that or this. The renderer does not need the model again. */
+    /* For `auricle render`. The renderer does not need the model again. */
     au_status (*open_renderer)(au_model *, au_arena *, au_renderer *);
 
-    /* For export. `ports` gives the network's inputs and then its output, with free axes of `size` items, and returns
-     * the number of inputs. `describe` adds what a program needs to know to make and read them. */
+    /* For ONNX export, both or neither. `ports` gives the network's inputs and then its output, with free axes of `size`
+     * items, and returns the number of inputs. `predict` runs the network on such inputs. */
     int (*ports)(const au_model *, int size, au_port *ports);
     au_tensor *(*predict)(au_model *, au_tensor *const *inputs);
+    /* Adds to an export's metadata what a program needs to know to make and read those tensors. */
     au_status (*describe)(au_model *, cJSON *features);
 
     /* Adds pictures to the report. Without it, a validation listener is upsampled from the model's `layout`. */
@@ -97,6 +109,7 @@ struct au_model {
     int update_every; /* train.updates counts every this-many-th update of an epoch, as of a GAN's generator */
     au_optimiser optimisers[AU_MAX_OPTIMISERS];
     int optimiser_count;
+    au_list inherited; /* the tensors that train.init_from gave their values */
     float *loss_sums; /* on the device: [AU_MAX_METRICS] */
     double loss_weights[AU_MAX_METRICS];
 };
@@ -106,6 +119,12 @@ au_status au_model_resolve(au_config *config, const au_model_type **type);
 
 /* Resolves the config, opens the device and declares the network. Its tensors have no memory yet. */
 au_status au_model_open(au_arena *arena, au_config config, const char *device, au_model **model);
+
+/* Passes on the status of a callback, unless that has read a config key that does not exist. */
+au_status au_model_checked(const au_model *model, au_status status);
+
+/* Whether train.init_from gave the tensor its values, so that `prepare` should leave them. */
+bool au_model_inherited(const au_model *model, const au_tensor *tensor);
 
 /* Adds an optimiser for the tensors under `prefix`, with the config's [optimiser] settings. */
 au_status au_model_add_optimiser(au_model *model, const char *prefix, double rate);
@@ -153,5 +172,9 @@ au_status au_describe_layout(const char *name, const char *layout, cJSON *json);
  * are parted by spaces. */
 au_status au_model_cached(au_model *model, const char *what, const char *keys, int count,
                           au_status (*compute)(au_model *, float *values), float *values);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -5,6 +5,10 @@
 #include "kernels/device.h"
 #include "kernels/process_group.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     au_arena arena;
     au_device *device;
@@ -33,5 +37,9 @@ typedef struct au_geometry {
 
 /* The table of a geometry, on the device; built on first use. NULL on failure. */
 const au_index *au_index_for(au_engine *engine, au_geometry geometry);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

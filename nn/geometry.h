@@ -4,6 +4,10 @@
 
 #include "nn/ops.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 enum { AU_PANELS = 5 };
 
 /* The padded cubed sphere: [5, edge + 2, edge + 2] entries that read [5, edge, edge] rows. */
@@ -13,5 +17,9 @@ au_geometry au_cube_halo(int edge);
 au_status au_image_geometry(au_engine *engine, const int size[2], const int kernel[2], au_conv_options options,
                             au_conv *conv);
 au_status au_cube_geometry(au_engine *engine, int edge, int stride, au_conv *conv);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -5,6 +5,10 @@
 
 #include "nn/ops.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     enum { AU_CONSTANT, AU_NORMAL, AU_UNIFORM, AU_GIVEN } kind;
     float size;          /* the value, the deviation or the bound */
@@ -56,5 +60,9 @@ au_tensor *au_linear_layer(au_tape *tape, au_layer layer, au_tensor *x);
 au_layer au_layer_norm_new(au_params *params, int channels, const char *format, ...) AU_PRINTF(3);
 
 au_norm_layer au_norm_layer_new(au_params *params, int channels, const char *format, ...) AU_PRINTF(3);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

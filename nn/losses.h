@@ -4,6 +4,10 @@
 
 #include "nn/ops.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef enum { AU_SQUARED_ERROR, AU_ABSOLUTE_ERROR, AU_SMOOTH_ABSOLUTE_ERROR } au_distance;
 
 au_tensor *au_distance_loss(au_tape *tape, au_distance kind, au_tensor *estimate, au_tensor *target);
@@ -17,5 +21,9 @@ au_tensor *au_rms_loss(au_tape *tape, au_tensor *error);
 /* The mean size of the complex difference of two spectrograms, summed over the channels and over `scales` sizes that
  * halve from `longest`. Frames overlap by 75%. Signals are [batch, length, channels]. */
 au_tensor *au_stft_loss(au_tape *tape, au_tensor *estimate, au_tensor *target, int longest, int scales);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -6,6 +6,10 @@
 #include "base/text.h"
 #include "nn/tape.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     const char *name;
     au_shape shape;
@@ -76,5 +80,9 @@ const float *au_onnx_following_norm(au_graph *g, const au_node *node);
  * `metadata` is keys and values in turn. */
 au_status au_onnx_write(const char *path, au_tape *tape, au_tensor *const *inputs, const au_tensor *output,
                         const au_port *ports, int input_count, const au_list *metadata);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -5,6 +5,10 @@
 
 #include "nn/tape.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* Element by element. */
 au_tensor *au_affine(au_tape *tape, au_tensor *x, float scale, float shift);
 au_tensor *au_relu(au_tape *tape, au_tensor *x);
@@ -142,5 +146,9 @@ au_tensor *au_hyperconv(au_tape *tape, au_tensor *x, au_tensor *filters, int tap
 
 /* x: [batch, length, channels] -> [batch, channels, length / hop + 1, 2, size / 2 + 1], as au_stft_shape says. */
 au_tensor *au_stft(au_tape *tape, au_tensor *x, int size, int hop);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -20,10 +20,6 @@ au_status au_optimiser_open(au_optimiser *optimiser, au_params *params, const ch
         AU_NEED(tensor->square = au_pool_alloc(engine, (size_t)tensor->count * sizeof(float)));
         AU_RUN(engine->device, fill, tensor->count, 0, tensor->mean);
         AU_RUN(engine->device, fill, tensor->count, 0, tensor->square);
-        if (options.ema_decay > 0) {
-            AU_NEED(tensor->average = au_pool_alloc(engine, (size_t)tensor->count * sizeof(float)));
-            AU_RUN(engine->device, copy, 1, tensor->count, tensor->data, 0, tensor->average, 0, false);
-        }
         AU_TRY(au_list_add(&engine->arena, &optimiser->tensors, tensor));
     }
     AU_ALLOC(&engine->arena, optimiser->slots, optimiser->tensors.count);
@@ -60,28 +56,6 @@ static au_status step_tensors(au_optimiser *optimiser, void *const *tensors, int
     return AU_OK;
 }
 
-static void update_averages(const au_optimiser *optimiser) {
-    au_device *device = optimiser->engine->device;
-    double decay = optimiser->steps > 1 ? optimiser->options.ema_decay : 0;
-    for (int i = 0; i < optimiser->tensors.count; i++) {
-        const au_tensor *t = optimiser->tensors.items[i];
-        if (!t->average) continue;
-        AU_RUN(device, unary, (au_unary){AU_AFFINE, (float)decay, 0}, t->count, t->average, t->average, false);
-        AU_RUN(device, unary, (au_unary){AU_AFFINE, (float)(1 - decay), 0}, t->count, t->data, t->average, true);
-    }
-}
-
-void au_swap_averages(au_optimiser *optimiser) {
-    for (int i = 0; i < optimiser->tensors.count; i++) {
-        au_tensor *t = optimiser->tensors.items[i];
-        if (!t->average) continue;
-        float *values = t->data;
-        t->data = t->average;
-        t->average = values;
-        t->version++;
-    }
-}
-
 static au_status step_one(void *context, au_tensor *parameter) {
     au_optimiser *optimiser = context;
     return au_has_prefix(parameter, optimiser->prefix) ? step_tensors(optimiser, (void *[]){parameter}, 1) : AU_OK;
@@ -98,9 +72,6 @@ au_status au_minimise(au_optimiser *optimiser, au_tape *tape, au_tensor *loss, f
     tape->on_gradient = NULL;
     if (status != AU_OK) optimiser->steps -= update;
     AU_TRY(status);
-    if (update) {
-        AU_TRY(step_tensors(optimiser, optimiser->tensors.items, optimiser->tensors.count));
-        update_averages(optimiser);
-    }
+    if (update) AU_TRY(step_tensors(optimiser, optimiser->tensors.items, optimiser->tensors.count));
     return au_device_status(tape->device);
 }

@@ -4,12 +4,15 @@
 
 #include "nn/layers.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     double rate, beta1, beta2, epsilon;
     double weight_decay;
     bool decoupled; /* AdamW; otherwise the decay is Adam's L2 term */
     double clip;    /* largest norm of the gradient; 0 for any */
-    double ema_decay; /* of an exponential moving average of the weights; 0 for none */
 } au_adam_options;
 
 typedef struct {
@@ -28,12 +31,11 @@ au_status au_optimiser_open(au_optimiser *optimiser, au_params *params, const ch
 /* Adds `share` times the gradient of `loss`. With `update`, then steps the weights and forgets the gradients. */
 au_status au_minimise(au_optimiser *optimiser, au_tape *tape, au_tensor *loss, float share, bool update);
 
-/* Exchanges each weight with its moving average, if one is kept; a second call undoes the first. After each update,
- *     average = ema_decay average + (1 - ema_decay) weight
- * but the first update sets it to the weight, as PyTorch's AveragedModel does. */
-void au_swap_averages(au_optimiser *optimiser);
-
 /* A frozen parameter passes gradients on, and has none computed for itself. */
 void au_freeze(au_optimiser *optimiser, bool frozen);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -6,6 +6,10 @@
 
 #include <stdbool.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef enum { AU_RATE_CONSTANT, AU_RATE_COSINE, AU_RATE_PLATEAU } au_schedule_kind;
 
 typedef struct {
@@ -28,5 +32,9 @@ double au_schedule_factor(const au_schedule *schedule, double progress);
 bool au_schedule_observe(au_schedule *schedule, int epoch, double score);
 
 bool au_schedule_should_stop(const au_schedule *schedule);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

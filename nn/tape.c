@@ -74,10 +74,10 @@ au_tensor *au_view(au_tape *tape, au_tensor *x, au_shape shape) {
     node->out.data = x->data;
     node->out.requires_grad = x->requires_grad;
     node->out.base = owner;
-    node->out.grad_base = x->requires_grad ? au_grad_owner(x) : NULL;
+    node->grad_base = x->requires_grad ? au_grad_owner(x) : NULL;
     if (owner->on_tape) {
-        node->out.next_view = owner->next_view;
-        owner->next_view = &node->out;
+        node->next_view = au_node_of(owner)->next_view;
+        au_node_of(owner)->next_view = node;
     }
     return &node->out;
 }
@@ -88,7 +88,7 @@ au_tensor *au_detach(au_tape *tape, au_tensor *x) {
     au_tensor *y = x ? au_view(tape, x, x->shape) : NULL;
     if (!y) return NULL;
     y->requires_grad = false;
-    y->grad_base = NULL;
+    au_node_of(y)->grad_base = NULL;
     au_node_of(y)->onnx = detach_onnx;
     return y;
 }
@@ -118,8 +118,8 @@ void au_node_free_data(au_tape *tape, au_node *node) {
         return;
     }
     au_pool_free(tape->engine, node->out.data);
-    for (au_tensor *tensor = &node->out; tensor; tensor = tensor->next_view) tensor->data = NULL;
-    node->out.next_view = NULL;
+    for (au_node *sharer = node; sharer; sharer = sharer->next_view) sharer->out.data = NULL;
+    node->next_view = NULL;
 }
 
 void au_node_free_gradient(au_tape *tape, au_node *node) {
@@ -140,8 +140,8 @@ void au_tape_clear(au_tape *tape) {
         }
         node->backward = NULL;
         /* Views go newest first, so this one heads its owner's list, unless the owner's data has gone. */
-        au_tensor *owner = node->out.base;
-        if (owner && owner->on_tape && owner->next_view == &node->out) owner->next_view = node->out.next_view;
+        au_node *owner = node->out.base && node->out.base->on_tape ? au_node_of(node->out.base) : NULL;
+        if (owner && owner->next_view == node) owner->next_view = node->next_view;
         au_node_free_saved(tape, node);
         au_node_free_gradient(tape, node);
         au_node_free_data(tape, node);

@@ -8,6 +8,10 @@
 #include "base/random.h"
 #include "nn/engine.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 enum { AU_MAX_AXES = 6, AU_MAX_INPUTS = 4 };
 
 typedef struct {
@@ -28,14 +32,9 @@ typedef struct au_tensor {
     /* Of a parameter or buffer: */
     const char *name;
     bool is_buffer;       /* saved with the weights, but not learned */
-    float *mean, *square; /* Adam's moments */
-    float *average;       /* the exponential moving average of the values, if the optimiser keeps one */
+    bool on_tape;         /* an op made it, so it is the `out` of an au_node; false for these */
     unsigned version;     /* counts the changes to its values */
-
-    /* Of a tensor that an op made: */
-    bool on_tape;                /* it is the `out` of an au_node */
-    struct au_tensor *grad_base; /* of a view, the tensor whose gradient it shares; NULL if it was detached */
-    struct au_tensor *next_view; /* links the views of one tensor, starting from that tensor */
+    float *mean, *square; /* Adam's moments */
 } au_tensor;
 
 typedef struct au_tape au_tape;
@@ -82,6 +81,8 @@ struct au_node {
 
     /* The tape's own: */
     int index;
+    au_tensor *grad_base; /* of a view, the tensor whose gradient it shares; NULL if it was detached */
+    au_node *next_view;   /* links the views of one tensor, starting from that tensor's node */
     unsigned input_versions[AU_MAX_INPUTS];
     bool differentiates[AU_MAX_INPUTS]; /* the input required a gradient when this was recorded */
     bool spent;                         /* a backward pass has run its step, and freed what that needs */
@@ -181,5 +182,9 @@ au_status au_pass_gradient(au_tape *tape, au_node *node, au_tensor *tensor);
 
 /* Sets the message for a shape that an op cannot take, and returns NULL. `other` may be NULL. */
 au_tensor *au_shape_error(const char *op, const char *expected, const au_tensor *x, const au_tensor *other);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -4,6 +4,10 @@
 
 #include "sphere/direction.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* Three known directions, and weights that sum to 1. */
 typedef struct {
     int index[3];
@@ -26,5 +30,9 @@ au_status au_solid_angles(au_directions directions, double *solid_angles);
 
 /* rows: [known, width] -> out: [width] */
 void au_barycentric_interpolate(au_barycentric_weights blend, const float *rows, long width, float *out);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -6,6 +6,10 @@
 
 #include <math.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 #define AU_DEGREE (M_PI / 180)
 #define AU_SPEED_OF_SOUND 343.0 /* metres a second */
 
@@ -48,5 +52,9 @@ int au_find_direction(au_directions set, au_direction d);
 
 /* `count` directions spread evenly over the sphere, on a Fibonacci spiral. */
 au_status au_even_directions(au_arena *arena, int count, au_directions *directions);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -12,6 +12,10 @@
 
 #include "sphere/direction.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* Points are numbered: first the known ones, and then the wanted ones. */
 typedef struct {
     int known_count;
@@ -45,5 +49,9 @@ au_status au_gp_direction_weights(au_arena *arena, au_direction_kernel kernel, d
  * The constant is what all directions share, such as the microphone. */
 double au_residual_correlation(au_direction a, au_direction b, double scale);
 #define AU_RESIDUAL_SCALE 0.35 /* radians: a round figure that suits ARI's listeners */
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

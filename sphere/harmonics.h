@@ -4,6 +4,10 @@
 
 #include "sphere/direction.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 enum { AU_HIGHEST_ORDER = 40 };
 
 /* values: [(order + 1)²] */
@@ -25,5 +29,9 @@ au_status au_harmonic_order(au_directions known, double penalty, int *order);
 
 /* A direction as a network's input: code: [(order + 1)²], each harmonic of unit variance over the sphere. */
 void au_direction_code(int order, au_direction d, float *code);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

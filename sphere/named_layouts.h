@@ -4,11 +4,19 @@
 
 #include "sphere/direction.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 #define AU_LAYOUT_NAMES "cube5, cube20, cube80, cube320, cube1280, octahedron, lap3, lap5, lap19, lap100"
 
 bool au_is_named_layout(const char *name); /* in any letter case */
 
 /* `measured` is the grid that lap100 chooses from. */
 au_status au_named_layout(au_arena *arena, const char *name, au_directions measured, au_directions *directions);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -46,6 +46,6 @@ lint:
 run-linters: $(VENV)/ready
 	@clang-format-14 --dry-run --Werror $(C_FILES)
 	@printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P $$(nproc) -I {} \
-		clang-tidy-14 --quiet {} -- -std=c11 -fopenmp -fno-caret-diagnostics $(INCLUDES) $(MPI_INCLUDES) -Iinclude -DAU_PREFIX='""' -DAU_SET=portable -DLANES=4
+		clang-tidy-14 --quiet {} -- -std=c11 -fopenmp -fno-caret-diagnostics $(INCLUDES) $(MPI_INCLUDES) -DAU_PREFIX='""' -DAU_SET=portable -DLANES=4
 	@shellcheck .ci/run scripts/*.sh scripts/*.slurm
 	@$(VENV)/bin/ruff check -q . && $(VENV)/bin/ruff format -q --check scripts tests examples && $(VENV)/bin/mypy scripts examples

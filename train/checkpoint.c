@@ -4,7 +4,7 @@
 #include "infer/weights.h"
 #include "train/run.h"
 
-#include <cJSON.h>
+#include <cjson/cJSON.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,7 +15,8 @@ au_status au_run_keep_best(au_run *run) {
     for (int i = 0; i < tensors->count; i++) {
         const au_tensor *tensor = tensors->items[i];
         if (!run->best[i]) AU_ALLOC(model->arena, run->best[i], tensor->count);
-        AU_TRY(au_read(model->tape, tensor, run->best[i]));
+        float *average = run->ema.averages ? run->ema.averages[i] : NULL;
+        AU_TRY(au_read(model->tape, &(au_tensor){.count = tensor->count, .data = average ? average : tensor->data}, run->best[i]));
     }
     run->best_unsaved = true;
     return AU_OK;
@@ -116,6 +117,8 @@ au_status au_run_save(au_run *run) {
     for (int i = 0; i < model->params.tensors.count; i++) {
         const au_tensor *tensor = model->params.tensors.items[i];
         AU_TRY(au_tensor_save(store, "weights", model, tensor, tensor->data));
+        if (run->ema.averages && run->ema.averages[i])
+            AU_TRY(au_tensor_save(store, AU_AVERAGES_GROUP, model, tensor, run->ema.averages[i]));
         if (!tensor->mean) continue;
         AU_TRY(au_tensor_save(store, "adam_mean", model, tensor, tensor->mean));
         AU_TRY(au_tensor_save(store, "adam_square", model, tensor, tensor->square));
@@ -187,29 +190,12 @@ au_status au_run_restore_progress(au_run *run, const char *path) {
     AU_TRY(au_tensor_load(store, "run", model, &LOSS_SUMS, model->loss_sums));
     for (int i = 0; i < model->params.tensors.count; i++) {
         au_tensor *tensor = model->params.tensors.items[i];
+        if (run->ema.averages && run->ema.averages[i])
+            AU_TRY(au_tensor_load(store, AU_AVERAGES_GROUP, model, tensor, run->ema.averages[i]));
         if (!tensor->mean) continue;
         AU_TRY(au_tensor_load(store, "adam_mean", model, tensor, tensor->mean));
         AU_TRY(au_tensor_load(store, "adam_square", model, tensor, tensor->square));
     }
     au_note("resuming after %d epochs", run->epochs_done);
-    return AU_OK;
-}
-
-au_status au_run_warm_start(au_run *run, const char *path) {
-    AU_SCOPE(scope);
-    au_model *model = run->model;
-    au_store *store = NULL;
-    AU_TRY(au_checkpoint_open(&scope, path, &store, &(au_config){0}));
-    int taken = 0;
-    for (int i = 0; i < model->params.tensors.count; i++) {
-        au_tensor *tensor = model->params.tensors.items[i];
-        const char *name = au_format(&scope, "weights/%s", tensor->name);
-        AU_NEED(name);
-        if (au_store_count(store, name) != tensor->count) continue;
-        AU_TRY(au_tensor_load(store, "weights", model, tensor, tensor->data));
-        taken += tensor->shape.rank > 1 && !tensor->is_buffer;
-    }
-    if (!taken) return au_fail("%s: none of its layers has the name and size of one in this model", path);
-    au_note("starting from %s, which has %d weight tensors that fit this model", path, taken);
     return AU_OK;
 }

@@ -1,4 +1,5 @@
 #include "base/log.h"
+#include "infer/weights.h"
 #include "train/run.h"
 
 #include <string.h>
@@ -23,7 +24,7 @@ au_status au_train_update(au_model *model, const int *examples, int count, long 
         tape->share.first = start, tape->share.count = batch.count, tape->share.whole = parts > 1 ? whole : 0;
         batch.last = first + size >= count;
         tape->recording = tape->training = true;
-        au_status status = model->type->train_step(model, &batch);
+        au_status status = au_model_checked(model, model->type->train_step(model, &batch));
         au_tape_clear(tape);
         AU_TRY(status);
     }
@@ -58,6 +59,15 @@ static au_status collect_losses(au_model *model, au_metrics *metrics) {
     return AU_OK;
 }
 
+static au_status validate(const au_run *run, au_metrics *metrics) {
+    au_model *model = run->model;
+    au_ema_swap(&run->ema);
+    au_status status = au_model_checked(model, model->type->validate(model, metrics));
+    au_ema_swap(&run->ema);
+    AU_TRY(status);
+    return metrics->count ? AU_OK : au_fail("the %s's validate gave no score", model->type->name);
+}
+
 /* Rank 0 alone validates, and tells the others the score, so that all follow one schedule. */
 static au_status end_epoch(au_run *run, int epochs) {
     au_model *model = run->model;
@@ -66,7 +76,7 @@ static au_status end_epoch(au_run *run, int epochs) {
     bool validated = epoch % au_config_int(&model->config, "train.validate_every") == 0 || epoch == epochs;
     AU_TRY(pool_losses(run));
     model->tape->recording = model->tape->training = false;
-    if (validated && leads(run)) AU_TRY(model->type->validate(model, &metrics));
+    if (validated && leads(run)) AU_TRY(validate(run, &metrics));
     AU_TRY(collect_losses(model, &metrics));
     for (int i = 0; i < metrics.count; i++) {
         if (isfinite(metrics.at[i].value)) continue;
@@ -160,6 +170,7 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
             double factor = au_schedule_factor(&run->schedule, ((double)done + count / 2.0) / (double)total);
             for (int i = 0; i < model->optimiser_count; i++) model->optimisers[i].rate_factor = factor;
             AU_TRY(au_train_update(model, order + run->position, count, run->updates++, run->position / size));
+            au_ema_update(&run->ema, run->updates == 1);
             run->position += count;
             run->seconds += au_now() - clock;
             clock = au_now();
@@ -204,13 +215,14 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
         au_note("%d ranks, each with a batch of %d", run->process_group->size, au_config_int(c, "train.batch_size"));
     }
     double start = au_now();
-    AU_TRY(model->type->load_data(model, &sources));
+    AU_TRY(au_model_checked(model, model->type->load_data(model, &sources)));
+    if (model->examples < 1) return au_fail("the %s's load_data left model->examples at 0", type->name);
     run->data_seconds = au_now() - start;
     au_note("%d listeners for training, %d for validation", model->data.train_count, model->data.val_count);
     AU_TRY(derive_epochs(run));
     run->schedule =
         (au_schedule){(au_schedule_kind)au_config_int(c, "schedule.name"), au_config_real(c, "schedule.warmup"),
-                      au_config_real(c, "schedule.least_factor"),          au_config_int(c, "schedule.plateau_epochs"),
+                      au_config_real(c, "schedule.min_factor"),          au_config_int(c, "schedule.plateau_epochs"),
                       au_config_real(c, "schedule.plateau_factor"),        au_config_int(c, "train.early_stopping")};
 
     const char *last = au_format(arena, "%s/last.h5", run->folder), *donor = au_config_text(c, "train.init_from");
@@ -219,15 +231,16 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     if (resuming)
         AU_TRY(au_run_restore_weights(run, last));
     else if (*donor)
-        AU_TRY(au_run_warm_start(run, donor));
-    AU_TRY(model->type->prepare(model, !resuming));
+        AU_TRY(au_model_warm_start(model, donor));
+    AU_TRY(au_model_checked(model, model->type->prepare(model, !resuming)));
+    AU_TRY(au_ema_open(&run->ema, &model->params, au_config_real(c, "optimiser.ema_decay")));
     AU_TRY(au_train_check_batch(model));
     if (resuming) AU_TRY(au_run_restore_progress(run, last));
     if (!leads(run)) {
         forget_losses(model);
         return train_epochs(run, options.stop);
     }
-    AU_TRY(model->type->baselines(model, &run->baselines));
+    if (type->baselines) AU_TRY(au_model_checked(model, type->baselines(model, &run->baselines)));
     if (!resuming) AU_TRY(au_run_empty_folder(run));
     AU_TRY(au_run_write_config(run));
     AU_TRY(au_run_write_history(run));

@@ -69,6 +69,7 @@ static au_status picture_listener(au_string *page, const au_run *run) {
     au_model *model = run->model;
     au_hrtf reference, sparse, estimate;
     au_directions layout, wanted = {0};
+    if (!model->data.val || !model->type->upsample) return AU_OK;
     const char *path = model->data.val[0].path;
     AU_TRY(au_sofa_read_with(&scope, path, run->reading, &reference));
     AU_TRY(au_to_responses(&scope, &reference, &reference));
@@ -118,8 +119,10 @@ au_status au_run_write_report(const au_run *run) {
         model->tape->recording = model->tape->training = false;
         /* What there is to say about the files has been said, and no run should end for want of a picture. */
         au_mute(true);
+        au_ema_swap(&run->ema);
         if ((model->type->plot ? model->type->plot(model, &page) : picture_listener(&page, run)) != AU_OK)
             au_page_text(&page, "p", au_last_error());
+        au_ema_swap(&run->ema);
         au_mute(false);
         au_tape_clear(model->tape);
     }

@@ -29,7 +29,7 @@ au_status au_train_check_resources(const au_model *model) {
 /* One item goes through the network, and what the tape then holds is multiplied by the batch. */
 au_status au_train_check_batch(au_model *model) {
     au_tape *tape = model->tape;
-    if (tape->device->is_gpu || model->type->fits_one_listener) return AU_OK;
+    if (tape->device->is_gpu || model->type->fits_one_listener || !model->type->ports) return AU_OK;
     au_port ports[AU_MAX_PORTS];
     au_tensor *inputs[AU_MAX_PORTS] = {0};
     tape->recording = true, tape->training = false;
@@ -41,6 +41,7 @@ au_status au_train_check_batch(au_model *model) {
         if (!t->base && au_size(t, 0) == 1) each += (double)t->count * sizeof(float) * fmax(model->items, 1);
     }
     au_tape_clear(tape);
+    status = au_model_checked(model, status);
     double needed = (double)model->engine->bytes + each * batch;
     if (status != AU_OK || needed <= au_memory_limit()) return status;
     return au_fail("a batch of %.0f needs about %.1f GB to train, and this machine has %.1f GB; lower train.batch_size "

@@ -3,6 +3,7 @@
 #define AU_TRAIN_RUN_H
 
 #include "models/model.h"
+#include "nn/ema.h"
 #include "nn/schedule.h"
 
 #include <signal.h>
@@ -21,6 +22,7 @@ typedef struct {
     au_model *model;
     const char *folder;
     au_schedule schedule;
+    au_ema ema; /* if it keeps averages, they are what is validated, pictured, and saved as the best */
     au_sofa_options reading;
     const au_process_group *process_group; /* NULL when alone */
 
@@ -62,9 +64,6 @@ au_status au_run_save(au_run *run);
 /* Fails, naming the difference, unless the checkpoint was made with the same settings and data. */
 au_status au_run_restore_weights(au_run *run, const char *path);
 au_status au_run_restore_progress(au_run *run, const char *path);
-
-/* Copies the parameters and batch statistics whose names and sizes agree. */
-au_status au_run_warm_start(au_run *run, const char *path);
 
 /* folder.c */
 

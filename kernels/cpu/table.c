@@ -1,5 +1,8 @@
 /* Gathers one instruction set's kernels into the table, and picks the algorithm for each convolution. */
+#include "kernels/cpu/table.h"
+
 #include "kernels/cpu/cpu.h"
+#include "kernels/ref/table.h"
 
 static void run_conv(au_device *device, conv_job job) {
     job.product = device->precision == AU_BF16 ? multiply_bf16 : multiply;
@@ -54,6 +57,7 @@ static double measure_peak(au_device *device) {
 }
 
 void FOR_SET(table)(au_kernels *table) {
+    au_ref_table(table);
     FOR_SET(elementwise)(table);
     FOR_SET(rows)(table);
     FOR_SET(norm)(table);

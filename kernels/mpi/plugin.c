@@ -1,5 +1,5 @@
 /* The MPI plug-in. MPI's own error handler ends the job when a call fails or a rank dies. */
-#include "kernels/process_group.h"
+#include "kernels/mpi/plugin.h"
 
 #include <mpi.h>
 

@@ -13,7 +13,7 @@ static const au_key KEYS[] = {
     AU_INT_KEY("data.sample_rate", 48000, 32000, 192000, "Rate of the features, in Hz; files are resampled to it"),
     AU_INT_KEY("data.bins", 128, 16, AU_ANYGRID_MAX_BINS, "Frequency bins for each ear"),
     AU_INT_KEY("data.layouts", 100, 1, 10000, "Random layouts of each listener in an epoch"),
-    AU_INT_KEY("data.most_known", 200, 3, AU_ANYGRID_MAX_KNOWN, "Directions of the largest of them"),
+    AU_INT_KEY("data.max_known", 200, 3, AU_ANYGRID_MAX_KNOWN, "Directions of the largest of them"),
     AU_INT_KEY("data.targets", 8, 1, 4096, "Directions predicted from each"),
     AU_REAL_KEY("data.frequency_scaling", 0, 0, 0.5, "Scale each example's frequencies by up to this fraction, either way"),
     {0},

@@ -62,7 +62,10 @@ au_status au_anygrid_load_data(au_model *model, const au_sources *sources) {
 
 au_status au_anygrid_prepare(au_model *model, bool fresh) {
     AU_TRY(au_anygrid_ready(model));
-    if (fresh && !*au_config_text(&model->config, "train.init_from")) AU_TRY(au_anygrid_fit_prior(model));
+    const au_anygrid *a = model->state;
+    bool has_prior = au_model_inherited(model, a->mean_buffer) && au_model_inherited(model, a->timing_buffer) &&
+                     au_model_inherited(model, a->setup_offsets_buffer);
+    if (fresh && !has_prior) AU_TRY(au_anygrid_fit_prior(model));
     return au_model_optimise_all(model, fresh);
 }
 
@@ -89,7 +92,7 @@ static au_status fill_example(const au_model *model, int listener, au_rng rng, c
     const au_anygrid *a = model->state;
     au_magnitudes l = au_magnitudes_view(a->features, model->data.train[listener].values);
     long width = 2L * l.bins;
-    double most = fmax(fmin(au_config_real(&model->config, "data.most_known"), l.count / 2.0), 3);
+    double most = fmax(fmin(au_config_real(&model->config, "data.max_known"), l.count / 2.0), 3);
     int known = (int)exp(au_rng_uniform(&rng, log(3), log(most + 1))),
         targets = au_config_int(&model->config, "data.targets");
     AU_NEW(&scope, int, picks, known + 1);

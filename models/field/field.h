@@ -3,15 +3,14 @@
 #ifndef AU_MODELS_FIELD_FIELD_H
 #define AU_MODELS_FIELD_FIELD_H
 
-#include "data/magnitudes.h"
-#include "models/model.h"
+#include "models/upsampler.h"
 
 extern const au_model_type au_field_type;
 
 enum { AU_SIREN_MAX_LAYERS = 8 };
 
 typedef struct {
-    au_features features;
+    au_upsampler upsampler;
     int depth;
     float frequency, latent_rate;
     au_layer layers[AU_SIREN_MAX_LAYERS + 1];

@@ -11,11 +11,11 @@ void au_siren_declare(au_model *model) {
                later = {AU_UNIFORM, sqrtf(6 / (float)width) / s->frequency};
     s->latent = au_parameter(p, AU_SHAPE(width, size), first, "latent/weight");
     for (int i = 0; i <= s->depth; i++) {
-        int out = i < s->depth ? width : 2 * s->features.bins;
+        int out = i < s->depth ? width : 2 * s->upsampler.features.bins;
         s->layers[i].weight = au_parameter(p, AU_SHAPE(out, i ? width : 3), i ? later : first, "layer%d/weight", i);
         s->layers[i].bias = au_parameter(p, AU_SHAPE(out), i ? later : first, "layer%d/bias", i);
     }
-    s->mean = au_buffer(p, AU_SHAPE(2 * s->features.bins), (au_initialiser){AU_CONSTANT}, "mean");
+    s->mean = au_buffer(p, AU_SHAPE(2 * s->upsampler.features.bins), (au_initialiser){AU_CONSTANT}, "mean");
 }
 
 /* `shift` is the latent vector's part of the first layer, if there is one yet. `sums` gets each sine's argument. */
@@ -44,7 +44,7 @@ static au_tensor *find_latent(au_tape *tape, const au_siren *s, au_tensor *direc
         gradient = au_multiply(tape, pass_back(tape, gradient, s->layers[i + 1].weight), slope);
     }
     gradient = pass_back(tape, au_mean(tape, gradient, 1), s->latent);
-    return au_affine(tape, gradient, -s->latent_rate / (float)s->features.bins, 0);
+    return au_affine(tape, gradient, -s->latent_rate / (float)s->upsampler.features.bins, 0);
 }
 
 au_tensor *au_siren_forward(au_model *model, au_tensor *const *inputs) {

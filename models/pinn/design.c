@@ -64,6 +64,6 @@ au_status au_pinn_initialise(au_model *model, const double *hertz) {
         draw_weights(p->size, width, &rng, weights + n * AU_MLP_WEIGHTS(p->size));
     }
     au_write(model->engine, p->plan, plan);
-    if (!*au_config_text(c, "train.init_from")) au_write(model->engine, p->weights, weights);
+    if (!au_model_inherited(model, p->weights)) au_write(model->engine, p->weights, weights);
     return AU_OK;
 }

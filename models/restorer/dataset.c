@@ -49,7 +49,7 @@ static au_status load_tests(au_model *model, const au_sources *sources, const au
 static au_status draw_samples(au_model *model, uint64_t seed) {
     au_restorer *r = model->state;
     int layouts = au_config_is(&model->config, "data.layouts", "both") ? 2 : 1;
-    double left = 0, cap = au_config_real(&model->config, "data.most_samples");
+    double left = 0, cap = au_config_real(&model->config, "data.max_samples");
     for (int i = 0; i < model->data.train_count; i++) left += layouts * model->data.train[i].values[0];
     int wanted = (int)fmin(left, cap > 0 ? cap : INT_MAX);
     au_note("drawing %d of %.0f pairs of spectra", wanted, left);

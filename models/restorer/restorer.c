@@ -18,7 +18,7 @@ static const au_key KEYS[] = {
     AU_INT_KEY("data.sample_rate", 48000, 8000, 192000, "Rate of the features, in Hz; files are resampled to it"),
     AU_INT_KEY("data.bins", 256, 32, 2048, "Frequency bins for each ear"),
     AU_CHOICE_KEY("data.layouts", "both", "first|both", "Train on the paper's first octahedron, or on both"),
-    AU_INT_KEY("data.most_samples", 40000, 0, 2e9, "Training pairs to draw; 0 for all"),
+    AU_INT_KEY("data.max_samples", 40000, 0, 2e9, "Training pairs to draw; 0 for all"),
     AU_TEXT_KEY("data.tests", "", "Test sets scored at each validation, as NAME=PATH | NAME=PATH", .may_change = true),
     AU_AUGMENTATION_KEYS,
     {0},

@@ -8,6 +8,7 @@
 #include "models/srgan/srgan.h"
 #include "dsp/decibels.h"
 #include "sphere/cubed_sphere.h"
+#include "data/cube_features.h"
 
 #include <string.h>
 

@@ -9,6 +9,7 @@
 #include "models/srgan/srgan.h"
 #include "dsp/interpolate.h"
 #include "sphere/cubed_sphere.h"
+#include "data/cube_features.h"
 
 #include <string.h>
 

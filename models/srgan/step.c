@@ -2,6 +2,7 @@
 #include "models/srgan/srgan.h"
 #include "nn/losses.h"
 #include "sphere/cubed_sphere.h"
+#include "data/cube_features.h"
 
 enum { TRAIN_LSD, GENERATOR_LOSS, DISCRIMINATOR_LOSS };
 enum { GENERATOR, DISCRIMINATOR };

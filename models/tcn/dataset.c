@@ -168,7 +168,7 @@ static double energy_of(const float *x, long count) {
 au_status au_tcn_prepare(au_model *model, bool fresh) {
     AU_SCOPE(scope);
     au_tcn *t = model->state;
-    if (fresh && !*au_config_text(&model->config, "train.init_from")) {
+    if (fresh && !au_model_inherited(model, t->gain)) {
         arrays a;
         AU_TRY(sample_set(&scope, model, &t->train, &a));
         au_write(model->engine, t->gain,

@@ -6,7 +6,10 @@
 
 /* The tensor whose memory this one uses, and the one whose gradient it uses. Either may be itself. */
 static inline au_tensor *au_data_owner(au_tensor *tensor) { return tensor->base ? tensor->base : tensor; }
-static inline au_tensor *au_grad_owner(au_tensor *tensor) { return tensor->grad_base ? tensor->grad_base : tensor; }
+
+static inline au_tensor *au_grad_owner(au_tensor *tensor) {
+    return tensor->on_tape && au_node_of(tensor)->grad_base ? au_node_of(tensor)->grad_base : tensor;
+}
 
 /* Returns the node's result to the pool. It and its views then have no data, so that reading them is an error. */
 void au_node_free_data(au_tape *tape, au_node *node);

@@ -1,0 +1,129 @@
+/* The built-in model types, and those that programs and plug-ins add. */
+#include "models/registry.h"
+
+#include "base/files.h"
+#include "include/auricle.h"
+#include "models/anygrid/anygrid.h"
+#include "models/field/field.h"
+#include "models/pinn/pinn.h"
+#include "models/plugin.h"
+#include "models/restorer/restorer.h"
+#include "models/srgan/srgan.h"
+#include "models/tcn/tcn.h"
+
+#include <dlfcn.h>
+#include <stdio.h>
+#include <string.h>
+#include <strings.h>
+
+enum { MAX_ADDED = 32, MAX_NAME = 63, MAX_LOSSES = 8 };
+
+static const au_model_type *const BUILT_IN[] = {&au_srgan_type, &au_restorer_type, &au_pinn_type,
+                                                &au_field_type, &au_tcn_type,      &au_anygrid_type};
+static char names[(AU_COUNT(BUILT_IN) + MAX_ADDED) * (MAX_NAME + 1)] = "srgan|restorer|pinn|field|tcn|anygrid";
+
+static struct {
+    const au_model_type *given;
+    au_model_type completed; /* with the defaults for what it left out */
+} added[MAX_ADDED];
+static int added_count;
+
+const char *au_model_type_names(void) { return names; }
+
+const au_model_type *au_find_model_type(const char *name) {
+    for (int i = 0; i < AU_COUNT(BUILT_IN) + added_count; i++) {
+        const au_model_type *type = i < AU_COUNT(BUILT_IN) ? BUILT_IN[i] : &added[i - AU_COUNT(BUILT_IN)].completed;
+        if (!strcasecmp(name, type->name)) return type;
+    }
+    return NULL;
+}
+
+/* Such names go into JSON and INI files as they are. `also` lists any other characters that may occur. */
+static bool is_plain_name(const char *name, const char *also) {
+    size_t length = name ? strlen(name) : 0;
+    for (size_t i = 0; i < length; i++) {
+        if (!strchr("abcdefghijklmnopqrstuvwxyz0123456789_", name[i]) && !strchr(also, name[i])) return false;
+    }
+    return length > 0 && length <= MAX_NAME;
+}
+
+static au_status check_required(const au_model_type *type) {
+    const struct {
+        const char *field;
+        bool present;
+    } required[] = {{"losses", type->losses},         {"score_name", type->score_name}, {"build", type->build},
+                    {"load_data", type->load_data},   {"train_step", type->train_step}, {"validate", type->validate}};
+    for (int i = 0; i < AU_COUNT(required); i++) {
+        if (!required[i].present) return au_fail("it has no %s, which every model needs", required[i].field);
+    }
+    if (!type->ports != !type->predict) return au_fail("it has one of ports and predict, which go together");
+    if (!is_plain_name(type->score_name, "")) return au_fail("its score_name is not of lower-case letters, digits and _");
+    for (int i = 0; type->losses[i]; i++) {
+        if (i == MAX_LOSSES || !is_plain_name(type->losses[i], ""))
+            return au_fail("its losses must be up to %d names of lower-case letters, digits and _, then NULL", MAX_LOSSES);
+    }
+    return AU_OK;
+}
+
+static au_status check_keys(const au_key *keys) {
+    for (const au_key *key = keys; key && key->name; key++) {
+        if (!is_plain_name(key->name, ".") || !strchr(key->name, '.') || !key->initial || !key->help)
+            return au_fail("its key '%s' needs a lower-case name of the form section.key, a default and a help text",
+                           key->name);
+        bool taken = !strcmp(key->name, "model.name");
+        for (const au_key *other = au_common_keys; other->name; other++) taken |= !strcmp(other->name, key->name);
+        for (const au_key *other = keys; other < key; other++) taken |= !strcmp(other->name, key->name);
+        if (taken) return au_fail("its key %s is there twice, or is one that every model has", key->name);
+    }
+    return AU_OK;
+}
+
+au_status au_register_model_type(const au_model_type *type) {
+    static const au_key NO_KEYS[] = {{0}};
+    for (int i = 0; i < added_count; i++) {
+        if (added[i].given == type) return AU_OK;
+    }
+    if (!type || !is_plain_name(type->name, ""))
+        return au_fail("a model type needs a name of up to %d lower-case letters, digits and _", MAX_NAME);
+    if (au_find_model_type(type->name)) return au_fail("there is already a model named %s", type->name);
+    if (added_count == MAX_ADDED) return au_fail("at most %d model types can be added", MAX_ADDED);
+    if (check_required(type) != AU_OK || check_keys(type->keys) != AU_OK)
+        return au_fail("the model %s cannot be used: %s", type->name, au_last_error());
+    au_model_type completed = *type;
+    if (!completed.keys) completed.keys = NO_KEYS;
+    if (!completed.inference_prefix) completed.inference_prefix = "";
+    if (!completed.score_label) completed.score_label = type->score_name;
+    if (!completed.prepare) completed.prepare = au_model_optimise_all;
+    added[added_count].given = type;
+    added[added_count++].completed = completed;
+    snprintf(names + strlen(names), sizeof names - strlen(names), "|%s", type->name);
+    return AU_OK;
+}
+
+static au_status register_plugin(const au_plugin *plugin) {
+    if (!plugin) return au_fail("is not an Auricle plug-in: its source must end with AU_PLUGIN(&its_type)");
+    if (strcmp(plugin->version, AU_VERSION) != 0)
+        return au_fail("was built for Auricle %s, and this is version " AU_VERSION "; build it again against this one",
+                       plugin->version);
+    if (plugin->type_size != sizeof(au_model_type) || plugin->model_size != sizeof(au_model))
+        return au_fail("was built with the headers of another version of Auricle; build it again against this one");
+    if (plugin->last_error() != au_last_error())
+        return au_fail("calls another copy of the library than this program does; link the program with libauricle.so");
+    for (const au_model_type *const *type = plugin->types; *type; type++) AU_TRY(au_register_model_type(*type));
+    return AU_OK;
+}
+
+/* Functions are bound lazily, so that one that another version lacks does not hide the check of the version. The
+ * plug-in is never unloaded. */
+int au_load_plugin(const char *path) {
+    AU_SCOPE(scope);
+    if (!au_exists(path)) return au_fail("%s: no such file", path);
+    const char *file = strchr(path, '/') ? path : au_format(&scope, "./%s", path); /* or dlopen would search for it */
+    AU_NEED(file);
+    void *library = dlopen(file, RTLD_LAZY | RTLD_LOCAL);
+    if (!library)
+        return au_fail("%s: does not load as a plug-in; if it was built for another version of Auricle, build it again (%s)",
+                       path, dlerror());
+    AU_TRY(au_error_context(register_plugin(dlsym(library, "au_plugin_entry")), path));
+    return AU_OK;
+}
