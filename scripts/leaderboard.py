@@ -66,6 +66,7 @@ def main() -> None:
     parser.add_argument("--methods", nargs="*", default=["nearest", "barycentric", "sh"], help="besides the models")
     parser.add_argument("--prior", help="adds kriging, which learns from this folder")
     parser.add_argument("--model", action="append", default=[], help="adds a trained model; may be repeated")
+    parser.add_argument("--plugin", action="append", default=[], help="a plug-in that those models need")
     parser.add_argument("--no-localisation", action="store_true", help="leave out the slower auditory models")
     parser.add_argument("--json", action="store_true", help="print one JSON object, by layout and method")
     options = parser.parse_args()
@@ -74,7 +75,8 @@ def main() -> None:
         sys.exit(f"error: {options.listeners}: holds no .sofa files")
     methods = {name: ["--method", name] for name in options.methods}
     methods |= {"kriging": ["--method", "kriging", "--prior", options.prior]} if options.prior else {}
-    methods |= {Path(model).name: ["--model", model] for model in options.model} | {"shipped model": []}
+    plugins = [word for plugin in options.plugin for word in ("--plugin", plugin)]
+    methods |= {Path(model).name: ["--model", model, *plugins] for model in options.model} | {"shipped model": []}
     try:
         results = {k: score_layout(listeners, k, methods, not options.no_localisation) for k in options.layouts}
     except RuntimeError as error:

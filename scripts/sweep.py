@@ -179,7 +179,7 @@ def open_search(options: argparse.Namespace) -> Search:
     beside = options.sweep.parent / sweep.texts["config"]
     own = beside.is_file() and not beside.samefile(options.sweep) and options.sweep.parent.resolve() != shipped.parent
     command = [find_auricle(), "train", "--config", str(beside) if own else sweep.texts["config"]]
-    for key in ("data", "val"):
+    for key in ("data", "val", "plugin"):
         for path in getattr(options, key) or [p.strip() for p in sweep.texts.get(key, "").split("|") if p.strip()]:
             if not Path(path).exists():
                 raise SweepError(f"{path}: no such file or folder")
@@ -194,6 +194,7 @@ def main() -> None:
     parser.add_argument("sweep", type=Path, help="a sweep's INI file, or the name of one in configs/sweeps")
     parser.add_argument("--data", action="append", help="as for train")
     parser.add_argument("--val", action="append", help="as for train")
+    parser.add_argument("--plugin", action="append", help="as for train")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="adds to [fixed]")
     parser.add_argument("--out", help="the sweep's folder; by default sweeps/ and its name")
     parser.add_argument("--trials", type=int, help="in all, over every worker")

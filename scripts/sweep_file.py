@@ -9,7 +9,7 @@ from pathlib import Path
 
 CHOICES = {"sampler": ("tpe", "random", "grid"), "pruner": ("median", "none")}
 NUMBERS = {"trials": 20, "parallel": 1, "seed": 1, "warmup_epochs": 0}
-TEXTS = ("config", "data", "val", "out", "metric", "gpus", "storage")
+TEXTS = ("config", "data", "val", "plugin", "out", "metric", "gpus", "storage")
 
 
 class SweepError(Exception):

@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
-from helpers import run, small_words, train_words, write_listener
+from helpers import ROOT, build_plugin, run, small_words, train_words, write_listener
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -54,3 +54,8 @@ def trained(tmp_path_factory, collection, listener):
         return runs[config, settings]
 
     return get
+
+
+@pytest.fixture(scope="session")
+def attention(tmp_path_factory):
+    return build_plugin(ROOT / "examples/new_model/new_model.c", tmp_path_factory.mktemp("plugin"))

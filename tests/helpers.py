@@ -8,6 +8,9 @@ from pathlib import Path
 import h5py
 import netCDF4
 import numpy as np
+import onnx
+import onnxruntime
+from safetensors.numpy import load_file
 
 ROOT = Path(__file__).parent.parent
 BUILD = ROOT / os.environ.get("AURICLE_BUILD", "build")
@@ -128,3 +131,24 @@ def write_transfer(path, positions, values, frequencies, convention="GeneralTF")
 
 def levels(path):
     return 20 * np.log10(np.abs(np.fft.rfft(read(path))))
+
+
+def build_plugin(source, folder, *flags):
+    """Against the headers in the tree. The program that loads it supplies the library's functions."""
+    plugin = folder / f"{source.stem}.so"
+    subprocess.run(["cc", "-shared", "-fPIC", f"-I{ROOT}", f"-I{ROOT}/include", *flags, source, "-o", plugin], check=True)
+    return plugin
+
+
+def assert_onnx_agrees(model, folder, *options):
+    """The example has other sizes and values than those with which the graph was traced."""
+    run("export", model, *options, "-o", folder / "m.onnx", "--example", folder / "e.safetensors")
+    exported = onnx.load(folder / "m.onnx")
+    onnx.checker.check_model(exported, full_check=True)
+    assert all(node.domain == "" and node.op_type != "BatchNormalization" for node in exported.graph.node)
+    assert {"config", "version", "model"} <= {entry.key for entry in exported.metadata_props}
+    example = load_file(folder / "e.safetensors")
+    expected = example.pop(exported.graph.output[0].name)
+    (found,) = onnxruntime.InferenceSession(folder / "m.onnx").run(None, example)
+    assert found.shape == expected.shape and np.any(expected)
+    assert np.abs(found - expected).max() <= 1e-4 * np.abs(expected).max()

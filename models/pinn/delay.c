@@ -8,7 +8,7 @@
  * term is a constant: the mean delay.
  *
  * What the networks miss of the minimum-phase field at the known directions is interpolated by the same process, so
- * that the result passes through the measurements. */
+ * that the result passes through the measurements. So are the frequencies that have no networks. */
 #include "data/spectra.h"
 #include "dsp/minimum_phase.h"
 #include "models/pinn/pinn.h"
@@ -111,6 +111,20 @@ au_status au_pinn_fit_residuals(au_model *model, const au_hrtf *fitted, int firs
     AU_NEW(&scope, float, rows, p->residuals->count);
     for (long i = 0; i < columns * n; i++) rows[i % n * columns + i / n] = (float)residuals[i];
     au_write(model->engine, p->residuals, rows);
+    return AU_OK;
+}
+
+/* With a constant, so that far from all measurements the field tends to their mean. */
+static double field_kernel(au_direction a, au_direction b, double scale) { return 1 + delay_kernel(a, b, scale); }
+
+au_status au_pinn_interpolate_other_bands(const au_hrtf *known, int first, int count, const au_hrtf *result) {
+    AU_SCOPE(scope);
+    au_direction_kernel kernel = {known->directions, result->directions, field_kernel, AU_DELAY_SCALE};
+    float *weights = NULL;
+    AU_TRY(au_gp_direction_weights(&scope, kernel, JITTER, &weights));
+    for (int k = 0; k < au_frequency_count(known); k++) {
+        if (k < first || k >= first + count) au_transfer_mix(known, weights, k, result);
+    }
     return AU_OK;
 }
 

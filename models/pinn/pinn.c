@@ -16,7 +16,7 @@ static const au_key KEYS[] = {
     AU_REAL_KEY("pinn.wave_scale", 0, 0, 100, "Multiply the input by this times the wave number; 0 leaves it in metres"),
     AU_FLAG_KEY("pinn.align", false, "Take a spherical head's delay out before the fit, and put it back after"),
     AU_FLAG_KEY("pinn.minimum_phase", false, "Of two ears' impulse responses, fit the minimum-phase part, and interpolate each one's own delay; pinn.align then has no effect"),
-    AU_REAL_KEY("pinn.minimum_phase_scale", 1.5, 0.01, 100, "The input's radius in that case, in place of pinn.wave_scale's: a minimum-phase field does not wind with the wave number"),
+    AU_REAL_KEY("pinn.minimum_phase_scale", 0.5, 0.01, 100, "The input's radius in that case, in place of pinn.wave_scale's: a minimum-phase field does not wind with the wave number"),
     AU_REAL_KEY("pinn.overlap", 0, 0, 90, "Degrees by which each half's points reach past the median plane"),
     AU_REAL_KEY("pinn.lowest_hz", 0, 0, 384000, "Lower frequencies go to regularised spherical harmonics"),
     AU_REAL_KEY("pinn.highest_hz", 20000, 1, 384000, "And so do higher ones"),

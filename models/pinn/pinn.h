@@ -65,6 +65,9 @@ au_status au_pinn_fit_delays(au_model *model, const au_hrtf *file);
 /* Fills the buffer "pinn/residuals". `fitted` is the networks' field at the known directions, from frequency `first`. */
 au_status au_pinn_fit_residuals(au_model *model, const au_hrtf *fitted, int first);
 
+/* Fills the frequencies of a minimum-phase field that have no networks: all but `count` from `first`. */
+au_status au_pinn_interpolate_other_bands(const au_hrtf *known, int first, int count, const au_hrtf *result);
+
 /* Adds the interpolated residuals to the networks' minimum-phase field, and gives it the interpolated delays. */
 au_status au_pinn_complete_field(au_model *model, const au_hrtf *field, int first);
 

@@ -102,7 +102,8 @@ au_status au_pinn_predict(au_model *model, au_arena *arena, const au_hrtf *known
     AU_TRY(au_read(model->tape, p->bands, (float *)bands));
     AU_TRY(recognise(p, bands, known, first, fitted));
     AU_TRY(au_hrtf_like(arena, known, wanted, result));
-    AU_TRY(au_pinn_fit_harmonics(&model->config, known, first, fitted, result));
+    AU_TRY(p->delays ? au_pinn_interpolate_other_bands(known, first, fitted, result)
+                     : au_pinn_fit_harmonics(&model->config, known, first, fitted, result));
     AU_TRY(au_pinn_run_networks(model, first, result));
     return p->delays ? au_pinn_complete_field(model, result, first) : AU_OK;
 }

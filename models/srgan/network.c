@@ -50,6 +50,7 @@ void au_srgan_declare(au_model *model, au_srgan *s) {
     if (s->residual)
         s->prior_buffer =
             au_buffer(p, AU_SHAPE(2, AU_CUBE_CELLS, s->channels), (au_initialiser){AU_CONSTANT}, "generator/prior");
+    if (s->mixer.heads) au_srgan_mixer_declare(p, s, au_config_int(c, "srgan.mixer_channels"));
     if (s->adversarial)
         declare_discriminator(p, s->channels, au_config_int(c, "discriminator.channels"), &s->discriminator);
 }

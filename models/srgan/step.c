@@ -1,82 +1,108 @@
-/* One training step: the discriminator on every batch, and the generator on every few. */
+/* One training step of the SRGAN (Hogg et al. 2024). The discriminator D learns from every batch, and the generator G
+ * from the first of every generator.every in an epoch. With BCE(logit, label), the binary cross-entropy,
+ *
+ *     discriminator_loss = BCE(D(target), 1) + BCE(D(G(input)), 0)
+ *     generator_loss     = content_weight · content + adversarial_weight · BCE(D(G(input)), 1)
+ *
+ * The content loss compares log-magnitudes. With error = G(input) - target in dB, [batch, cells, 2 ears × bins],
+ *
+ *     lsd     = mean over listeners and cells of sqrt(mean over ears and bins of error²)
+ *     ild     = mean of |error at the left ear - error at the right ear|
+ *     content = standardised(lsd) + ild_weight · standardised(ild)
+ *
+ * Each term is a z-score, by that distance's mean and deviation between two training listeners, taken back to dB:
+ *
+ *     standardised(x) = (x - mean) / deviation · hypot(lsd_deviation, ild_deviation) + mean */
 #include "models/srgan/srgan.h"
 #include "nn/losses.h"
-#include "sphere/cubed_sphere.h"
-#include "data/cube_features.h"
 
-enum { TRAIN_LSD, GENERATOR_LOSS, DISCRIMINATOR_LOSS };
-enum { GENERATOR, DISCRIMINATOR };
+enum { TRAIN_LSD, GENERATOR_LOSS, DISCRIMINATOR_LOSS }; /* the logged losses */
+enum { GENERATOR, DISCRIMINATOR };                      /* the optimisers */
 
-/* Fills the slots, and returns the target levels. */
+static const float PER_DECIBEL = 0.1f; /* brings log-magnitudes to about 1 */
+
+/* Augments the batch's listeners, and gives each the gain that brings its input cells to the training set's level.
+ * Leaves the input cells in s->given, and returns the target in dB: [batch, 5 panels, 16, 16, 2 ears × bins]. */
 static au_tensor *draw_examples(au_model *model, au_batch *batch) {
     au_srgan *s = model->state;
-    long size = (long)AU_CUBE_CELLS * s->channels;
+    long size = au_srgan_cube_size(s);
     for (int i = 0; i < batch->count; i++) {
         float *cube = s->wanted + i * size;
-        au_augmentation a = au_draw_augmentation(model, &(au_rng){batch->rng.key, 2 * (uint64_t)(batch->first + i)});
-        au_cube_augment(model->data.train[batch->examples[i]].values, s->features.bins, a.mirror, a.scale, cube);
         float *given = s->given + (long)i * s->inputs * s->channels;
+        au_rng rng = {batch->rng.key, 2 * (uint64_t)(batch->first + i)}; /* each example takes two draws */
+        au_augmentation a = au_draw_augmentation(model, &rng);
+        au_cube_augment(model->data.train[batch->examples[i]].values, s->features.bins, a.mirror, a.scale, cube);
         au_srgan_pick_inputs(s, cube, given);
-        float gain = s->statistics.level - au_srgan_level(s, given);
-        for (int k = 0; k < s->inputs * s->channels; k++) given[k] += gain;
+        float gain_db = s->statistics.level - au_srgan_level(s, given);
+        for (int k = 0; k < s->inputs * s->channels; k++) given[k] += gain_db;
 #pragma omp simd
-        for (long k = 0; k < size; k++) cube[k] += gain;
+        for (long k = 0; k < size; k++) cube[k] += gain_db;
     }
     return au_input(model->tape, AU_SHAPE(batch->count, 5, AU_CUBE_EDGE, AU_CUBE_EDGE, s->channels), s->wanted);
 }
 
-/* The discriminator reads magnitudes, or levels scaled to about 1. */
-static au_tensor *judge(au_model *model, au_tensor *cubes, bool real) {
+/* BCE(D(cubes), real). The cubes are magnitudes, as in the paper, or in dB with srgan.domain = db. */
+static au_tensor *adversarial_loss(au_model *model, au_tensor *cubes, bool real) {
     const au_srgan *s = model->state;
-    if (s->in_decibels) cubes = au_affine(model->tape, cubes, 0.1f, -0.1f * s->statistics.level);
-    return au_bce_with_logits_loss(model->tape, au_discriminate(model->tape, &s->discriminator, cubes), real);
+    if (s->in_decibels) cubes = au_affine(model->tape, cubes, PER_DECIBEL, -PER_DECIBEL * s->statistics.level);
+    au_tensor *logits = au_discriminate(model->tape, &s->discriminator, cubes);
+    return au_bce_with_logits_loss(model->tape, logits, real);
 }
 
-static au_status step_discriminator(au_model *model, const au_batch *batch, au_tensor *target, au_tensor *generated) {
+/* Each term has a backward pass of its own, so that one term's activations are held at a time. The last argument of
+ * au_minimise says whether the optimiser then steps. */
+static au_status step_discriminator(au_model *model, const au_batch *batch, au_tensor *target_db, au_tensor *generated) {
     const au_srgan *s = model->state;
     au_tape *tape = model->tape;
     au_optimiser *optimiser = &model->optimisers[DISCRIMINATOR];
-    au_tensor *real = judge(model, s->in_decibels ? target : au_exp(tape, target, (float)(M_LN10 / 20)), true);
+    au_tensor *target = s->in_decibels ? target_db : au_exp(tape, target_db, (float)(M_LN10 / 20)); /* 10^(dB / 20) */
+    au_tensor *real = adversarial_loss(model, target, true);
     AU_TRY(au_minimise(optimiser, tape, real, batch->share, false));
-    au_tensor *fake = judge(model, au_detach(tape, generated), false);
+    au_tensor *fake = adversarial_loss(model, au_detach(tape, generated), false);
     AU_TRY(au_minimise(optimiser, tape, fake, batch->share, batch->last));
-    return au_model_log_loss(model, DISCRIMINATOR_LOSS, au_add(tape, au_detach(tape, real), au_detach(tape, fake)),
-                             batch);
+    au_tensor *loss = au_add(tape, au_detach(tape, real), au_detach(tape, fake));
+    return au_model_log_loss(model, DISCRIMINATOR_LOSS, loss, batch);
 }
 
+/* With loss.ild = broadband, as in the authors' code, the difference is averaged over bins before its size is taken. */
 static au_tensor *ild_loss(au_model *model, au_tensor *error) {
+    const au_srgan *s = model->state;
     au_tape *tape = model->tape;
-    int bins = ((const au_srgan *)model->state)->features.bins;
-    au_tensor *difference =
-        au_subtract(tape, au_slice(tape, error, -1, 0, bins), au_slice(tape, error, -1, bins, bins));
+    au_tensor *right = au_slice(tape, error, -1, s->features.bins, s->features.bins);
+    au_tensor *left = au_slice(tape, error, -1, 0, s->features.bins);
+    au_tensor *difference = au_subtract(tape, left, right);
     if (au_config_is(&model->config, "loss.ild", "broadband")) difference = au_mean(tape, difference, -1);
     return au_mean_all(tape, au_abs(tape, difference));
 }
 
-/* The sum of both errors' z-scores, brought back to decibels by their joint deviation and their means. */
+/* standardised(x) = scale · x + mean (1 - scale), where scale = hypot(lsd_deviation, ild_deviation) / deviation. */
 static au_tensor *content_loss(au_model *model, au_tensor *lsd, au_tensor *error) {
     au_tape *tape = model->tape;
     au_srgan_statistics z = ((const au_srgan *)model->state)->statistics;
-    float joint = hypotf(z.lsd_deviation, z.ild_deviation),
-          weight = (float)au_config_real(&model->config, "loss.ild_weight");
-    float lsd_scale = joint / z.lsd_deviation, ild_scale = joint / z.ild_deviation;
-    au_tensor *loss = au_affine(tape, lsd, lsd_scale, z.lsd_mean * (1 - lsd_scale));
-    if (weight == 0) return loss;
-    return au_add(tape, loss,
-                  au_affine(tape, ild_loss(model, error), weight * ild_scale, weight * z.ild_mean * (1 - ild_scale)));
+    float joint_deviation = hypotf(z.lsd_deviation, z.ild_deviation);
+    float lsd_scale = joint_deviation / z.lsd_deviation;
+    float ild_scale = joint_deviation / z.ild_deviation;
+    float ild_weight = (float)au_config_real(&model->config, "loss.ild_weight");
+    au_tensor *lsd_term = au_affine(tape, lsd, lsd_scale, z.lsd_mean * (1 - lsd_scale));
+    if (ild_weight == 0) return lsd_term;
+    au_tensor *ild = ild_loss(model, error);
+    au_tensor *ild_term = au_affine(tape, ild, ild_weight * ild_scale, ild_weight * z.ild_mean * (1 - ild_scale));
+    return au_add(tape, lsd_term, ild_term);
 }
 
-static au_status step_generator(au_model *model, const au_batch *batch, au_tensor *target, au_tensor *generated) {
+/* The discriminator is frozen meanwhile: the gradient passes through it, and its weights get none. */
+static au_status step_generator(au_model *model, const au_batch *batch, au_tensor *target_db, au_tensor *generated) {
     const au_srgan *s = model->state;
     au_tape *tape = model->tape;
-    au_tensor *error = au_subtract(tape, au_srgan_to_db(model, generated), target), *lsd = au_rms_loss(tape, error);
-    au_tensor *loss = au_affine(tape, content_loss(model, lsd, error),
-                                (float)au_config_real(&model->config, "loss.content_weight"), 0);
+    float content_weight = (float)au_config_real(&model->config, "loss.content_weight");
+    float adversarial_weight = (float)au_config_real(&model->config, "loss.adversarial_weight");
+    au_tensor *error = au_subtract(tape, au_srgan_to_db(model, generated), target_db);
+    au_tensor *lsd = au_rms_loss(tape, error);
+    au_tensor *loss = au_affine(tape, content_loss(model, lsd, error), content_weight, 0);
     if (s->adversarial) {
         au_freeze(&model->optimisers[DISCRIMINATOR], true);
-        loss = au_add(tape, loss,
-                      au_affine(tape, judge(model, generated, true),
-                                (float)au_config_real(&model->config, "loss.adversarial_weight"), 0));
+        au_tensor *adversarial = adversarial_loss(model, generated, true);
+        loss = au_add(tape, loss, au_affine(tape, adversarial, adversarial_weight, 0));
     }
     au_status status = au_minimise(&model->optimisers[GENERATOR], tape, loss, batch->share, batch->last);
     if (s->adversarial) au_freeze(&model->optimisers[DISCRIMINATOR], false);
@@ -85,16 +111,16 @@ static au_status step_generator(au_model *model, const au_batch *batch, au_tenso
     return au_model_log_loss(model, GENERATOR_LOSS, loss, batch);
 }
 
+/* One forward pass of the generator serves both networks. It is recorded only if the generator learns from it. */
 au_status au_srgan_train_step(au_model *model, au_batch *batch) {
     const au_srgan *s = model->state;
     bool generator_learns = batch->update_in_epoch % model->update_every == 0;
-    au_tensor *target = draw_examples(model, batch);
-    /* One forward pass of the generator serves both halves of the step. */
+    au_tensor *target_db = draw_examples(model, batch);
     model->tape->recording = generator_learns;
-    au_tensor *generated =
-        au_srgan_forward(model, au_input(model->tape, AU_SHAPE(batch->count, s->inputs, s->channels), s->given));
+    au_tensor *input_db = au_input(model->tape, AU_SHAPE(batch->count, s->inputs, s->channels), s->given);
+    au_tensor *generated = au_srgan_forward(model, input_db);
     model->tape->recording = true;
-    AU_NEED(target && generated);
-    if (s->adversarial) AU_TRY(step_discriminator(model, batch, target, generated));
-    return generator_learns ? step_generator(model, batch, target, generated) : AU_OK;
+    AU_NEED(target_db && generated);
+    if (s->adversarial) AU_TRY(step_discriminator(model, batch, target_db, generated));
+    return generator_learns ? step_generator(model, batch, target_db, generated) : AU_OK;
 }

@@ -4,8 +4,7 @@
 
 #include <string.h>
 
-/* Adam takes large steps on weights that seldom have a gradient, as a cell's have; a low bump makes up for that. */
-static const float CELL_HEIGHT = 0.4f;
+static const float CELL_HEIGHT = 2;         /* of a bump: about that of the harmonics beside it in the code */
 static const double MIN_CELL_EXPONENT = -12; /* a bump is 0 beyond this */
 
 /* Windowed cosines and sines. In quadrature each frequency has four bases, of which the decoder turns the last two by

@@ -5,12 +5,10 @@ import subprocess
 import sys
 
 import numpy as np
-import onnx
 import onnxruntime
 import pytest
-from helpers import ROOT, levels, read, responses, run, run_json, unit_vectors, write_sofa
+from helpers import ROOT, assert_onnx_agrees, grid, levels, read, responses, run, run_json, unit_vectors, write_sofa
 from safetensors import safe_open
-from safetensors.numpy import load_file
 
 RELEASED = ROOT / "tests/fixtures/released"
 
@@ -25,28 +23,21 @@ RELEASED = ROOT / "tests/fixtures/released"
         "field",
         "pinn_fast",
         "tcn",
+        "tcn tcn.conditioning=concatenate tcn.learn_bases=false",
         "tcn_fast tcn.hyperconvolution=dense tcn.hyper_taps=3",
         "anygrid",
     ],
 )
 def test_onnx_runtime_agrees_at_other_sizes(trained, tmp_path, config):
-    run("export", trained(*config.split()), "-o", tmp_path / "m.onnx", "--example", tmp_path / "e.safetensors")
-    model = onnx.load(tmp_path / "m.onnx")
-    onnx.checker.check_model(model, full_check=True)
-    assert all(node.domain == "" and node.op_type != "BatchNormalization" for node in model.graph.node)
-    assert {"config", "version", "model"} <= {entry.key for entry in model.metadata_props}
-    example = load_file(tmp_path / "e.safetensors")
-    expected = example.pop(model.graph.output[0].name)
-    (found,) = onnxruntime.InferenceSession(tmp_path / "m.onnx").run(None, example)
-    assert found.shape == expected.shape and np.any(expected)
-    assert np.abs(found - expected).max() <= 1e-4 * np.abs(expected).max()
+    assert_onnx_agrees(trained(*config.split()), tmp_path)
 
 
 def test_the_pinns_graph_is_what_upsample_computes(trained, listener, tmp_path):
     run("export", trained("pinn_fast"), "-o", tmp_path / "m.onnx")
-    run("upsample", listener, "--model", trained("pinn_fast"), "--grid", listener, "-o", tmp_path / "d.sofa")
+    np.savetxt(tmp_path / "grid.txt", grid()[:-1, :2] + [0, 5])
+    run("upsample", listener, "--model", trained("pinn_fast"), "--grid", tmp_path / "grid.txt", "-o", tmp_path / "d.sofa")
     session = onnxruntime.InferenceSession(tmp_path / "m.onnx")
-    directions = unit_vectors(read(listener, "SourcePosition")).round(12).astype(np.float32)
+    directions = unit_vectors(read(tmp_path / "d.sofa", "SourcePosition")).round(12).astype(np.float32)
     (parts,) = session.run(None, {"directions": directions})
     bins = (np.array(json.loads(session.get_modelmeta().custom_metadata_map["frequencies_hz"])) / 375).astype(int)
     expected = np.fft.rfft(read(tmp_path / "d.sofa"))[..., bins].transpose(0, 2, 1)
@@ -98,8 +89,10 @@ def test_version_1_checkpoints_predict_what_they_did(listener, tmp_path, name):
         "-o",
         tmp_path / "d.sofa",
     )
-    expected = json.loads((RELEASED / "version1_levels.json").read_text())[name]
-    np.testing.assert_allclose(
-        levels(tmp_path / "d.sofa")[::7, :, 8:64:8].ravel(), expected, atol=0.02, equal_nan=False
-    )
+    expected = np.reshape(json.loads((RELEASED / "version1_levels.json").read_text())[name], (-1, 2, 7))
+    cosines = unit_vectors(read(tmp_path / "d.sofa", "SourcePosition")[::7]) @ unit_vectors(positions).T
+    measured = cosines.max(1) > 0.9999  # these come out as they went in
+    assert measured.sum() == 3
+    expected[measured] = levels(tmp_path / "s.sofa")[cosines.argmax(1)[measured], :, 8:64:8]
+    np.testing.assert_allclose(levels(tmp_path / "d.sofa")[::7, :, 8:64:8], expected, atol=0.02, equal_nan=False)
     assert run_json("inspect", RELEASED / f"version1_{name}.h5")["resumable"] == (name == "gan")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import AURICLE, BUILD, run, small_words, summary, tensors
+from helpers import AURICLE, BUILD, ROOT, run, small_words, summary, tensors
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("mpirun") and (BUILD / "lib/libauricle_mpi.so").exists()), reason="this build has no MPI"
@@ -82,3 +82,12 @@ def test_a_dead_rank_ends_the_job_and_any_number_resumes_it(collection, tmp_path
     run(*words("one", 6, epochs))
     assert summary(tmp_path / "many")["epochs"] == epochs
     assert_same_weights(tmp_path / "one", tmp_path / "many")
+
+
+def test_a_plugin_with_averaged_weights_trains_on_ranks_as_on_one(attention, collection, tmp_path):
+    sets = [word for setting in [*STEADY, "train.epochs=2", "data.bins=8"] for word in ("--set", setting)]
+    config = ROOT / "examples/new_model/new_model.ini"
+    words = ["train", "--plugin", attention, "--config", config, "--data", collection, *sets]
+    run(*words, "--out", tmp_path / "one")
+    finish(2, *words, "--out", tmp_path / "two")
+    assert_same_weights(tmp_path / "one", tmp_path / "two")
