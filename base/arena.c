@@ -1,3 +1,4 @@
+/* Allocates an arena's blocks, runs its deferred clean-ups, and grows its lists. */
 #include "base/arena.h"
 
 #include <stdint.h>

@@ -1,3 +1,4 @@
+/* Parses INI text through inih, checks it against schemas, and writes it back. */
 #include "base/config.h"
 
 #include "base/log.h"

@@ -21,10 +21,10 @@ typedef struct {
     bool may_change;     /* on resuming a run */
 } au_key;
 
-#define AU_INT_KEY(key, value, least, most, ...) \
-    { .name = (key), .type = AU_KEY_INT, .initial = #value, .low = (least), .high = (most), .help = __VA_ARGS__ }
-#define AU_REAL_KEY(key, value, least, most, ...) \
-    { .name = (key), .type = AU_KEY_REAL, .initial = #value, .low = (least), .high = (most), .help = __VA_ARGS__ }
+#define AU_INT_KEY(key, value, minimum, maximum, ...) \
+    { .name = (key), .type = AU_KEY_INT, .initial = #value, .low = (minimum), .high = (maximum), .help = __VA_ARGS__ }
+#define AU_REAL_KEY(key, value, minimum, maximum, ...) \
+    { .name = (key), .type = AU_KEY_REAL, .initial = #value, .low = (minimum), .high = (maximum), .help = __VA_ARGS__ }
 #define AU_FLAG_KEY(key, value, ...) \
     { .name = (key), .type = AU_KEY_FLAG, .initial = #value, .help = __VA_ARGS__ }
 #define AU_CHOICE_KEY(key, value, options, ...) \
@@ -58,8 +58,8 @@ const au_setting *au_config_find(const au_config *config, const char *name);
 /* Checks every setting and fills in defaults. `schemas` ends with NULL. */
 au_status au_config_resolve(au_config *config, const au_key *const *schemas);
 
-/* For a resolved config. To ask for a key that is in no schema, or for a choice that the key does not have, is a mistake
- * in the code. It draws a warning, gives NaN, -1, false or "", and makes au_config_status fail from then on. */
+/* For a resolved config. To ask for a key that is in no schema, or for a choice that the key does not have, is a
+ * mistake in the code. It draws a warning, gives NaN, -1, false or "", and makes au_config_status fail from then on. */
 double au_config_real(const au_config *config, const char *name);
 int au_config_int(const au_config *config, const char *name); /* of a choice, its position */
 bool au_config_flag(const au_config *config, const char *name);

@@ -1,3 +1,4 @@
+/* Finds files, makes folders, and writes outputs that are whole or absent. */
 #include "base/files.h"
 
 #include "base/text.h"
@@ -27,7 +28,8 @@ bool au_is_folder(const char *path) {
 }
 
 bool au_same_file(const char *a, const char *b) {
-    struct stat first, second;
+    struct stat first;
+    struct stat second;
     return !stat(a, &first) && !stat(b, &second) && first.st_dev == second.st_dev && first.st_ino == second.st_ino;
 }
 

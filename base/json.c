@@ -1,3 +1,4 @@
+/* Ties cJSON trees and their text to an arena. */
 #include "base/json.h"
 
 static void delete_json(void *json) { cJSON_Delete(json); }

@@ -1,3 +1,4 @@
+/* Hands notes, warnings and progress to the program's listener. */
 #include "base/log.h"
 
 #include <stdarg.h>

@@ -1,3 +1,4 @@
+/* Uniform, normal and permuted draws from the counter-based streams of random.h. */
 #include "base/random.h"
 
 #include <math.h>

@@ -1,3 +1,4 @@
+/* Reads and writes versioned HDF5 files of named, checksummed arrays and texts. */
 #include "base/store.h"
 
 #include "base/files.h"
@@ -58,7 +59,8 @@ static bool put_number(hid_t object, const char *name, uint64_t value) {
 }
 
 static bool get_number(hid_t object, const char *name, uint64_t *value) {
-    hid_t attribute = H5Aopen(object, name, H5P_DEFAULT), space = H5Aget_space(attribute);
+    hid_t attribute = H5Aopen(object, name, H5P_DEFAULT);
+    hid_t space = H5Aget_space(attribute);
     bool done = H5Sget_simple_extent_npoints(space) == 1 && H5Aread(attribute, H5T_NATIVE_UINT64, value) >= 0;
     H5Sclose(space);
     H5Aclose(attribute);
@@ -71,7 +73,8 @@ static au_status put(au_store *store, const char *name, hid_t type, int rank, co
     for (int i = 0; i < rank; i++) bytes *= sizes[i] = (hsize_t)shape[i];
     AU_TRY(claim_room(store, bytes + 4096));
     hid_t space = H5Screate_simple(rank, sizes, NULL);
-    hid_t link = H5Pcreate(H5P_LINK_CREATE), creation = H5Pcreate(H5P_DATASET_CREATE);
+    hid_t link = H5Pcreate(H5P_LINK_CREATE);
+    hid_t creation = H5Pcreate(H5P_DATASET_CREATE);
     H5Pset_create_intermediate_group(link, 1);
     H5Pset_obj_track_times(creation, false);
     errno = 0;

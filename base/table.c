@@ -1,3 +1,4 @@
+/* Parses text tables of numbers, with or without a header, a row at a time. */
 #include "base/table.h"
 
 #include "base/text.h"
@@ -30,7 +31,8 @@ static fields split_fields(char *line) {
     fields found = {0};
     bool skipped = false;
     while (line) {
-        char *start = line + strspn(line, " \t"), *closing = *start == '"' ? strchr(start + 1, '"') : NULL;
+        char *start = line + strspn(line, " \t");
+        char *closing = *start == '"' ? strchr(start + 1, '"') : NULL;
         char *end = closing ? closing : line;
         end += strcspn(end, separators);
         char *field = line;
@@ -66,7 +68,8 @@ static bool is_named(const char *field, const char *names) {
 
 /* If the header names every required column, notes where each stands, and returns the header's width. */
 static int read_header(const fields *header, const au_list *names, int required, int *position) {
-    int found[AU_MAX_FIELDS] = {0}, width = 0;
+    int found[AU_MAX_FIELDS] = {0};
+    int width = 0;
     for (int f = 0; f < AU_MIN(header->count, AU_MAX_FIELDS); f++) {
         if (strchr("([", header->text[f][0])) continue; /* the unit of the name before it */
         width++;

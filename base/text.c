@@ -1,3 +1,4 @@
+/* Builds, splits and compares strings, and reads numbers the same way in every locale. */
 #include "base/text.h"
 
 #include <ctype.h>
@@ -73,8 +74,12 @@ char *au_format(au_arena *arena, const char *format, ...) {
 
 /* NULL if the bytes are not in that encoding. Updates `size`. */
 static char *convert_to_utf8(au_arena *arena, const char *encoding, const char *bytes, size_t *size) {
-    size_t left = *size, capacity = 2 * left, room = capacity;
-    char *text = au_alloc(arena, capacity + 1, 1), *in = (char *)bytes, *out = text;
+    size_t left = *size;
+    size_t capacity = 2 * left;
+    size_t room = capacity;
+    char *text = au_alloc(arena, capacity + 1, 1);
+    char *in = (char *)bytes;
+    char *out = text;
     if (!text) return NULL;
     iconv_t converter = iconv_open("UTF-8", encoding);
     if ((long)converter == -1) return NULL;
@@ -158,13 +163,15 @@ bool au_parse_number(const char *text, double *value) {
 }
 
 bool au_has_suffix(const char *text, const char *suffix) {
-    size_t length = strlen(text), tail = strlen(suffix);
+    size_t length = strlen(text);
+    size_t tail = strlen(suffix);
     return length >= tail && !strcasecmp(text + length - tail, suffix);
 }
 
 int au_edit_distance(const char *a, const char *b) {
     enum { LONGEST = 128 };
-    int row[LONGEST + 1], columns = (int)strnlen(b, LONGEST);
+    int row[LONGEST + 1];
+    int columns = (int)strnlen(b, LONGEST);
     for (int j = 0; j <= LONGEST; j++) row[j] = j;
     for (int i = 0; a[i] && i < LONGEST; i++) {
         int diagonal = row[0]++;

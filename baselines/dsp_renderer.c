@@ -1,7 +1,12 @@
+/* Binaural rendering by convolution. Each measured response is split into a delay and a filter, and libmysofa
+ * interpolates both for the source's direction. From one pose to the next, for each ear,
+ *
+ *     delayed = the propagated sound, through a delay that moves evenly from the old one to the new
+ *     out[n]  = (1 - n / N) (old filter * delayed)[n] + n / N (new filter * delayed)[n] */
 #include "baselines/dsp_renderer.h"
 
-#include "dsp/minimum_phase.h"
 #include "data/propagation.h"
+#include "dsp/minimum_phase.h"
 
 #undef I /* libmysofa has a field of that name */
 #include <mysofa.h>
@@ -34,10 +39,13 @@ static au_status align_filters(const au_hrtf *hrtf, au_filter_bank *bank) {
     AU_TRY(au_fft_open(&scope, 2 * bank->taps, &fft));
     AU_NEW(&scope, float, magnitude_db, s.exact.bins);
     AU_NEW(&scope, double, onsets, count);
-    double earliest = INFINITY, least = INFINITY, mean = 0;
+    double earliest = INFINITY;
+    double min_delay = INFINITY;
+    double mean = 0;
     for (long i = 0; i < count; i++) {
         onsets[i] = au_minimum_phase_delay(&s, hrtf->responses + i * hrtf->samples, magnitude_db);
-        earliest = fmin(earliest, onsets[i]), least = fmin(least, onsets[i] + hrtf->delays[i]);
+        earliest = fmin(earliest, onsets[i]);
+        min_delay = fmin(min_delay, onsets[i] + hrtf->delays[i]);
         mean += (onsets[i] + hrtf->delays[i]) / (double)count;
     }
     for (long i = 0; i < count; i++) {
@@ -47,10 +55,10 @@ static au_status align_filters(const au_hrtf *hrtf, au_filter_bank *bank) {
         au_fft_inverse(&fft);
         float *filter = bank->hrtf.DataIR.values + i * (bank->taps + 1);
         for (int n = 0; n < bank->taps; n++) filter[n] = (float)fft.time[n];
-        filter[bank->taps] = (float)(onsets[i] + hrtf->delays[i] - least + AU_MIN_DELAY);
+        filter[bank->taps] = (float)(onsets[i] + hrtf->delays[i] - min_delay + AU_MIN_DELAY);
         bank->longest_delay = fmax(bank->longest_delay, filter[bank->taps]);
     }
-    bank->latency = (int)lround(fmax(mean - least + earliest + LEAD + AU_MIN_DELAY, 0));
+    bank->latency = (int)lround(fmax(mean - min_delay + earliest + LEAD + AU_MIN_DELAY, 0));
     return AU_OK;
 }
 
@@ -62,8 +70,10 @@ au_status au_filter_bank_open(au_arena *arena, const au_hrtf *hrtf, int rate, au
     AU_TRY(au_hrtf_resample(&scope, hrtf, rate, &same));
     AU_NEW(arena, au_filter_bank, bank, 1);
     *opened = bank;
-    bank->rate = rate, bank->taps = same.samples + LEAD;
-    unsigned count = (unsigned)same.directions.count, length = (unsigned)bank->taps + 1;
+    bank->rate = rate;
+    bank->taps = same.samples + LEAD;
+    unsigned count = (unsigned)same.directions.count;
+    unsigned length = (unsigned)bank->taps + 1;
     bank->hrtf = (struct MYSOFA_HRTF){.I = 1,
                                       .C = 3,
                                       .R = 2,
@@ -88,8 +98,8 @@ typedef struct {
     au_filter_bank *bank;
     au_propagation propagation;
     au_history head, ears[2];
-    float *filters[2]; /* [2, taps + 1]: at the tick's start and at its end */
-    float *mixed;      /* [2, tick] */
+    float *filters[2]; /* [2, taps + 1]: of the last pose and of this one */
+    float *mixed;      /* [2, samples_per_pose] */
     bool started;
 } dsp;
 
@@ -97,7 +107,10 @@ AU_VECTORISED static void convolve(const float *x, int count, const float *filte
     memset(y, 0, (size_t)count * sizeof(float));
     int t = 0;
     for (; t + 4 <= taps; t += 4) {
-        float a = filter[t], b = filter[t + 1], c = filter[t + 2], d = filter[t + 3];
+        float a = filter[t];
+        float b = filter[t + 1];
+        float c = filter[t + 2];
+        float d = filter[t + 3];
         const float *from = x - t;
 #pragma omp simd
         for (int n = 0; n < count; n++) y[n] += (a * from[n] + b * from[n - 1]) + (c * from[n - 2] + d * from[n - 3]);
@@ -108,19 +121,24 @@ AU_VECTORISED static void convolve(const float *x, int count, const float *filte
 }
 
 static void look_up(au_filter_bank *bank, au_direction direction, float *filters) {
-    float place[3], delays[2];
-    au_store_direction(direction, place);
-    int nearest = AU_MAX(mysofa_lookup(bank->lookup, place), 0);
-    const float *found = mysofa_interpolate(&bank->hrtf, place, nearest, mysofa_neighborhood(bank->neighbours, nearest),
-                                            filters, delays);
+    float xyz[3];
+    float delays[2];
+    au_store_direction(direction, xyz);
+    int nearest = AU_MAX(mysofa_lookup(bank->lookup, xyz), 0);
+    const float *found =
+        mysofa_interpolate(&bank->hrtf, xyz, nearest, mysofa_neighborhood(bank->neighbours, nearest), filters, delays);
     if (found != filters) memcpy(filters, found, 2 * (size_t)bank->hrtf.N * sizeof(float));
 }
 
 static void run(void *state, const float *mono, const au_relative_pose *relative_pose, float *stereo) {
     dsp *d = state;
-    int samples_per_pose = d->head.block_size, taps = d->bank->taps;
-    float *after = d->filters[0], *before = d->started ? d->filters[1] : after;
-    d->filters[0] = d->filters[1], d->filters[1] = after, d->started = true;
+    int samples_per_pose = d->head.block_size;
+    int taps = d->bank->taps;
+    float *after = d->filters[0];
+    float *before = d->started ? d->filters[1] : after;
+    d->filters[0] = d->filters[1];
+    d->filters[1] = after;
+    d->started = true;
     look_up(d->bank, relative_pose->direction, after);
     au_propagate(&d->propagation, mono, relative_pose->distance, au_history_advance(&d->head));
     for (int ear = 0; ear < 2; ear++, before += taps + 1, after += taps + 1) {
@@ -129,7 +147,8 @@ static void run(void *state, const float *mono, const au_relative_pose *relative
         convolve(delayed, samples_per_pose, before, taps, d->mixed);
         convolve(delayed, samples_per_pose, after, taps, d->mixed + samples_per_pose);
         for (int n = 0; n < samples_per_pose; n++)
-            stereo[2 * n + ear] = d->mixed[n] + (d->mixed[samples_per_pose + n] - d->mixed[n]) * (float)n / (float)samples_per_pose;
+            stereo[2 * n + ear] =
+                d->mixed[n] + (d->mixed[samples_per_pose + n] - d->mixed[n]) * (float)n / (float)samples_per_pose;
     }
 }
 

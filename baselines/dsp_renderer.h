@@ -10,7 +10,7 @@ typedef struct au_filter_bank au_filter_bank;
 
 au_status au_filter_bank_open(au_arena *arena, const au_hrtf *hrtf, int rate, au_filter_bank **bank);
 
-/* Conventional rendering. Filters cross-fade and delays glide through each tick, so movement makes no clicks. */
+/* Conventional rendering. Filters cross-fade and delays glide from pose to pose, so movement makes no clicks. */
 au_status au_dsp_renderer_open(au_arena *arena, const au_filter_bank *bank, au_renderer *renderer);
 
 #endif

@@ -44,7 +44,8 @@ static au_status gather_statistics(au_arena *arena, const au_kriging *k, statist
         }
         au_direction d = p < k->known.count ? k->known.at[p] : k->wanted.at[p - k->known.count];
         for (long i = 0; i < k->known.count; i++)
-            s->correlation[p * k->known.count + i] = (float)au_residual_correlation(d, k->known.at[i], AU_RESIDUAL_SCALE);
+            s->correlation[p * k->known.count + i] =
+                (float)au_residual_correlation(d, k->known.at[i], AU_RESIDUAL_SCALE);
     }
     return AU_OK;
 }
@@ -105,8 +106,9 @@ static au_status krige_channel(const statistics *s, long channel, int count, con
     long width = 2L * s->k->bins;
     channel_statistics c;
     AU_TRY(pool_channel(&scope, s, channel, &c));
-    AU_NEW(&scope, double, coefficients, count * n);
-    for (long i = 0; i < count * n; i++) coefficients[i] = given[i * width + channel] - s->mean[i % n * width + channel];
+    AU_NEW(&scope, double, coefficients, count *n);
+    for (long i = 0; i < count * n; i++)
+        coefficients[i] = given[i * width + channel] - s->mean[i % n * width + channel];
     AU_TRY(au_gp_solve(&(au_gaussian_process){(int)n, covariance, &c}, count, coefficients));
 
     /* prediction = mean + k_cross · coefficients, with the covariance's two terms in turn. */
@@ -144,8 +146,9 @@ au_status au_krige_from(const au_collection *data, au_features features, au_dire
     if (known.count > AU_MAX_KRIGED)
         return au_fail("kriging takes up to %d measured directions, and there are %d; use barycentric", AU_MAX_KRIGED,
                        known.count);
-    long points = known.count + wanted.count, width = 2L * features.bins,
-         used = AU_MIN(data->train_count, MAX_LISTENERS);
+    long points = known.count + wanted.count;
+    long width = 2L * features.bins;
+    long used = AU_MIN(data->train_count, MAX_LISTENERS);
     if (16.0 * (double)(used * points * width) > au_memory_limit())
         return au_fail("kriging %ld directions from %ld listeners needs more memory than this machine has", points,
                        used);

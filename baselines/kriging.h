@@ -13,7 +13,7 @@ typedef struct {
     float *prior; /* [listeners, known and then wanted directions, 2, bins], dB */
 } au_kriging;
 
-/* given: [count, known, 2, bins] -> levels: [count, wanted, 2, bins] */
+/* given: [count, known, 2, bins] -> magnitude_db: [count, wanted, 2, bins] */
 au_status au_krige(const au_kriging *k, int count, const float *given, float *magnitude_db);
 
 /* The same for one listener, from a collection's training listeners and their mirror images, all brought to its level.

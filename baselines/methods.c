@@ -1,11 +1,12 @@
+/* The methods of `auricle upsample` that need no model, from a sparse file to a dense one. */
 #include "baselines/methods.h"
 
 #include "base/log.h"
 #include "base/text.h"
-#include "sphere/harmonics.h"
 #include "baselines/kriging.h"
 #include "data/spectra.h"
 #include "data/transfer.h"
+#include "sphere/harmonics.h"
 
 #include <strings.h>
 
@@ -17,10 +18,11 @@ static au_status nearest(au_arena *arena, const au_hrtf *sparse, au_directions w
     return AU_OK;
 }
 
-/* Levels and delays are interpolated apart, since a mix of responses with different delays is a comb filter. */
+/* Log-magnitudes and delays are interpolated apart, since a mix of responses with different delays is a comb filter. */
 static au_status barycentric(au_arena *arena, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense) {
     AU_SCOPE(scope);
-    au_spectra known, spectra;
+    au_spectra known;
+    au_spectra spectra;
     AU_TRY(au_spectra_of(&scope, sparse, &known));
     AU_TRY(au_spectra_interpolate(&scope, &known, wanted, &spectra));
     return au_spectra_to_hrtf(arena, &spectra, sparse, dense);
@@ -34,7 +36,7 @@ static au_status fit_transfer(au_arena *arena, const au_hrtf *sparse, au_directi
     float *weights = NULL;
     AU_TRY(au_sh_resolve_options(sparse->directions, sh));
     AU_TRY(au_error_context(au_harmonic_weights(&scope, sparse->directions, wanted, sh->order, sh->penalty, &weights),
-                    sparse->path));
+                            sparse->path));
     AU_TRY(au_hrtf_like(arena, sparse, wanted, dense));
     for (int k = 0; k < au_frequency_count(sparse); k++) au_transfer_mix(sparse, weights, k, dense);
     return AU_OK;
@@ -60,7 +62,8 @@ au_status au_upsample_by(const char *method, au_sh_options sh, au_arena *arena, 
 au_status au_upsample_by_kriging(const au_list *prior, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
                                  au_hrtf *dense) {
     AU_SCOPE(scope);
-    au_hrtf given, distinct;
+    au_hrtf given;
+    au_hrtf distinct;
     au_collection data;
     AU_TRY(au_to_responses(arena, sparse, &given));
     AU_TRY(au_hrtf_distinct(&scope, &given, &distinct));
@@ -69,8 +72,8 @@ au_status au_upsample_by_kriging(const au_list *prior, au_arena *arena, const au
     AU_NEW(&scope, float, values, au_magnitudes_size(features, distinct.directions.count));
     AU_NEW(&scope, float, magnitude_db, 2L * wanted.count * features.bins);
     AU_TRY(au_magnitudes_extract(&distinct, features, values));
-    AU_TRY(au_error_context(
-        au_krige_from(&data, features, distinct.directions, au_magnitudes_view(features, values).magnitude_db, wanted, magnitude_db),
-        given.path));
+    AU_TRY(au_error_context(au_krige_from(&data, features, distinct.directions,
+                                          au_magnitudes_view(features, values).magnitude_db, wanted, magnitude_db),
+                            given.path));
     return au_magnitudes_to_hrtf(arena, features, magnitude_db, &given, wanted, dense);
 }

@@ -1,14 +1,22 @@
+/* Spherical-harmonic interpolation of complex spectra. In each bin,
+ *
+ *     H(wanted) = exp(-iω τ(wanted)) · weights · (exp(iω τ(known)) H(known))
+ *
+ * where the weights are a least-squares fit's, and τ is a spherical head's delay, or 0 in bins that are not aligned.
+ * The corrected variant (Arend et al. 2023) also interpolates the levels in auditory bands, and filters the result
+ * to match those. */
 #include "baselines/sh_upsample.h"
 
-#include "sphere/harmonics.h"
-#include "dsp/minimum_phase.h"
 #include "data/spectra.h"
 #include "dsp/decibels.h"
 #include "dsp/interpolate.h"
+#include "dsp/minimum_phase.h"
+#include "sphere/harmonics.h"
 
 #include <string.h>
 
-static const double CROSSOVER_HZ = 2500, USUAL_PENALTY = 0.01;
+static const double CROSSOVER_HZ = 2500;    /* as Tsui et al. (2020) have it */
+static const double DEFAULT_PENALTY = 0.01; /* a round figure */
 
 /* Bands are triangles one ERB apart, which reach past the highest rate that a file may have. */
 enum { BANDS = 72 };
@@ -18,7 +26,7 @@ typedef struct {
     int bins;
     double spacing;      /* Hz */
     double aligned_from; /* Hz */
-    float *places;       /* [bins], on the scale of the bands */
+    float *erb_numbers;  /* [bins]: 21.4 log10(1 + 0.00437 f), which counts the bands */
     float *correction;   /* [bins], dB */
     float *filter;       /* [samples] */
 } workspace;
@@ -28,20 +36,24 @@ static au_status open_workspace(au_arena *arena, const au_hrtf *hrtf, au_sh_vari
     w->bins = w->minimum_phase.exact.bins;
     w->spacing = hrtf->rate / hrtf->samples;
     w->aligned_from = variant == AU_SH_CORRECTED ? 0 : variant == AU_SH_DUAL_BAND ? CROSSOVER_HZ : INFINITY;
-    AU_ALLOC(arena, w->places, w->bins);
+    AU_ALLOC(arena, w->erb_numbers, w->bins);
     AU_ALLOC(arena, w->correction, w->bins);
     AU_ALLOC(arena, w->filter, hrtf->samples);
-    for (int k = 0; k < w->bins; k++) w->places[k] = (float)(21.4 * log10(1 + 0.00437 * k * w->spacing));
+    for (int k = 0; k < w->bins; k++) w->erb_numbers[k] = (float)(21.4 * log10(1 + 0.00437 * k * w->spacing));
     return AU_OK;
 }
 
 static void band_levels(const workspace *w, const float complex *spectrum, float *magnitude_db) {
-    double power[BANDS] = {0}, weight[BANDS] = {0};
+    double power[BANDS] = {0};
+    double weight[BANDS] = {0};
     for (int k = 0; k < w->bins; k++) {
-        int band = (int)w->places[k];
-        double upper = w->places[k] - (float)band, square = crealf(spectrum[k] * conjf(spectrum[k]));
-        power[band] += (1 - upper) * square, weight[band] += 1 - upper;
-        power[band + 1] += upper * square, weight[band + 1] += upper;
+        int band = (int)w->erb_numbers[k];
+        double upper = w->erb_numbers[k] - (float)band;
+        double square = crealf(spectrum[k] * conjf(spectrum[k]));
+        power[band] += (1 - upper) * square;
+        weight[band] += 1 - upper;
+        power[band + 1] += upper * square;
+        weight[band + 1] += upper;
     }
     for (int band = 0; band < BANDS; band++)
         magnitude_db[band] = weight[band] > 0 ? au_to_decibels(sqrt(power[band] / weight[band])) : 0;
@@ -52,7 +64,7 @@ static void correct(const workspace *w, const float *wanted, float complex *spec
     float gains[BANDS];
     band_levels(w, spectrum, gains);
     for (int band = 0; band < BANDS; band++) gains[band] = wanted[band] - gains[band];
-    for (int k = 0; k < w->bins; k++) w->correction[k] = au_interpolate_linear(gains, BANDS, w->places[k]);
+    for (int k = 0; k < w->bins; k++) w->correction[k] = au_interpolate_linear(gains, BANDS, w->erb_numbers[k]);
     const au_fft *fft = &w->minimum_phase.exact;
     au_minimum_phase_response(&w->minimum_phase, w->correction, 0, w->filter);
     au_fft_of(fft, w->filter, fft->size);
@@ -91,7 +103,7 @@ static float *head_delays(au_arena *arena, const au_spectra *measured, double ra
 au_status au_sh_resolve_options(au_directions known, au_sh_options *options) {
     if (options->penalty < 0)
         options->penalty =
-            options->variant == AU_SH_REGULARISED || options->variant == AU_SH_CORRECTED ? USUAL_PENALTY : 0;
+            options->variant == AU_SH_REGULARISED || options->variant == AU_SH_CORRECTED ? DEFAULT_PENALTY : 0;
     return options->order < 0 ? au_harmonic_order(known, options->penalty, &options->order) : AU_OK;
 }
 
@@ -103,12 +115,13 @@ au_status au_sh_upsample(au_arena *arena, const au_hrtf *sparse, au_directions w
     workspace w;
     au_spectra measured;
     AU_TRY(au_sh_resolve_options(sparse->directions, options));
-    AU_TRY(au_error_context(au_harmonic_weights(&scope, sparse->directions, wanted, options->order, options->penalty, &weights),
-                    sparse->path));
+    AU_TRY(au_error_context(
+        au_harmonic_weights(&scope, sparse->directions, wanted, options->order, options->penalty, &weights),
+        sparse->path));
     AU_TRY(open_workspace(&scope, sparse, options->variant, &w));
     AU_TRY(au_spectra_of(&scope, sparse, &measured));
-    const float *before = head_delays(&scope, &measured, sparse->rate, sparse->directions),
-                *after = head_delays(&scope, &measured, sparse->rate, wanted);
+    const float *before = head_delays(&scope, &measured, sparse->rate, sparse->directions);
+    const float *after = head_delays(&scope, &measured, sparse->rate, wanted);
     AU_NEED(before && after);
 
     const au_fft *fft = &w.minimum_phase.exact;
@@ -123,7 +136,8 @@ au_status au_sh_upsample(au_arena *arena, const au_hrtf *sparse, au_directions w
         band_levels(&w, spectra + i * w.bins, bands + i * BANDS);
     }
     /* A penalty pulls a fit towards 0, and 0 dB means nothing. So levels are fitted about their mean. */
-    float mean[2 * BANDS] = {0}, magnitude_db[2 * BANDS];
+    float mean[2 * BANDS] = {0};
+    float magnitude_db[2 * BANDS];
     for (long i = 0; i < 2L * known * BANDS; i++) mean[i % (2L * BANDS)] += bands[i] / (float)known;
     for (long i = 0; i < 2L * known * BANDS; i++) bands[i] -= mean[i % (2L * BANDS)];
 

@@ -1,10 +1,11 @@
+/* Times the SRGAN's training step and its layers against the device's measured peak. */
 #include "bench/bench.h"
 
 #include "base/log.h"
 #include "models/srgan/srgan.h"
 #include "nn/geometry.h"
-#include "train/run.h"
 #include "sphere/cubed_sphere.h"
+#include "train/run.h"
 
 #include <stdio.h>
 #include <sys/resource.h>
@@ -60,7 +61,9 @@ static au_status time_layers(au_model *model, int steps, au_benchmark *result) {
     const au_generator *g = &s->generator;
     /* The generator goes forward at every step and back once. The discriminator does all three passes twice a step,
      * and two more for the generator. First layers need no input gradient where their input is data. */
-    int edge = s->edge, generator = steps + 2, discriminator = 6 * steps + 2;
+    int edge = s->edge;
+    int generator = steps + 2;
+    int discriminator = 6 * steps + 2;
     AU_TRY(add_layer(model, "generator", g->head, edge, 1, generator - 1, result));
     AU_TRY(add_layer(model, "generator", g->trunk, edge, 1, generator * (2 * g->block_count + 1), result));
     for (int d = 0; d < g->doubling_count; d++, edge *= 2)

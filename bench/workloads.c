@@ -1,9 +1,9 @@
 /* One training step of each model on random data, and the fast TCN's stream. */
 #include "base/files.h"
 #include "base/log.h"
+#include "bench/bench.h"
 #include "models/pinn/pinn.h"
 #include "models/tcn/tcn.h"
-#include "bench/bench.h"
 #include "train/run.h"
 
 #include <stdlib.h>
@@ -19,8 +19,8 @@ static au_status pinn_ports(au_model *model, au_port *ports) {
     AU_SCOPE(scope);
     AU_NEW(&scope, double, hertz, p->frequencies);
     for (int k = 0; k < p->frequencies; k++) hertz[k] = 14470.3125 * (k + 1) / p->frequencies;
-    ports[0] = (au_port){"places", AU_SHAPE(2, AU_POINT_ROWS, 630)};
-    ports[1] = (au_port){"goals", AU_SHAPE(p->networks, 630)};
+    ports[0] = (au_port){"coordinates", AU_SHAPE(2, AU_POINT_ROWS, 630)};
+    ports[1] = (au_port){"targets", AU_SHAPE(p->networks, 630)};
     return au_pinn_initialise(model, hertz);
 }
 
@@ -35,10 +35,11 @@ static au_status step(au_model *model, const au_port *ports, int count, float *c
 }
 
 static au_status time_steps(au_arena *arena, au_model *model, au_workload_timing *result) {
-    enum { WARM = 2, LEAST = 5, MOST = 2000, SECONDS = 3 };
+    enum { WARM = 2, MIN_ROUNDS = 5, MAX_ROUNDS = 2000, SECONDS = 3 };
     au_port ports[AU_MAX_PORTS];
     float *values[AU_MAX_PORTS];
-    int count = 2, rounds = 0;
+    int count = 2;
+    int rounds = 0;
     if (model->type == &au_pinn_type)
         AU_TRY(pinn_ports(model, ports));
     else
@@ -54,8 +55,9 @@ static au_status time_steps(au_arena *arena, au_model *model, au_workload_timing
     }
     AU_TRY(au_model_optimise_all(model, false));
     for (int i = 0; i < WARM; i++) AU_TRY(step(model, ports, count, values));
-    AU_NEW(arena, double, seconds, MOST);
-    for (double begin = au_now(); rounds < LEAST || (rounds < MOST && au_now() - begin < SECONDS); rounds++) {
+    AU_NEW(arena, double, seconds, MAX_ROUNDS);
+    for (double begin = au_now(); rounds < MIN_ROUNDS || (rounds < MAX_ROUNDS && au_now() - begin < SECONDS);
+         rounds++) {
         double start = au_now();
         AU_TRY(step(model, ports, count, values));
         seconds[rounds] = au_now() - start;
@@ -77,7 +79,8 @@ static au_status time_stream(au_arena *arena, au_model *model, au_workload_timin
     for (int s = 0; s < SECONDS; s++) {
         double start = au_now();
         for (int t = 0; t < AU_POSE_RATE; t++) {
-            au_relative_pose relative_pose = au_to_head_frame(au_pose_towards(au_direction_at(3 * t, 0), 1), AU_POSE_AT_REST);
+            au_relative_pose relative_pose =
+                au_to_head_frame(au_pose_towards(au_direction_at(3 * t, 0), 1), AU_POSE_AT_REST);
             renderer.run(renderer.state, clip.mono, &relative_pose, clip.binaural);
         }
         seconds[s] = au_now() - start;
@@ -104,8 +107,8 @@ au_status au_bench_workload(au_arena *arena, const char *name, const char *devic
     if (which == AU_COUNT(workloads))
         return au_misuse("the workload is '%s', expected one of " AU_WORKLOAD_NAMES, name);
     bool streams = !strcmp(name, "render");
-    const char *relative = au_format(arena, "share/auricle/configs/%s.ini", workloads[which][1]),
-               *path = relative ? au_installed_path(arena, relative) : NULL;
+    const char *relative = au_format(arena, "share/auricle/configs/%s.ini", workloads[which][1]);
+    const char *path = relative ? au_installed_path(arena, relative) : NULL;
     AU_NEED(path);
     au_config config = {.arena = arena};
     au_model *model = NULL;

@@ -1,3 +1,4 @@
+/* Parses a command's options, and prints its help. */
 #include "base/files.h"
 #include "cli/cli.h"
 #include "kernels/device.h"

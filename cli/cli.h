@@ -19,8 +19,8 @@ typedef struct cli_arguments cli_arguments;
 typedef struct {
     const char *name, *operands, *summary, *example;
     int operand_count;
-    bool computes;   /* takes --device and --threads */
-    bool reads_sofa; /* takes --radius and --swap-ears */
+    bool computes;    /* takes --device and --threads */
+    bool reads_sofa;  /* takes --radius and --swap-ears */
     bool takes_model; /* or a config, and so takes --plugin */
     cli_option options[12];
     au_status (*run)(au_arena *, const cli_arguments *);
@@ -33,8 +33,16 @@ struct cli_arguments {
     bool help;
 };
 
-extern const cli_command cli_train, cli_subsample, cli_upsample, cli_eval, cli_inspect, cli_bench, cli_selftest,
-    cli_render, cli_extract, cli_export;
+extern const cli_command cli_train;
+extern const cli_command cli_subsample;
+extern const cli_command cli_upsample;
+extern const cli_command cli_eval;
+extern const cli_command cli_inspect;
+extern const cli_command cli_bench;
+extern const cli_command cli_selftest;
+extern const cli_command cli_render;
+extern const cli_command cli_extract;
+extern const cli_command cli_export;
 
 au_status cli_parse(au_arena *arena, const cli_command *command, int count, char **words, cli_arguments *arguments);
 void cli_print_help(const cli_command *command);

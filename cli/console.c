@@ -28,13 +28,19 @@ static void show_message(bool warning, const char *text) {
 
 static void show_progress(const char *task, long done, long total) {
     double now = au_now();
-    if (!bar.task || strcmp(bar.task, task) != 0) bar.task = task, bar.started = bar.shown = now, bar.first = done;
+    if (!bar.task || strcmp(bar.task, task) != 0) {
+        bar.task = task;
+        bar.started = bar.shown = now;
+        bar.first = done;
+    }
     if (done >= total) cli_clear_bar();
     if (done >= total || done == bar.first || now - bar.shown < (on_terminal ? 0.1 : 30)) return;
     bar.shown = now;
-    double rate = (double)(done - bar.first) / (now - bar.started), fraction = (double)done / (double)total;
+    double rate = (double)(done - bar.first) / (now - bar.started);
+    double fraction = (double)done / (double)total;
     long left = (long)((double)(total - done) / rate);
-    char numbers[96], cells[BAR_CELLS + 1] = {0};
+    char numbers[96];
+    char cells[BAR_CELLS + 1] = {0};
     snprintf(numbers, sizeof numbers, "%3.0f%%  %.3g/s  %ld:%02ld:%02ld left", 100 * fraction, rate, left / 3600,
              left / 60 % 60, left % 60);
     if (!on_terminal) {

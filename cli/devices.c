@@ -1,7 +1,7 @@
 /* bench and selftest. */
-#include "nn/check/ops.h"
-#include "cli/cli.h"
 #include "bench/bench.h"
+#include "cli/cli.h"
+#include "nn/check/ops.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,3 +1,4 @@
+/* `auricle eval`: scores a file against a reference, or a folder against a folder. */
 #include "base/files.h"
 #include "base/log.h"
 #include "cli/cli.h"
@@ -22,8 +23,8 @@ static void print_scores(const cJSON *scores) {
                 {"waveform_error", "waveform error", "", -1},
                 {"magnitude_error", "magnitude error", "", -1},
                 {"phase_error", "phase error", " rad", -1}};
-    const cJSON *frequencies = cJSON_GetObjectItem(scores, "frequencies_hz"),
-                *errors = cJSON_GetObjectItem(scores, "error_db");
+    const cJSON *frequencies = cJSON_GetObjectItem(scores, "frequencies_hz");
+    const cJSON *errors = cJSON_GetObjectItem(scores, "error_db");
     for (const cJSON *f = frequencies ? frequencies->child : NULL, *e = errors ? errors->child : NULL; f && e;
          f = f->next, e = e->next)
         printf("%8.0f Hz %7.2f dB\n", f->valuedouble, e->valuedouble);
@@ -64,8 +65,10 @@ static void append_name(au_string *csv, const char *name) {
 static au_status tabulate(au_string *csv, const cJSON *listeners, cJSON *summary) {
     au_append(csv, "listener");
     for (const cJSON *column = listeners->child->child; column; column = column->next) {
-        if (cJSON_IsNumber(column))
-            au_append(csv, ",%s", column->string), cJSON_AddNumberToObject(summary, column->string, 0);
+        if (cJSON_IsNumber(column)) {
+            au_append(csv, ",%s", column->string);
+            cJSON_AddNumberToObject(summary, column->string, 0);
+        }
     }
     for (const cJSON *row = listeners->child; row; row = row->next) {
         au_append(csv, "\n");
@@ -112,7 +115,8 @@ static au_status score_listeners(au_arena *arena, const cli_arguments *arguments
 
 static au_status compare_folders(au_arena *arena, const cli_arguments *arguments, au_comparison folders) {
     if (cli_value(arguments, "--report")) return au_misuse("--report goes with two files");
-    cJSON *summary = au_json_object(arena), *listeners = cJSON_CreateArray();
+    cJSON *summary = au_json_object(arena);
+    cJSON *listeners = cJSON_CreateArray();
     au_string csv = {.arena = arena};
     AU_TRY(au_json_own(arena, listeners));
     AU_NEED(summary);

@@ -1,3 +1,4 @@
+/* `auricle export`: writes a trained model as ONNX or safetensors. */
 #include "infer/export.h"
 #include "base/log.h"
 #include "cli/cli.h"
@@ -6,7 +7,8 @@
 #include <string.h>
 
 static au_status export(au_arena *arena, const cli_arguments *arguments) {
-    const char *path = cli_value(arguments, "-o"), *example = cli_value(arguments, "--example");
+    const char *path = cli_value(arguments, "-o");
+    const char *example = cli_value(arguments, "--example");
     if (example && !strcmp(example, path)) return au_misuse("--example and -o name the same file");
     au_model *model = NULL;
     AU_TRY(au_model_load(arena, arguments->operands.items[0],

@@ -1,3 +1,4 @@
+/* `auricle inspect`: says what a file holds, and what is odd about it. */
 #include "base/files.h"
 #include "cli/cli.h"
 #include "data/sofa.h"
@@ -9,7 +10,8 @@
 static au_status describe_sofa(au_arena *arena, const char *path, cJSON *json) {
     au_hrtf hrtf;
     AU_TRY(au_sofa_describe(arena, path, &hrtf));
-    double lowest = 90, highest = -90;
+    double lowest = 90;
+    double highest = -90;
     for (int d = 0; d < hrtf.directions.count; d++) {
         lowest = fmin(lowest, au_elevation(hrtf.directions.at[d]));
         highest = fmax(highest, au_elevation(hrtf.directions.at[d]));

@@ -1,3 +1,4 @@
+/* The program's entry point: picks the command, and turns its result into an exit status. */
 #include "base/files.h"
 #include "cli/cli.h"
 #include "include/auricle.h"

@@ -1,5 +1,6 @@
 /* render and extract. */
 #include "base/log.h"
+#include "baselines/dsp_renderer.h"
 #include "cli/cli.h"
 #include "data/audio.h"
 #include "data/layout.h"
@@ -7,7 +8,6 @@
 #include "infer/extract.h"
 #include "infer/stream.h"
 #include "infer/weights.h"
-#include "baselines/dsp_renderer.h"
 
 #include <string.h>
 
@@ -24,7 +24,8 @@ static au_status read_listener(au_arena *arena, const cli_arguments *arguments, 
     return au_to_responses(arena, hrtf, hrtf);
 }
 
-/* It works at 48 kHz or the first multiple that holds the input's band, since ticks must be whole samples. */
+/* It works at 48 kHz or the first multiple that holds the input's band, since each pose must have a whole number of
+ * samples. */
 static au_status open_dsp(au_arena *arena, const cli_arguments *arguments, au_renderer *renderer) {
     AU_SCOPE(scope);
     au_audio input;
@@ -53,9 +54,11 @@ static au_status render(au_arena *arena, const cli_arguments *arguments) {
 }
 
 static au_status extract(au_arena *arena, const cli_arguments *arguments) {
-    const char *source = arguments->operands.items[0], *path = cli_value(arguments, "--reference"),
-               *grid = cli_value(arguments, "--grid");
-    au_hrtf reference = {0}, result;
+    const char *source = arguments->operands.items[0];
+    const char *path = cli_value(arguments, "--reference");
+    const char *grid = cli_value(arguments, "--grid");
+    au_hrtf reference = {0};
+    au_hrtf result;
     au_extraction how = {.reference = path ? &reference : NULL, .raw = cli_value(arguments, "--raw"), .reach = 10};
     AU_TRY(cli_number(arguments, "--reach", 0.1, 180, false, &how.reach));
     how.reach *= AU_DEGREE;

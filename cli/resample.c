@@ -1,10 +1,10 @@
 /* subsample and upsample. */
 #include "base/log.h"
 #include "cli/cli.h"
-#include "sphere/harmonics.h"
 #include "data/layout.h"
 #include "data/sofa.h"
 #include "infer/upsample.h"
+#include "sphere/harmonics.h"
 
 #include <strings.h>
 
@@ -15,7 +15,8 @@ au_status cli_write_sofa(const cli_arguments *arguments, const au_hrtf *result) 
 }
 
 static au_status subsample(au_arena *arena, const cli_arguments *arguments) {
-    au_hrtf dense, sparse;
+    au_hrtf dense;
+    au_hrtf sparse;
     au_directions wanted;
 
     AU_TRY(au_sofa_read_with(arena, arguments->operands.items[0], arguments->reading, &dense));

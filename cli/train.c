@@ -1,3 +1,4 @@
+/* `auricle train`: builds the config and the sources from the command line, and runs the loop. */
 #include "base/files.h"
 #include "base/log.h"
 #include "cli/cli.h"
@@ -27,7 +28,8 @@ static au_status find_config(au_arena *arena, const char *name, const char **pat
 }
 
 static au_status read_config(au_arena *arena, const cli_arguments *arguments, au_config *config) {
-    const char *path = NULL, *seed = cli_value(arguments, "--seed");
+    const char *path = NULL;
+    const char *seed = cli_value(arguments, "--seed");
     *config = (au_config){.arena = arena};
     AU_TRY(find_config(arena, cli_value(arguments, "--config"), &path));
     AU_TRY(au_config_read(config, path));
@@ -93,13 +95,14 @@ static au_status train_with(au_arena *arena, const cli_arguments *arguments, con
     return AU_OK;
 }
 
-/* Rank 0 speaks for the team, but for a failure, which any rank reports before it ends the job. */
+/* Rank 0 speaks for all the ranks, but for a failure, which any rank reports before it ends the job. */
 static au_status train(au_arena *arena, const cli_arguments *arguments) {
     au_process_group process_group;
     AU_TRY(au_process_group_init(&process_group));
     if (process_group.rank) au_set_log_handler((au_log_handler){0});
     au_status status = train_with(arena, arguments, &process_group);
-    if (status != AU_OK && process_group.size > 1) fprintf(stderr, "error: rank %d: %s\n", process_group.rank, au_last_error());
+    if (status != AU_OK && process_group.size > 1)
+        fprintf(stderr, "error: rank %d: %s\n", process_group.rank, au_last_error());
     process_group.leave((int)status);
     return status;
 }

@@ -1,3 +1,4 @@
+/* Reads and writes audio files through libsndfile, and resamples streams through libsoxr. */
 #include "data/audio.h"
 
 #include "base/text.h"
@@ -28,7 +29,8 @@ au_status au_audio_open(au_arena *arena, const char *path, int channels, au_audi
 }
 
 au_status au_audio_read(const au_audio *audio, long first, long count, float *samples) {
-    long start = AU_MAX(first, 0), wanted = AU_MIN(first + count, audio->frames) - start;
+    long start = AU_MAX(first, 0);
+    long wanted = AU_MIN(first + count, audio->frames) - start;
     memset(samples, 0, (size_t)(count * audio->channels) * sizeof(float));
     if (wanted <= 0) return AU_OK;
     samples += (start - first) * audio->channels;

@@ -1,3 +1,4 @@
+/* Reads and writes the dataset cache's entries, one HDF5 file each. */
 #include "data/cache.h"
 
 #include "base/files.h"
@@ -15,7 +16,8 @@ enum { VERSION = 1 };
 
 au_cache au_cache_open(au_arena *arena, const char *setting) {
     if (!setting || !strcasecmp(setting, "off")) return (au_cache){0};
-    const char *base = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
+    const char *base = getenv("XDG_CACHE_HOME");
+    const char *home = getenv("HOME");
     const char *folder = *setting        ? setting
                          : base && *base ? au_format(arena, "%s/auricle", base)
                          : home          ? au_format(arena, "%s/.cache/auricle", home)

@@ -1,3 +1,4 @@
+/* Loads the listeners of a training and a validation set, splits them, and guards against leaks between them. */
 #include "data/collection.h"
 
 #include "base/files.h"
@@ -63,8 +64,8 @@ static au_status split(const au_sources *sources, au_listener_data *all, int cou
         return au_fail("%s: one listener%s cannot be split into training and validation; give more, or name another "
                        "with --val",
                        all[0].path, count > 1 ? ", whom all the files are of," : "");
-    int held = (int)lround(people_count * sources->val_fraction);
-    int trained = people_count - AU_CLAMP(held, 1, people_count - 1);
+    int held_out = (int)lround(people_count * sources->val_fraction);
+    int trained = people_count - AU_CLAMP(held_out, 1, people_count - 1);
     AU_NEW(&scope, int, ranks, people_count);
     au_rng rng = au_rng_for(sources->seed, "split", 0);
     au_rng_permutation(&rng, ranks, people_count);
@@ -100,10 +101,12 @@ static au_status load_files(au_arena *arena, const au_sources *sources, const au
 
 static au_status load_sets(au_arena *arena, const au_sources *sources, const au_extractor *extractor,
                            au_collection *collection) {
-    au_list train = {0}, val = {0};
+    au_list train = {0};
+    au_list val = {0};
     AU_TRY(find_listeners(arena, &sources->data, &train));
     AU_TRY(find_listeners(arena, &sources->val, &val));
-    int total = train.count + val.count, train_count = 0;
+    int total = train.count + val.count;
+    int train_count = 0;
     AU_NEW(arena, au_listener_data, all, total);
     au_cache cache = au_cache_open(arena, sources->cache);
     au_string faults = {.arena = arena};
@@ -123,7 +126,8 @@ static au_status load_sets(au_arena *arena, const au_sources *sources, const au_
 au_status au_collection_load_set(au_arena *arena, const au_sources *sources, const au_list *paths,
                                  const au_extractor *extractor, au_collection *collection) {
     au_sources only = *sources;
-    only.data = *paths, only.val = (au_list){0};
+    only.data = *paths;
+    only.val = (au_list){0};
     return load_sets(arena, &only, extractor, collection);
 }
 
@@ -131,7 +135,8 @@ au_status au_collection_load(au_arena *arena, const au_sources *sources, const a
                              au_collection *collection) {
     AU_TRY(load_sets(arena, sources, extractor, collection));
     au_listener_data *all = collection->train;
-    int train_count = collection->train_count, count = train_count + collection->val_count;
+    int train_count = collection->train_count;
+    int count = train_count + collection->val_count;
     if (!sources->val.count) AU_TRY(split(sources, all, count, &train_count));
     *collection = (au_collection){
         all, all + train_count, train_count, count - train_count, (uint64_t)train_count, collection->cache};

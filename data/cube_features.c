@@ -1,27 +1,31 @@
+/* The SRGAN's features. Each response is moved to its onset and faded, the aligned responses are interpolated
+ * barycentrically to the cells, and each cell keeps 20 log10 |FFT|. */
 #include "data/cube_features.h"
 
-#include "sphere/barycentric.h"
-#include "dsp/onset.h"
 #include "dsp/decibels.h"
 #include "dsp/interpolate.h"
+#include "dsp/onset.h"
+#include "sphere/barycentric.h"
 #include "sphere/cubed_sphere.h"
 
 #include <string.h>
 
-enum { BEFORE_ONSET = 10, FADE_IN = 10, FADE_OUT = 50 };
+enum { BEFORE_ONSET = 10, FADE_IN = 10, FADE_OUT = 50 }; /* samples, as in the authors' code */
 
 static void align(const float *response, int samples, double delay, int length, float *aligned) {
-    int start = au_kalman_onset(response, samples, delay) - BEFORE_ONSET, fade_out = AU_MIN(FADE_OUT, length / 4);
+    int start = au_kalman_onset(response, samples, delay) - BEFORE_ONSET;
+    int fade_out = AU_MIN(FADE_OUT, length / 4);
     for (int n = 0; n < length; n++) {
         float fade = AU_MIN((float)n / FADE_IN, (float)(length - 1 - n) / (float)fade_out);
         aligned[n] = start + n < 0 || start + n >= samples ? 0 : response[start + n] * AU_MIN(fade, 1);
     }
 }
 
-au_status au_cube_features(const au_hrtf *hrtf, au_features features, au_directions cells, double snap, float *magnitude_db,
-                           int *outside) {
+au_status au_cube_features(const au_hrtf *hrtf, au_features features, au_directions cells, double snap,
+                           float *magnitude_db, int *outside) {
     AU_SCOPE(scope);
-    int length = 2 * features.bins, held = au_bins_within(features, hrtf->rate);
+    int length = 2 * features.bins;
+    int valid_bins = au_bins_within(features, hrtf->rate);
     au_hrtf same;
     au_barycentric_weights *blends = NULL;
     au_fft fft;
@@ -36,13 +40,14 @@ au_status au_cube_features(const au_hrtf *hrtf, au_features features, au_directi
     *outside = 0;
     for (int cell = 0; cell < cells.count; cell++) {
         int nearest = snap > 0 ? au_nearest(same.directions, cells.at[cell]) : 0;
-        if (au_angle(same.directions.at[nearest], cells.at[cell]) < snap) blends[cell] = au_single_vertex_weights(nearest);
+        if (au_angle(same.directions.at[nearest], cells.at[cell]) < snap)
+            blends[cell] = au_single_vertex_weights(nearest);
         *outside += blends[cell].outside;
         au_barycentric_interpolate(blends[cell], aligned, 2L * length, pair);
         for (long ear = 0; ear < 2; ear++) {
             au_fft_of(&fft, pair + ear * length, length);
             for (int k = 1; k <= features.bins; k++) {
-                double complex value = fft.spectrum[AU_MIN(k, held)];
+                double complex value = fft.spectrum[AU_MIN(k, valid_bins)];
                 *magnitude_db++ = au_decibels_of((float complex)value);
             }
         }

@@ -1,3 +1,4 @@
+/* Checks a file's data for what no head's free-field responses would have, and applies the user's remedies. */
 #include "data/examine.h"
 
 #include "base/text.h"
@@ -19,12 +20,13 @@ static au_direction between(au_direction a, au_direction b) { return (au_directi
 
 bool au_is_one_ring(au_directions directions) {
     if (directions.count < 5) return false;
-    au_direction first = directions.at[0], normal = {0};
+    au_direction first = directions.at[0];
+    au_direction normal = {0};
     au_direction chord =
         between(first, directions.at[au_nearest(directions, (au_direction){-first.x, -first.y, -first.z})]);
     for (int d = 0; d < directions.count; d++) {
-        au_direction across = au_cross(chord, between(first, directions.at[d]));
-        if (au_dot(across, across) > au_dot(normal, normal)) normal = across;
+        au_direction product = au_cross(chord, between(first, directions.at[d]));
+        if (au_dot(product, product) > au_dot(normal, normal)) normal = product;
     }
     for (int d = 0; d < directions.count; d++) {
         if (fabs(au_dot(normal, between(first, directions.at[d]))) > 0.01 * sqrt(au_dot(normal, normal))) return false;
@@ -66,21 +68,25 @@ au_status au_swap_ears(au_hrtf *hrtf) {
     if (hrtf->receivers != 2)
         return au_fail("has %d receivers, so --swap-ears has no two ears to swap", hrtf->receivers);
     for (long m = 0; m < hrtf->directions.count; m++) {
-        float *left = au_response(hrtf, (int)m, 0), *right = left + hrtf->samples;
+        float *left = au_response(hrtf, (int)m, 0);
+        float *right = left + hrtf->samples;
         for (int n = 0; n < hrtf->samples; n++) {
             float kept = left[n];
-            left[n] = right[n], right[n] = kept;
+            left[n] = right[n];
+            right[n] = kept;
         }
         double delay = hrtf->delays[2 * m];
-        hrtf->delays[2 * m] = hrtf->delays[2 * m + 1], hrtf->delays[2 * m + 1] = delay;
+        hrtf->delays[2 * m] = hrtf->delays[2 * m + 1];
+        hrtf->delays[2 * m + 1] = delay;
     }
     return AU_OK;
 }
 
-/* A head's response is over within a few milliseconds of its peak. A room's is not. */
+/* A head's response is over within a few milliseconds of its peak. A room's still has 2% of its energy 15 ms on. */
 static bool rings_on(const au_hrtf *hrtf) {
     if (hrtf->frequencies) return false;
-    double late = 0, all = 0;
+    double late = 0;
+    double all = 0;
     for (int m = 0; m < hrtf->directions.count; m += 1 + hrtf->directions.count / 16) {
         const float *response = au_response(hrtf, m, 0);
         int peak = 0;
@@ -113,14 +119,18 @@ au_status au_examine(au_arena *arena, const char *convention, au_hrtf *hrtf, au_
             au_format(arena, "has %d receivers, expected 2: the left ear and the right", hrtf->receivers));
     au_string where = {.arena = arena};
     int broken = 0;
-    double nearest = INFINITY, farthest = 0, leftness = 0, weight = 0;
+    double nearest = INFINITY;
+    double farthest = 0;
+    double weighted_ild = 0;
+    double weight = 0;
     for (int m = 0; m < hrtf->directions.count; m++) {
         au_direction d = hrtf->directions.at[m];
-        double left = energy_of(hrtf, m, 0, 0), right = energy_of(hrtf, m, hrtf->receivers - 1, 0);
+        double left = energy_of(hrtf, m, 0, 0);
+        double right = energy_of(hrtf, m, hrtf->receivers - 1, 0);
         nearest = fmin(nearest, hrtf->distances[m]);
         farthest = fmax(farthest, hrtf->distances[m]);
         if (left > 0 && right > 0 && left + right < 1e30) { /* netCDF's value for unset is larger */
-            leftness += d.y * 10 * log10(left / right);
+            weighted_ild += d.y * 10 * log10(left / right);
             weight += d.y * d.y;
         } else if (broken++ < 5) {
             au_append(&where, " (%g, %g)", au_azimuth(d), au_elevation(d));
@@ -142,7 +152,8 @@ au_status au_examine(au_arena *arena, const char *convention, au_hrtf *hrtf, au_
         AU_TRY(au_list_add(arena, &hrtf->warnings,
                            "its directions lie on one ring only, so results away from that ring are guesses; measure "
                            "other elevations too"));
-    if (weight < 0.25 || leftness > -3 * weight) return AU_OK;
+    /* weighted_ild / weight is the least-squares slope of the ILD against y, in dB. A head's is well above 0. */
+    if (weight < 0.25 || weighted_ild > -3 * weight) return AU_OK;
     return au_list_add(arena, &hrtf->warnings,
                        "the first receiver is the quieter one for sources on the left, so the ears seem to be swapped; "
                        "--swap-ears puts them right");

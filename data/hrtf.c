@@ -1,3 +1,4 @@
+/* Copies, selects and resamples one listener's responses. */
 #include "data/hrtf.h"
 
 #include "base/text.h"
@@ -33,7 +34,8 @@ au_status au_hrtf_select(au_arena *arena, const au_hrtf *source, const int *pick
 }
 
 static int by_key(const void *first, const void *second, void *directions) {
-    int a = *(const int *)first, b = *(const int *)second;
+    int a = *(const int *)first;
+    int b = *(const int *)second;
     double order =
         au_sphere_key(((const au_direction *)directions)[a]) - au_sphere_key(((const au_direction *)directions)[b]);
     return order != 0 ? (order > 0) - (order < 0) : a - b;
@@ -49,7 +51,8 @@ au_status au_hrtf_distinct(au_arena *arena, const au_hrtf *source, au_hrtf *hrtf
     qsort_r(picks, (size_t)all.directions.count, sizeof(int), by_key, all.directions.at);
     int count = 0;
     for (int i = 0; i < all.directions.count; i++) {
-        int d = picks[i], same = count;
+        int d = picks[i];
+        int same = count;
         for (int j = count - 1; j >= 0 && au_sphere_key(at[d]) - au_sphere_key(at[picks[j]]) < 4 * AU_SAME_DIRECTION;
              j--) {
             if (au_dot(at[d], at[picks[j]]) > cos(2 * AU_SAME_DIRECTION)) same = j;

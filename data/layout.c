@@ -1,3 +1,4 @@
+/* Reads a layout from a name, a SOFA file or a text file, and picks the nearest measurements. */
 #include "data/layout.h"
 
 #include "base/files.h"
@@ -17,7 +18,8 @@ static au_status parse(au_arena *arena, char *text, const char *path, au_directi
     directions->count = table.rows;
     AU_ALLOC(arena, directions->at, table.rows);
     for (long i = 0; i < table.rows; i++) {
-        double azimuth = table.values[2 * i], elevation = table.values[2 * i + 1];
+        double azimuth = table.values[2 * i];
+        double elevation = table.values[2 * i + 1];
         if (fabs(azimuth) > 360 || fabs(elevation) > 90) {
             return au_fail(
                 "%s:%d: found azimuth %g and elevation %g, expected degrees from -360 to 360 and from -90 to 90", path,
@@ -40,7 +42,8 @@ au_status au_layout(au_arena *arena, const char *layout, au_directions measured,
 static au_status pick_nearest(au_directions measured, au_directions wanted, int *picks, int *count, double *farthest) {
     AU_SCOPE(scope);
     AU_NEW(&scope, bool, taken, measured.count);
-    *count = 0, *farthest = 0;
+    *count = 0;
+    *farthest = 0;
     for (int w = 0; w < wanted.count; w++) {
         int nearest = au_nearest(measured, wanted.at[w]);
         *farthest = fmax(*farthest, au_angle(measured.at[nearest], wanted.at[w]));

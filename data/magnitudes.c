@@ -1,3 +1,4 @@
+/* Extracts, augments and averages log-magnitudes, 20 log10 |H|, and turns predicted ones back into responses. */
 #include "data/magnitudes.h"
 
 #include "base/text.h"
@@ -12,7 +13,7 @@ long au_magnitudes_size(au_features features, int directions) { return 1 + direc
 au_magnitudes au_magnitudes_view(au_features features, const float *values) {
     int count = (int)values[0];
     return (au_magnitudes){count, features.bins, values + 1, values + 1 + 3L * count,
-                       values + au_magnitudes_size(features, count)};
+                           values + au_magnitudes_size(features, count)};
 }
 
 /* A response longer than the features' transform is folded onto it, which samples its spectrum exactly. */
@@ -59,13 +60,13 @@ static au_extractor extractor_of(au_arena *arena, const au_features *features) {
 }
 
 au_status au_magnitudes_load(au_arena *arena, const au_sources *sources, const au_features *features,
-                         au_collection *collection) {
+                             au_collection *collection) {
     au_extractor extractor = extractor_of(arena, features);
     return au_collection_load(arena, sources, &extractor, collection);
 }
 
 au_status au_magnitudes_load_set(au_arena *arena, const au_list *paths, const au_features *features,
-                             au_collection *collection) {
+                                 au_collection *collection) {
     au_extractor extractor = extractor_of(arena, features);
     return au_collection_load_set(arena, &(au_sources){.cache = ""}, paths, &extractor, collection);
 }
@@ -77,10 +78,12 @@ au_status au_magnitudes_directions(au_arena *arena, au_magnitudes l, au_directio
     return AU_OK;
 }
 
+/* out(f) = gain + pair(f / scale), interpolated linearly. Entry k is bin k + 1. */
 void au_augment_pair(const float *pair, int bins, bool mirror, double scale, float gain, float *out) {
     for (int i = 0; scale == 1 && i < 2 * bins; i++) out[i] = gain + pair[!mirror ? i : i < bins ? i + bins : i - bins];
     if (scale == 1) return;
-    float step = (float)(1 / scale), last = (float)(bins - 1);
+    float step = (float)(1 / scale);
+    float last = (float)(bins - 1);
     for (int ear = 0; ear < 2; ear++) {
         const float *from = pair + (mirror ? 1 - ear : ear) * bins;
         for (int k = 0; k < bins; k++) {
@@ -99,7 +102,9 @@ int au_broadband_bins(au_features features, int *first) {
 
 float au_broadband_level(au_features features, const float *rows, long count) {
     double sum = 0;
-    int first = 0, width = au_broadband_bins(features, &first), end = first + width;
+    int first = 0;
+    int width = au_broadband_bins(features, &first);
+    int end = first + width;
     for (long row = 0; row < count; row++) {
         for (int k = first; k < end; k++) sum += rows[row * features.bins + k];
     }
@@ -152,9 +157,10 @@ au_status au_score_mean_listener(const au_collection *data, au_features features
 }
 
 au_status au_magnitudes_to_hrtf(au_arena *arena, au_features features, const float *magnitude_db, const au_hrtf *sparse,
-                            au_directions wanted, au_hrtf *dense) {
+                                au_directions wanted, au_hrtf *dense) {
     AU_SCOPE(scope);
-    au_spectra known, spectra;
+    au_spectra known;
+    au_spectra spectra;
     AU_TRY(au_spectra_of(&scope, sparse, &known));
     AU_TRY(au_spectra_interpolate(&scope, &known, wanted, &spectra));
     double step = sparse->rate / sparse->samples / (features.rate / (2 * features.bins));

@@ -1,4 +1,4 @@
-/* A listener's levels at its own directions, on a frequency grid that all listeners share. */
+/* A listener's log-magnitudes at its own directions, on a frequency grid that all listeners share. */
 #ifndef AU_DATA_MAGNITUDES_H
 #define AU_DATA_MAGNITUDES_H
 
@@ -11,11 +11,11 @@
 extern "C" {
 #endif
 
-/* A view of extracted values: the count, the directions, the levels, and then whatever a model adds. */
+/* A view of extracted values: the count, the directions, the log-magnitudes, and then whatever a model adds. */
 typedef struct {
     int count, bins;
-    const float *directions; /* [count, 3] */
-    const float *magnitude_db;     /* [count, 2, bins], dB */
+    const float *directions;   /* [count, 3] */
+    const float *magnitude_db; /* [count, 2, bins], dB */
     const float *rest;
 } au_magnitudes;
 
@@ -25,9 +25,9 @@ au_status au_magnitudes_extract(const au_hrtf *hrtf, au_features features, float
 
 /* A collection of these, with nothing added. */
 au_status au_magnitudes_load(au_arena *arena, const au_sources *sources, const au_features *features,
-                         au_collection *collection);
-au_status au_magnitudes_load_set(au_arena *arena, const au_list *paths, const au_features *features,
                              au_collection *collection);
+au_status au_magnitudes_load_set(au_arena *arena, const au_list *paths, const au_features *features,
+                                 au_collection *collection);
 
 /* spectra: [directions, 2, bins], without Data.Delay. Bins above the file's band repeat the last within it. */
 au_status au_feature_spectra(const au_hrtf *hrtf, au_features features, float _Complex *spectra);
@@ -56,10 +56,10 @@ au_status au_mean_magnitudes(const au_collection *data, au_features features, au
 au_status au_score_mean_listener(const au_collection *data, au_features features,
                                  double (*score)(const float *, const float *, long rows, int width), double *result);
 
-/* Responses like `sparse`'s from predicted levels: [wanted, 2, bins], with the delays of a fitted spherical head.
+/* Responses like `sparse`'s from predicted magnitude_db: [wanted, 2, bins], with the delays of a fitted spherical head.
  * Frequencies that the features do not reach are interpolated. */
 au_status au_magnitudes_to_hrtf(au_arena *arena, au_features features, const float *magnitude_db, const au_hrtf *sparse,
-                            au_directions wanted, au_hrtf *dense);
+                                au_directions wanted, au_hrtf *dense);
 
 #ifdef __cplusplus
 }

@@ -1,3 +1,6 @@
+/* Reads pose files, and takes a source into the head's frame. With the head's rotation q as a unit quaternion,
+ *
+ *     position in the head's frame = conj(q) (source - listener) q */
 #include "data/pose.h"
 
 static const au_table_shape COLUMNS = {"x y z qx qy qz qw", 7};
@@ -12,7 +15,7 @@ static quaternion normalised(quaternion q) {
     return fabs(size) > 0 ? (quaternion){q.x / size, q.y / size, q.z / size, q.w / size} : (quaternion){0, 0, 0, 1};
 }
 
-static quaternion times(quaternion a, quaternion b) {
+static quaternion hamilton_product(quaternion a, quaternion b) {
     return (quaternion){a.w * b.x + a.x * b.w + a.y * b.z - a.z * b.y, a.w * b.y - a.x * b.z + a.y * b.w + a.z * b.x,
                         a.w * b.z + a.x * b.y - a.y * b.x + a.z * b.w, a.w * b.w - a.x * b.x - a.y * b.y - a.z * b.z};
 }
@@ -22,22 +25,28 @@ static quaternion rotation_in(au_pose p) {
 }
 
 static void store(quaternion q, float *to) {
-    to[0] = (float)q.x, to[1] = (float)q.y, to[2] = (float)q.z, to[3] = (float)q.w;
+    to[0] = (float)q.x;
+    to[1] = (float)q.y;
+    to[2] = (float)q.z;
+    to[3] = (float)q.w;
 }
 
 au_relative_pose au_to_head_frame(au_pose source, au_pose listener) {
-    quaternion head = rotation_in(listener), back = {-head.x, -head.y, -head.z, head.w};
-    const float *to = source.position, *from = listener.position;
-    quaternion seen = times(times(back, (quaternion){to[0] - from[0], to[1] - from[1], to[2] - from[2]}), head);
+    quaternion head = rotation_in(listener);
+    quaternion inverse = {-head.x, -head.y, -head.z, head.w};
+    const float *to = source.position;
+    const float *from = listener.position;
+    quaternion seen = hamilton_product(
+        hamilton_product(inverse, (quaternion){to[0] - from[0], to[1] - from[1], to[2] - from[2]}), head);
     double distance = sqrt(seen.x * seen.x + seen.y * seen.y + seen.z * seen.z);
     bool valid = distance > 0 && isfinite(distance);
     au_relative_pose p = {valid ? au_direction_along(seen.x, -seen.y, seen.z) : (au_direction){1, 0, 0},
-                      valid ? AU_CLAMP(distance, AU_NEAREST_SOURCE, AU_FARTHEST_SOURCE) : AU_NEAREST_SOURCE};
+                          valid ? AU_CLAMP(distance, AU_NEAREST_SOURCE, AU_FARTHEST_SOURCE) : AU_NEAREST_SOURCE};
     store(head, p.code);
     au_store_direction(
         (au_direction){p.direction.x * p.distance, -p.direction.y * p.distance, p.direction.z * p.distance},
         p.code + 4);
-    store(normalised(times(back, rotation_in(source))), p.code + 7);
+    store(normalised(hamilton_product(inverse, rotation_in(source))), p.code + 7);
     return p;
 }
 
@@ -46,17 +55,17 @@ au_pose au_pose_towards(au_direction d, double distance) {
 }
 
 void au_rotation_of(double yaw, double pitch, double roll, float *rotation) {
-    quaternion q =
-        times((quaternion){0, 0, sin(yaw / 2), cos(yaw / 2)}, (quaternion){0, sin(pitch / 2), 0, cos(pitch / 2)});
-    store(times(q, (quaternion){sin(roll / 2), 0, 0, cos(roll / 2)}), rotation);
+    quaternion q = hamilton_product((quaternion){0, 0, sin(yaw / 2), cos(yaw / 2)},
+                                    (quaternion){0, sin(pitch / 2), 0, cos(pitch / 2)});
+    store(hamilton_product(q, (quaternion){sin(roll / 2), 0, 0, cos(roll / 2)}), rotation);
 }
 
 static au_status read_row(au_pose_reader *reader, bool *found) {
     double v[7];
     AU_TRY(au_table_next(&reader->table, v, found));
     if (!*found) return AU_OK;
-    double size = sqrt(v[3] * v[3] + v[4] * v[4] + v[5] * v[5] + v[6] * v[6]),
-           distance = hypot(hypot(v[0], v[1]), v[2]);
+    double size = sqrt(v[3] * v[3] + v[4] * v[4] + v[5] * v[5] + v[6] * v[6]);
+    double distance = hypot(hypot(v[0], v[1]), v[2]);
     if (fabs(size - 1) > 0.1)
         return au_fail("%s:%d: qx qy qz qw has the length %g, expected a unit quaternion; 0 0 0 1 is no rotation",
                        reader->table.path, reader->table.line, size);

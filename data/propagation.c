@@ -1,3 +1,4 @@
+/* Travel time and loss with distance: y(t) = x(t - r(t) / c) / r(t), where r moves evenly from pose to pose. */
 #include "data/propagation.h"
 
 #include <string.h>
@@ -18,6 +19,7 @@ void au_propagate(au_propagation *p, const float *mono, double distance, float *
     memcpy(au_history_advance(&p->line), mono, (size_t)samples_per_pose * sizeof(float));
     au_delay_line_read(&p->line, before / AU_SPEED_OF_SOUND * p->rate, distance / AU_SPEED_OF_SOUND * p->rate,
                        arriving);
-    for (int n = 0; n < samples_per_pose; n++) arriving[n] /= (float)(before + (distance - before) * n / samples_per_pose);
+    for (int n = 0; n < samples_per_pose; n++)
+        arriving[n] /= (float)(before + (distance - before) * n / samples_per_pose);
     p->distance = distance;
 }

@@ -1,3 +1,4 @@
+/* Finds and reads recordings: folders of mono and binaural audio with their pose files. */
 #include "data/recording.h"
 
 #include "base/text.h"
@@ -26,7 +27,8 @@ static au_status read_poses(au_arena *arena, const char *path, const au_audio *m
 
 static au_status open_recording(au_arena *arena, const char *folder, int rate, au_recording *r) {
     AU_SCOPE(scope);
-    au_audio mono, binaural;
+    au_audio mono;
+    au_audio binaural;
     AU_NEED(r->binaural = au_format(arena, "%sbinaural.wav", folder));
     AU_TRY(au_audio_open(&scope, r->mono, 1, &mono));
     AU_TRY(au_audio_open(&scope, r->binaural, 2, &binaural));
@@ -54,7 +56,8 @@ au_status au_find_recordings(au_arena *arena, const char *path, int rate, au_lis
     int before = recordings->count;
     if (au_is_folder(path)) AU_TRY(au_find_files(arena, path, "mono.wav", &files));
     for (int i = 0; i < files.count; i++) {
-        const char *mono = files.items[i], *name = au_base_name(mono);
+        const char *mono = files.items[i];
+        const char *name = au_base_name(mono);
         if (strlen(name) != strlen("mono.wav")) continue;
         AU_NEW(arena, au_recording, r, 1);
         r->mono = mono;
@@ -75,7 +78,8 @@ au_status au_recording_read(const au_recording *r, long first_pose, const au_cli
     for (int channels = 1; channels <= 2; channels++) {
         au_audio audio;
         AU_TRY(au_audio_open(&scope, channels == 1 ? r->mono : r->binaural, channels, &audio));
-        AU_TRY(au_audio_read(&audio, first_pose * clip->samples_per_pose, (long)clip->pose_count * clip->samples_per_pose,
+        AU_TRY(au_audio_read(&audio, first_pose * clip->samples_per_pose,
+                             (long)clip->pose_count * clip->samples_per_pose,
                              channels == 1 ? clip->mono : clip->binaural));
     }
     for (int t = 0; t < clip->pose_count; t++) {

@@ -1,4 +1,4 @@
-/* Lenient with metadata, strict with data. */
+/* Reads SOFA files through netCDF: lenient with metadata, strict with data. */
 #include "base/log.h"
 #include "base/text.h"
 #include "data/examine.h"
@@ -157,7 +157,10 @@ static au_status count_measurements(const sofa_file *file, int *count) {
 /* The sources as the listener sees them. */
 static au_status read_positions(au_arena *arena, const sofa_file *file, au_hrtf *hrtf) {
     int count = 0;
-    au_direction *sources, *listeners, *views, *ups;
+    au_direction *sources;
+    au_direction *listeners;
+    au_direction *views;
+    au_direction *ups;
     AU_TRY(count_measurements(file, &count));
     AU_TRY(read_vectors(file, "SourcePosition", "SourcePosition", true, count, &sources));
     AU_TRY(read_vectors(file, "ListenerPosition", "ListenerPosition", false, count, &listeners));
@@ -170,8 +173,8 @@ static au_status read_positions(au_arena *arena, const sofa_file *file, au_hrtf 
     for (int m = 0; m < count; m++) {
         au_direction origin = listeners ? listeners[m] : (au_direction){0};
         au_direction to = {sources[m].x - origin.x, sources[m].y - origin.y, sources[m].z - origin.z};
-        au_direction forward = unit_or(views, m, (au_direction){1, 0, 0}),
-                     left = au_cross(unit_or(ups, m, (au_direction){0, 0, 1}), forward);
+        au_direction forward = unit_or(views, m, (au_direction){1, 0, 0});
+        au_direction left = au_cross(unit_or(ups, m, (au_direction){0, 0, 1}), forward);
         if (au_dot(left, left) < 1e-6) left = au_cross((au_direction){0, 0, 1}, forward);
         left = unit_or(&left, 0, (au_direction){0, 1, 0});
         hrtf->distances[m] = round(sqrt(au_dot(to, to)) * 1e9) / 1e9;
@@ -184,7 +187,8 @@ static au_status read_positions(au_arena *arena, const sofa_file *file, au_hrtf 
 }
 
 static au_status read_values(const sofa_file *file, const char *name, float *values) {
-    int id = 0, code = nc_inq_varid(file->id, name, &id);
+    int id = 0;
+    int code = nc_inq_varid(file->id, name, &id);
     if (!code) code = nc_get_var_float(file->id, id, values);
     return code ? au_fail("%s is damaged (%s); copy or download the file again", name, nc_strerror(code)) : AU_OK;
 }
@@ -239,8 +243,8 @@ static au_status read_responses(au_arena *arena, const sofa_file *file, au_hrtf 
         return au_fail("Data.IR has %d axes, expected 3; '%s' files hold room responses, not free-field HRIRs", v.rank,
                        convention);
     if (v.size[2] < 8 || v.size[2] > AU_MAX_SAMPLES)
-        return au_fail("has responses of %zu samples, expected free-field ones of 8 to %d%s", v.size[2],
-                       AU_MAX_SAMPLES, v.size[2] < 8 ? "" : "; are these room responses?");
+        return au_fail("has responses of %zu samples, expected free-field ones of 8 to %d%s", v.size[2], AU_MAX_SAMPLES,
+                       v.size[2] < 8 ? "" : "; are these room responses?");
     AU_TRY(size_data(arena, &v, 1, hrtf));
     AU_TRY(read_values(file, "Data.IR", hrtf->responses));
     int count = hrtf->directions.count;

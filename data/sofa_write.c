@@ -1,3 +1,4 @@
+/* Writes SOFA files through netCDF, and has libmysofa check those that a player would load. */
 #include "base/files.h"
 #include "data/sofa.h"
 #include "include/auricle_version.h"
@@ -19,7 +20,9 @@ static void put_text(writer *w, int owner, const char *name, const char *text) {
 
 /* `axes` holds one letter for each dimension. */
 static int define(writer *w, const char *name, const char *axes, const char *type, const char *units) {
-    int dimensions[3], rank = (int)strlen(axes), id = 0;
+    int dimensions[3];
+    int rank = (int)strlen(axes);
+    int id = 0;
     for (int i = 0; i < rank && !w->code; i++) w->code = nc_inq_dimid(w->id, (char[]){axes[i], 0}, &dimensions[i]);
     if (!w->code) w->code = nc_def_var(w->id, name, NC_DOUBLE, rank, dimensions, &id);
     put_text(w, id, "Type", type);
@@ -89,7 +92,8 @@ static void put_contents(writer *w, const au_hrtf *hrtf, const double *positions
         {"Data.SamplingRate", "I", NULL, "hertz", &hrtf->rate},
         {"Data.Delay", delayed ? "MR" : "IR", NULL, NULL, hrtf->delays},
     };
-    int ids[AU_COUNT(variables)], count = AU_COUNT(variables) - (hrtf->frequencies ? 2 : 0);
+    int ids[AU_COUNT(variables)];
+    int count = AU_COUNT(variables) - (hrtf->frequencies ? 2 : 0);
     for (int i = 0; i < count; i++)
         ids[i] = define(w, variables[i].name, variables[i].axes, variables[i].type, variables[i].units);
     int responses = hrtf->frequencies ? 0 : define(w, "Data.IR", "MRN", NULL, NULL);

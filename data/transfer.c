@@ -1,11 +1,12 @@
+/* Between impulse responses and transfer functions: H[k] = FFT(h)[k] exp(-2πi k delay / samples). */
 #include "data/transfer.h"
 
 #include "dsp/fft.h"
 
 static double min_delay(const au_hrtf *hrtf) {
-    double least = INFINITY;
-    for (long i = 0; i < (long)hrtf->directions.count * hrtf->receivers; i++) least = fmin(least, hrtf->delays[i]);
-    return least;
+    double minimum = INFINITY;
+    for (long i = 0; i < (long)hrtf->directions.count * hrtf->receivers; i++) minimum = fmin(minimum, hrtf->delays[i]);
+    return minimum;
 }
 
 au_status au_to_transfer(au_arena *arena, const au_hrtf *source, au_hrtf *transfer) {
@@ -33,7 +34,8 @@ static au_status invert(const au_hrtf *transfer, const au_hrtf *hrtf) {
     AU_SCOPE(scope);
     au_fft fft;
     AU_TRY(au_fft_open(&scope, hrtf->samples, &fft));
-    int count = au_frequency_count(transfer), missing = fft.bins - count;
+    int count = au_frequency_count(transfer);
+    int missing = fft.bins - count;
     for (long i = 0; i < (long)hrtf->directions.count * hrtf->receivers; i++) {
         const float complex *values = au_transfer_at(transfer, 0, 0) + i * count;
         for (int k = 0; k < fft.bins; k++) fft.spectrum[k] = k < missing ? cabsf(values[0]) : values[k - missing];
@@ -52,7 +54,9 @@ au_status au_from_transfer(au_arena *arena, const au_hrtf *transfer, const au_hr
 
 /* How many steps the highest frequency lies above 0 Hz; 0 if the grid is not even. */
 static int even_steps(const au_hrtf *transfer) {
-    int count = au_frequency_count(transfer), first = transfer->frequencies[0] > 0, steps = count - 1 + first;
+    int count = au_frequency_count(transfer);
+    int first = transfer->frequencies[0] > 0;
+    int steps = count - 1 + first;
     double top = transfer->frequencies[count - 1];
     for (int k = 0; k < count; k++) {
         if (!(fabs(transfer->frequencies[k] * steps - (k + first) * top) < 0.01 * top)) return 0;
@@ -69,7 +73,8 @@ static bool is_usual_rate(double rate) {
 }
 
 au_status au_to_responses(au_arena *arena, const au_hrtf *source, au_hrtf *hrtf) {
-    au_hrtf transfer = *source, form = *source;
+    au_hrtf transfer = *source;
+    au_hrtf form = *source;
     if (source->receivers != 2)
         return au_fail("%s: has %d receiver%s, expected 2: the left ear and the right. Only the PINN takes one ear",
                        source->path, source->receivers, source->receivers == 1 ? "" : "s");

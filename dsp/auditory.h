@@ -4,8 +4,8 @@
 
 #include <math.h>
 
-#define AU_ERB_AT_0_HZ 24.7     /* Hz */
-#define AU_ERB_GROWTH 0.00437   /* per Hz */
+#define AU_ERB_AT_0_HZ 24.7       /* Hz */
+#define AU_ERB_GROWTH 0.00437     /* per Hz */
 #define AU_ERB_NUMBER_UNIT 9.2645 /* 1 / (24.7 × 0.00437) */
 
 /* The equivalent rectangular bandwidth of the auditory filter at a frequency, in Hz. */

@@ -1,3 +1,8 @@
+/* Fractional delays by a windowed sinc of 16 taps:
+ *
+ *     y[n] = sum over i of x[i] sinc(t) (0.48 + 0.5 cos(π t / 8) + 0.02 cos(2π t / 8)),     t = n - delay - i
+ *
+ * The window is of Blackman's family. The delay is rounded to 1 / PHASES of a sample. */
 #include "dsp/delay.h"
 
 #include <math.h>
@@ -11,7 +16,8 @@ static float sincs[PHASES + 1][TAPS];
 __attribute__((constructor)) static void make_sincs(void) {
     for (int phase = 0; phase <= PHASES; phase++) {
         for (int i = 0; i < TAPS; i++) {
-            double t = M_PI * (i - AU_MIN_DELAY + (double)phase / PHASES), u = t / AU_MIN_DELAY;
+            double t = M_PI * (i - AU_MIN_DELAY + (double)phase / PHASES);
+            double u = t / AU_MIN_DELAY;
             sincs[phase][i] = (float)((t == 0 ? 1 : sin(t) / t) * (0.48 + 0.5 * cos(u) + 0.02 * cos(2 * u)));
         }
     }
@@ -37,15 +43,17 @@ au_status au_delay_line_open(au_arena *arena, int block_size, double longest, au
 }
 
 AU_VECTORISED void au_delay_line_read(const au_history *line, double from, double to, float *out) {
-    double step = (to - from) / line->block_size, longest = line->past - AU_MIN_DELAY;
+    double step = (to - from) / line->block_size;
+    double longest = line->past - AU_MIN_DELAY;
     for (int n = 0; n < line->block_size; n++) {
         double delay = AU_CLAMP(from + step * n, AU_MIN_DELAY, longest);
-        int whole = (int)delay, phase = (int)((delay - whole) * (2 * PHASES) + 1) / 2;
-        const float *x = line->samples + line->past + n - whole - AU_MIN_DELAY, *sinc = sincs[phase];
+        int whole = (int)delay;
+        int phase = (int)((delay - whole) * (2 * PHASES) + 1) / 2;
+        const float *x = line->samples + line->past + n - whole - AU_MIN_DELAY;
+        const float *sinc = sincs[phase];
         float sum = 0;
 #pragma omp simd reduction(+ : sum)
         for (int i = 0; i < TAPS; i++) sum += sinc[i] * x[i];
         out[n] = sum;
     }
 }
-

@@ -1,3 +1,4 @@
+/* Real Fourier transforms through FFTW: spectrum[k] = sum over n of time[n] exp(-2πi k n / size). */
 #include "dsp/fft.h"
 
 #include <fftw3.h>

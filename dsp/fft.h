@@ -12,7 +12,7 @@ extern "C" {
 
 typedef struct {
     int size, bins;
-    double *time;             /* [size] */
+    double *time;              /* [size] */
     double _Complex *spectrum; /* [bins] = size / 2 + 1 */
     void *forward, *inverse;
 } au_fft;

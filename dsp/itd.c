@@ -1,3 +1,7 @@
+/* The ITD as the lag at which the cross-correlation of the ears' envelopes peaks:
+ *
+ *     envelope = |x + i Hilbert(x)|,   x = the response below 3 kHz
+ *     ITD      = argmax over lag of sum over n of envelope_left[n + lag] envelope_right[n] */
 #include "dsp/itd.h"
 
 #include <math.h>
@@ -10,12 +14,18 @@ au_status au_itd_estimator_open(au_arena *arena, int samples, au_itd_estimator *
     return AU_OK;
 }
 
-/* A causal Butterworth low-pass of order 10 at 3 kHz, as five biquads. */
+/* The challenge's causal Butterworth low-pass of order 10 at 3 kHz, as five biquads. Each is the bilinear transform
+ * of 1 / (s² + damping s + 1), in transposed direct form II. */
 static void low_pass(double *x, int count, double rate) {
     double k = tan(M_PI * fmin(3000 / rate, 0.49));
     for (int section = 0; section < 5; section++) {
-        double damping = 2 * sin(M_PI * (2 * section + 1) / 20), norm = 1 / (1 + damping * k + k * k);
-        double b = k * k * norm, a1 = 2 * (k * k - 1) * norm, a2 = (1 - damping * k + k * k) * norm, s1 = 0, s2 = 0;
+        double damping = 2 * sin(M_PI * (2 * section + 1) / 20);
+        double norm = 1 / (1 + damping * k + k * k);
+        double b = k * k * norm;
+        double a1 = 2 * (k * k - 1) * norm;
+        double a2 = (1 - damping * k + k * k) * norm;
+        double s1 = 0;
+        double s2 = 0;
         for (int n = 0; n < count; n++) {
             double y = b * x[n] + s1;
             s1 = 2 * b * x[n] - a1 * y + s2;
@@ -47,9 +57,9 @@ double au_interaural_lag(const au_itd_estimator *w, const float *pair, int sampl
     au_fft_inverse(padded);
     int peak = 0;
     for (int n = 0; n < padded->size; n++) peak = padded->time[n] > padded->time[peak] ? n : peak;
-    double before = padded->time[(peak + padded->size - 1) % padded->size],
-           after = padded->time[(peak + 1) % padded->size];
-    double curvature = before - 2 * padded->time[peak] + after,
-           fraction = fine && curvature < 0 ? (before - after) / (2 * curvature) : 0;
+    double before = padded->time[(peak + padded->size - 1) % padded->size];
+    double after = padded->time[(peak + 1) % padded->size];
+    double curvature = before - 2 * padded->time[peak] + after;
+    double fraction = fine && curvature < 0 ? (before - after) / (2 * curvature) : 0;
     return (peak < w->own.size ? peak : peak - padded->size) + fraction;
 }

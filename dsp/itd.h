@@ -10,7 +10,7 @@ extern "C" {
 
 typedef struct {
     au_fft own, padded;
-    double *filtered;         /* [own.size] */
+    double *filtered;          /* [own.size] */
     double _Complex *envelope; /* [padded.bins]: the spectrum of the left ear's */
 } au_itd_estimator;
 

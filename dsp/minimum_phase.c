@@ -1,5 +1,6 @@
 /* Minimum phase through the real cepstrum. A minimum-phase filter's cepstrum is causal, and its even part is the real
- * cepstrum c = IDFT(ln|H|). So ln H = DFT(w c), where w is 1 at time 0 and at half the length, 2 between, and 0 after. */
+ * cepstrum c = IDFT(ln|H|). So ln H = DFT(w c), where w is 1 at time 0 and at half the length, 2 between, and 0 after.
+ */
 #include "dsp/minimum_phase.h"
 
 #include "dsp/decibels.h"
@@ -22,7 +23,8 @@ au_status au_minimum_phase_plan_open(au_arena *arena, int samples, au_minimum_ph
 static void log_minimum_phase(const au_minimum_phase_plan *plan, const float *magnitude_db) {
     const au_fft *fine = &plan->fine;
     for (int k = 0; k < fine->bins; k++)
-        fine->spectrum[k] = au_interpolate_linear(magnitude_db, plan->exact.bins, (double)k / OVERSAMPLING) * M_LN10 / 20;
+        fine->spectrum[k] =
+            au_interpolate_linear(magnitude_db, plan->exact.bins, (double)k / OVERSAMPLING) * M_LN10 / 20;
     au_fold_cepstrum(fine);
 }
 

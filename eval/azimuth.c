@@ -15,9 +15,9 @@ static const double CLASS_STEP_DEG = 5;
 static const double MIN_RATE = 16000; /* Hz; files outside this range are resampled */
 static const double MAX_RATE = 48000;
 static const double TRAINING_SECONDS = 0.1; /* of each condition */
-static const double MIN_COHERENCE = 0.3;
+static const double MIN_COHERENCE = 0.3;    /* of a frame that training uses, as in the paper */
 static const int INTERFERER_STEPS[] = {-8, -6, -4, -2, -1, 1, 2, 4, 6, 8}; /* ±5, 10, 20, 30 and 40 degrees */
-static const double SIGNAL_TO_NOISE_DB[] = {20, 10, 0};
+static const double SIGNAL_TO_NOISE_DB[] = {20, 10, 0};                    /* of the target over the interferer */
 
 /* In degrees, positive to the left as in SOFA. */
 static double class_azimuth(double index) { return 90 - CLASS_STEP_DEG * index; }
@@ -129,8 +129,8 @@ static double frame_energy(const training_set *set, const double *ears, int fram
     return energy_of(left, set->framing.frame) + energy_of(left + set->samples, set->framing.frame);
 }
 
-/* Adds the cues of one band's mixture to points: [count, 2], from the frames in which the target is the stronger and the
- * ears are coherent. Returns the new count. `mixed` is working memory for two ears. */
+/* Adds the cues of one band's mixture to points: [count, 2], from the frames in which the target is the stronger and
+ * the ears are coherent. Returns the new count. `mixed` is working memory for two ears. */
 static int collect_cues(const training_set *set, const double *target, const double *interferer, double gain,
                         double *mixed, double *points, int count) {
 #pragma omp simd
@@ -156,7 +156,8 @@ static au_status train_band(const training_set *set, int band, au_gaussian_mixtu
     AU_NEW(&scope, double, mixed, size);
     AU_NEW(&scope, double, points, 2L * AU_COUNT(INTERFERER_STEPS) * AU_COUNT(SIGNAL_TO_NOISE_DB) * set->frames);
     for (long i = 0; i < 4L * CLASSES; i++)
-        au_gammatone(band, set->framing.rate, set->sounds + i * set->samples, set->samples, filtered + i * set->samples);
+        au_gammatone(band, set->framing.rate, set->sounds + i * set->samples, set->samples,
+                     filtered + i * set->samples);
     for (int c = 0; c < CLASSES; c++) {
         int count = 0;
         for (int i = 0; i < AU_COUNT(INTERFERER_STEPS); i++) {
@@ -204,7 +205,7 @@ static au_status estimate_azimuth(const au_azimuth_model *model, const au_hrtf *
     au_cue_framing framing = au_cue_framing_at(hrtf->rate);
     long frames = au_cue_frame_count(framing, samples);
     AU_NEW(&scope, double, ears, 2L * samples);
-    AU_NEW(&scope, double, log_densities, frames * CLASSES);
+    AU_NEW(&scope, double, log_densities, frames *CLASSES);
     for (int band = 0; band < AU_CUE_BANDS; band++) {
         for (long ear = 0; ear < 2; ear++)
             au_gammatone(band, hrtf->rate, signal + ear * samples, samples, ears + ear * samples);

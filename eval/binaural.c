@@ -1,3 +1,10 @@
+/* Errors of binaural audio, over both ears:
+ *
+ *     snr_db          = 10 log10(sum of reference² / sum of (reference - estimate)²)
+ *     waveform_error  = mean of (reference - estimate)²
+ *     magnitude_error = mean of ||R| - |E||, of spectrograms with windows of 40 ms every 10 ms
+ *     phase_error     = mean of |arg(R conj(E))|, over the bins that are loud in both
+ *     itd_us, ild_db  = the cues' mean absolute errors, over the windows in which the reference sounds */
 #include "eval/binaural.h"
 
 #include "data/audio.h"
@@ -5,7 +12,11 @@
 
 #include <math.h>
 
-static const double CUE_SECONDS = 0.1, CUE_HIGHEST_HZ = 3000, LONGEST_ITD = 1e-3, QUIET = 1e-3, LOUD_BIN = 0.2;
+static const double CUE_SECONDS = 0.1;     /* a window of the cues */
+static const double CUE_HIGHEST_HZ = 3000; /* as in the LAP challenge's ITD */
+static const double LONGEST_ITD = 1e-3;    /* seconds: more than any head gives */
+static const double QUIET = 1e-3;          /* of the mean power: a window 30 dB down is silent */
+static const double LOUD_BIN = 0.2;        /* of the mean magnitude */
 enum { MAX_FRAMES = 500000000 };
 
 typedef struct {
@@ -28,28 +39,34 @@ static double transform(const au_fft *fft, const pair *p, int which, int ear, lo
     return energy;
 }
 
-static int power_of_two_from(double least) { return 1 << (int)ceil(log2(least)); }
+static int power_of_two_from(double minimum) { return 1 << (int)ceil(log2(minimum)); }
 
 /* The first pass finds the reference's mean magnitude, which says in the second whose phase counts. */
 static au_status score_spectra(const pair *p, au_binaural_scores *scores) {
     AU_SCOPE(scope);
     au_fft fft[2];
-    int width = p->rate / 25, hop = p->rate / 100;
+    int width = p->rate / 25;
+    int hop = p->rate / 100;
     for (int i = 0; i < 2; i++) AU_TRY(au_fft_open(&scope, power_of_two_from(width), &fft[i]));
     long windows = p->frames / hop + 1;
-    double mean = 0, count = 2.0 * (double)windows * fft[0].bins, loud = 0;
+    double mean = 0;
+    double count = 2.0 * (double)windows * fft[0].bins;
+    double loud = 0;
     for (int pass = 0; pass < 2; pass++) {
         for (long i = 0; i < 2 * windows; i++) {
             for (int which = 0; which <= pass; which++)
                 transform(&fft[which], p, which, (int)(i % 2), i / 2 * hop, width);
             for (int k = 0; k < fft[0].bins; k++) {
-                double a = cabs(fft[0].spectrum[k]), b = pass ? cabs(fft[1].spectrum[k]) : 0;
+                double a = cabs(fft[0].spectrum[k]);
+                double b = pass ? cabs(fft[1].spectrum[k]) : 0;
                 if (pass)
                     scores->magnitude_error += fabs(a - b) / count;
                 else
                     mean += a / count;
-                if (pass && fmin(a, b) > LOUD_BIN * mean)
-                    scores->phase_error += fabs(carg(fft[0].spectrum[k] * conj(fft[1].spectrum[k]))), loud++;
+                if (pass && fmin(a, b) > LOUD_BIN * mean) {
+                    scores->phase_error += fabs(carg(fft[0].spectrum[k] * conj(fft[1].spectrum[k])));
+                    loud++;
+                }
             }
         }
     }
@@ -62,26 +79,31 @@ static double time_difference(const au_fft *left, const au_fft *right, int rate)
     for (int k = 0; k < right->bins; k++)
         right->spectrum[k] *= (double)k * rate / right->size <= CUE_HIGHEST_HZ ? conj(left->spectrum[k]) : 0;
     au_fft_inverse(right);
-    int size = right->size, reach = (int)(LONGEST_ITD * rate), peak = size;
+    int size = right->size;
+    int max_lag = (int)(LONGEST_ITD * rate);
+    int peak = size;
     const double *c = right->time;
-    for (int lag = size - reach; lag <= size + reach; lag++) peak = c[lag % size] > c[peak % size] ? lag : peak;
-    double before = c[(peak - 1) % size], after = c[(peak + 1) % size], curvature = before - 2 * c[peak % size] + after;
+    for (int lag = size - max_lag; lag <= size + max_lag; lag++) peak = c[lag % size] > c[peak % size] ? lag : peak;
+    double before = c[(peak - 1) % size];
+    double after = c[(peak + 1) % size];
+    double curvature = before - 2 * c[peak % size] + after;
     return 1e6 * (peak - size + (curvature < 0 ? AU_CLAMP((before - after) / (2 * curvature), -0.5, 0.5) : 0)) / rate;
 }
 
 static au_status score_cues(au_arena *arena, const pair *p, double power, au_binaural_scores *scores) {
     AU_SCOPE(scope);
     au_fft fft[2];
-    int width = (int)(CUE_SECONDS * p->rate), hop = width / 2;
+    int width = (int)(CUE_SECONDS * p->rate);
+    int hop = width / 2;
     for (int i = 0; i < 2; i++) AU_TRY(au_fft_open(&scope, power_of_two_from(1.1 * width), &fft[i]));
     AU_ALLOC(arena, scores->cues, p->frames / hop + 1);
     for (long centre = 0; centre <= p->frames; centre += hop) {
         au_cues cues = {(double)centre / p->rate};
         bool sounds = true;
         for (int which = 0; sounds && which < 2; which++) {
-            double left = transform(&fft[0], p, which, 0, centre, width),
-                   right = transform(&fft[1], p, which, 1, centre, width);
-            sounds = which || left + right > QUIET * power * width * 0.375;
+            double left = transform(&fft[0], p, which, 0, centre, width);
+            double right = transform(&fft[1], p, which, 1, centre, width);
+            sounds = which || left + right > QUIET * power * width * 0.375; /* 3/8 is a Hann window's mean square */
             cues.ild_db[which] = 10 * log10((left + 1e-30) / (right + 1e-30));
             cues.itd_us[which] = time_difference(&fft[0], &fft[1], p->rate);
         }
@@ -96,11 +118,14 @@ static au_status score_cues(au_arena *arena, const pair *p, double power, au_bin
 
 au_status au_binaural_score(au_arena *arena, const float *reference, const float *estimate, long frames, int rate,
                             au_binaural_scores *scores) {
-    double energy = 0, missed = 0;
-    for (long i = 0; i < 2 * frames; i++)
-        energy += (double)reference[i] * reference[i], missed += pow(reference[i] - estimate[i], 2);
+    double energy = 0;
+    double error_energy = 0;
+    for (long i = 0; i < 2 * frames; i++) {
+        energy += (double)reference[i] * reference[i];
+        error_energy += pow(reference[i] - estimate[i], 2);
+    }
     if (!(energy > 0)) return au_fail("the reference is silent, so there is nothing to score against");
-    *scores = (au_binaural_scores){-10 * log10(missed / energy + 1e-20), missed / (2 * (double)frames)};
+    *scores = (au_binaural_scores){-10 * log10(error_energy / energy + 1e-20), error_energy / (2 * (double)frames)};
     pair p = {{reference, estimate}, frames, rate};
     AU_TRY(score_spectra(&p, scores));
     return score_cues(arena, &p, energy / (double)frames, scores);
@@ -109,7 +134,8 @@ au_status au_binaural_score(au_arena *arena, const float *reference, const float
 au_status au_binaural_score_files(au_arena *arena, const char *reference, const char *estimate,
                                   au_binaural_scores *scores) {
     AU_SCOPE(scope);
-    au_audio a, b;
+    au_audio a;
+    au_audio b;
     AU_TRY(au_audio_open(&scope, reference, 2, &a));
     AU_TRY(au_audio_open(&scope, estimate, 2, &b));
     if (a.rate != b.rate)
@@ -121,5 +147,6 @@ au_status au_binaural_score_files(au_arena *arena, const char *reference, const 
     AU_NEW(&scope, float, samples, 4 * a.frames);
     AU_TRY(au_audio_read(&a, 0, a.frames, samples));
     AU_TRY(au_audio_read(&b, 0, a.frames, samples + 2 * a.frames));
-    return au_error_context(au_binaural_score(arena, samples, samples + 2 * a.frames, a.frames, a.rate, scores), reference);
+    return au_error_context(au_binaural_score(arena, samples, samples + 2 * a.frames, a.frames, a.rate, scores),
+                            reference);
 }

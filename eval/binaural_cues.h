@@ -1,4 +1,5 @@
-/* The front end of May, van de Par and Kohlrausch's (2011) model: the ITD and the ILD of each auditory band and frame. */
+/* The front end of May, van de Par and Kohlrausch's (2011) model: the ITD and the ILD of each auditory band and frame.
+ */
 #ifndef AU_EVAL_BINAURAL_CUES_H
 #define AU_EVAL_BINAURAL_CUES_H
 

@@ -1,3 +1,4 @@
+/* Chooses the scores and pictures that suit two files, by their kind. */
 #include "eval/compare.h"
 
 #include "data/transfer.h"
@@ -34,7 +35,8 @@ static au_status compare_audio(au_comparison files, cJSON *scores, au_string *pa
 static au_status compare_transfer(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded,
                                   cJSON *scores, au_string *page) {
     AU_SCOPE(scope);
-    int count = au_frequency_count(reference), directions = 0;
+    int count = au_frequency_count(reference);
+    int directions = 0;
     AU_NEW(&scope, double, errors, count);
     AU_TRY(au_complex_error(reference, estimate, excluded, errors, &directions));
     cJSON_AddItemToObject(scores, "frequencies_hz", cJSON_CreateDoubleArray(reference->frequencies, count));
@@ -46,7 +48,8 @@ static au_status compare_transfer(const au_hrtf *reference, const au_hrtf *estim
     return AU_OK;
 }
 
-static au_status compare_responses(au_hrtf reference, au_hrtf estimate, au_directions excluded, bool tsui, cJSON *scores) {
+static au_status compare_responses(au_hrtf reference, au_hrtf estimate, au_directions excluded, bool tsui,
+                                   cJSON *scores) {
     AU_SCOPE(scope);
     au_lap_scores s;
     AU_TRY(au_to_responses(&scope, &reference, &reference));
@@ -64,14 +67,16 @@ au_status au_compare(au_comparison files, cJSON *scores, au_string *page) {
     AU_SCOPE(scope);
     if (!au_has_suffix(files.reference, ".sofa") && !au_is_sofa(files.reference))
         return compare_audio(files, scores, page);
-    au_hrtf reference, estimate;
+    au_hrtf reference;
+    au_hrtf estimate;
     au_directions excluded = {0};
     AU_TRY(au_sofa_read_with(&scope, files.reference, files.reading, &reference));
     AU_TRY(au_sofa_read_with(&scope, files.estimate, (au_sofa_options){files.reading.radius}, &estimate));
     if (files.excluded) AU_TRY(au_sofa_read_directions(&scope, files.excluded, &excluded));
     bool transfer = reference.frequencies && estimate.frequencies;
     if (transfer) AU_TRY(compare_transfer(&reference, &estimate, excluded, scores, page));
-    if (!transfer || au_can_be_responses(&reference)) AU_TRY(compare_responses(reference, estimate, excluded, files.tsui, scores));
+    if (!transfer || au_can_be_responses(&reference))
+        AU_TRY(compare_responses(reference, estimate, excluded, files.tsui, scores));
     if (page) tabulate(page, scores);
     if (page) AU_TRY(au_plot_hrtfs(page, &reference, &estimate, excluded));
     if (!files.localisation) return AU_OK;

@@ -1,3 +1,4 @@
+/* The PINN paper's error, in each frequency: 20 log10(sum of |reference - estimate| / sum of |reference|). */
 #include "eval/complex_error.h"
 
 #include "data/transfer.h"
@@ -6,7 +7,8 @@
 au_status au_complex_error(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded, double *errors,
                            int *directions) {
     AU_SCOPE(scope);
-    int count = au_frequency_count(reference), *matches = NULL;
+    int count = au_frequency_count(reference);
+    int *matches = NULL;
     if (reference->receivers != estimate->receivers || reference->samples != estimate->samples)
         return au_fail("%s has %d receivers at %d frequencies, and %s has %d at %d; expected the same", reference->path,
                        reference->receivers, count, estimate->path, estimate->receivers, au_frequency_count(estimate));
@@ -15,14 +17,15 @@ au_status au_complex_error(const au_hrtf *reference, const au_hrtf *estimate, au
         if (fabs(reference->frequencies[k] - estimate->frequencies[k]) > 1)
             return au_fail("%s has %g Hz where %s has %g Hz; expected the same frequencies", reference->path,
                            reference->frequencies[k], estimate->path, estimate->frequencies[k]);
-        double missed = 0, size = 1e-30;
+        double error_sum = 0;
+        double magnitude_sum = 1e-30;
         for (int d = 0; d < reference->directions.count; d++) {
             for (int ear = 0; matches[d] >= 0 && ear < reference->receivers; ear++) {
-                missed += cabsf(au_transfer_at(reference, d, ear)[k] - au_transfer_at(estimate, matches[d], ear)[k]);
-                size += cabsf(au_transfer_at(reference, d, ear)[k]);
+                error_sum += cabsf(au_transfer_at(reference, d, ear)[k] - au_transfer_at(estimate, matches[d], ear)[k]);
+                magnitude_sum += cabsf(au_transfer_at(reference, d, ear)[k]);
             }
         }
-        errors[k] = 20 * log10(missed / size + 1e-10);
+        errors[k] = 20 * log10(error_sum / magnitude_sum + 1e-10);
     }
     return AU_OK;
 }

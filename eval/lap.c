@@ -1,14 +1,19 @@
+/* The LAP challenge's metrics, each a mean over directions:
+ *
+ *     lsd_db = mean over ears of sqrt(mean over bins from 20 Hz to 20 kHz of (20 log10 |reference / estimate|)²)
+ *     ild_db = |ILD of the reference - ILD of the estimate|,   ILD = 10 log10(left energy / right energy)
+ *     itd_us = |ITD of the reference - ITD of the estimate|,   by dsp/itd.h, in whole samples */
 #include "eval/lap.h"
 
+#include "dsp/decibels.h"
 #include "dsp/itd.h"
 #include "eval/match.h"
 #include "eval/psd.h"
 #include "sphere/barycentric.h"
-#include "dsp/decibels.h"
 
-/* Fills levels: [2, bins] from bin `first`, and returns the level difference between the ears in dB. */
+/* Fills magnitude_db: [2, bins] from bin `first`, and returns the level difference between the ears in dB. */
 static double measure_magnitudes(const au_fft *fft, const au_hrtf *hrtf, int direction, int first, int bins,
-                             float *magnitude_db) {
+                                 float *magnitude_db) {
     double energy[2] = {0, 0};
     for (int ear = 0; ear < 2; ear++) {
         au_fft_of(fft, au_response(hrtf, direction, ear), hrtf->samples);
@@ -43,8 +48,8 @@ au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_dir
         return au_fail("%s is at %g Hz and %s at %g Hz; expected one sample rate", reference->path, reference->rate,
                        estimate->path, estimate->rate);
     int size = AU_MAX(reference->samples, estimate->samples);
-    int first = (int)ceil(20 * size / reference->rate),
-        bins = AU_MIN((int)(20000.0 * size / reference->rate), (size - 1) / 2) - first + 1;
+    int first = (int)ceil(20 * size / reference->rate);
+    int bins = AU_MIN((int)(20000.0 * size / reference->rate), (size - 1) / 2) - first + 1;
     if (bins < 1) return au_fail("%s: too short to have a frequency bin from 20 Hz to 20 kHz", reference->path);
     au_itd_estimator w;
     AU_TRY(au_itd_estimator_open(&scope, size, &w));

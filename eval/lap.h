@@ -15,7 +15,7 @@ typedef struct {
 au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_directions excluded, bool tsui,
                        au_lap_scores *scores);
 
-/* The mean over rows of the RMS difference between two sets of levels in dB, each [rows, width]. */
+/* The mean over rows of the RMS difference between two sets of log-magnitudes in dB, each [rows, width]. */
 double au_spectral_distance(const float *a, const float *b, long rows, int width);
 
 /* The mean of their squared difference. */

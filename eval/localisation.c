@@ -23,7 +23,7 @@ static au_status add_score(cJSON *scores, int side, const char *name, double val
 static au_status plot_responses(au_string *page, int side, const au_median_plane_scores *s) {
     enum { ANGLES = AU_RESPONSE_ANGLES };
     const double step = 360.0 / ANGLES;
-    AU_NEW(page->arena, float, percent, ANGLES * ANGLES);
+    AU_NEW(page->arena, float, percent, ANGLES *ANGLES);
     for (int column = 0; column < ANGLES; column++) {
         double angle = -90 + step * column;
         long nearest = 0;
@@ -106,8 +106,9 @@ au_status au_localise(const au_hrtf *reference, const au_hrtf *estimate, au_loca
         AU_TRY(add_score(scores, side, "azimuth_error_deg", azimuth[side].azimuth_error_deg));
     }
     if (!page) return AU_OK;
-    au_append(page, "<h2>Modelled localisation</h2>\n<table><tr><th>Heard with<th>Quadrant errors, %%"
-                    "<th>Polar error, degrees%s\n",
+    au_append(page,
+              "<h2>Modelled localisation</h2>\n<table><tr><th>Heard with<th>Quadrant errors, %%"
+              "<th>Polar error, degrees%s\n",
               model ? "<th>Azimuth error, degrees" : "");
     for (int side = 0; side < SIDES; side++) {
         au_append(page, "<tr><td>%s<td>%.1f<td>%.1f", LABELS[side], median[side].quadrant_error_percent,

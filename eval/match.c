@@ -1,3 +1,4 @@
+/* Finds each of the reference's directions in the estimate. */
 #include "eval/match.h"
 
 au_status au_match_directions(au_arena *arena, const au_hrtf *reference, const au_hrtf *estimate,

@@ -120,8 +120,8 @@ static void measure_gradients(const double *response, int samples, double rate, 
     }
 }
 
-/* Tsui's response has the magnitudes of the lower half of the bins, zeros in the upper half, and its peak in the middle.
- * The real part of that inverse transform is the transform of half of each magnitude but the first. */
+/* Tsui's response has the magnitudes of the lower half of the bins, zeros in the upper half, and its peak in the
+ * middle. The real part of that inverse transform is the transform of half of each magnitude but the first. */
 static void discard_phase(const au_fft *fft) {
     for (int k = 0; k < fft->bins; k++) {
         double share = k == 0 ? 1 : k + 1 < fft->bins ? 0.5 : 0;
@@ -168,7 +168,7 @@ static double similarity_of(const double *own, const double *heard) {
  * and the third derivative is continuous at the second point and at the last but one. */
 static au_status fit_splines(const double *x, int n, const double *y, int splines, double *m) {
     AU_SCOPE(scope);
-    AU_NEW(&scope, double, system, (long)n * n); /* by columns */
+    AU_NEW(&scope, double, system, (long)n *n); /* by columns */
     AU_NEW(&scope, lapack_int, pivots, n);
     for (long row = 0; row < n; row++) {
         long i = AU_CLAMP(row, 1, n - 2);
@@ -234,8 +234,8 @@ au_status au_median_plane_score(au_arena *arena, const au_hrtf *own, const au_hr
     AU_TRY(analyse_plane(&scope, own, variant, &templates));
     AU_TRY(analyse_plane(arena, heard, variant, &targets));
     long n = templates.count;
-    AU_NEW(&scope, double, similarities, targets.count * n);
-    AU_NEW(&scope, double, curvatures, targets.count * n);
+    AU_NEW(&scope, double, similarities, targets.count *n);
+    AU_NEW(&scope, double, curvatures, targets.count *n);
     for (long t = 0; t < targets.count; t++) {
         for (long i = 0; i < n; i++)
             similarities[t * n + i] =

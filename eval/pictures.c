@@ -1,10 +1,11 @@
+/* Draws spectra, median-plane maps, the error over the sphere, and binaural cues over time. */
 #include "eval/pictures.h"
 
 #include "data/transfer.h"
 #include "dsp/decibels.h"
 
 enum { MAP_ROWS = 72, MAX_COLUMNS = 110, SPHERE_COLUMNS = 90, SPHERE_ROWS = 45 };
-static const double BLANK_BEYOND = 12 * AU_DEGREE;
+static const double BLANK_BEYOND = 12 * AU_DEGREE; /* from the nearest direction, a map shows nothing */
 
 /* Both as transfer functions, with the frequencies that are shown. */
 typedef struct {
@@ -13,12 +14,13 @@ typedef struct {
 } comparison;
 
 static int nearest_frequency(const au_hrtf *transfer, double hertz) {
-    int low = 0, high = au_frequency_count(transfer) - 1;
+    int low = 0;
+    int high = au_frequency_count(transfer) - 1;
     while (high - low > 1) *(transfer->frequencies[(low + high) / 2] < hertz ? &low : &high) = (low + high) / 2;
     return hertz - transfer->frequencies[low] < transfer->frequencies[high] - hertz ? low : high;
 }
 
-static float level_of(const comparison *c, int side, int direction, int ear, int shown) {
+static float magnitude_db_at(const comparison *c, int side, int direction, int ear, int shown) {
     const au_hrtf *t = &c->sides[side];
     return au_decibels_of(au_transfer_at(
         t, direction,
@@ -42,7 +44,7 @@ static au_status draw_spectra(au_string *page, const comparison *c) {
         for (int k = 0; k < c->count; k++) {
             values[k] = c->sides[0].frequencies[c->first + k] / 1000;
             for (int side = 0; side < 2; side++)
-                values[(1 + side) * c->count + k] = level_of(c, side, pair[side], 0, k);
+                values[(1 + side) * c->count + k] = magnitude_db_at(c, side, pair[side], 0, k);
         }
         au_direction d = c->sides[1].directions.at[pair[1]];
         au_plot_lines(page,
@@ -57,9 +59,11 @@ static au_status draw_spectra(au_string *page, const comparison *c) {
 }
 
 static au_status draw_median_plane(au_string *page, const comparison *c) {
-    int columns = AU_MIN(c->count, MAX_COLUMNS), size = MAP_ROWS * columns;
-    double low = c->sides[0].frequencies[c->first], high = c->sides[0].frequencies[c->first + c->count - 1],
-           top = -INFINITY;
+    int columns = AU_MIN(c->count, MAX_COLUMNS);
+    int size = MAP_ROWS * columns;
+    double low = c->sides[0].frequencies[c->first];
+    double high = c->sides[0].frequencies[c->first + c->count - 1];
+    double top = -INFINITY;
     double half = c->count > 1 ? (high - low) / (2 * (columns - 1)) : 500;
     AU_NEW(page->arena, float, values, 2 * size);
     for (int row = 0; row < MAP_ROWS; row++) {
@@ -67,11 +71,11 @@ static au_status draw_median_plane(au_string *page, const comparison *c) {
         int pair[2];
         bool measured = find_pair(c, (au_direction){cos(polar), 0, sin(polar)}, pair);
         for (int i = 0; i < 2 * columns; i++) {
-            int side = i / columns,
-                shown = AU_CLAMP(nearest_frequency(&c->sides[0], low + 2 * half * (i % columns)) - c->first, 0,
-                                 c->count - 1);
+            int side = i / columns;
+            int shown =
+                AU_CLAMP(nearest_frequency(&c->sides[0], low + 2 * half * (i % columns)) - c->first, 0, c->count - 1);
             float level = values[side * size + row * columns + i % columns] =
-                measured ? level_of(c, side, pair[side], 0, shown) : NAN;
+                measured ? magnitude_db_at(c, side, pair[side], 0, shown) : NAN;
             if (!side) top = fmax(top, level);
         }
     }
@@ -91,12 +95,13 @@ static au_status draw_median_plane(au_string *page, const comparison *c) {
 
 static au_status draw_sphere(au_string *page, const comparison *c, au_directions inputs) {
     AU_NEW(page->arena, float, errors, SPHERE_ROWS *SPHERE_COLUMNS);
-    AU_NEW(page->arena, double, marks, 2 * inputs.count + 1);
+    AU_NEW(page->arena, double, markers, 2 * inputs.count + 1);
     int ears = c->sides[0].receivers;
     double largest = 0.1;
 #pragma omp parallel for reduction(max : largest)
     for (int i = 0; i < SPHERE_ROWS * SPHERE_COLUMNS; i++) {
-        int pair[2], row = i / SPHERE_COLUMNS;
+        int pair[2];
+        int row = i / SPHERE_COLUMNS;
         errors[i] = find_pair(c,
                               au_direction_at((i % SPHERE_COLUMNS + 0.5) * 360 / SPHERE_COLUMNS - 180,
                                               (row + 0.5) * 180 / SPHERE_ROWS - 90),
@@ -106,17 +111,26 @@ static au_status draw_sphere(au_string *page, const comparison *c, au_directions
         for (int ear = 0; ear < ears && !isnan(errors[i]); ear++) {
             double squares = 0;
             for (int k = 0; k < c->count; k++)
-                squares += pow(level_of(c, 0, pair[0], ear, k) - level_of(c, 1, pair[1], ear, k), 2);
+                squares += pow(magnitude_db_at(c, 0, pair[0], ear, k) - magnitude_db_at(c, 1, pair[1], ear, k), 2);
             errors[i] += (float)(sqrt(squares / c->count) / ears);
         }
         largest = fmax(largest, errors[i]);
     }
-    for (long i = 0; i < inputs.count; i++)
-        marks[2 * i] = remainder(au_azimuth(inputs.at[i]), 360), marks[2 * i + 1] = au_elevation(inputs.at[i]);
-    au_plot_map(
-        page, (au_plot_labels){"Error over the sphere", "Azimuth, degrees (0 front, 90 left)", "Elevation, degrees"},
-        &(au_map){
-            {-180, 180}, {-90, 90}, {0, largest}, "LSD, dB", SPHERE_COLUMNS, SPHERE_ROWS, errors, marks, inputs.count});
+    for (long i = 0; i < inputs.count; i++) {
+        markers[2 * i] = remainder(au_azimuth(inputs.at[i]), 360);
+        markers[2 * i + 1] = au_elevation(inputs.at[i]);
+    }
+    au_plot_map(page,
+                (au_plot_labels){"Error over the sphere", "Azimuth, degrees (0 front, 90 left)", "Elevation, degrees"},
+                &(au_map){{-180, 180},
+                          {-90, 90},
+                          {0, largest},
+                          "LSD, dB",
+                          SPHERE_COLUMNS,
+                          SPHERE_ROWS,
+                          errors,
+                          markers,
+                          inputs.count});
     return AU_OK;
 }
 
@@ -137,8 +151,9 @@ au_status au_plot_hrtfs(au_string *page, const au_hrtf *reference, const au_hrtf
 }
 
 au_status au_plot_cues(au_string *page, const au_binaural_scores *s) {
-    enum { MOST = 4000 };
-    long step = AU_CEIL_DIV(s->cue_count + 1, MOST), room = 2L * MOST;
+    enum { MAX_POINTS = 4000 };
+    long step = AU_CEIL_DIV(s->cue_count + 1, MAX_POINTS);
+    long room = 2L * MAX_POINTS;
     int count = 0;
     AU_NEW(page->arena, double, values, 5 * room);
     for (long i = 0; i < s->cue_count; i += step) {

@@ -1,3 +1,4 @@
+/* Writes HTML pages, with line plots and colour maps as inline SVG. */
 #include "eval/plot.h"
 
 #include "base/files.h"
@@ -5,6 +6,7 @@
 #include <math.h>
 #include <string.h>
 
+/* A plot's size and margins in pixels, and the steps of its colour scale. */
 enum { WIDTH = 480, HEIGHT = 290, LEFT = 64, RIGHT = 72, TOP = 30, BOTTOM = 46, SHADES = 32 };
 
 static void escape(au_string *page, const char *text) {
@@ -50,8 +52,12 @@ typedef struct {
 
 /* 1, 2 or 5 times a power of ten, for about five ticks; for angles, a part of the circle. */
 static axis axis_over(double low, double high, bool widened) {
-    if (!(high - low > 1e-6 * fabs(high) + 1e-20)) low -= 0.5, high += 0.5;
-    double power = pow(10, floor(log10((high - low) / 6))), multiple = (high - low) / 6 / power;
+    if (!(high - low > 1e-6 * fabs(high) + 1e-20)) {
+        low -= 0.5;
+        high += 0.5;
+    }
+    double power = pow(10, floor(log10((high - low) / 6)));
+    double multiple = (high - low) / 6 / power;
     double step = !widened && (high - low == 180 || high - low == 360) ? (high - low) / 4
                                                                        : power * (multiple > 5   ? 10
                                                                                   : multiple > 2 ? 5
@@ -60,10 +66,10 @@ static axis axis_over(double low, double high, bool widened) {
     return widened ? (axis){floor(low / step) * step, ceil(high / step) * step, step} : (axis){low, high, step};
 }
 
-static double across(axis a, double value) {
+static double pixel_x(axis a, double value) {
     return LEFT + (value - a.low) / (a.high - a.low) * (WIDTH - LEFT - RIGHT);
 }
-static double up(axis a, double value) {
+static double pixel_y(axis a, double value) {
     return HEIGHT - BOTTOM - (value - a.low) / (a.high - a.low) * (HEIGHT - TOP - BOTTOM);
 }
 static long first_tick(axis a) { return (long)ceil(a.low / a.step - 1e-6); }
@@ -84,12 +90,12 @@ static void begin_plot(au_string *page, au_plot_labels labels, axis x, axis y) {
     for (long i = first_tick(y); i <= last_tick(y); i++) {
         double value = (double)i * y.step;
         au_append(page, "<path class='grid' d='M%d %.1fH%d'/><text x='%d' y='%.1f' text-anchor='end'>%.6g</text>\n",
-                  LEFT, up(y, value), WIDTH - RIGHT, LEFT - 5, up(y, value) + 4, value);
+                  LEFT, pixel_y(y, value), WIDTH - RIGHT, LEFT - 5, pixel_y(y, value) + 4, value);
     }
     for (long i = first_tick(x); i <= last_tick(x); i++) {
         double value = (double)i * x.step;
-        au_append(page, "<path class='grid' d='M%.1f %dV%d'/><text x='%.1f' y='%d'>%.6g</text>\n", across(x, value),
-                  TOP, HEIGHT - BOTTOM + 4, across(x, value), HEIGHT - BOTTOM + 17, value);
+        au_append(page, "<path class='grid' d='M%.1f %dV%d'/><text x='%.1f' y='%d'>%.6g</text>\n", pixel_x(x, value),
+                  TOP, HEIGHT - BOTTOM + 4, pixel_x(x, value), HEIGHT - BOTTOM + 17, value);
     }
     au_append(page, "<rect class='frame' x='%d' y='%d' width='%d' height='%d'/>\n", LEFT, TOP, WIDTH - LEFT - RIGHT,
               HEIGHT - TOP - BOTTOM);
@@ -99,16 +105,22 @@ void au_plot_lines(au_string *page, au_plot_labels labels, const au_series *seri
     /* Okabe and Ito's colours, which the colour-blind can tell apart. */
     static const char *const colours[] = {"#0072b2", "#d55e00", "#009e73", "#cc79a7",
                                           "#e69f00", "#56b4e9", "#000",    "#888"};
-    double x_low = INFINITY, x_high = -INFINITY, y_low = INFINITY, y_high = -INFINITY;
+    double x_low = INFINITY;
+    double x_high = -INFINITY;
+    double y_low = INFINITY;
+    double y_high = -INFINITY;
     for (const au_series *s = series; s < series + count; s++) {
         for (int i = 0; i < s->count; i++) {
             if (!isfinite(s->y[i])) continue;
-            x_low = fmin(x_low, s->x[i]), x_high = fmax(x_high, s->x[i]), y_low = fmin(y_low, s->y[i]),
+            x_low = fmin(x_low, s->x[i]);
+            x_high = fmax(x_high, s->x[i]);
+            y_low = fmin(y_low, s->y[i]);
             y_high = fmax(y_high, s->y[i]);
         }
     }
     if (x_low > x_high) return;
-    axis x = axis_over(x_low, x_high, false), y = axis_over(y_low, y_high, true);
+    axis x = axis_over(x_low, x_high, false);
+    axis y = axis_over(y_low, y_high, true);
     begin_plot(page, labels, x, y);
     for (int c = 0; c < count; c++) {
         const au_series *s = &series[c];
@@ -117,7 +129,7 @@ void au_plot_lines(au_string *page, au_plot_labels labels, const au_series *seri
         for (int i = 0; i < s->count; i++) {
             bool joined = i && isfinite(s->y[i - 1]);
             if (isfinite(s->y[i]))
-                au_append(page, "%c%.1f %.1f%s", joined ? 'L' : 'M', across(x, s->x[i]), up(y, s->y[i]),
+                au_append(page, "%c%.1f %.1f%s", joined ? 'L' : 'M', pixel_x(x, s->x[i]), pixel_y(y, s->y[i]),
                           joined ? "" : "h0");
         }
         au_append(page, "'/>\n");
@@ -145,9 +157,12 @@ static void begin_shade(au_string *page, int shade) {
 }
 
 void au_plot_map(au_string *page, au_plot_labels labels, const au_map *m) {
-    axis x = axis_over(m->x_range[0], m->x_range[1], false), y = axis_over(m->y_range[0], m->y_range[1], false);
+    axis x = axis_over(m->x_range[0], m->x_range[1], false);
+    axis y = axis_over(m->y_range[0], m->y_range[1], false);
     axis colour = axis_over(m->colour_range[0], m->colour_range[1], true);
-    double wide = (double)(WIDTH - LEFT - RIGHT) / m->columns, tall = HEIGHT - TOP - BOTTOM, high = tall / m->rows;
+    double wide = (double)(WIDTH - LEFT - RIGHT) / m->columns;
+    double tall = HEIGHT - TOP - BOTTOM;
+    double high = tall / m->rows;
     begin_plot(page, labels, x, y);
     for (int shade = 0; shade < SHADES; shade++) {
         begin_shade(page, shade);
@@ -164,11 +179,11 @@ void au_plot_map(au_string *page, au_plot_labels labels, const au_map *m) {
     }
     for (long i = first_tick(colour); i <= last_tick(colour); i++)
         au_append(page, "<text x='%d' y='%.1f' text-anchor='start'>%.4g</text>\n", WIDTH - RIGHT + 26,
-                  up(colour, (double)i * colour.step) + 4, (double)i * colour.step);
+                  pixel_y(colour, (double)i * colour.step) + 4, (double)i * colour.step);
     label(page, WIDTH - 4, (TOP + HEIGHT - BOTTOM) / 2, -90, m->colour_label);
-    for (long i = 0; i < m->mark_count; i++)
+    for (long i = 0; i < m->marker_count; i++)
         au_append(page, "<circle cx='%.1f' cy='%.1f' r='%d' fill='#fff' stroke='#d55e00'/>\n",
-                  across(x, m->marks[2 * i]), up(y, m->marks[2 * i + 1]), m->mark_count > 100 ? 1 : 3);
+                  pixel_x(x, m->markers[2 * i]), pixel_y(y, m->markers[2 * i + 1]), m->marker_count > 100 ? 1 : 3);
     au_append(page, "</svg>%s</figure>\n",
-              m->mark_count ? "<figcaption>White dots are the input directions.</figcaption>" : "");
+              m->marker_count ? "<figcaption>White dots are the input directions.</figcaption>" : "");
 }

@@ -28,9 +28,9 @@ typedef struct {
     double x_range[2], y_range[2], colour_range[2];
     const char *colour_label;
     int columns, rows;
-    const float *values; /* [rows, columns], from the lowest row up; NaN is left blank */
-    const double *marks; /* [mark_count, 2]: points to ring */
-    int mark_count;
+    const float *values;   /* [rows, columns], from the lowest row up; NaN is left blank */
+    const double *markers; /* [mark_count, 2]: points to ring */
+    int marker_count;
 } au_map;
 
 void au_plot_map(au_string *page, au_plot_labels labels, const au_map *map);

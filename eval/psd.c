@@ -29,7 +29,9 @@ static const double ISO_226[4][BANDS] = {
 
 /* The standard's equation 1. */
 static double contour_at(int band, double phons) {
-    double exponent = ISO_226[1][band], transfer = ISO_226[2][band], threshold = ISO_226[3][band];
+    double exponent = ISO_226[1][band];
+    double transfer = ISO_226[2][band];
+    double threshold = ISO_226[3][band];
     return 10 / exponent *
                log10(4.47e-3 * (pow(10, 0.025 * phons) - 1.15) +
                      pow(0.4 * pow(10, (threshold + transfer) / 10 - 9), exponent)) -
@@ -64,7 +66,8 @@ static double difference(const loudness_model *m, long step, double gain) {
         double weight = p->row_weights ? p->row_weights[row] : 1;
         for (int k = 0; k < p->bins; k++) {
             long i = row * p->bins + k;
-            total += weight * (m->bin_weights[k] * fabsf(sones_of(m, k, p->estimate[i] + (float)gain) - m->loudness[i]));
+            total +=
+                weight * (m->bin_weights[k] * fabsf(sones_of(m, k, p->estimate[i] + (float)gain) - m->loudness[i]));
         }
         total_weight += weight;
     }

@@ -11,7 +11,8 @@ enum { BATCH = 64, UNITS = 32, STEPS = 1000 };
 static void draw_batch(au_rng *rng, float *directions, float *itds) {
     for (long i = 0; i < BATCH; i++) {
         double azimuth = au_rng_uniform(rng, 0, 2 * acos(-1));
-        directions[2 * i] = (float)cos(azimuth), directions[2 * i + 1] = (float)sin(azimuth);
+        directions[2 * i] = (float)cos(azimuth);
+        directions[2 * i + 1] = (float)sin(azimuth);
         itds[i] = (float)(87.5 / 343 * (asin(sin(azimuth)) + sin(azimuth)));
     }
 }
@@ -34,7 +35,9 @@ static au_status train(void) {
     au_rng rng = au_rng_for(1, "data", 0);
     tape->recording = tape->training = true;
     for (int step = 0; step <= STEPS; step++) {
-        float directions[2 * BATCH], itds[BATCH], error = 0;
+        float directions[2 * BATCH];
+        float itds[BATCH];
+        float error = 0;
         draw_batch(&rng, directions, itds);
         au_tensor *x = au_input(tape, AU_SHAPE(BATCH, 2), directions);
         x = au_relu(tape, au_linear(tape, x, hidden.weight, hidden.bias));

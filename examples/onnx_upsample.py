@@ -31,8 +31,8 @@ def main(model: str, sparse: str, output: str) -> None:
     held = np.minimum(frequencies, rate[0] / 2)
     spectra = responses[nearest] @ np.exp(-2j * np.pi * np.outer(np.arange(responses.shape[-1]) / rate[0], held))
     known = 20 * np.log10(np.abs(spectra) + 1e-10)
-    (levels,) = session.run(None, {"known_db": known[None].astype(np.float32)})
-    np.savez(output, levels_db=levels[0], directions=directions, frequencies_hz=frequencies)
+    (magnitude_db,) = session.run(None, {"known_db": known[None].astype(np.float32)})
+    np.savez(output, levels_db=magnitude_db[0], directions=directions, frequencies_hz=frequencies)
 
 
 if __name__ == "__main__":

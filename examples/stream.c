@@ -20,7 +20,8 @@ int main(int argc, char **argv) {
         float pose[7] = {(float)cos(turn * place / PLACES), (float)sin(turn * place / PLACES), 0, 0, 0, 0, 1};
         double energy[2] = {0, 0};
         for (int block = 0; block < BLOCKS; block++) {
-            float mono[BLOCK], stereo[2 * BLOCK];
+            float mono[BLOCK];
+            float stereo[2 * BLOCK];
             for (int n = 0; n < BLOCK; n++) mono[n] = (float)(0.1 * sin(turn * 3000 * time++ / au_stream_rate(stream)));
             au_stream_render(stream, mono, BLOCK, pose, NULL, stereo);
             for (int i = 0; i < 2 * BLOCK; i++) energy[i % 2] += (double)stereo[i] * stereo[i] / (BLOCK * BLOCKS);

@@ -38,7 +38,8 @@ typedef struct {
     const char *prior;     /* of kriging, which needs it: a folder of listeners to learn from */
 } au_method_options;
 
-/* A method that needs no model, in the form of one: "nearest", "barycentric", "sh" or "kriging". `options` may be NULL. */
+/* A method that needs no model, in the form of one: "nearest", "barycentric", "sh" or "kriging". `options` may be NULL.
+ */
 int au_load_method(const char *method, const au_method_options *options, au_trained **model);
 
 /* As `auricle upsample`. grid: a layout's name, a SOFA file or a text file; NULL for cube1280. */

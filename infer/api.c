@@ -81,7 +81,8 @@ void au_unload(au_trained *model) {
 
 int au_upsample_file(au_trained *model, const char *input, const char *grid, const char *output) {
     AU_SCOPE(scope);
-    au_hrtf sparse, dense;
+    au_hrtf sparse;
+    au_hrtf dense;
     au_directions wanted;
     if (au_same_file(input, output) || (grid && au_same_file(grid, output)))
         return au_fail("%s: is an input too; choose another name", output);
@@ -98,7 +99,8 @@ static au_status directions_of(au_arena *arena, const au_responses *r, const cha
     directions->count = r->count;
     AU_ALLOC(arena, directions->at, r->count);
     for (long d = 0; d < r->count; d++) {
-        double azimuth = r->directions[2 * d], elevation = r->directions[2 * d + 1];
+        double azimuth = r->directions[2 * d];
+        double elevation = r->directions[2 * d + 1];
         if (!(fabs(azimuth) <= 360 && fabs(elevation) <= 90))
             return au_fail("%s: direction %ld is (%g, %g), expected degrees up to 360 and 90", which, d, azimuth,
                            elevation);
@@ -117,9 +119,11 @@ int au_upsample_arrays(au_trained *model, double sample_rate, int samples, const
                     .distances = &(double){1},
                     .receivers = 2,
                     .samples = samples,
-                    .rate = sample_rate},
-            sparse, dense;
-    au_directions from, to;
+                    .rate = sample_rate};
+    au_hrtf sparse;
+    au_hrtf dense;
+    au_directions from;
+    au_directions to;
     au_list faults = {0};
     AU_TRY(directions_of(&scope, known, "known", &from));
     AU_TRY(directions_of(&scope, wanted, "wanted", &to));
@@ -131,7 +135,8 @@ int au_upsample_arrays(au_trained *model, double sample_rate, int samples, const
     }
     AU_TRY(au_examine(&scope, "", &sparse, &faults));
     if (faults.count) return au_fail("known: %s", (const char *)faults.items[0]);
-    for (int i = 0; i < sparse.warnings.count; i++) au_warn("%s: %s", sparse.path, (const char *)sparse.warnings.items[i]);
+    for (int i = 0; i < sparse.warnings.count; i++)
+        au_warn("%s: %s", sparse.path, (const char *)sparse.warnings.items[i]);
     AU_TRY(au_upsample(&scope, &model->how, &sparse, to, &dense));
     for (int i = 0; i < 2 * to.count; i++) {
         if (wanted->delays)
@@ -153,7 +158,8 @@ static int finish_opening(au_status status, au_stream **stream) {
 
 static au_status open_model_stream(au_stream *s, const au_upsampling *how) {
     au_renderer renderer;
-    if (!how->model) return au_fail("the method %s upsamples, and renders no audio; use au_stream_open_sofa", how->method);
+    if (!how->model)
+        return au_fail("the method %s upsamples, and renders no audio; use au_stream_open_sofa", how->method);
     AU_TRY(au_model_open_renderer(how->model, &s->arena, &renderer));
     return au_block_stream_open(&s->arena, renderer, &s->blocks);
 }
@@ -166,9 +172,10 @@ int au_stream_open(au_trained *model, au_stream **stream) {
 static au_status open_sofa_stream(au_stream *s, const char *path, int rate) {
     AU_SCOPE(scope);
     if (rate < 8040 || rate > 768000 || rate % AU_POSE_RATE)
-        return au_fail("the sample rate is %d Hz, expected a multiple of %d from 8040 to 768000, such as 48000; the poses "
-                       "must be a whole number of samples apart",
-                       rate, AU_POSE_RATE);
+        return au_fail(
+            "the sample rate is %d Hz, expected a multiple of %d from 8040 to 768000, such as 48000; the poses "
+            "must be a whole number of samples apart",
+            rate, AU_POSE_RATE);
     au_hrtf hrtf;
     au_filter_bank *bank = NULL;
     au_renderer renderer;

@@ -1,3 +1,4 @@
+/* Writes a model's weights or its traced graph, with the metadata that another program needs. */
 #include "infer/export.h"
 
 #include "infer/safetensors.h"
@@ -23,7 +24,8 @@ static au_status describe(au_arena *arena, au_model *model, const char *format, 
 /* tensors: the inputs, and then the result. */
 static au_status run_example(au_model *model, int size, au_port *ports, au_tensor **tensors, int *input_count) {
     if (!model->type->ports)
-        return au_fail("the %s has no ports and predict, so it has no graph; export it as .safetensors", model->type->name);
+        return au_fail("the %s has no ports and predict, so it has no graph; export it as .safetensors",
+                       model->type->name);
     model->tape->recording = model->tape->training = false;
     *input_count = model->type->ports(model, size, ports);
     AU_TRY(au_model_random_inputs(model, ports, *input_count, tensors));
@@ -35,7 +37,8 @@ static void clear_tape(void *tape) { au_tape_clear(tape); }
 
 au_status au_export(au_model *model, const char *path) {
     AU_SCOPE(scope);
-    au_list metadata = {0}, weights = {0};
+    au_list metadata = {0};
+    au_list weights = {0};
     AU_TRY(au_defer(&scope, clear_tape, model->tape));
     if (au_has_suffix(path, ".onnx")) {
         au_port ports[AU_MAX_PORTS];

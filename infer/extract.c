@@ -1,12 +1,18 @@
+/* Measures HRTF magnitudes from what a renderer or a recording makes of a sound (Gebru et al. 2021, section 5.1):
+ *
+ *     |H(direction, ear, f)|² = mean over the frames from near that direction of |ear(f)|² / |arriving sound(f)|²
+ *
+ * Only bins in which the arriving sound is loud count. The result is then equalised to a flat diffuse field, or to a
+ * reference's. */
 #include "infer/extract.h"
 
 #include "base/log.h"
 #include "base/random.h"
-#include "data/recording.h"
 #include "data/magnitudes.h"
+#include "data/propagation.h"
+#include "data/recording.h"
 #include "data/spectra.h"
 #include "dsp/decibels.h"
-#include "data/propagation.h"
 
 enum { FRAME_POSES = 4, WARM_UP_POSES = 4, PROBE_POSES = 20, RUN_POSES = 240, SAMPLES = 256, BINS = SAMPLES / 2 + 1 };
 static const double MIN_DISTANCE = 0.3; /* metres */
@@ -42,12 +48,16 @@ static void count_frame(const estimator *e, int direction) {
     int bins = e->fft.bins;
     double each = (double)e->fft.size / SAMPLES;
     for (int k = 0; k < BINS; k++) {
-        int first = (int)fmax(ceil((k - 0.3) * each), 0), end = (int)fmin(floor((k + 0.3) * each) + 1, bins);
-        double mean = 0, *sums = e->sums + 3 * ((long)direction * BINS + k);
+        int first = (int)fmax(ceil((k - 0.3) * each), 0);
+        int end = (int)fmin(floor((k + 0.3) * each) + 1, bins);
+        double mean = 0;
+        double *sums = e->sums + 3 * ((long)direction * BINS + k);
         for (int i = first; i < end; i++) mean += e->powers[i] / (end - first);
         for (int i = first; i < end; i++) {
             if (e->powers[i] <= MIN_POWER * mean + 1e-10) continue;
-            sums[0]++, sums[1] += e->powers[bins + i] / e->powers[i], sums[2] += e->powers[2 * bins + i] / e->powers[i];
+            sums[0]++;
+            sums[1] += e->powers[bins + i] / e->powers[i];
+            sums[2] += e->powers[2 * bins + i] / e->powers[i];
         }
     }
 }
@@ -56,7 +66,8 @@ static void count_frame(const estimator *e, int direction) {
 static void propagate_clip(au_propagation *p, const au_clip *clip) {
     au_propagation_clear(p);
     for (long t = 0; t < clip->pose_count; t++)
-        au_propagate(p, clip->mono + t * clip->samples_per_pose, clip->relative_poses[t].distance, clip->mono + t * clip->samples_per_pose);
+        au_propagate(p, clip->mono + t * clip->samples_per_pose, clip->relative_poses[t].distance,
+                     clip->mono + t * clip->samples_per_pose);
 }
 
 /* Adds `sign` times each ear's mean power over the directions, in dB, to field: [2, BINS]. */
@@ -64,7 +75,8 @@ static void add_diffuse_field(const float *magnitude_db, int count, int bins, fl
     for (int i = 0; i < 2 * BINS; i++) {
         double power = 0;
         for (long d = 0; d < count; d++)
-            power += pow(10, magnitude_db[(2 * d + i / BINS) * bins + AU_MAX(i % BINS - (BINS - bins), 0)] / 10) / count;
+            power +=
+                pow(10, magnitude_db[(2 * d + i / BINS) * bins + AU_MAX(i % BINS - (BINS - bins), 0)] / 10) / count;
         field[i] += sign * (float)(10 * log10(power));
     }
 }
@@ -77,8 +89,8 @@ static au_status equalise(const estimator *e, au_spectra *spectra) {
         au_features features = {e->rate, BINS - 1};
         AU_NEW(&scope, float, values, au_magnitudes_size(features, e->how.reference->directions.count));
         AU_TRY(au_magnitudes_extract(e->how.reference, features, values));
-        add_diffuse_field(au_magnitudes_view(features, values).magnitude_db, e->how.reference->directions.count, BINS - 1, 1,
-                          field);
+        add_diffuse_field(au_magnitudes_view(features, values).magnitude_db, e->how.reference->directions.count,
+                          BINS - 1, 1, field);
     }
     for (long i = 0; i < 2L * BINS * spectra->directions.count; i++) spectra->magnitude_db[i] += field[i % (2L * BINS)];
     return AU_OK;
@@ -97,8 +109,8 @@ static au_status finish(au_arena *arena, const estimator *e, au_hrtf *hrtf) {
             heard += sums[0] > 0;
             for (int ear = 0; ear < 2; ear++)
                 magnitude_db[ear * BINS + k] = sums[0] > 0 ? au_to_decibels(sqrt(sums[1 + ear] / sums[0]))
-                                         : k         ? magnitude_db[ear * BINS + k - 1]
-                                                     : 0;
+                                               : k         ? magnitude_db[ear * BINS + k - 1]
+                                                           : 0;
         }
         if (heard) spectra.directions.at[spectra.directions.count++] = e->how.grid.at[d];
     }
@@ -111,8 +123,8 @@ static au_status finish(au_arena *arena, const estimator *e, au_hrtf *hrtf) {
                     .distances = &(double){1},
                     .receivers = 2,
                     .samples = SAMPLES,
-                    .rate = e->rate},
-            made;
+                    .rate = e->rate};
+    au_hrtf made;
     AU_TRY(au_spectra_to_hrtf(arena, &spectra, &form, &made));
     return au_hrtf_resample(arena, &made, e->how.reference ? e->how.reference->rate : e->rate, hrtf);
 }
@@ -123,7 +135,8 @@ au_status au_extract_from_renderer(au_arena *arena, au_renderer renderer, au_ext
     au_clip clip;
     au_propagation propagation;
     AU_TRY(open_estimator(&scope, how, renderer.rate, &e));
-    AU_TRY(au_clip_open(&scope, renderer.rate, PROBE_POSES + AU_CEIL_DIV(renderer.latency, renderer.samples_per_pose), &clip));
+    AU_TRY(au_clip_open(&scope, renderer.rate, PROBE_POSES + AU_CEIL_DIV(renderer.latency, renderer.samples_per_pose),
+                        &clip));
     AU_TRY(au_propagation_open(&scope, renderer.rate, &propagation));
     for (int d = 0; d < how.grid.count; d++) {
         au_progress("probing", d, how.grid.count);
@@ -137,7 +150,8 @@ au_status au_extract_from_renderer(au_arena *arena, au_renderer renderer, au_ext
         }
         propagate_clip(&propagation, &clip);
         for (long t = WARM_UP_POSES; t + FRAME_POSES <= PROBE_POSES; t += FRAME_POSES / 2) {
-            measure_frame(&e, clip.mono + t * clip.samples_per_pose, clip.binaural + 2 * (t * clip.samples_per_pose + renderer.latency));
+            measure_frame(&e, clip.mono + t * clip.samples_per_pose,
+                          clip.binaural + 2 * (t * clip.samples_per_pose + renderer.latency));
             count_frame(&e, d);
         }
     }

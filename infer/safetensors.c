@@ -1,3 +1,4 @@
+/* Reads and writes the safetensors format: a length, a JSON header, and the tensors' bytes. */
 #include "infer/safetensors.h"
 
 #include "base/files.h"
@@ -16,7 +17,8 @@ au_status au_safetensors_write(const char *path, au_tape *tape, const au_list *t
     long count = 0;
     for (int i = 0; i < tensors->count; i++) count += ((const au_tensor *)tensors->items[i])->count;
     AU_NEW(&scope, float, values, count);
-    cJSON *header = au_json_object(&scope), *texts = cJSON_AddObjectToObject(header, "__metadata__");
+    cJSON *header = au_json_object(&scope);
+    cJSON *texts = cJSON_AddObjectToObject(header, "__metadata__");
     AU_NEED(header);
     size_t size = 0;
     for (int i = 0; i < tensors->count; i++) {
@@ -83,15 +85,16 @@ au_status au_safetensors_open(au_arena *arena, const char *path, au_safetensors 
 bool au_safetensors_has(const au_safetensors *file, const char *name, au_shape shape) {
     const cJSON *sizes = cJSON_GetObjectItem(cJSON_GetObjectItemCaseSensitive(file->header, name), "shape");
     bool same = cJSON_IsArray(sizes) && cJSON_GetArraySize(sizes) == shape.rank;
-    for (int i = 0; same && i < shape.rank; i++) same = cJSON_GetNumberValue(cJSON_GetArrayItem(sizes, i)) == shape.size[i];
+    for (int i = 0; same && i < shape.rank; i++)
+        same = cJSON_GetNumberValue(cJSON_GetArrayItem(sizes, i)) == shape.size[i];
     return same;
 }
 
 au_status au_safetensors_find(const au_safetensors *file, const char *name, long count, const void **values) {
-    const cJSON *entry = cJSON_GetObjectItemCaseSensitive(file->header, name),
-                *range = cJSON_GetObjectItem(entry, "data_offsets");
-    double first = cJSON_GetNumberValue(cJSON_GetArrayItem(range, 0)),
-           end = cJSON_GetNumberValue(cJSON_GetArrayItem(range, 1));
+    const cJSON *entry = cJSON_GetObjectItemCaseSensitive(file->header, name);
+    const cJSON *range = cJSON_GetObjectItem(entry, "data_offsets");
+    double first = cJSON_GetNumberValue(cJSON_GetArrayItem(range, 0));
+    double end = cJSON_GetNumberValue(cJSON_GetArrayItem(range, 1));
     if (strcmp(text_of(entry, "dtype"), "F32") != 0 ||
         !(first >= 0 && end <= (double)file->size && end - first == (double)count * sizeof(float)))
         return au_fail("%s: has no %s of %ld float32 values, which its config calls for", file->path, name, count);

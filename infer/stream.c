@@ -1,3 +1,4 @@
+/* Feeds a renderer from blocks of any size, and from audio and pose files. */
 #include "infer/stream.h"
 
 #include "base/log.h"
@@ -38,10 +39,12 @@ typedef struct {
 } rendering;
 
 static au_status next_relative_pose(rendering *r) {
-    au_pose source, listener = AU_POSE_AT_REST;
+    au_pose source;
+    au_pose listener = AU_POSE_AT_REST;
     AU_TRY(au_pose_next(&r->poses[0], &source));
     if (r->job.listener) AU_TRY(au_pose_next(&r->poses[1], &listener));
-    const float *from = listener.position, *to = source.position;
+    const float *from = listener.position;
+    const float *to = source.position;
     if (to[0] == from[0] && to[1] == from[1] && to[2] == from[2])
         return au_fail("%s:%d: the source is at the listener, so it has no direction", r->job.source,
                        r->poses[0].table.line);
@@ -82,21 +85,23 @@ static au_status open_inputs(au_arena *arena, rendering *r) {
         AU_TRY(au_pose_open(arena, i ? r->job.listener : r->job.source, &r->poses[i]));
         AU_TRY(au_pose_check_length(&r->poses[i], r->job.mono, (double)r->input.frames / r->input.rate, false));
     }
-    return next_relative_pose(r); /* a tick is given the pose at its end, so the first row only starts the path */
+    return next_relative_pose(r); /* samples are given the pose at their end, so the first row only starts the path */
 }
 
 au_status au_render_file(au_renderer renderer, au_render_job job) {
     AU_SCOPE(scope);
     rendering r = {job};
-    void *inward = NULL, *outward = NULL;
+    void *inward = NULL;
+    void *outward = NULL;
     AU_TRY(open_inputs(&scope, &r));
     AU_TRY(au_block_stream_open(&scope, renderer, &r.stream));
     AU_TRY(au_resampler_open(&scope, r.input.rate, renderer.rate, 1, &inward));
     AU_TRY(au_resampler_open(&scope, renderer.rate, r.input.rate, 2, &outward));
     AU_TRY(au_audio_create(&scope, job.output, r.input.rate, 2, r.input.frames, &r.writer, &r.clips));
     double ratio = (double)renderer.rate / r.input.rate;
-    long inner = (long)(CHUNK * ratio) + HELD_BACK, outer = (long)((double)inner / ratio) + HELD_BACK,
-         early = r.stream.latency;
+    long inner = (long)(CHUNK * ratio) + HELD_BACK;
+    long outer = (long)((double)inner / ratio) + HELD_BACK;
+    long early = r.stream.latency;
     AU_NEW(&scope, float, read, CHUNK);
     AU_NEW(&scope, float, mono, inner);
     AU_NEW(&scope, float, stereo, 2 * inner);

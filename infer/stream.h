@@ -6,14 +6,14 @@
 
 typedef struct {
     au_renderer renderer;
-    int latency; /* samples: the renderer's, and one tick that is collected before it is rendered */
+    int latency; /* samples: the renderer's, and one pose's, which are collected first */
     int filled;
     float *mono, *stereo;
 } au_block_stream;
 
 au_status au_block_stream_open(au_arena *arena, au_renderer renderer, au_block_stream *stream);
 
-/* mono: [count] -> stereo: [count, 2]. Each tick takes the placement of the block that completes it. */
+/* mono: [count] -> stereo: [count, 2]. One pose's samples take the pose of the block that completes them. */
 void au_block_stream_run(au_block_stream *stream, const float *mono, long count, const au_relative_pose *relative_pose,
                          float *stereo);
 

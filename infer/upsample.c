@@ -39,7 +39,8 @@ static au_status choose_fallback(const au_hrtf *sparse, const char **method) {
     return AU_OK;
 }
 
-au_status au_upsample(au_arena *arena, au_upsampling *how, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense) {
+au_status au_upsample(au_arena *arena, au_upsampling *how, const au_hrtf *sparse, au_directions wanted,
+                      au_hrtf *dense) {
     const char *method = how->method;
     if (!method && !how->path) AU_TRY(choose_fallback(sparse, &method));
     if (!method) {

@@ -12,7 +12,8 @@ typedef struct {
     au_sh_options sh;
     au_list prior; /* the files or folders that kriging learns from */
 
-    const char *path; /* of the model; NULL for the shipped one, or barycentric interpolation where that does not serve */
+    const char
+        *path; /* of the model; NULL for the shipped one, or barycentric interpolation where that does not serve */
     const char *device;
     au_model *model; /* once it is loaded */
 } au_upsampling;

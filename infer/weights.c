@@ -48,7 +48,8 @@ typedef struct {
 static au_status open_source(au_arena *files, au_arena *arena, const char *path, source *from) {
     *from = (source){path, {.arena = arena}};
     if (au_has_suffix(path, ".onnx"))
-        return au_fail("%s: ONNX graphs are for other runtimes; give Auricle the run, or its .safetensors export", path);
+        return au_fail("%s: ONNX graphs are for other runtimes; give Auricle the run, or its .safetensors export",
+                       path);
     if (!au_has_suffix(path, ".safetensors")) return au_checkpoint_open(arena, path, &from->store, &from->config);
     AU_TRY(au_safetensors_open(files, path, &from->exported));
     return au_config_parse(&from->config, from->exported.config, path);
@@ -75,7 +76,9 @@ static au_status load_tensor(const source *from, au_model *model, au_tensor *ten
         AU_TRY(au_safetensors_find(&from->exported, tensor->name, tensor->count, &values));
         au_write(model->engine, tensor, values);
     }
-    return holds(from, tensor) ? AU_OK : au_fail("%s: %s has not the shape that its config calls for", from->path, tensor->name);
+    return holds(from, tensor)
+               ? AU_OK
+               : au_fail("%s: %s has not the shape that its config calls for", from->path, tensor->name);
 }
 
 au_status au_model_peek(au_arena *arena, const char *path, au_model **model, bool *resumable) {
@@ -126,7 +129,8 @@ au_status au_model_warm_start(au_model *model, const char *path) {
     for (int i = 0; i < model->params.tensors.count; i++) {
         au_tensor *tensor = model->params.tensors.items[i];
         /* A buffer other than a batch norm's describes the data bin by bin. */
-        bool fits = holds(&from, tensor) && (takes_statistics || !tensor->is_buffer || au_has_suffix(tensor->name, "/running"));
+        bool fits =
+            holds(&from, tensor) && (takes_statistics || !tensor->is_buffer || au_has_suffix(tensor->name, "/running"));
         if (!fits) {
             au_append(&fresh, "%s%s", fresh.length ? ", " : "", tensor->name);
             continue;

@@ -1,5 +1,5 @@
-/* One point through one field network, for the reference and CUDA kernels. `work` holds, `step` floats apart,
- * [depth, 2, width, AU_JET]: each layer's gradients before the tanh, and its jets after it. */
+/* One point through one network of a batched MLP, for the reference and CUDA kernels. `work` holds, `step` floats
+ * apart, [depth, 2, width, AU_JET]: each layer's gradients before the tanh, and its jets after it. */
 #ifndef AU_KERNELS_BATCHED_MLP_POINT_H
 #define AU_KERNELS_BATCHED_MLP_POINT_H
 
@@ -45,11 +45,14 @@ AU_FORMULA float au_mlp_sum(au_mlp_cursor at, int layer, int unit, int part) {
 }
 
 /* Writes y if it is wanted. With dw, leaves the gradients in `work`.
- * ends: [3] gets the gradients of the value and of the Laplacian, and the point's share of the loss. */
-AU_FORMULA void au_mlp_point(au_mlp_cursor at, float *ends) {
+ * loss_terms: [3] gets the gradients of the value and of the Laplacian, and the point's share of the loss. */
+AU_FORMULA void au_mlp_point(au_mlp_cursor at, float *loss_terms) {
     au_batched_mlp f = at.f;
     int width = (int)au_mlp_spec(at, AU_PLAN_WIDTH);
-    float jet[AU_JET], other[AU_JET], gradient[AU_JET], curvature = au_mlp_spec(at, AU_PLAN_CURVATURE);
+    float jet[AU_JET];
+    float other[AU_JET];
+    float gradient[AU_JET];
+    float curvature = au_mlp_spec(at, AU_PLAN_CURVATURE);
     for (int layer = 0; layer < f.depth; layer++) {
         for (int unit = 0; unit < width; unit++) {
             for (int part = 0; part < AU_JET; part++) jet[part] = au_mlp_sum(at, layer, unit, part);
@@ -57,20 +60,27 @@ AU_FORMULA void au_mlp_point(au_mlp_cursor at, float *ends) {
             for (int part = 0; part < AU_JET; part++) *au_mlp_cell(at, layer, 1, unit, part) = other[part];
         }
     }
-    float value = width ? au_mlp_sum(at, f.depth, 0, 0) : 0, laplacian = curvature * au_mlp_sum(at, f.depth, 0, 4);
+    float value = width ? au_mlp_sum(at, f.depth, 0, 0) : 0;
+    float laplacian = curvature * au_mlp_sum(at, f.depth, 0, 4);
     long y = 2 * at.network * f.points + at.point;
-    if (f.y) f.y[y] = value, f.y[y + f.points] = laplacian;
-    ends[0] = f.dy && width ? f.dy[y] : 0, ends[1] = f.dy ? f.dy[y + f.points] : 0, ends[2] = 0;
+    if (f.y) {
+        f.y[y] = value;
+        f.y[y + f.points] = laplacian;
+    }
+    loss_terms[0] = f.dy && width ? f.dy[y] : 0;
+    loss_terms[1] = f.dy ? f.dy[y + f.points] : 0;
+    loss_terms[2] = 0;
     if (f.targets && width)
-        au_mlp_errors(value, laplacian, f.targets[at.network * f.points + at.point], au_mlp_coordinate(at, AU_POINT_DATA_WEIGHT),
-                        au_mlp_coordinate(at, AU_POINT_PHYSICS_WEIGHT), ends);
-    ends[1] *= curvature;
+        au_mlp_errors(value, laplacian, f.targets[at.network * f.points + at.point],
+                      au_mlp_coordinate(at, AU_POINT_DATA_WEIGHT), au_mlp_coordinate(at, AU_POINT_PHYSICS_WEIGHT),
+                      loss_terms);
+    loss_terms[1] *= curvature;
 
     for (int layer = f.depth - 1; f.dw && layer >= 0; layer--) {
         for (int unit = 0; unit < width; unit++) {
             for (int part = 0; part < AU_JET; part++) {
                 float sum =
-                    layer + 1 == f.depth && part % 4 == 0 ? au_mlp_row(at, f.depth, 0)[unit] * ends[part / 4] : 0;
+                    layer + 1 == f.depth && part % 4 == 0 ? au_mlp_row(at, f.depth, 0)[unit] * loss_terms[part / 4] : 0;
                 for (int next = 0; layer + 1 < f.depth && next < width; next++)
                     sum += au_mlp_row(at, layer + 1, next)[unit] * *au_mlp_cell(at, layer + 1, 0, next, part);
                 other[part] = sum;
@@ -83,16 +93,20 @@ AU_FORMULA void au_mlp_point(au_mlp_cursor at, float *ends) {
 }
 
 /* After au_mlp_point: the point's share of the gradient of one of the network's weights. */
-AU_FORMULA float au_mlp_weight_gradient(au_mlp_cursor at, const float *ends, int weight) {
-    int most = at.f.width, width = (int)au_mlp_spec(at, AU_PLAN_WIDTH), later = weight - 4 * most;
-    int layer = later < 0 ? 0 : 1 + later / (most + 1) / most,
-        unit = later < 0 ? weight / 4 : later / (most + 1) % most;
-    int input = later < 0 ? weight % 4 : later % (most + 1);
-    bool bias = input == (layer ? most : 3);
+AU_FORMULA float au_mlp_weight_gradient(au_mlp_cursor at, const float *loss_terms, int weight) {
+    int max_width = at.f.width;
+    int width = (int)au_mlp_spec(at, AU_PLAN_WIDTH);
+    int later = weight - 4 * max_width;
+    int layer = later < 0 ? 0 : 1 + later / (max_width + 1) / max_width;
+    int unit = later < 0 ? weight / 4 : later / (max_width + 1) % max_width;
+    int input = later < 0 ? weight % 4 : later % (max_width + 1);
+    bool bias = input == (layer ? max_width : 3);
     if (unit >= width || (layer && !bias && input >= width)) return 0;
     float sum = 0;
     for (int part = 0; part < (bias ? 1 : (int)AU_JET); part++) {
-        float gradient = layer < at.f.depth ? *au_mlp_cell(at, layer, 0, unit, part) : part % 4 ? 0 : ends[part / 4];
+        float gradient = layer < at.f.depth ? *au_mlp_cell(at, layer, 0, unit, part)
+                         : part % 4         ? 0
+                                            : loss_terms[part / 4];
         sum += gradient * (bias ? 1 : au_mlp_input(at, layer, input, part));
     }
     return sum;

@@ -1,3 +1,4 @@
+/* Opens the device that a name asks for: a CPU with its best instruction set, the reference, or the CUDA plug-in. */
 #include "kernels/device.h"
 
 #include "base/files.h"
@@ -5,8 +6,8 @@
 #include "base/text.h"
 #include "kernels/cpu/table.h"
 #include "kernels/host.h"
-#include "kernels/ref/table.h"
 #include "kernels/plugin.h"
+#include "kernels/ref/table.h"
 
 #include <dlfcn.h>
 #include <omp.h>

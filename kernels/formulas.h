@@ -86,7 +86,9 @@ AU_FORMULA float au_binary_value(au_binary_op op, float a, float b) {
 
 /* Where b's element for a's element `i` lies. */
 AU_FORMULA long au_broadcast_offset(au_broadcast shape, long i) {
-    long inner = i % shape.inner, middle = i / shape.inner % shape.middle, outer = i / shape.inner / shape.middle;
+    long inner = i % shape.inner;
+    long middle = i / shape.inner % shape.middle;
+    long outer = i / shape.inner / shape.middle;
     return shape.along_middle ? middle : outer * shape.inner + inner;
 }
 
@@ -123,7 +125,8 @@ AU_FORMULA long au_argmax_of(const float *x, long count, long stride) {
 
 /* Where in x sample n of a frame lies, counting frames through the batch; -1 outside the signal. */
 AU_FORMULA long au_stft_sample(au_stft_shape s, long frame, int n) {
-    long row = frame / s.frames, time = frame % s.frames * s.hop - s.size / 2 + n;
+    long row = frame / s.frames;
+    long time = frame % s.frames * s.hop - s.size / 2 + n;
     return time < 0 || time >= s.length ? -1 : (row / s.channels * s.length + time) * s.channels + row % s.channels;
 }
 
@@ -131,10 +134,11 @@ AU_FORMULA float au_dropout_factor(uint64_t key, long i, float rate) {
     return au_random_unit(key, (uint64_t)i) < rate ? 0 : 1 / (1 - rate);
 }
 
-/* Turns one channel's sums of x and x² into its mean and inverse deviation, and moves the running figures. */
+/* Turns one channel's sums of x and x² into its mean and inverse deviation, and moves the running statistics. */
 AU_FORMULA void au_norm_channel(au_norm norm, int c, const double *sums, float *running, float *moments) {
     int channels = norm.channels;
-    double mean = running[c], variance = running[channels + c];
+    double mean = running[c];
+    double variance = running[channels + c];
     if (sums) {
         mean = sums[c] / norm.population;
         variance = sums[channels + c] / norm.population - mean * mean;
@@ -166,6 +170,12 @@ AU_FORMULA float au_norm_input_gradient(au_norm norm, int c, float x, float dy, 
     return norm.scale[c] * norm.moments[norm.channels + c] * (g - mean_g - au_norm_standard(norm, c, x) * mean_gx);
 }
 
+/* Adam (Kingma and Ba 2015) and AdamW (Loshchilov and Hutter 2019), as in PyTorch. At step t,
+ *
+ *     g = gradient + coupled_decay weight,     m = β1 m + (1 - β1) g,     v = β2 v + (1 - β2) g²
+ *     weight = shrink weight - rate m / (sqrt(v) square_correction + ε)
+ *
+ * where rate = learning rate / (1 - β1^t), and square_correction = 1 / sqrt(1 - β2^t). */
 AU_FORMULA void au_adam_element(au_adam_step step, float gradient, float *weight, float *mean, float *square) {
     float g = gradient + step.coupled_decay * *weight;
     float m = step.beta1 * *mean + (1 - step.beta1) * g;

@@ -1,3 +1,4 @@
+/* Host memory as a device's: allocation, copies and scratch space for the reference and CPU kernels. */
 #include "kernels/host.h"
 
 #include <stdio.h>
@@ -12,7 +13,7 @@ typedef struct {
     size_t scratch_floats;
 } host_device;
 
-enum { CACHE_LINE = 64, HUGE_PAGE = 2 << 20 };
+enum { CACHE_LINE = 64, HUGE_PAGE = 2 << 20 }; /* bytes, on x86-64 */
 
 static void *allocate(au_device *device, size_t bytes) {
     void *memory = NULL;

@@ -15,7 +15,8 @@ AU_FORMULA const float *au_hyper_filter(au_hyper h, const float *w, long positio
 
 AU_FORMULA AU_SUM au_hyper_output(au_hyper h, const float *x, const float *w, long i) {
     long position = i / h.out;
-    int o = (int)(i % h.out), reads = h.depthwise ? 1 : h.in;
+    int o = (int)(i % h.out);
+    int reads = h.depthwise ? 1 : h.in;
     const float *filter = au_hyper_filter(h, w, position) + o;
     AU_SUM sum = filter[(long)h.taps * reads * h.out];
     for (int tap = 0; tap < h.taps; tap++) {
@@ -42,7 +43,9 @@ AU_FORMULA AU_SUM au_hyper_input_gradient(au_hyper h, const float *dy, const flo
 
 AU_FORMULA AU_SUM au_hyper_weight_gradient(au_hyper h, const float *x, const float *dy, long i) {
     long first = i / h.out / AU_HYPER_ROWS(h) * h.stretch;
-    int o = (int)(i % h.out), row = (int)(i / h.out % AU_HYPER_ROWS(h)), tap = h.depthwise ? row : row / h.in;
+    int o = (int)(i % h.out);
+    int row = (int)(i / h.out % AU_HYPER_ROWS(h));
+    int tap = h.depthwise ? row : row / h.in;
     AU_SUM sum = 0;
     for (long position = first; position < first + h.stretch; position++) {
         long lag = AU_HYPER_LAG(h, tap);

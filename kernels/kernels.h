@@ -38,7 +38,7 @@ typedef enum {
     AU_SQUARE,
     AU_SQRT, /* of x + p; its slope at 0 is taken as 0 */
     AU_SMOOTH_L1,
-    AU_ARCSINE, /* of x held within -1 and 1 */
+    AU_ARCSINE,   /* of x held within -1 and 1 */
     AU_GELU,      /* x Φ(x), with the normal distribution's Φ */
     AU_LOGARITHM, /* natural */
     AU_UNARY_OPS
@@ -88,7 +88,8 @@ typedef struct {
     long stride[AU_STRIDED_AXES];
 } au_strided;
 
-/* For each of `batch` items, c: [m, n] = a: [m, k] times b: [k, n]. A transposed factor is stored as [k, m] or [n, k]. */
+/* For each of `batch` items, c: [m, n] = a: [m, k] times b: [k, n]. A transposed factor is stored as [k, m] or [n, k].
+ */
 typedef struct {
     int batch, m, n, k;
     bool a_transposed, b_transposed;
@@ -102,7 +103,7 @@ typedef struct {
     int axis; /* for the op; the kernels do not read it */
 } au_gather_shape;
 
-#define AU_NORM_EPSILON 1e-5
+#define AU_NORM_EPSILON 1e-5 /* PyTorch's defaults */
 #define AU_NORM_MOMENTUM 0.1f
 
 /* Batch norm over x: [rows, channels], then a leaky ReLU. */
@@ -142,10 +143,13 @@ enum { AU_POINT_DATA_WEIGHT = 3, AU_POINT_PHYSICS_WEIGHT, AU_POINT_ROWS };
 
 typedef struct {
     int networks, points, depth, width;
-    /* [networks, AU_PLAN_SIZE]: the width (0 rests), the set of places, and factors on the input and the Laplacian */
+    /* [networks, AU_PLAN_SIZE]: the width (0 for one that is switched off), the set of coordinates, and factors on the
+     * input and the Laplacian */
     const float *plan;
-    AU_RENAMED(const float *coordinates, const float *places); /* [sets, AU_POINT_ROWS, points]: x, y, z, and each point's weight in the two losses */
-    const float *w;      /* [networks, AU_MLP_WEIGHTS] */
+    AU_RENAMED(
+        const float *coordinates,
+        const float *places); /* [sets, AU_POINT_ROWS, points]: x, y, z, and each point's weight in the two losses */
+    const float *w;           /* [networks, AU_MLP_WEIGHTS] */
 
     /* Any of the rest may be NULL. dw is the gradient of the loss, or of y times dy; it is overwritten. */
     AU_RENAMED(const float *targets, const float *goals); /* [networks, points] */
@@ -221,7 +225,8 @@ typedef struct {
     void (*norm_backward)(au_device *, const au_norm *, const double *sums, const float *x, const float *dy, float *dx,
                           bool add);
 
-    AU_RENAMED(void (*batched_mlp)(au_device *, const au_batched_mlp *), void (*field)(au_device *, const au_batched_mlp *));
+    AU_RENAMED(void (*batched_mlp)(au_device *, const au_batched_mlp *),
+               void (*field)(au_device *, const au_batched_mlp *));
 
     void (*hyperconv)(au_device *, const au_hyper *, const float *x, const float *w, float *y);
     void (*hyperconv_backward_input)(au_device *, const au_hyper *, const float *dy, const float *w, float *dx,
@@ -238,8 +243,8 @@ typedef struct {
     /* `slots` is host memory. */
     void (*adam)(au_device *, au_adam_step, int count, const au_adam_slot *slots);
 
-    /* Sums between the GPUs of a team; NULL where the host must carry them. Rank 0 makes a ticket, with which all
-     * connect. */
+    /* Sums between the GPUs of a process group; NULL where the host must carry them. Rank 0 makes a unique id, with
+     * which all connect. */
     AU_RENAMED(void (*get_unique_id)(au_device *, char *unique_id), void (*invite)(au_device *, char *));
     void (*connect)(au_device *, const char *unique_id, int rank, int size);
     void (*sum_over_ranks)(au_device *, void *memory, long count, bool doubles);

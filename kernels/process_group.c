@@ -1,15 +1,22 @@
+/* The process group: a single process, or MPI's ranks through the plug-in. */
 #include "kernels/process_group.h"
 
 #include "base/files.h"
 #include "kernels/device.h"
-#include "kernels/mpi/plugin.h"
 
 #include <dlfcn.h>
 #include <stdlib.h>
 
-static void keep_sum(void *values, long count, bool doubles) { (void)values, (void)count, (void)doubles; }
-static void keep_bytes(void *bytes, int size) { (void)bytes, (void)size; }
-static void stay(int status) { (void)status; }
+static void sum_alone(void *values, long count, bool doubles) {
+    (void)values;
+    (void)count;
+    (void)doubles;
+}
+static void broadcast_alone(void *bytes, int size) {
+    (void)bytes;
+    (void)size;
+}
+static void leave_alone(int status) { (void)status; }
 
 static long launched_ranks(void) {
     static const char *const names[] = {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE"}; /* Open MPI; MPICH and its kin */
@@ -23,13 +30,13 @@ static long launched_ranks(void) {
 
 au_status au_process_group_init(au_process_group *process_group) {
     AU_SCOPE(scope);
-    *process_group = (au_process_group){0, 1, 0, keep_sum, keep_bytes, stay};
+    *process_group = (au_process_group){0, 1, 0, sum_alone, broadcast_alone, leave_alone};
     if (launched_ranks() < 2) return AU_OK;
     const char *path = au_installed_path(&scope, "lib/libauricle_mpi.so");
     AU_NEED(path);
     if (!au_exists(path)) return au_fail("this build has no MPI plug-in; install libopenmpi-dev, and run 'make MPI=1'");
     void *plugin = dlopen(path, RTLD_NOW | RTLD_GLOBAL); /* MPI's own plug-ins need its symbols */
-    __typeof__(au_mpi_join) *join = plugin ? (__typeof__(au_mpi_join) *)dlsym(plugin, "au_mpi_join") : NULL;
+    au_join_function *join = plugin ? (au_join_function *)dlsym(plugin, "au_mpi_join") : NULL;
     if (!join) return au_fail("the MPI plug-in does not load: %s", dlerror());
     join(process_group);
     return AU_OK;
@@ -45,7 +52,8 @@ au_status au_process_group_connect(const au_process_group *process_group, au_dev
     return au_device_status(device);
 }
 
-au_status au_all_reduce(const au_process_group *process_group, au_device *device, void *memory, long count, bool doubles) {
+au_status au_all_reduce(const au_process_group *process_group, au_device *device, void *memory, long count,
+                        bool doubles) {
     AU_SCOPE(scope);
     size_t bytes = (size_t)count * (doubles ? sizeof(double) : sizeof(float));
     if (!device->is_gpu) {

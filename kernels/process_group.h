@@ -20,14 +20,18 @@ typedef struct {
     void (*leave)(int status);
 } au_process_group;
 
-/* Outside mpirun, a team of one. */
+/* What the MPI plug-in exports, as au_mpi_join: it starts MPI, and fills in the group. */
+typedef void au_join_function(au_process_group *process_group);
+
+/* Outside mpirun, a group of one. */
 au_status au_process_group_init(au_process_group *process_group);
 
 /* Lets the ranks' GPUs talk directly, if their backend can. */
 au_status au_process_group_connect(const au_process_group *process_group, au_device *device);
 
 /* Sums device memory over the ranks, in place. */
-au_status au_all_reduce(const au_process_group *process_group, au_device *device, void *memory, long count, bool doubles);
+au_status au_all_reduce(const au_process_group *process_group, au_device *device, void *memory, long count,
+                        bool doubles);
 
 #ifdef __cplusplus
 }

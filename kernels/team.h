@@ -4,6 +4,4 @@
 
 #include "kernels/process_group.h"
 
-
-
 #endif

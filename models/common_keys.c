@@ -15,7 +15,7 @@ const au_key au_common_keys[] = {
     AU_TEXT_KEY("train.init_from", "", "A run, a checkpoint or a .safetensors file whose weights start this run, where names and shapes agree", .may_change = true),
     AU_INT_KEY("train.validate_every", 1, 1, 1e7, "Epochs between validations"),
     AU_INT_KEY("train.early_stopping", 0, 0, 1e7, "Stop after this many validations without a better score; 0 for never", .may_change = true),
-    AU_REAL_KEY("train.checkpoint_seconds", 120, 0, 1e7, "Least time between checkpoints; 0 for every epoch", .may_change = true),
+    AU_REAL_KEY("train.checkpoint_seconds", 120, 0, 1e7, "Minimum time between checkpoints; 0 for every epoch", .may_change = true),
     AU_CHOICE_KEY("optimiser.name", "adam", "adam|adamw", "adam adds the weight decay to the gradient, adamw shrinks the weights"),
     AU_REAL_KEY("optimiser.learning_rate", 2e-4, 0, 10, "Learning rate; of a GAN, the generator's", .may_change = true),
     AU_REAL_KEY("optimiser.beta1", 0.9, 0, 0.999999, "Decay of the mean gradient"),
@@ -74,8 +74,9 @@ au_status au_model_resolve(au_config *config, const au_model_type **type) {
     if (!name) return au_fail("model.name is missing: the [model] section needs a name, one of %s", names);
     *type = au_find_model_type(name->value);
     if (!*type)
-        return au_fail("%s: model.name is '%s', expected one of %s; a model from outside Auricle needs --plugin FILE.so",
-                       name->origin, name->value, names);
+        return au_fail(
+            "%s: model.name is '%s', expected one of %s; a model from outside Auricle needs --plugin FILE.so",
+            name->origin, name->value, names);
     AU_NEW(config->arena, au_key, name_keys, 2); /* the resolved config points to it */
     name_keys[0] = (au_key)AU_CHOICE_KEY("model.name", "srgan", names, "Which model to train");
     rename_old_keys(config, *type);

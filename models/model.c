@@ -33,7 +33,8 @@ au_status au_model_open(au_arena *arena, au_config config, const char *device, a
     m->update_every = 1;
     m->layout = "cube20";
     AU_TRY(au_model_resolve(&m->config, &m->type));
-    m->score_name = m->type->score_name, m->score_label = m->type->score_label;
+    m->score_name = m->type->score_name;
+    m->score_label = m->type->score_label;
     AU_TRY(au_engine_open(arena, device, &m->engine));
     m->engine->device->plain_convolution = au_config_is(&m->config, "train.convolution", "plain");
     AU_TRY(au_tape_open(m->engine, &m->tape));
@@ -47,7 +48,8 @@ au_status au_model_open(au_arena *arena, au_config config, const char *device, a
 
 au_status au_model_add_optimiser(au_model *model, const char *prefix, double rate) {
     const au_config *c = &model->config;
-    if (model->optimiser_count == AU_MAX_OPTIMISERS) return au_fail("a model has at most %d optimisers", AU_MAX_OPTIMISERS);
+    if (model->optimiser_count == AU_MAX_OPTIMISERS)
+        return au_fail("a model has at most %d optimisers", AU_MAX_OPTIMISERS);
     au_adam_options options = {rate,
                                au_config_real(c, "optimiser.beta1"),
                                au_config_real(c, "optimiser.beta2"),

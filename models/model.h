@@ -49,9 +49,9 @@ typedef struct au_model au_model;
 /* What makes a model. Fields that are not marked as required may be left out. In training, the callbacks run in the
  * order configure, build, load_data, prepare, baselines, and then train_step and validate in every epoch. */
 typedef struct {
-    const char *name;          /* REQUIRED: what model.name calls it */
-    const au_key *keys;        /* its own config keys, ending with {0} */
-    const char *const *losses; /* REQUIRED: the names of the training losses that it logs, ending with NULL */
+    const char *name;             /* REQUIRED: what model.name calls it */
+    const au_key *keys;           /* its own config keys, ending with {0} */
+    const char *const *losses;    /* REQUIRED: the names of the training losses that it logs, ending with NULL */
     const char *inference_prefix; /* of the tensors that prediction needs, which alone are exported; all, by default */
     const char *score_name;       /* REQUIRED: the JSON field of the first metric that validation gives */
     const char *score_label;      /* its title in tables */
@@ -80,8 +80,8 @@ typedef struct {
     /* For `auricle render`. The renderer does not need the model again. */
     au_status (*open_renderer)(au_model *, au_arena *, au_renderer *);
 
-    /* For ONNX export, both or neither. `ports` gives the network's inputs and then its output, with free axes of `size`
-     * items, and returns the number of inputs. `predict` runs the network on such inputs. */
+    /* For ONNX export, both or neither. `ports` gives the network's inputs and then its output, with free axes of
+     * `size` items, and returns the number of inputs. `predict` runs the network on such inputs. */
     int (*ports)(const au_model *, int size, au_port *ports);
     au_tensor *(*predict)(au_model *, au_tensor *const *inputs);
     /* Adds to an export's metadata what a program needs to know to make and read those tensors. */
@@ -110,7 +110,7 @@ struct au_model {
     au_optimiser optimisers[AU_MAX_OPTIMISERS];
     int optimiser_count;
     au_list inherited; /* the tensors that train.init_from gave their values */
-    float *loss_sums; /* on the device: [AU_MAX_METRICS] */
+    float *loss_sums;  /* on the device: [AU_MAX_METRICS] */
     double loss_weights[AU_MAX_METRICS];
 };
 

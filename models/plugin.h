@@ -18,7 +18,7 @@ extern "C" {
 typedef struct {
     const char *version; /* the AU_VERSION that it was built against */
     size_t type_size, model_size;
-    const char *(*last_error)(void); /* tells which copy of the library it calls */
+    const char *(*last_error)(void);   /* tells which copy of the library it calls */
     const au_model_type *const *types; /* ends with NULL */
 } au_plugin;
 
@@ -29,8 +29,8 @@ typedef struct {
 #endif
 
 /* Takes the addresses of one or more types. */
-#define AU_PLUGIN(...)                                                          \
-    static const au_model_type *const au_plugin_types[] = {__VA_ARGS__, NULL}; \
+#define AU_PLUGIN(...)                                                                           \
+    static const au_model_type *const au_plugin_types[] = {__VA_ARGS__, NULL};                   \
     AU_PLUGIN_LINKAGE __attribute__((visibility("default"))) const au_plugin au_plugin_entry = { \
         AU_VERSION, sizeof(au_model_type), sizeof(au_model), au_last_error, au_plugin_types};
 

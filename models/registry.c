@@ -51,16 +51,18 @@ static au_status check_required(const au_model_type *type) {
     const struct {
         const char *field;
         bool present;
-    } required[] = {{"losses", type->losses},         {"score_name", type->score_name}, {"build", type->build},
-                    {"load_data", type->load_data},   {"train_step", type->train_step}, {"validate", type->validate}};
+    } required[] = {{"losses", type->losses},       {"score_name", type->score_name}, {"build", type->build},
+                    {"load_data", type->load_data}, {"train_step", type->train_step}, {"validate", type->validate}};
     for (int i = 0; i < AU_COUNT(required); i++) {
         if (!required[i].present) return au_fail("it has no %s, which every model needs", required[i].field);
     }
     if (!type->ports != !type->predict) return au_fail("it has one of ports and predict, which go together");
-    if (!is_plain_name(type->score_name, "")) return au_fail("its score_name is not of lower-case letters, digits and _");
+    if (!is_plain_name(type->score_name, ""))
+        return au_fail("its score_name is not of lower-case letters, digits and _");
     for (int i = 0; type->losses[i]; i++) {
         if (i == MAX_LOSSES || !is_plain_name(type->losses[i], ""))
-            return au_fail("its losses must be up to %d names of lower-case letters, digits and _, then NULL", MAX_LOSSES);
+            return au_fail("its losses must be up to %d names of lower-case letters, digits and _, then NULL",
+                           MAX_LOSSES);
     }
     return AU_OK;
 }
@@ -122,8 +124,9 @@ int au_load_plugin(const char *path) {
     AU_NEED(file);
     void *library = dlopen(file, RTLD_LAZY | RTLD_LOCAL);
     if (!library)
-        return au_fail("%s: does not load as a plug-in; if it was built for another version of Auricle, build it again (%s)",
-                       path, dlerror());
+        return au_fail(
+            "%s: does not load as a plug-in; if it was built for another version of Auricle, build it again (%s)", path,
+            dlerror());
     AU_TRY(au_error_context(register_plugin(dlsym(library, "au_plugin_entry")), path));
     return AU_OK;
 }

@@ -10,7 +10,8 @@ enum { PORT_DIRECTIONS = 10 }; /* known and wanted together, in the ports of siz
 
 au_status au_upsampler_load_data(au_model *model, const au_sources *sources) {
     const au_upsampler *u = model->state;
-    if (u->known < 1 || u->wanted < 1) return au_fail("the %s's au_upsampler has no known or no wanted directions", model->type->name);
+    if (u->known < 1 || u->wanted < 1)
+        return au_fail("the %s's au_upsampler has no known or no wanted directions", model->type->name);
     AU_TRY(au_magnitudes_load(model->arena, sources, &u->features, &model->data));
     model->examples = model->data.train_count;
     model->items = (double)(u->known + u->wanted) / PORT_DIRECTIONS;
@@ -89,8 +90,8 @@ static au_status predict(const au_held_out_task *task, au_directions known, cons
     AU_TRY(run_network(model, known, given, wanted, magnitude_db));
     if (!((const au_upsampler *)model->state)->interpolate_residuals) return AU_OK;
     long width = 2L * task->features.bins;
-    AU_NEW(&scope, float, residuals, known.count * width);
-    AU_NEW(&scope, float, corrections, wanted.count * width);
+    AU_NEW(&scope, float, residuals, known.count *width);
+    AU_NEW(&scope, float, corrections, wanted.count *width);
     AU_TRY(run_network(model, known, given, known, residuals));
     for (long i = 0; i < known.count * width; i++) residuals[i] = given[i] - residuals[i];
     AU_TRY(au_barycentric_magnitudes(task, known, residuals, wanted, corrections));
@@ -100,7 +101,8 @@ static au_status predict(const au_held_out_task *task, au_directions known, cons
 
 static au_held_out_task task_of(au_model *model) {
     au_features features = ((const au_upsampler *)model->state)->features;
-    return (au_held_out_task){&model->data, features, model->layout, AU_MAX_DIRECTIONS, features.bins, .context = model};
+    return (au_held_out_task){&model->data,      features,      model->layout,
+                              AU_MAX_DIRECTIONS, features.bins, .context = model};
 }
 
 static au_status add_score(au_model *model, au_magnitude_method *method, const char *name, const char *label,

@@ -6,7 +6,8 @@
  *     inputs[2]  wanted directions                [batch, wanted, 3]
  *     result     their log-magnitudes             [batch, wanted, 2 bins]    in training, inputs[3] is the measured
  *
- * Each listener is brought to a mean of 0 dB first, and back afterwards. Phase is minimum, with a spherical head's ITD. */
+ * Each listener is brought to a mean of 0 dB first, and back afterwards. Phase is minimum, with a spherical head's ITD.
+ */
 #ifndef AU_MODELS_UPSAMPLER_H
 #define AU_MODELS_UPSAMPLER_H
 
@@ -38,8 +39,8 @@ int au_upsampler_ports(const au_model *model, int size, au_port *ports);
 au_status au_upsampler_describe(au_model *model, cJSON *json);
 
 /* All of those, for the initialiser of an au_model_type. */
-#define AU_UPSAMPLER_CALLBACKS \
-    .score_name = "val_lsd_db", .score_label = "Validation LSD, dB", .load_data = au_upsampler_load_data, \
+#define AU_UPSAMPLER_CALLBACKS                                                                                     \
+    .score_name = "val_lsd_db", .score_label = "Validation LSD, dB", .load_data = au_upsampler_load_data,          \
     .train_step = au_upsampler_train_step, .validate = au_upsampler_validate, .baselines = au_upsampler_baselines, \
     .upsample = au_upsampler_upsample, .ports = au_upsampler_ports, .describe = au_upsampler_describe
 

@@ -55,9 +55,10 @@ static au_status check_runnable(const au_node *node) {
     for (int i = 0; node->backward && !node->ignores_values && i < AU_MAX_INPUTS; i++) {
         const au_tensor *owner = node->in[i] ? au_data_owner(node->in[i]) : NULL;
         if (owner && owner->version != node->input_versions[i])
-            return au_fail("backward: %s has changed since the forward pass that the loss comes from; update the weights "
-                           "after the last backward pass, or run the forward pass again",
-                           owner->name ? owner->name : "an input");
+            return au_fail(
+                "backward: %s has changed since the forward pass that the loss comes from; update the weights "
+                "after the last backward pass, or run the forward pass again",
+                owner->name ? owner->name : "an input");
     }
     return AU_OK;
 }
@@ -86,7 +87,8 @@ static void free_if_unused(au_tape *tape, au_node *node) {
     if (node->spent && !node->kept && !node->out.waiting) au_node_free_data(tape, node);
 }
 
-/* Takes a node off the record. A parameter that no recorded op reads any more has its whole gradient, and may change. */
+/* Takes a node off the record. A parameter that no recorded op reads any more has its whole gradient, and may change.
+ */
 static au_status retire(au_tape *tape, au_node *node) {
     node->backward = NULL;
     node->spent = true;

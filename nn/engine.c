@@ -28,7 +28,8 @@ static au_status build_index(au_engine *engine, const au_geometry *g, au_index *
     size_t size = 2 * (size_t)g->count + (size_t)g->rows_in + 1;
     AU_NEW(&scope, int, source, size);
     AU_NEW(&scope, int, filled, g->rows_in);
-    int *readers = source + g->count, *start = readers + g->count;
+    int *readers = source + g->count;
+    int *start = readers + g->count;
     for (int entry = 0; entry < g->count; entry++) {
         source[entry] = g->source(g, entry);
         if (source[entry] >= 0) start[source[entry] + 1]++;

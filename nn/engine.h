@@ -12,12 +12,13 @@ extern "C" {
 typedef struct {
     au_arena arena;
     au_device *device;
-    au_list blocks;      /* every block of the pool */
-    int taken;           /* how many of those are in use */
-    au_list indexes;     /* by geometry */
-    size_t bytes;        /* held by the pool */
-    long allocations;    /* calls that reached the device; a steady step makes none */
-    AU_RENAMED(const au_process_group *process_group, const au_process_group *team); /* if set, gradients are summed over its ranks */
+    au_list blocks;   /* every block of the pool */
+    int taken;        /* how many of those are in use */
+    au_list indexes;  /* by geometry */
+    size_t bytes;     /* held by the pool */
+    long allocations; /* calls that reached the device; a steady step makes none */
+    AU_RENAMED(const au_process_group *process_group,
+               const au_process_group *team); /* if set, gradients are summed over its ranks */
     struct au_pool *pool;
 } au_engine;
 

@@ -1,8 +1,9 @@
+/* Builds the index tables of convolutions: which input row each tap of each output row reads. */
 #include "nn/geometry.h"
 
 #include <limits.h>
 
-/* Places in au_geometry.sizes. Each but the first starts a pair: height, width. */
+/* Positions in au_geometry.sizes. Each but the first starts a pair: height, width. */
 enum { IS_CUBE = 0, SIZE = 1, BEFORE = 3, PADDED = 5, SIZE_OUT = 7, KERNEL = 9, STRIDE = 11, DILATION = 13 };
 enum { TOP = 4 };
 
@@ -41,7 +42,9 @@ static int halo_source(const au_geometry *g, int entry) {
 
 static int tap_source(const au_geometry *g, int entry) {
     const int *s = g->sizes;
-    int taps = s[KERNEL] * s[KERNEL + 1], tap = entry % taps, row = entry / taps;
+    int taps = s[KERNEL] * s[KERNEL + 1];
+    int tap = entry % taps;
+    int row = entry / taps;
     int i = row / s[SIZE_OUT + 1] % s[SIZE_OUT] * s[STRIDE] + tap / s[KERNEL + 1] * s[DILATION];
     int j = row % s[SIZE_OUT + 1] * s[STRIDE + 1] + tap % s[KERNEL + 1] * s[DILATION + 1];
     return padded_row(s, row / s[SIZE_OUT + 1] / s[SIZE_OUT], i, j);
@@ -64,11 +67,11 @@ static au_status complete(au_engine *engine, au_geometry halo, const int kernel[
         c->kernel[axis] = table.sizes[KERNEL + axis] = kernel[axis];
         c->stride[axis] = table.sizes[STRIDE + axis] = AU_MAX(options.stride[axis], 1);
         c->dilation[axis] = table.sizes[DILATION + axis] = AU_MAX(options.dilation[axis], 1);
-        int reach = (kernel[axis] - 1) * c->dilation[axis] + 1;
-        if (reach > c->padded[axis])
-            return au_fail("convolution: the filter spans %d samples, and the padded input only %d", reach,
+        int receptive_field = (kernel[axis] - 1) * c->dilation[axis] + 1;
+        if (receptive_field > c->padded[axis])
+            return au_fail("convolution: the filter spans %d samples, and the padded input only %d", receptive_field,
                            c->padded[axis]);
-        c->size_out[axis] = table.sizes[SIZE_OUT + axis] = (c->padded[axis] - reach) / c->stride[axis] + 1;
+        c->size_out[axis] = table.sizes[SIZE_OUT + axis] = (c->padded[axis] - receptive_field) / c->stride[axis] + 1;
     }
     c->taps = kernel[0] * kernel[1];
     c->rows_in = halo.rows_in;
@@ -79,7 +82,8 @@ static au_status complete(au_engine *engine, au_geometry halo, const int kernel[
         return au_fail("convolution: %d positions of %d taps are too many for one item", c->rows_out, c->taps);
     table.source = tap_source;
     table.count = c->rows_out * c->taps;
-    const au_index *halo_index = au_index_for(engine, halo), *table_index = au_index_for(engine, table);
+    const au_index *halo_index = au_index_for(engine, halo);
+    const au_index *table_index = au_index_for(engine, table);
     AU_NEED(halo_index && table_index);
     c->halo = *halo_index;
     c->table = *table_index;
@@ -88,7 +92,8 @@ static au_status complete(au_engine *engine, au_geometry halo, const int kernel[
 
 au_status au_image_geometry(au_engine *engine, const int size[2], const int kernel[2], au_conv_options options,
                             au_conv *conv) {
-    int height = size[0] + options.before[0] + options.after[0], width = size[1] + options.before[1] + options.after[1];
+    int height = size[0] + options.before[0] + options.after[0];
+    int width = size[1] + options.before[1] + options.after[1];
     if (AU_MIN(size[0], size[1]) < 1) return au_fail("convolution: the padding leaves nothing of the image");
     au_geometry halo = {halo_source,
                         height * width,

@@ -1,3 +1,4 @@
+/* Declares named parameters and layers, and gives them their initial values. */
 #include "nn/layers.h"
 
 #include "base/text.h"
@@ -87,10 +88,11 @@ double au_params_count(const au_params *params, const char *prefix) {
     return count;
 }
 
-static au_layer declare_layer(au_params *params, au_shape weights, au_shape biases, double fan_in, au_init_scheme scheme,
-                              const char *name) {
-    au_initialiser zero = {AU_CONSTANT}, uniform = {AU_UNIFORM, (float)sqrt(1 / fan_in)},
-               normal = {AU_NORMAL, (float)sqrt(2 / fan_in)};
+static au_layer declare_layer(au_params *params, au_shape weights, au_shape biases, double fan_in,
+                              au_init_scheme scheme, const char *name) {
+    au_initialiser zero = {AU_CONSTANT};
+    au_initialiser uniform = {AU_UNIFORM, (float)sqrt(1 / fan_in)};
+    au_initialiser normal = {AU_NORMAL, (float)sqrt(2 / fan_in)};
     au_layer layer = {au_parameter(params, weights,
                                    scheme == AU_KAIMING  ? normal
                                    : scheme == AU_FAN_IN ? uniform
@@ -106,7 +108,8 @@ au_layer au_layer_new(au_params *params, au_shape shape, int biases, au_init_sch
     return declare_layer(params, shape, AU_SHAPE(biases), (double)au_shape_count(shape) / shape.size[0], scheme, name);
 }
 
-au_layer au_cube_layer_new(au_params *params, int in, int out, bool bias, au_init_scheme scheme, const char *format, ...) {
+au_layer au_cube_layer_new(au_params *params, int in, int out, bool bias, au_init_scheme scheme, const char *format,
+                           ...) {
     FORMAT_NAME(name, format);
     return declare_layer(params, AU_SHAPE(2, out, 3, 3, in), AU_SHAPE(2, bias ? out : 0), 9.0 * in, scheme, name);
 }

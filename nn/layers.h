@@ -23,7 +23,8 @@ typedef struct {
 } au_params;
 
 /* Names are paths, such as "generator/head/weight". */
-au_tensor *au_parameter(au_params *params, au_shape shape, au_initialiser initial, const char *format, ...) AU_PRINTF(4);
+au_tensor *au_parameter(au_params *params, au_shape shape, au_initialiser initial, const char *format, ...)
+    AU_PRINTF(4);
 au_tensor *au_buffer(au_params *params, au_shape shape, au_initialiser initial, const char *format, ...) AU_PRINTF(4);
 
 /* Allocates the tensors whose names begin with `prefix`. With `seed`, also gives them their initial values. */
@@ -50,8 +51,8 @@ typedef enum {
 /* `shape` is the weight's, with the outputs first; `biases` is their number, or 0 for none. */
 au_layer au_layer_new(au_params *params, au_shape shape, int biases, au_init_scheme scheme, const char *format, ...)
     AU_PRINTF(5);
-au_layer au_cube_layer_new(au_params *params, int in, int out, bool bias, au_init_scheme scheme, const char *format, ...)
-    AU_PRINTF(6);
+au_layer au_cube_layer_new(au_params *params, int in, int out, bool bias, au_init_scheme scheme, const char *format,
+                           ...) AU_PRINTF(6);
 /* A linear layer of `out` units with a bias, as torch.nn.Linear makes it; and its use: x: [..., in] -> [..., out] */
 au_layer au_linear_new(au_params *params, int in, int out, const char *format, ...) AU_PRINTF(4);
 au_tensor *au_linear_layer(au_tape *tape, au_layer layer, au_tensor *x);

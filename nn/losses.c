@@ -1,3 +1,4 @@
+/* The losses of losses.h, each made of ops. */
 #include "nn/losses.h"
 
 au_tensor *au_distance_loss(au_tape *tape, au_distance kind, au_tensor *estimate, au_tensor *target) {
@@ -16,7 +17,8 @@ au_tensor *au_rms_loss(au_tape *tape, au_tensor *error) {
 
 /* The transform is linear, so it is taken once, of the difference. */
 au_tensor *au_stft_loss(au_tape *tape, au_tensor *estimate, au_tensor *target, int longest, int scales) {
-    au_tensor *error = au_subtract(tape, estimate, target), *total = NULL;
+    au_tensor *error = au_subtract(tape, estimate, target);
+    au_tensor *total = NULL;
     for (int i = 0; error && i < scales; i++) {
         au_tensor *spectra = au_stft(tape, error, longest >> i, longest >> i >> 2);
         au_tensor *mean = au_mean_all(tape, au_sqrt(tape, au_sum(tape, au_square(tape, spectra), -2), 1e-12f));

@@ -20,7 +20,7 @@ typedef struct {
     const au_tensor *tensor;
     const char *name;
     bool varies; /* it is an input of the graph */
-} known_value; /* of a tensor that is not on the tape */
+} known_value;   /* of a tensor that is not on the tape */
 
 struct au_traced {
     const char *name; /* NULL until it is in the graph */
@@ -36,10 +36,12 @@ static void put_varint(au_string *s, uint64_t value) {
 }
 
 static void put_number(au_string *s, int field, long value) {
-    put_varint(s, (uint64_t)field << 3), put_varint(s, (uint64_t)value);
+    put_varint(s, (uint64_t)field << 3);
+    put_varint(s, (uint64_t)value);
 }
 static void put_length(au_string *s, int field, size_t length) {
-    put_varint(s, (uint64_t)field << 3 | 2), put_varint(s, length);
+    put_varint(s, (uint64_t)field << 3 | 2);
+    put_varint(s, length);
 }
 
 static void put_text(au_string *s, int field, const char *text) {
@@ -62,7 +64,10 @@ static const char *new_name(au_graph *g, const char *kind) {
 static void put_attribute(au_string *node, const au_onnx_attribute *a) {
     au_string m = {.arena = node->arena};
     put_text(&m, 1, a->name);
-    if (a->count < 0) put_varint(&m, 2 << 3 | 5), au_append_bytes(&m, &a->real, sizeof a->real);
+    if (a->count < 0) {
+        put_varint(&m, 2 << 3 | 5);
+        au_append_bytes(&m, &a->real, sizeof a->real);
+    }
     if (!a->count) put_number(&m, 3, a->values[0]);
     for (int i = 0; i < a->count; i++) put_number(&m, 8, a->values[i]);
     put_number(&m, 20, a->count < 0 ? 1 : a->count ? 7 : 2);
@@ -116,7 +121,8 @@ const char *au_onnx_refuse(au_graph *g, const char *reason) {
 
 float *au_onnx_read(au_graph *g, const au_tensor *tensor, long count) {
     if (au_onnx_varies(g, tensor))
-        au_onnx_refuse(g, "an op's ONNX form would freeze a tensor that depends on the inputs; use au_onnx_value for it");
+        au_onnx_refuse(g,
+                       "an op's ONNX form would freeze a tensor that depends on the inputs; use au_onnx_value for it");
     if (g->failed) return NULL;
     float *values = au_alloc(g->arena, (size_t)count, sizeof(float));
     g->failed |= !values || (tensor && au_read(g->tape, tensor, values) != AU_OK);
@@ -216,14 +222,18 @@ static au_status trace(au_graph *g, const au_tensor *output) {
         const au_node *node = g->tape->nodes.items[i];
         struct au_traced *t = &g->traced[i];
         if (!t->needed || !t->varies || t->name) continue;
-        t->name = node->onnx ? node->onnx(g, node)
-                             : au_onnx_refuse(g, "the network uses an op that serves training only, and has no ONNX form");
+        t->name = node->onnx
+                      ? node->onnx(g, node)
+                      : au_onnx_refuse(g, "the network uses an op that serves training only, and has no ONNX form");
     }
     return g->failed ? AU_FAILED : AU_OK;
 }
 
 static void put_port(au_string *graph, int field, const au_port *port) {
-    au_string shape = {.arena = graph->arena}, tensor = shape, type = shape, info = shape;
+    au_string shape = {.arena = graph->arena};
+    au_string tensor = shape;
+    au_string type = shape;
+    au_string info = shape;
     for (int axis = 0; axis < port->shape.rank; axis++) {
         au_string size = {.arena = graph->arena};
         if (port->free_axes[axis])
@@ -279,7 +289,8 @@ au_status au_onnx_write(const char *path, au_tape *tape, au_tensor *const *input
         au_string head = {.arena = &scope};
         put_length(&head, 5, c->head.length + c->bytes);
         au_append_bytes(&head, c->head.text, c->head.length);
-        pieces[2 + 2 * i] = (au_bytes){head.text, head.length}, pieces[3 + 2 * i] = (au_bytes){c->values, c->bytes};
+        pieces[2 + 2 * i] = (au_bytes){head.text, head.length};
+        pieces[3 + 2 * i] = (au_bytes){c->values, c->bytes};
         size += head.length + c->bytes;
         g.failed |= head.failed;
     }
@@ -290,6 +301,7 @@ au_status au_onnx_write(const char *path, au_tape *tape, au_tensor *const *input
     put_model_head(&model, metadata);
     put_length(&model, 7, size);
     AU_NEED(!g.failed && !g.nodes.failed && !model.failed);
-    pieces[0] = (au_bytes){model.text, model.length}, pieces[1] = (au_bytes){g.nodes.text, g.nodes.length};
+    pieces[0] = (au_bytes){model.text, model.length};
+    pieces[1] = (au_bytes){g.nodes.text, g.nodes.length};
     return au_file_write_pieces(path, pieces, 2 + 2 * g.constants.count);
 }

@@ -45,7 +45,8 @@ static au_status standardise_backward(au_tape *tape, au_node *node) {
     const au_tensor *y = &node->out;
     au_gradient dx;
     AU_TRY(au_gradient_of(tape, node->in[0], &dx));
-    AU_RUN(tape->device, standardise_backward, rows_of(y), au_size(y, -1), y->data, node->saved, y->grad, dx.data, dx.add);
+    AU_RUN(tape->device, standardise_backward, rows_of(y), au_size(y, -1), y->data, node->saved, y->grad, dx.data,
+           dx.add);
     return AU_OK;
 }
 
@@ -87,7 +88,8 @@ au_tensor *au_attention(au_tape *tape, au_tensor *query, au_tensor *key, au_tens
     int out = au_size(value, -1);
     if (query->shape.rank != 3 || !au_same_shape(key->shape, AU_SHAPE(batch, au_size(key, 1), channels)))
         return au_shape_error("attention", "[batch, queries, channels] and [batch, keys, channels]", query, key);
-    if (!au_same_shape(value->shape, AU_SHAPE(batch, au_size(key, 1), out)) || heads < 1 || channels % heads || out % heads)
+    if (!au_same_shape(value->shape, AU_SHAPE(batch, au_size(key, 1), out)) || heads < 1 || channels % heads ||
+        out % heads)
         return au_shape_error("attention", "a value for each key, and channels that the heads divide", key, value);
     au_tensor scores = {.shape = AU_SHAPE(batch, heads, au_size(query, 1), au_size(key, 1))};
     if (!stretches_to(bias, scores.shape) || !stretches_to(mask, scores.shape))

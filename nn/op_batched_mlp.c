@@ -4,13 +4,14 @@
 static bool describe(au_tensor *coordinates, au_tensor *weights, au_tensor *plan, au_mlp_size size, au_batched_mlp *f) {
     if (!coordinates || !weights || !plan) return false;
     *f = (au_batched_mlp){au_size(weights, 0), au_size(coordinates, -1), size.depth,   size.width,
-                    plan->data,          coordinates->data,        weights->data};
-    if (coordinates->shape.rank == 3 && au_size(coordinates, 1) == AU_POINT_ROWS && !coordinates->requires_grad && !plan->requires_grad &&
-        weights->count == f->networks * AU_MLP_WEIGHTS(*f) && plan->count == (long)f->networks * AU_PLAN_SIZE)
+                          plan->data,          coordinates->data,        weights->data};
+    if (coordinates->shape.rank == 3 && au_size(coordinates, 1) == AU_POINT_ROWS && !coordinates->requires_grad &&
+        !plan->requires_grad && weights->count == f->networks * AU_MLP_WEIGHTS(*f) &&
+        plan->count == (long)f->networks * AU_PLAN_SIZE)
         return true;
     au_shape_error("batched_mlp",
-                     "constant coordinates [sets, 5, points], and a row of weights and of the plan for each network", coordinates,
-                     weights);
+                   "constant coordinates [sets, 5, points], and a row of weights and of the plan for each network",
+                   coordinates, weights);
     return false;
 }
 
@@ -26,10 +27,12 @@ static au_status batched_mlp_backward(au_tape *tape, au_node *node) {
     return AU_OK;
 }
 
-au_tensor *au_batched_mlp_forward(au_tape *tape, au_tensor *coordinates, au_tensor *weights, au_tensor *plan, au_mlp_size size) {
+au_tensor *au_batched_mlp_forward(au_tape *tape, au_tensor *coordinates, au_tensor *weights, au_tensor *plan,
+                                  au_mlp_size size) {
     au_batched_mlp f;
     if (!describe(coordinates, weights, plan, size, &f)) return NULL;
-    au_node *node = au_node_new(tape, AU_SHAPE(f.networks, 2, f.points), batched_mlp_backward, AU_INPUTS(weights, coordinates, plan));
+    au_node *node = au_node_new(tape, AU_SHAPE(f.networks, 2, f.points), batched_mlp_backward,
+                                AU_INPUTS(weights, coordinates, plan));
     if (!node) return NULL;
     node->with.batched_mlp = f;
     f.y = node->out.data;
@@ -46,16 +49,20 @@ static au_status helmholtz_backward(au_tape *tape, au_node *node) {
 }
 
 /* The gradient is computed along with the loss, while each point's jets are still in the cache. */
-au_tensor *au_helmholtz_loss(au_tape *tape, au_tensor *coordinates, au_tensor *weights, au_tensor *plan, au_mlp_size size,
-                             au_tensor *targets) {
+au_tensor *au_helmholtz_loss(au_tape *tape, au_tensor *coordinates, au_tensor *weights, au_tensor *plan,
+                             au_mlp_size size, au_tensor *targets) {
     au_batched_mlp f;
     if (!targets || !describe(coordinates, weights, plan, size, &f)) return NULL;
     if (targets->count != (long)f.networks * f.points || targets->requires_grad)
         return au_shape_error("helmholtz_loss", "constant targets [networks, points]", targets, coordinates);
-    au_node *node = au_node_new(tape, AU_SHAPE(f.networks), helmholtz_backward, AU_INPUTS(weights, coordinates, plan, targets));
+    au_node *node =
+        au_node_new(tape, AU_SHAPE(f.networks), helmholtz_backward, AU_INPUTS(weights, coordinates, plan, targets));
     if (!node) return NULL;
-    if (node->backward && !(node->saved = au_pool_alloc(tape->engine, (size_t)weights->count * sizeof(float)))) return NULL;
-    f.targets = targets->data, f.loss = node->out.data, f.dw = node->saved;
+    if (node->backward && !(node->saved = au_pool_alloc(tape->engine, (size_t)weights->count * sizeof(float))))
+        return NULL;
+    f.targets = targets->data;
+    f.loss = node->out.data;
+    f.dw = node->saved;
     AU_RUN(tape->device, batched_mlp, &f);
     return &node->out;
 }

@@ -7,10 +7,13 @@
  * there are more than the three runs that the kernels take. */
 static bool match_shapes(const au_tensor *a, const au_tensor *b, au_broadcast *shape) {
     long runs[3] = {1, 1, 1};
-    bool first_repeats = false, repeats = false;
-    int count = 0, missing = a->shape.rank - b->shape.rank;
+    bool first_repeats = false;
+    bool repeats = false;
+    int count = 0;
+    int missing = a->shape.rank - b->shape.rank;
     for (int axis = 0; missing >= 0 && axis < a->shape.rank; axis++) {
-        int size = a->shape.size[axis], other = axis < missing ? 1 : b->shape.size[axis - missing];
+        int size = a->shape.size[axis];
+        int other = axis < missing ? 1 : b->shape.size[axis - missing];
         if (other != size && other != 1) return false;
         if (size == 1) continue;
         if (!count || repeats != (other == 1)) count++;
@@ -45,11 +48,14 @@ static au_status sum_to_b(au_tape *tape, au_broadcast shape, float scale, const 
 }
 
 static au_status binary_backward(au_tape *tape, au_node *node) {
-    au_tensor *a = node->in[0], *b = node->in[1];
+    au_tensor *a = node->in[0];
+    au_tensor *b = node->in[1];
     au_binary_op op = node->with.broadcast.op;
-    au_broadcast shape = node->with.broadcast.shape, flat = {1, 1, a->count, false};
+    au_broadcast shape = node->with.broadcast.shape;
+    au_broadcast flat = {1, 1, a->count, false};
     float *dy = node->out.grad;
-    au_gradient da, db;
+    au_gradient da;
+    au_gradient db;
     AU_TRY(au_gradient_of(tape, a, &da));
     if (da.data && (op == AU_ADD || op == AU_SUBTRACT))
         AU_RUN(tape->device, copy, 1, a->count, dy, 0, da.data, 0, da.add);
@@ -111,7 +117,8 @@ au_tensor *au_divide(au_tape *tape, au_tensor *a, au_tensor *b) { return binary(
 static au_status reduce_backward(au_tape *tape, au_node *node) {
     au_gradient dx;
     AU_TRY(au_gradient_of(tape, node->in[0], &dx));
-    float *dy = node->out.grad, scale = node->with.broadcast.scale;
+    float *dy = node->out.grad;
+    float scale = node->with.broadcast.scale;
     if (scale != 1) AU_RUN(tape->device, unary, (au_unary){AU_AFFINE, scale, 0}, node->out.count, dy, dy, false);
     AU_RUN(tape->device, binary, AU_SECOND, node->with.broadcast.shape, NULL, dy, dx.data, dx.add);
     return AU_OK;
@@ -126,7 +133,7 @@ static const char *reduce_onnx(au_graph *g, const au_node *node) {
         axis = 0;
     }
     return !node->with.broadcast.is_mean ? AU_ONNX(g, "ReduceSum", x, AU_ONNX_LONGS(g, axis))
-                                           : AU_ONNX_WITH(g, "ReduceMean", AU_NAMES(x), AU_INTS("axes", axis));
+                                         : AU_ONNX_WITH(g, "ReduceMean", AU_NAMES(x), AU_INTS("axes", axis));
 }
 
 static au_tensor *reduce(au_tape *tape, au_tensor *x, int axis, au_broadcast view, au_shape shape, bool mean) {

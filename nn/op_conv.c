@@ -4,8 +4,10 @@
 
 static au_status conv_backward(au_tape *tape, au_node *node) {
     const au_conv *c = &node->with.conv;
-    au_tensor *x = node->in[0], *weight = node->in[1];
-    au_gradient dx, dw;
+    au_tensor *x = node->in[0];
+    au_tensor *weight = node->in[1];
+    au_gradient dx;
+    au_gradient dw;
     float *dbias = NULL;
     AU_TRY(au_gradient_of(tape, x, &dx));
     if (dx.data) AU_RUN(tape->device, conv_backward_input, c, node->out.grad, weight->data, dx.data, dx.add);
@@ -24,7 +26,8 @@ static void computed_filters_onnx(au_graph *g, const au_node *node, long results
         w = AU_ONNX(g, "Reshape", w, AU_ONNX_LONGS(g, -1, c->kernel[0], c->kernel[1], c->in / c->groups));
         w = au_onnx_slice(g, w, 0, (long)bank * c->out, (bank + 1L) * c->out);
     }
-    names[0] = AU_ONNX_WITH(g, "Transpose", AU_NAMES(w), c->panels ? AU_INTS("perm", 0, 3, 1, 2) : AU_INTS("perm", 1, 0));
+    names[0] =
+        AU_ONNX_WITH(g, "Transpose", AU_NAMES(w), c->panels ? AU_INTS("perm", 0, 3, 1, 2) : AU_INTS("perm", 1, 0));
     if (node->in[2]) {
         const char *biases = AU_ONNX(g, "Reshape", au_onnx_value(g, node->in[2]), AU_ONNX_LONGS(g, -1));
         names[1] = au_onnx_slice(g, biases, 0, bank * results, (bank + 1) * results);
@@ -36,18 +39,24 @@ static void computed_filters_onnx(au_graph *g, const au_node *node, long results
 /* One bank's weights as [rows, channels of a group, kernel...] and its biases, with any batch norm folded in. */
 static void filters_onnx(au_graph *g, const au_node *node, bool transposed, int bank, const char **names) {
     const au_conv *c = &node->with.conv;
-    long reads = c->in / c->groups, results = transposed ? c->in : c->out, size = AU_BANK_WEIGHTS(c);
+    long reads = c->in / c->groups;
+    long results = transposed ? c->in : c->out;
+    long size = AU_BANK_WEIGHTS(c);
     if (au_onnx_varies(g, node->in[1]) || au_onnx_varies(g, node->in[2])) {
         computed_filters_onnx(g, node, results, bank, names);
         return;
     }
-    const float *w = au_onnx_read(g, &(au_tensor){.count = size, .data = node->in[1]->data ? node->in[1]->data + bank * size : NULL}, size),
-                *norm = au_onnx_following_norm(g, node);
-    float *weights = au_onnx_read(g, NULL, size), *bias = au_onnx_read(g, node->in[2], c->banks * results);
+    const float *w = au_onnx_read(
+        g, &(au_tensor){.count = size, .data = node->in[1]->data ? node->in[1]->data + bank * size : NULL}, size);
+    const float *norm = au_onnx_following_norm(g, node);
+    float *weights = au_onnx_read(g, NULL, size);
+    float *bias = au_onnx_read(g, node->in[2], c->banks * results);
     names[0] = names[1] = "";
     if (!w || !weights || !bias) return;
     for (long i = 0; i < size; i++) {
-        long row = i / reads / c->taps, tap = i / reads % c->taps, channel = i % reads;
+        long row = i / reads / c->taps;
+        long tap = i / reads % c->taps;
+        long channel = i % reads;
         long result = transposed ? row / (c->out / c->groups) * reads + channel : row;
         weights[c->panels ? (row * reads + channel) * c->taps + tap : channel * c->out + row] =
             w[i] * (norm ? norm[result] : 1);
@@ -87,7 +96,8 @@ static const char *padded_onnx(au_graph *g, const au_node *node, bool transposed
 static const char *conv_onnx(au_graph *g, const au_node *node) {
     const au_conv *c = &node->with.conv;
     if (c->panels == 1) return padded_onnx(g, node, false);
-    const char *x = au_onnx_value(g, node->in[0]), *parts[2];
+    const char *x = au_onnx_value(g, node->in[0]);
+    const char *parts[2];
     if (!c->panels) {
         filters_onnx(g, node, false, 0, parts);
         x = AU_ONNX(g, "Add", AU_ONNX(g, "MatMul", x, parts[0]), parts[1]);
@@ -130,7 +140,9 @@ static au_tensor *linear(au_tape *tape, au_tensor *x, au_tensor *weight, au_tens
     if (!x || !weight) return NULL;
     if (weight->shape.rank != 2 || au_size(weight, 1) != au_size(x, -1))
         return au_shape_error("linear", "[..., in] and [out, in]", x, weight);
-    int in = au_size(x, -1), out = au_size(weight, 0), rows = (int)(x->count / in);
+    int in = au_size(x, -1);
+    int out = au_size(weight, 0);
+    int rows = (int)(x->count / in);
     au_conv c = {.batch = 1,
                  .rows_in = rows,
                  .rows_out = rows,
@@ -155,7 +167,10 @@ au_tensor *au_linear_add(au_tape *tape, au_tensor *x, au_tensor *weight, au_tens
 
 au_tensor *au_cube_conv(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, int stride) {
     if (!x || !weight) return NULL;
-    int batch = au_size(x, 0), edge = au_size(x, 2), in = au_size(x, -1), out = au_size(weight, 1);
+    int batch = au_size(x, 0);
+    int edge = au_size(x, 2);
+    int in = au_size(x, -1);
+    int out = au_size(weight, 1);
     if (!au_same_shape(x->shape, AU_SHAPE(batch, AU_PANELS, edge, edge, in)) ||
         !au_same_shape(weight->shape, AU_SHAPE(2, out, 3, 3, in))) {
         return au_shape_error("cube_conv", "[batch, 5, edge, edge, in] and [2, out, 3, 3, in]", x, weight);
@@ -168,8 +183,11 @@ au_tensor *au_cube_conv(au_tape *tape, au_tensor *x, au_tensor *weight, au_tenso
 /* A transposed convolution is the input gradient of a plain one, so the kernels trade places. */
 static au_status transposed_backward(au_tape *tape, au_node *node) {
     const au_conv *c = &node->with.conv;
-    au_tensor *x = node->in[0], *weight = node->in[1];
-    au_gradient dx, dw, dbias;
+    au_tensor *x = node->in[0];
+    au_tensor *weight = node->in[1];
+    au_gradient dx;
+    au_gradient dw;
+    au_gradient dbias;
     AU_TRY(au_gradient_of(tape, x, &dx));
     if (dx.data) AU_RUN(tape->device, conv, c, node->out.grad, weight->data, NULL, dx.add ? dx.data : NULL, dx.data);
     AU_TRY(au_gradient_of(tape, weight, &dw));
@@ -182,8 +200,7 @@ static au_status transposed_backward(au_tape *tape, au_node *node) {
 
 static au_tensor *convolve_transposed(au_tape *tape, const au_conv *c, au_tensor *x, au_tensor *weight, au_tensor *bias,
                                       au_shape shape) {
-    if (bias && bias->count != c->in)
-        return au_shape_error("bias", "one value for each output channel", bias, weight);
+    if (bias && bias->count != c->in) return au_shape_error("bias", "one value for each output channel", bias, weight);
     au_node *node = au_node_new(tape, shape, transposed_backward, AU_INPUTS(x, weight, bias));
     if (!node) return NULL;
     node->with.conv = *c;
@@ -212,8 +229,8 @@ static au_tensor *image_conv(au_tape *tape, int axes, bool transposed, au_tensor
         .batch = au_size(x, 0), .in = au_size(weight, -1) * groups, .out = au_size(weight, 0), .groups = groups};
     if (c.out % groups || au_size(x, -1) != (transposed ? c.out : c.in))
         return au_shape_error("convolution", "channels that agree with the groups", x, weight);
-    int size[2] = {axes == 2 ? au_size(x, 1) : 1, au_size(x, -2)},
-        kernel[2] = {axes == 2 ? au_size(weight, 1) : 1, au_size(weight, -2)};
+    int size[2] = {axes == 2 ? au_size(x, 1) : 1, au_size(x, -2)};
+    int kernel[2] = {axes == 2 ? au_size(weight, 1) : 1, au_size(weight, -2)};
     for (int i = 0; transposed && i < 2; i++) {
         size[i] = (size[i] - 1) * AU_MAX(options.stride[i], 1) + (kernel[i] - 1) * AU_MAX(options.dilation[i], 1) + 1 -
                   options.before[i] - options.after[i];
@@ -233,10 +250,10 @@ au_tensor *au_conv2d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *
     return image_conv(tape, 2, false, x, weight, bias, options);
 }
 au_tensor *au_conv_transpose1d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
-                                au_conv_options options) {
+                               au_conv_options options) {
     return image_conv(tape, 1, true, x, weight, bias, options);
 }
 au_tensor *au_conv_transpose2d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
-                                au_conv_options options) {
+                               au_conv_options options) {
     return image_conv(tape, 2, true, x, weight, bias, options);
 }

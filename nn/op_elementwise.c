@@ -39,10 +39,12 @@ static const char *unary_onnx(au_graph *g, const au_node *node) {
     case AU_ABS: return AU_ONNX(g, "Abs", x);
     case AU_SQUARE: return AU_ONNX(g, "Mul", x, x);
     case AU_SQRT: return AU_ONNX(g, "Sqrt", affine_onnx(g, x, 1, f.p));
-    case AU_SMOOTH_L1: return AU_ONNX(g, "Mul", clip_onnx(g, x), AU_ONNX(g, "Sub", x, affine_onnx(g, clip_onnx(g, x), 0.5f, 0)));
+    case AU_SMOOTH_L1:
+        return AU_ONNX(g, "Mul", clip_onnx(g, x), AU_ONNX(g, "Sub", x, affine_onnx(g, clip_onnx(g, x), 0.5f, 0)));
     case AU_ARCSINE: return AU_ONNX(g, "Asin", clip_onnx(g, x));
     case AU_GELU:
-        return AU_ONNX(g, "Mul", x, affine_onnx(g, AU_ONNX(g, "Erf", affine_onnx(g, x, (float)M_SQRT1_2, 0)), 0.5f, 0.5f));
+        return AU_ONNX(g, "Mul", x,
+                       affine_onnx(g, AU_ONNX(g, "Erf", affine_onnx(g, x, (float)M_SQRT1_2, 0)), 0.5f, 0.5f));
     case AU_LOGARITHM: return AU_ONNX(g, "Log", x);
     case AU_UNARY_OPS: break; /* there is no default, so that the compiler names an op that is missing here */
     }
@@ -82,7 +84,8 @@ au_tensor *au_log(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_LOGARI
 au_tensor *au_asin(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_ARCSINE, 0, 0); }
 
 static au_status prelu_backward(au_tape *tape, au_node *node) {
-    au_tensor *x = node->in[0], *slope = node->in[1];
+    au_tensor *x = node->in[0];
+    au_tensor *slope = node->in[1];
     au_gradient dx;
     float *dslope = NULL;
     AU_TRY(au_gradient_sum_of(tape, slope, &dslope)); /* first, so that dx adds to it if they are one tensor */

@@ -66,7 +66,8 @@ au_tensor *au_index_select(au_tape *tape, au_tensor *x, int axis, au_tensor *ind
 static au_status max_backward(au_tape *tape, au_node *node) { return scatter_gradient(tape, node, node->saved); }
 
 static const char *max_onnx(au_graph *g, const au_node *node) {
-    return AU_ONNX_WITH(g, "ReduceMax", AU_NAMES(au_onnx_value(g, node->in[0])), AU_INTS("axes", node->with.gather.axis));
+    return AU_ONNX_WITH(g, "ReduceMax", AU_NAMES(au_onnx_value(g, node->in[0])),
+                        AU_INTS("axes", node->with.gather.axis));
 }
 
 /* A gather at the indices of the largest values, which are saved for the backward step. */

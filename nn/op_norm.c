@@ -8,7 +8,8 @@ static au_status norm_backward(au_tape *tape, au_node *node) {
     const au_norm *n = &node->with.norm;
     au_tensor *x = node->in[0];
     au_gradient dx;
-    float *dscale = NULL, *dshift = NULL;
+    float *dscale = NULL;
+    float *dshift = NULL;
     AU_TRY(au_gradient_sum_of(tape, node->in[1], &dscale));
     AU_TRY(au_gradient_sum_of(tape, node->in[2], &dshift));
     if (!dscale != !dshift) return au_fail("batch_norm: its scale and its shift must be frozen together");
@@ -27,7 +28,8 @@ static au_status norm_backward(au_tape *tape, au_node *node) {
 /* With its running statistics, batch norm is a factor and a shift for each channel: [2, channels]. */
 static const float *as_affine(au_graph *g, const au_node *node) {
     long channels = node->with.norm.channels;
-    const float *scale = au_onnx_read(g, node->in[1], channels), *shift = au_onnx_read(g, node->in[2], channels);
+    const float *scale = au_onnx_read(g, node->in[1], channels);
+    const float *shift = au_onnx_read(g, node->in[2], channels);
     float *values = au_onnx_read(g, node->in[3], 2 * channels);
     for (long c = 0; scale && shift && values && c < channels; c++) {
         float factor = (float)(scale[c] / sqrt(values[channels + c] + AU_NORM_EPSILON));
@@ -46,14 +48,16 @@ static const char *norm_onnx(au_graph *g, const au_node *node);
 /* The batch norm that is folded into a convolution's weights, or NULL. Both must be constants for that. */
 static const au_node *folded_norm(const au_graph *g, const au_node *conv) {
     const au_node *reader = conv->absorbs_norm ? au_onnx_sole_reader(g, conv) : NULL;
-    bool folds = reader && reader->onnx == norm_onnx && has_fixed_parameters(g, conv) && has_fixed_parameters(g, reader);
+    bool folds =
+        reader && reader->onnx == norm_onnx && has_fixed_parameters(g, conv) && has_fixed_parameters(g, reader);
     return folds && reader->in[0] == &conv->out ? reader : NULL;
 }
 
 /* as_affine in operators, for parameters that depend on the graph's inputs. */
 static void affine_operators(au_graph *g, const au_node *node, const char **factor, const char **offset) {
     const char *values[3];
-    for (int i = 0; i < 3; i++) values[i] = AU_ONNX(g, "Reshape", au_onnx_value(g, node->in[1 + i]), AU_ONNX_LONGS(g, -1));
+    for (int i = 0; i < 3; i++)
+        values[i] = AU_ONNX(g, "Reshape", au_onnx_value(g, node->in[1 + i]), AU_ONNX_LONGS(g, -1));
     long channels = node->with.norm.channels;
     const char *mean = au_onnx_slice(g, values[2], 0, 0, channels);
     const char *variance = au_onnx_slice(g, values[2], 0, channels, 2 * channels);
@@ -64,7 +68,8 @@ static void affine_operators(au_graph *g, const au_node *node, const char **fact
 
 static const char *norm_onnx(au_graph *g, const au_node *node) {
     const au_norm *n = &node->with.norm;
-    if (n->population > 0) return au_onnx_refuse(g, "a batch norm ran in training mode; clear tape->training to export");
+    if (n->population > 0)
+        return au_onnx_refuse(g, "a batch norm ran in training mode; clear tape->training to export");
     const char *x = au_onnx_value(g, node->in[0]);
     if (node->in[0]->on_tape && folded_norm(g, au_node_of(node->in[0]))) return au_onnx_leaky(g, x, n->slope);
     const char *factor = NULL;
@@ -90,12 +95,15 @@ au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float
     int channels = au_size(x, -1);
     if (layer.scale->count != channels || layer.shift->count != channels || layer.running->count != 2L * channels ||
         layer.scale->requires_grad != layer.shift->requires_grad || layer.running->requires_grad) {
-        return au_shape_error("batch_norm", "a scale and a shift for each channel, which learn together, and running statistics that do not", x,
-                                layer.scale);
+        return au_shape_error(
+            "batch_norm",
+            "a scale and a shift for each channel, which learn together, and running statistics that do not", x,
+            layer.scale);
     }
     au_node *node = au_node_new(tape, x->shape, norm_backward, AU_INPUTS(x, layer.scale, layer.shift, layer.running));
-    double *sums =
-        node ? node->saved = au_pool_alloc(tape->engine, 2 * (size_t)channels * (sizeof(double) + sizeof(float))) : NULL;
+    double *sums = node ? node->saved =
+                              au_pool_alloc(tape->engine, 2 * (size_t)channels * (sizeof(double) + sizeof(float)))
+                        : NULL;
     if (!sums) return NULL;
     node->onnx = norm_onnx;
     float *moments = (float *)(sums + 2L * channels);

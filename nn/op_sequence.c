@@ -5,7 +5,8 @@
 #include <limits.h>
 
 static au_status hyperconv_backward(au_tape *tape, au_node *node) {
-    au_gradient dx, dw;
+    au_gradient dx;
+    au_gradient dw;
     AU_TRY(au_gradient_of(tape, node->in[0], &dx));
     if (dx.data)
         AU_RUN(tape->device, hyperconv_backward_input, &node->with.hyper, node->out.grad, node->in[1]->data, dx.data,
@@ -21,7 +22,8 @@ static au_status hyperconv_backward(au_tape *tape, au_node *node) {
 static const char *hyperconv_onnx(au_graph *g, const au_node *node) {
     au_hyper h = node->with.hyper;
     long reads = h.depthwise ? 1 : h.in;
-    const char *filters = au_onnx_value(g, node->in[1]), *y = au_onnx_slice(g, filters, 2, h.taps * reads, INT_MAX);
+    const char *filters = au_onnx_value(g, node->in[1]);
+    const char *y = au_onnx_slice(g, filters, 2, h.taps * reads, INT_MAX);
     for (int tap = 0; tap < h.taps; tap++) {
         const char *x = au_onnx_value(g, node->in[0]);
         long lag = AU_HYPER_LAG(h, tap);
@@ -36,7 +38,10 @@ static const char *hyperconv_onnx(au_graph *g, const au_node *node) {
 
 au_tensor *au_hyperconv(au_tape *tape, au_tensor *x, au_tensor *filters, int taps, int dilation) {
     if (!x || !filters) return NULL;
-    int frames = au_size(x, 1), poses = au_size(filters, 1), in = au_size(x, -1), out = au_size(filters, -1);
+    int frames = au_size(x, 1);
+    int poses = au_size(filters, 1);
+    int in = au_size(x, -1);
+    int out = au_size(filters, -1);
     au_hyper h = {x->count / in,
                   frames,
                   poses ? frames / poses : 0,
@@ -67,8 +72,7 @@ static au_status stft_backward(au_tape *tape, au_node *node) {
 au_tensor *au_stft(au_tape *tape, au_tensor *x, int size, int hop) {
     if (!x) return NULL;
     if (x->shape.rank != 3 || size < 16 || size & (size - 1) || hop < 1)
-        return au_shape_error("stft", "[batch, length, channels], and a size that is a power of 2 from 16 up", x,
-                                NULL);
+        return au_shape_error("stft", "[batch, length, channels], and a size that is a power of 2 from 16 up", x, NULL);
     au_stft_shape s = {au_size(x, 0), au_size(x, 1), au_size(x, 2), size, hop, au_size(x, 1) / hop + 1};
     au_node *node =
         au_node_new(tape, AU_SHAPE(s.batch, s.channels, s.frames, 2, size / 2 + 1), stft_backward, AU_INPUTS(x));

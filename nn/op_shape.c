@@ -41,7 +41,8 @@ static au_status slice_backward(au_tape *tape, au_node *node) {
 }
 
 static const char *slice_onnx(au_graph *g, const au_node *node) {
-    int axis = node->with.part.axis, count = au_size(&node->out, axis);
+    int axis = node->with.part.axis;
+    int count = au_size(&node->out, axis);
     long first = node->with.part.first / (node->with.part.width / count);
     return au_onnx_slice(g, au_onnx_value(g, node->in[0]), axis, first, first + count);
 }
@@ -69,7 +70,8 @@ au_tensor *au_slice(au_tape *tape, au_tensor *x, int axis, int first, int count)
 }
 
 static au_status concat_backward(au_tape *tape, au_node *node) {
-    long rows = node->with.part.rows, first = 0;
+    long rows = node->with.part.rows;
+    long first = 0;
     for (int i = 0; i < 2; i++) {
         au_gradient dx;
         AU_TRY(au_gradient_of(tape, node->in[i], &dx));
@@ -99,7 +101,9 @@ au_tensor *au_concat(au_tape *tape, au_tensor *a, au_tensor *b, int axis) {
     node->onnx = concat_onnx;
     node->ignores_values = true;
     node->with.part.axis = axis;
-    long rows = node->with.part.rows = view.outer, left = a->count / rows, right = b->count / rows;
+    long rows = node->with.part.rows = view.outer;
+    long left = a->count / rows;
+    long right = b->count / rows;
     AU_RUN(tape->device, copy, rows, left, a->data, left, node->out.data, left + right, false);
     AU_RUN(tape->device, copy, rows, right, b->data, right, node->out.data + left, left + right, false);
     return &node->out;
@@ -141,12 +145,16 @@ au_tensor *au_transpose(au_tape *tape, au_tensor *x) {
     if (!x) return NULL;
     if (x->shape.rank < 3) return au_shape_error("transpose", "[batch, a, b, ...]", x, NULL);
     au_shape shape = x->shape;
-    int a = shape.size[2] = au_size(x, 1), b = shape.size[1] = au_size(x, 2);
+    int a = shape.size[2] = au_size(x, 1);
+    int b = shape.size[1] = au_size(x, 2);
     return gather(tape, x, (au_geometry){transposed_source, a * b, a * b, {a, b}}, shape);
 }
 
 static int shuffled_source(const au_geometry *g, int entry) {
-    int width = g->sizes[0], factor = g->sizes[1], i = entry / (width * factor), j = entry % (width * factor);
+    int width = g->sizes[0];
+    int factor = g->sizes[1];
+    int i = entry / (width * factor);
+    int j = entry % (width * factor);
     return ((i / factor * width + j / factor) * factor + i % factor) * factor + j % factor;
 }
 

@@ -19,15 +19,15 @@ au_tensor *au_sigmoid(au_tape *tape, au_tensor *x);
 au_tensor *au_softplus(au_tape *tape, au_tensor *x);
 au_tensor *au_silu(au_tape *tape, au_tensor *x);
 au_tensor *au_sin(au_tape *tape, au_tensor *x, float frequency, float phase); /* radians */
-au_tensor *au_exp(au_tape *tape, au_tensor *x, float rate);                    /* exp(rate x) */
-au_tensor *au_decibels(au_tape *tape, au_tensor *x, float floor);              /* 20 log10(max(x, floor)) */
+au_tensor *au_exp(au_tape *tape, au_tensor *x, float rate);                   /* exp(rate x) */
+au_tensor *au_decibels(au_tape *tape, au_tensor *x, float floor);             /* 20 log10(max(x, floor)) */
 au_tensor *au_abs(au_tape *tape, au_tensor *x);
 au_tensor *au_square(au_tape *tape, au_tensor *x);
 au_tensor *au_sqrt(au_tape *tape, au_tensor *x, float offset); /* of x + offset */
 au_tensor *au_smooth_l1(au_tape *tape, au_tensor *x);
 au_tensor *au_asin(au_tape *tape, au_tensor *x);
-au_tensor *au_gelu(au_tape *tape, au_tensor *x); /* the exact form: x Φ(x) */
-au_tensor *au_log(au_tape *tape, au_tensor *x);  /* natural */
+au_tensor *au_gelu(au_tape *tape, au_tensor *x);                /* the exact form: x Φ(x) */
+au_tensor *au_log(au_tape *tape, au_tensor *x);                 /* natural */
 au_tensor *au_dropout(au_tape *tape, au_tensor *x, float rate); /* x itself unless the tape is training */
 
 /* With NumPy's broadcasting: shapes are aligned at their last axes, and a size of 1 stretches to the other's. */
@@ -40,7 +40,7 @@ au_tensor *au_divide(au_tape *tape, au_tensor *a, au_tensor *b);
 au_tensor *au_sum(au_tape *tape, au_tensor *x, int axis);
 au_tensor *au_mean(au_tape *tape, au_tensor *x, int axis);
 au_tensor *au_max(au_tape *tape, au_tensor *x, int axis); /* of equal values, the first gets the gradient */
-au_tensor *au_mean_all(au_tape *tape, au_tensor *x); /* -> [1] */
+au_tensor *au_mean_all(au_tape *tape, au_tensor *x);      /* -> [1] */
 
 /* Shares x's memory. One size may be -1, for whatever remains. */
 au_tensor *au_reshape(au_tape *tape, au_tensor *x, au_shape shape);
@@ -111,9 +111,9 @@ au_tensor *au_conv2d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *
 /* The adjoints of those two: weight is [in, taps, out / groups] or [in, rows, columns, out / groups], and the
  * padding is cut off the result. */
 au_tensor *au_conv_transpose1d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
-                                au_conv_options options);
+                               au_conv_options options);
 au_tensor *au_conv_transpose2d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
-                                au_conv_options options);
+                               au_conv_options options);
 
 /* Convolves each panel of a cubed sphere, reading across panel edges.
  * x: [batch, 5, edge, edge, in], weight: [2, out, 3, 3, in], bias: [2, out] -> [batch, 5, edge / stride, edge / stride,
@@ -132,12 +132,14 @@ typedef struct {
     int depth, width; /* hidden layers, and units in those of the widest network */
 } au_mlp_size;
 
-/* Runs many networks, laid out as au_batched_mlp says. -> [networks, 2, points]: each value, and its exact Laplacian. */
-au_tensor *au_batched_mlp_forward(au_tape *tape, au_tensor *coordinates, au_tensor *weights, au_tensor *plan, au_mlp_size size);
+/* Runs many networks, laid out as au_batched_mlp says. -> [networks, 2, points]: each value, and its exact Laplacian.
+ */
+au_tensor *au_batched_mlp_forward(au_tape *tape, au_tensor *coordinates, au_tensor *weights, au_tensor *plan,
+                                  au_mlp_size size);
 
 /* For each network, the weighted sums of (value - goal)² and of (Laplacian + value)². -> [networks] */
-au_tensor *au_helmholtz_loss(au_tape *tape, au_tensor *coordinates, au_tensor *weights, au_tensor *plan, au_mlp_size size,
-                             au_tensor *targets);
+au_tensor *au_helmholtz_loss(au_tape *tape, au_tensor *coordinates, au_tensor *weights, au_tensor *plan,
+                             au_mlp_size size, au_tensor *targets);
 
 /* A causal convolution whose filter changes with time: each pose serves an equal stretch of the frames.
  * x: [batch, frames, in], filters: [batch, poses, taps * in + 1, out] -> [batch, frames, out]

@@ -27,13 +27,15 @@ au_status au_optimiser_open(au_optimiser *optimiser, au_params *params, const ch
 }
 
 void au_freeze(au_optimiser *optimiser, bool frozen) {
-    for (int i = 0; i < optimiser->tensors.count; i++) ((au_tensor *)optimiser->tensors.items[i])->requires_grad = !frozen;
+    for (int i = 0; i < optimiser->tensors.count; i++)
+        ((au_tensor *)optimiser->tensors.items[i])->requires_grad = !frozen;
 }
 
 /* Steps those of `tensors` that have a gradient, in one kernel call. */
 static au_status step_tensors(au_optimiser *optimiser, void *const *tensors, int count) {
     const au_adam_options *o = &optimiser->options;
-    double rate = o->rate * optimiser->rate_factor, steps = (double)optimiser->steps;
+    double rate = o->rate * optimiser->rate_factor;
+    double steps = (double)optimiser->steps;
     au_adam_step step = {.rate = (float)(rate / (1 - pow(o->beta1, steps))),
                          .square_correction = (float)(1 / sqrt(1 - pow(o->beta2, steps))),
                          .beta1 = (float)o->beta1,
@@ -46,7 +48,8 @@ static au_status step_tensors(au_optimiser *optimiser, void *const *tensors, int
     for (int i = 0; i < count; i++) {
         au_tensor *t = tensors[i];
         if (t->grad && optimiser->engine->process_group)
-            AU_TRY(au_all_reduce(optimiser->engine->process_group, optimiser->engine->device, t->grad, t->count, false));
+            AU_TRY(
+                au_all_reduce(optimiser->engine->process_group, optimiser->engine->device, t->grad, t->count, false));
         if (t->grad) optimiser->slots[filled++] = (au_adam_slot){t->data, t->mean, t->square, t->grad, t->count};
         t->version += t->grad != NULL;
         t->grad = NULL;

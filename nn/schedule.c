@@ -1,3 +1,9 @@
+/* Learning-rate schedules and early stopping. At `progress` from 0 to 1 through the run, the rate's factor is
+ *
+ *     cosine:   min_factor + (1 - min_factor) (1 + cos(π progress)) / 2
+ *     plateau:  max(plateau_factor^cuts, min_factor)
+ *
+ * times progress / warmup during the warm-up. */
 #include "nn/schedule.h"
 
 #include <math.h>

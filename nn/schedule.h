@@ -14,9 +14,9 @@ typedef enum { AU_RATE_CONSTANT, AU_RATE_COSINE, AU_RATE_PLATEAU } au_schedule_k
 
 typedef struct {
     au_schedule_kind kind;
-    double warmup;       /* the fraction of the run over which the rate rises from 0 */
-    double min_factor; /* the rate never falls below this times its first value */
-    int plateau_epochs;  /* without a better score, before the rate is cut */
+    double warmup;      /* the fraction of the run over which the rate rises from 0 */
+    double min_factor;  /* the rate never falls below this times its first value */
+    int plateau_epochs; /* without a better score, before the rate is cut */
     double plateau_factor;
     int stop_epochs; /* without a better score, before the run stops; 0 for never */
 

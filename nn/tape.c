@@ -14,8 +14,9 @@ static au_status check_readable(const au_tensor *tensor) {
     if (tensor->data) return AU_OK;
     if (tensor->name && !tensor->on_tape)
         return au_fail("%s has no values: it was neither loaded nor made by au_params_create", tensor->name);
-    return au_fail("a tensor was read after the backward pass had freed it, or the tape had; read it before, or keep it "
-                   "with au_retain, or keep the whole graph with tape->retain_graph");
+    return au_fail(
+        "a tensor was read after the backward pass had freed it, or the tape had; read it before, or keep it "
+        "with au_retain, or keep the whole graph with tape->retain_graph");
 }
 
 /* Nodes are reused from step to step, so a steady step allocates none. */
@@ -27,10 +28,12 @@ static au_node *next_node(au_tape *tape, au_shape shape) {
         return NULL;
     }
     au_arena *arena = &tape->engine->arena;
-    if (tape->count == tape->nodes.count && au_list_add(arena, &tape->nodes, au_alloc(arena, 1, sizeof(au_node))) != AU_OK)
+    if (tape->count == tape->nodes.count &&
+        au_list_add(arena, &tape->nodes, au_alloc(arena, 1, sizeof(au_node))) != AU_OK)
         return NULL;
     au_node *node = tape->nodes.items[tape->count];
-    *node = (au_node){.out = {.shape = shape, .count = count, .on_tape = true}, .kept = count == 1, .index = tape->count};
+    *node =
+        (au_node){.out = {.shape = shape, .count = count, .on_tape = true}, .kept = count == 1, .index = tape->count};
     tape->count++;
     return node;
 }

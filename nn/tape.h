@@ -99,7 +99,7 @@ struct au_tape {
     bool training; /* batch statistics and dropout */
     au_rng rng;    /* for dropout */
 
-    /* If `whole` is set, this rank has `count` items from `first` of a batch that the team shares. */
+    /* If `whole` is set, this rank has `count` items from `first` of a batch that the ranks share. */
     struct {
         int first, count, whole;
     } share;

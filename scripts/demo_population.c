@@ -12,9 +12,12 @@
 static au_status derive(const au_hrtf *head, const au_spectra *measured, int number, const char *folder) {
     AU_SCOPE(scope);
     au_rng rng = au_rng_for(1, "demo", (uint64_t)number);
-    double size = au_rng_uniform(&rng, 0.88, 1.12), tilt = au_rng_uniform(&rng, -10, 10) * AU_DEGREE;
-    double ripple[2] = {au_rng_uniform(&rng, -2, 2), au_rng_uniform(&rng, -2, 2)}, period = au_rng_uniform(&rng, 4, 12);
-    int count = head->directions.count, bins = measured->bins;
+    double size = au_rng_uniform(&rng, 0.88, 1.12);
+    double tilt = au_rng_uniform(&rng, -10, 10) * AU_DEGREE;
+    double ripple[2] = {au_rng_uniform(&rng, -2, 2), au_rng_uniform(&rng, -2, 2)};
+    double period = au_rng_uniform(&rng, 4, 12);
+    int count = head->directions.count;
+    int bins = measured->bins;
     AU_NEW(&scope, au_direction, tilted, count);
     AU_NEW(&scope, float, magnitude_db, bins);
     for (int d = 0; d < count; d++) {
@@ -28,7 +31,8 @@ static au_status derive(const au_hrtf *head, const au_spectra *measured, int num
         float *row = spectra.magnitude_db + i * bins;
         for (int k = 0; k < bins; k++) magnitude_db[k] = row[k];
         for (int k = 0; k < bins; k++)
-            row[k] = au_interpolate_linear(magnitude_db, bins, k * size) + (float)(ripple[i % 2] * sin(period * k / bins));
+            row[k] =
+                au_interpolate_linear(magnitude_db, bins, k * size) + (float)(ripple[i % 2] * sin(period * k / bins));
         spectra.delays[i] *= (float)size;
     }
     au_hrtf listener;

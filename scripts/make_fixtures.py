@@ -73,10 +73,10 @@ def write_srgan() -> None:
         "discriminator.learning_rate": sizes.discriminator_rate,
         "train.batch_size": BATCH,
     }
-    levels = 6 * torch.stack([noise(f"listener{i}", (5, 16, 16, 2, sizes.bins)) for i in range(LISTENERS)])
+    magnitude_db = 6 * torch.stack([noise(f"listener{i}", (5, 16, 16, 2, sizes.bins)) for i in range(LISTENERS)])
     # Each listener is brought to 0 dB over the input cells' bins from 200 Hz to 7 kHz.
-    levels -= levels[:, :, ::8, ::8, :, :4].mean((1, 2, 3, 4, 5), keepdim=True)
-    cubes = 10 ** (levels.flatten(4).transpose(0, 1) / 20)
+    magnitude_db -= magnitude_db[:, :, ::8, ::8, :, :4].mean((1, 2, 3, 4, 5), keepdim=True)
+    cubes = 10 ** (magnitude_db.flatten(4).transpose(0, 1) / 20)
     twin = Srgan(sizes, initial)
     updates = [twin.update(cubes[:, step % 2 * BATCH :][:, :BATCH], step % 4 == 0) for step in range(STEPS)]
     steps = [{name: loss.item() for name, loss in losses.items()} for losses in updates]

@@ -1,3 +1,7 @@
+/* Barycentric interpolation on the sphere's Delaunay triangles, and the areas of its Voronoi cells. For a direction
+ * d in the triangle (a, b, c),
+ *
+ *     weight of a = area(d, b, c) / area(a, b, c) */
 #include "sphere/barycentric.h"
 
 #include <libqhull_r/qhull_ra.h>
@@ -10,7 +14,8 @@ typedef struct {
 static void close_stream(void *file) { fclose(file); }
 
 static void free_hull(void *qh) {
-    int blocks = 0, bytes = 0;
+    int blocks = 0;
+    int bytes = 0;
     qh_freeqhull(qh, !qh_ALL);
     qh_memfreeshort(qh, &blocks, &bytes);
 }
@@ -27,7 +32,9 @@ static au_status triangulate(au_arena *arena, au_directions known, triangle **tr
         au_direction d = known.at[i];
         double radius =
             1 + 1e-3 * (0.71 * d.x * d.y + 0.53 * d.y * d.z + 0.89 * d.x * d.z + 0.37 * d.x * d.x - 0.23 * d.y * d.y);
-        points[3 * i] = radius * d.x, points[3 * i + 1] = radius * d.y, points[3 * i + 2] = radius * d.z;
+        points[3 * i] = radius * d.x;
+        points[3 * i + 1] = radius * d.y;
+        points[3 * i + 2] = radius * d.z;
     }
     FILE *silence = fopen("/dev/null", "we");
     if (!silence) return au_fail("cannot open /dev/null");
@@ -57,7 +64,8 @@ static au_status triangulate(au_arena *arena, au_directions known, triangle **tr
     return AU_OK;
 }
 
-/* The spherical excess, by Van Oosterom and Strackee's formula, which unlike L'Huilier's is stable for slivers. */
+/* In steradians: tan(area / 2) = |a · (b × c)| / (1 + a · b + b · c + c · a). This is Van Oosterom and Strackee's
+ * formula, which unlike L'Huilier's is stable for slivers. */
 static double area(au_direction a, au_direction b, au_direction c) {
     return 2 * atan2(fabs(au_dot(a, au_cross(b, c))), 1 + au_dot(a, b) + au_dot(b, c) + au_dot(c, a));
 }
@@ -71,7 +79,8 @@ static au_barycentric_weights normalised(const int index[3], const double weight
     return blend;
 }
 
-static bool blend_inside(au_directions known, const triangle *triangles, int count, au_direction d, au_barycentric_weights *blend) {
+static bool blend_inside(au_directions known, const triangle *triangles, int count, au_direction d,
+                         au_barycentric_weights *blend) {
     for (const triangle *t = triangles; t < triangles + count; t++) {
         if (au_dot(t->inward[0], d) < -1e-9 || au_dot(t->inward[1], d) < -1e-9 || au_dot(t->inward[2], d) < -1e-9)
             continue;
@@ -84,7 +93,7 @@ static bool blend_inside(au_directions known, const triangle *triangles, int cou
     return false;
 }
 
-/* Weights fall with the angle. */
+/* Weights are in proportion to 1 / angle. */
 static au_barycentric_weights blend_nearest_three(au_directions known, au_direction d) {
     int index[3] = {0, 0, 0};
     double weight[3] = {0, 0, 0};
@@ -95,8 +104,10 @@ static au_barycentric_weights blend_nearest_three(au_directions known, au_direct
             if (closeness <= weight[i]) continue;
             double displaced = weight[i];
             int displaced_index = index[i];
-            weight[i] = closeness, index[i] = candidate;
-            closeness = displaced, candidate = displaced_index;
+            weight[i] = closeness;
+            index[i] = candidate;
+            closeness = displaced;
+            candidate = displaced_index;
         }
     }
     return normalised(index, weight, true);
@@ -105,12 +116,14 @@ static au_barycentric_weights blend_nearest_three(au_directions known, au_direct
 /* Below the lowest ring there is a hole. Only the triangles that rise from that ring reach a little way into it,
  * since their sides are great circles. `lowest` is the ring's z. */
 static bool spans_hole(au_directions known, double lowest, au_direction d, au_barycentric_weights blend) {
-    const double margin = 0.02;
+    const double margin = 0.02; /* in z: about a degree */
     double highest = fmax(known.at[blend.index[0]].z, fmax(known.at[blend.index[1]].z, known.at[blend.index[2]].z));
     return d.z < lowest - 1e-6 && (d.z < lowest - margin || highest < lowest + margin);
 }
 
-au_barycentric_weights au_single_vertex_weights(int index) { return (au_barycentric_weights){{index, index, index}, {1, 0, 0}, false}; }
+au_barycentric_weights au_single_vertex_weights(int index) {
+    return (au_barycentric_weights){{index, index, index}, {1, 0, 0}, false};
+}
 
 au_status au_barycentric(au_arena *arena, au_directions known, au_directions wanted, au_outside_rule rule,
                          au_barycentric_weights **blends) {
@@ -125,8 +138,10 @@ au_status au_barycentric(au_arena *arena, au_directions known, au_directions wan
      * answer. */
     AU_NEW(&scope, int, first, known.count);
     AU_NEW(&scope, int, next, 3 * count + 1);
-    for (int c = 0; c < 3 * count; c++)
-        next[c + 1] = first[triangles[c / 3].corner[c % 3]], first[triangles[c / 3].corner[c % 3]] = c + 1;
+    for (int c = 0; c < 3 * count; c++) {
+        next[c + 1] = first[triangles[c / 3].corner[c % 3]];
+        first[triangles[c / 3].corner[c % 3]] = c + 1;
+    }
 #pragma omp parallel for if (wanted.count > 500)
     for (int w = 0; w < wanted.count; w++) {
         au_direction d = wanted.at[w];
@@ -180,8 +195,9 @@ au_status au_solid_angles(au_directions directions, double *solid_angles) {
 }
 
 void au_barycentric_interpolate(au_barycentric_weights blend, const float *rows, long width, float *out) {
-    const float *a = rows + blend.index[0] * width, *b = rows + blend.index[1] * width,
-                *c = rows + blend.index[2] * width;
+    const float *a = rows + blend.index[0] * width;
+    const float *b = rows + blend.index[1] * width;
+    const float *c = rows + blend.index[2] * width;
 #pragma omp simd
     for (long i = 0; i < width; i++) out[i] = blend.weight[0] * a[i] + blend.weight[1] * b[i] + blend.weight[2] * c[i];
 }

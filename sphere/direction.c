@@ -1,7 +1,9 @@
+/* Unit vectors and their angles, and searches among them. */
 #include "sphere/direction.h"
 
 au_direction au_direction_at(double azimuth_degrees, double elevation_degrees) {
-    double azimuth = azimuth_degrees * AU_DEGREE, elevation = elevation_degrees * AU_DEGREE;
+    double azimuth = azimuth_degrees * AU_DEGREE;
+    double elevation = elevation_degrees * AU_DEGREE;
     return (au_direction){cos(elevation) * cos(azimuth), cos(elevation) * sin(azimuth), sin(elevation)};
 }
 
@@ -33,12 +35,14 @@ double au_sphere_key(au_direction d) { return 0.8913 * d.x + 0.2137 * d.y + 0.39
 /* Angles within what single precision holds are equal. */
 int au_nearest(au_directions set, au_direction d) {
     int nearest = 0;
-    double best = -2, tie = 0;
+    double best = -2;
+    double tie = 0;
     for (int i = 0; i < set.count; i++) {
         double closeness = au_dot(set.at[i], d);
         if (closeness < best - tie) continue;
         if (closeness <= best + tie && au_sphere_key(set.at[i]) < au_sphere_key(set.at[nearest]) + 1e-6) continue;
-        best = closeness, nearest = i;
+        best = closeness;
+        nearest = i;
         tie = 1e-12 + 1e-6 * sqrt(fmax(1 - best * best, 0));
     }
     return nearest;
@@ -49,6 +53,7 @@ int au_find_direction(au_directions set, au_direction d) {
     return set.count && au_angle(set.at[nearest], d) < 2 * AU_SAME_DIRECTION ? nearest : -1;
 }
 
+/* The azimuth grows by the golden angle, 180° (3 - √5), while z falls in even steps. */
 au_status au_even_directions(au_arena *arena, int count, au_directions *directions) {
     directions->count = count;
     AU_ALLOC(arena, directions->at, count);

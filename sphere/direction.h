@@ -35,7 +35,9 @@ double au_angle(au_direction a, au_direction b);       /* radians */
 static inline au_direction au_mirrored(au_direction d) { return (au_direction){d.x, -d.y, d.z}; }
 
 static inline void au_store_direction(au_direction d, float *xyz) {
-    xyz[0] = (float)d.x, xyz[1] = (float)d.y, xyz[2] = (float)d.z;
+    xyz[0] = (float)d.x;
+    xyz[1] = (float)d.y;
+    xyz[2] = (float)d.z;
 }
 
 /* Puts directions in an order that does not depend on a file's: the product with an axis that no grid is aligned to. */

@@ -8,7 +8,7 @@ enum { MIN_THREADED_ENTRIES = 1 << 15 }; /* of a matrix; fewer are not worth sta
 au_status au_gp_solve(const au_gaussian_process *gp, int count, double *rows) {
     AU_SCOPE(scope);
     int n = gp->known_count;
-    AU_NEW(&scope, double, k_known, (long)n * n);
+    AU_NEW(&scope, double, k_known, (long)n *n);
     /* The upper triangle by rows is the lower one by columns, which is all that LAPACK reads. */
 #pragma omp parallel for schedule(dynamic, 8) if ((long)n * n > MIN_THREADED_ENTRIES)
     for (int i = 0; i < n; i++) {

@@ -1,3 +1,8 @@
+/* Real spherical harmonics, and least-squares fits of them. For order n and degree m,
+ *
+ *     Y(n, m) = sqrt((2 - δ(m, 0)) (n - |m|)! / (n + |m|)!) P(n, |m|)(sin elevation) · cos or sin(|m| azimuth)
+ *
+ * with the cosine for m ≥ 0, at index n (n + 1) + m. Times sqrt((2n + 1) / 4π) they are orthonormal. */
 #include "sphere/harmonics.h"
 
 #include "sphere/gaussian_process.h"
@@ -5,14 +10,19 @@
 #include <lapacke.h>
 
 /* Ratios of the largest singular value to the smallest. Past the first, a fit amplifies what it cannot represent. */
-static const double WELL_CONDITIONED = 5, SINGULAR = 1e7;
+static const double WELL_CONDITIONED = 5;
+static const double SINGULAR = 1e7;
 
 /* The recurrences act on Legendre functions that already carry sqrt((n - m)! / (n + m)!), so nothing overflows. */
 void au_harmonics(int order, au_direction d, double *values) {
-    double azimuth = atan2(d.y, d.x), across = hypot(d.x, d.y), diagonal = 1;
+    double azimuth = atan2(d.y, d.x);
+    double cos_elevation = hypot(d.x, d.y);
+    double diagonal = 1;
     for (int m = 0; m <= order; m++) {
-        if (m) diagonal *= across * sqrt((2.0 * m - 1) / (2.0 * m));
-        double legendre = diagonal, previous = 0, scale = m ? M_SQRT2 : 1;
+        if (m) diagonal *= cos_elevation * sqrt((2.0 * m - 1) / (2.0 * m));
+        double legendre = diagonal;
+        double previous = 0;
+        double scale = m ? M_SQRT2 : 1;
         double sine = sin(m * azimuth);
         double cosine = cos(m * azimuth);
         for (int n = m; n <= order; n++) {
@@ -36,10 +46,10 @@ void au_direction_code(int order, au_direction d, float *code) {
     }
 }
 
-/* [directions, harmonics], orthonormal, followed by `spare` rows of zeros. */
-static double *basis_at(au_arena *arena, au_directions directions, int order, int spare) {
+/* [directions, harmonics], orthonormal, followed by `zero_rows` rows of zeros. */
+static double *basis_at(au_arena *arena, au_directions directions, int order, int zero_rows) {
     long count = count_of(order);
-    double *basis = au_alloc(arena, (size_t)((directions.count + spare) * count), sizeof(double));
+    double *basis = au_alloc(arena, (size_t)((directions.count + zero_rows) * count), sizeof(double));
     for (int d = 0; basis && d < directions.count; d++) {
         au_harmonics(order, directions.at[d], basis + d * count);
         for (int k = 0; k < count; k++) basis[d * count + k] *= sqrt((2 * floor(sqrt(k)) + 1) / (4 * M_PI));
@@ -89,7 +99,8 @@ au_status au_harmonic_weights(au_arena *arena, au_directions known, au_direction
                               float **weights) {
     AU_SCOPE(scope);
     AU_TRY(check_order(known, order, penalty));
-    int count = count_of(order), rows = known.count + count;
+    int count = count_of(order);
+    int rows = known.count + count;
     double *stacked = basis_at(&scope, known, order, count);
     const double *targets = basis_at(&scope, wanted, order, 0);
     AU_NEED(stacked && targets);
@@ -125,5 +136,6 @@ static double harmonic_kernel(au_direction a, au_direction b, double order) {
 
 au_status au_harmonic_kernel_weights(au_arena *arena, au_directions known, au_directions wanted, int order,
                                      double penalty, float **weights) {
-    return au_gp_direction_weights(arena, (au_direction_kernel){known, wanted, harmonic_kernel, order}, penalty, weights);
+    return au_gp_direction_weights(arena, (au_direction_kernel){known, wanted, harmonic_kernel, order}, penalty,
+                                   weights);
 }

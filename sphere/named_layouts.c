@@ -27,7 +27,8 @@ static const named_layout LAYOUTS[] = {
 // clang-format on
 
 static int by_azimuth_then_elevation(const void *first, const void *second) {
-    au_direction a = *(const au_direction *)first, b = *(const au_direction *)second;
+    au_direction a = *(const au_direction *)first;
+    au_direction b = *(const au_direction *)second;
     double order = fabs(au_azimuth(a) - au_azimuth(b)) > 1e-6 ? au_azimuth(a) - au_azimuth(b) : a.z - b.z;
     return (order > 0) - (order < 0);
 }

@@ -136,7 +136,9 @@ def levels(path):
 def build_plugin(source, folder, *flags):
     """Against the headers in the tree. The program that loads it supplies the library's functions."""
     plugin = folder / f"{source.stem}.so"
-    subprocess.run(["cc", "-shared", "-fPIC", f"-I{ROOT}", f"-I{ROOT}/include", *flags, source, "-o", plugin], check=True)
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", f"-I{ROOT}", f"-I{ROOT}/include", *flags, source, "-o", plugin], check=True
+    )
     return plugin
 
 

@@ -2,7 +2,7 @@
 VENV ?= build/venv
 TEST_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
 C_FILES = $(shell find base kernels nn dsp sphere data baselines eval models infer train bench cli include scripts tests examples \
-	-name '*.[ch]' -o -name '*.cu' -o -name '*.cuh' -o -name '*.cpp')
+	-path tests/fixtures -prune -o -regex '.*\.\([ch]\|cuh?\|cpp\)' -print)
 
 # The harness runs under ASan in any case, so a sanitised build leaves it, and the scripts, to the plain one.
 ifeq ($(SANITIZE),)

@@ -16,7 +16,8 @@ au_status au_run_keep_best(au_run *run) {
         const au_tensor *tensor = tensors->items[i];
         if (!run->best[i]) AU_ALLOC(model->arena, run->best[i], tensor->count);
         float *average = run->ema.averages ? run->ema.averages[i] : NULL;
-        AU_TRY(au_read(model->tape, &(au_tensor){.count = tensor->count, .data = average ? average : tensor->data}, run->best[i]));
+        AU_TRY(au_read(model->tape, &(au_tensor){.count = tensor->count, .data = average ? average : tensor->data},
+                       run->best[i]));
     }
     run->best_unsaved = true;
     return AU_OK;
@@ -87,7 +88,10 @@ static bool name_stranger(au_string *message, const char *these, const char *tho
 
 static au_status compare_data(au_store *store, const au_collection *data, const char *path) {
     AU_SCOPE(scope);
-    char *before = NULL, *now = describe_data(&scope, data), *old_files = "", *new_files = list_files(&scope, data);
+    char *before = NULL;
+    char *now = describe_data(&scope, data);
+    char *old_files = "";
+    char *new_files = list_files(&scope, data);
     AU_NEED(now && new_files);
     AU_TRY(au_store_get_text(store, &scope, "run/data", &before));
     if (!strcmp(before, now)) return AU_OK;
@@ -128,7 +132,8 @@ au_status au_run_save(au_run *run) {
 
 static au_status compare_configs(const au_config *now, const au_config *before, const char *path) {
     for (int i = 0; i < now->settings.count; i++) {
-        const au_setting *new = now->settings.items[i], *old = au_config_find(before, new->name);
+        const au_setting *new = now->settings.items[i];
+        const au_setting *old = au_config_find(before, new->name);
         if (new->key->may_change || !old) continue;
         if (new->key->type == AU_KEY_TEXT ? !strcmp(new->value, old->value) : new->number == old->number) continue;
         return au_fail("%s: cannot resume: %s was %s, and is now %s (%s)", path, new->name, old->value, new->value,

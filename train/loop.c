@@ -1,3 +1,4 @@
+/* The training loop: sets a run up, and goes through its epochs, validations and checkpoints. */
 #include "base/log.h"
 #include "infer/weights.h"
 #include "train/run.h"
@@ -6,22 +7,28 @@
 
 au_status au_train_update(au_model *model, const int *examples, int count, long update, int update_in_epoch) {
     const au_process_group *process_group = model->engine->process_group;
-    int ranks = process_group ? process_group->size : 1, rank = process_group ? process_group->rank : 0,
-        size = ranks * au_config_int(&model->config, "train.batch_size");
+    int ranks = process_group ? process_group->size : 1;
+    int rank = process_group ? process_group->rank : 0;
+    int size = ranks * au_config_int(&model->config, "train.batch_size");
     uint64_t seed = (uint64_t)au_config_int(&model->config, "train.seed");
-    au_batch batch = {.update = update, .update_in_epoch = update_in_epoch, .rng = au_rng_for(seed, "augmentation", (uint64_t)update)};
+    au_batch batch = {.update = update,
+                      .update_in_epoch = update_in_epoch,
+                      .rng = au_rng_for(seed, "augmentation", (uint64_t)update)};
     au_tape *tape = model->tape;
     tape->rng = au_rng_for(seed, "dropout", (uint64_t)update);
     for (int first = 0; first < count; first += size) {
         /* A pass with fewer examples than ranks is run whole by each, for an equal share. */
-        int whole = AU_MIN(size, count - first), parts = whole < ranks ? 1 : ranks,
-            start = rank % parts * whole / parts;
+        int whole = AU_MIN(size, count - first);
+        int parts = whole < ranks ? 1 : ranks;
+        int start = rank % parts * whole / parts;
         batch.first = first + start;
         batch.examples = examples + batch.first;
         batch.count = (rank % parts + 1) * whole / parts - start;
         batch.spare = parts < ranks ? ranks - 1 : 0;
         batch.share = (float)batch.count / (float)count / (float)(1 + batch.spare);
-        tape->share.first = start, tape->share.count = batch.count, tape->share.whole = parts > 1 ? whole : 0;
+        tape->share.first = start;
+        tape->share.count = batch.count;
+        tape->share.whole = parts > 1 ? whole : 0;
         batch.last = first + size >= count;
         tape->recording = tape->training = true;
         au_status status = au_model_checked(model, model->type->train_step(model, &batch));
@@ -153,7 +160,8 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
     AU_SCOPE(scope);
     au_model *model = run->model;
     const au_config *c = &model->config;
-    int epochs = au_config_int(c, "train.epochs"), examples = model->examples;
+    int epochs = au_config_int(c, "train.epochs");
+    int examples = model->examples;
     int size = examples_per_update(run);
     AU_NEW(&scope, int, order, examples);
     double clock = au_now();
@@ -185,8 +193,10 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
 }
 
 au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
-    *run = (au_run){
-        .folder = options.folder, .reading = options.reading, .process_group = options.process_group, .history = {.arena = arena}};
+    *run = (au_run){.folder = options.folder,
+                    .reading = options.reading,
+                    .process_group = options.process_group,
+                    .history = {.arena = arena}};
     const au_model_type *type = NULL;
     AU_TRY(au_model_resolve(&options.config, &type));
     const au_config *c = &options.config;
@@ -220,12 +230,15 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     run->data_seconds = au_now() - start;
     au_note("%d listeners for training, %d for validation", model->data.train_count, model->data.val_count);
     AU_TRY(derive_epochs(run));
-    run->schedule =
-        (au_schedule){(au_schedule_kind)au_config_int(c, "schedule.name"), au_config_real(c, "schedule.warmup"),
-                      au_config_real(c, "schedule.min_factor"),          au_config_int(c, "schedule.plateau_epochs"),
-                      au_config_real(c, "schedule.plateau_factor"),        au_config_int(c, "train.early_stopping")};
+    run->schedule = (au_schedule){(au_schedule_kind)au_config_int(c, "schedule.name"),
+                                  au_config_real(c, "schedule.warmup"),
+                                  au_config_real(c, "schedule.min_factor"),
+                                  au_config_int(c, "schedule.plateau_epochs"),
+                                  au_config_real(c, "schedule.plateau_factor"),
+                                  au_config_int(c, "train.early_stopping")};
 
-    const char *last = au_format(arena, "%s/last.h5", run->folder), *donor = au_config_text(c, "train.init_from");
+    const char *last = au_format(arena, "%s/last.h5", run->folder);
+    const char *donor = au_config_text(c, "train.init_from");
     AU_NEED(last);
     AU_TRY(au_params_create(&model->params, "", resuming ? NULL : &seed));
     if (resuming)

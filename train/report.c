@@ -1,4 +1,4 @@
-/* report.html: the score beside the baselines, a curve for each logged figure, and what the model predicts. */
+/* report.html: the score beside the baselines, a curve for each logged metric, and what the model predicts. */
 #include "base/files.h"
 #include "base/log.h"
 #include "data/layout.h"
@@ -48,12 +48,13 @@ static au_status read_curves(au_arena *arena, const au_run *run, curve *curves, 
 static void draw_curve(au_string *page, const au_run *run, const curve *c) {
     bool is_score = !strcmp(c->name, run->model->score_name);
     au_series series[AU_MAX_METRICS + 1] = {{is_score ? "This model" : NULL, c->epochs, c->values, c->count}};
-    double span[] = {c->epochs[0], c->epochs[c->count - 1]}, magnitude_db[AU_MAX_METRICS][2];
+    double span[] = {c->epochs[0], c->epochs[c->count - 1]};
+    double values[AU_MAX_METRICS][2];
     int count = is_score ? 2 : 1; /* the second stays empty, so that all baselines are dashed */
     for (int i = 0; is_score && i < run->baselines.count && count <= AU_MAX_METRICS; i++) {
-        magnitude_db[i][0] = magnitude_db[i][1] = run->baselines.at[i].value;
-        if (fabs(magnitude_db[i][0] - run->schedule.best_score) < 0.35 * fabs(run->schedule.best_score))
-            series[count++] = (au_series){run->baselines.at[i].label, span, magnitude_db[i], 2};
+        values[i][0] = values[i][1] = run->baselines.at[i].value;
+        if (fabs(values[i][0] - run->schedule.best_score) < 0.35 * fabs(run->schedule.best_score))
+            series[count++] = (au_series){run->baselines.at[i].label, span, values[i], 2};
     }
     const char *unit = au_has_suffix(c->name, "_db")    ? "dB"
                        : au_has_suffix(c->name, "_db2") ? "dB²"
@@ -67,8 +68,11 @@ static void draw_curve(au_string *page, const au_run *run, const curve *c) {
 static au_status picture_listener(au_string *page, const au_run *run) {
     AU_SCOPE(scope);
     au_model *model = run->model;
-    au_hrtf reference, sparse, estimate;
-    au_directions layout, wanted = {0};
+    au_hrtf reference;
+    au_hrtf sparse;
+    au_hrtf estimate;
+    au_directions layout;
+    au_directions wanted = {0};
     if (!model->data.val || !model->type->upsample) return AU_OK;
     const char *path = model->data.val[0].path;
     AU_TRY(au_sofa_read_with(&scope, path, run->reading, &reference));

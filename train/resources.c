@@ -11,8 +11,8 @@ au_status au_train_check_resources(const au_model *model) {
         au_warn("train.precision = tf32 applies to GPUs; the CPU computes in fp32");
     if (!device->is_gpu && device->precision == AU_BF16 && !au_cpu_has_bf16())
         au_warn("this processor has no bfloat16 products, so they are emulated, which is slower than fp32");
-    double parameters = au_params_count(&model->params, ""),
-           needed = parameters * sizeof(float) * (device->is_gpu ? 1 : 4);
+    double parameters = au_params_count(&model->params, "");
+    double needed = parameters * sizeof(float) * (device->is_gpu ? 1 : 4);
     if (needed > au_memory_limit()) {
         return au_fail(
             "the model's %.0f parameters need %.1f GB to train, and this machine has %.1f GB; choose a smaller model",
@@ -32,10 +32,12 @@ au_status au_train_check_batch(au_model *model) {
     if (tape->device->is_gpu || model->type->fits_one_listener || !model->type->ports) return AU_OK;
     au_port ports[AU_MAX_PORTS];
     au_tensor *inputs[AU_MAX_PORTS] = {0};
-    tape->recording = true, tape->training = false;
+    tape->recording = true;
+    tape->training = false;
     au_status status = au_model_random_inputs(model, ports, model->type->ports(model, 1, ports), inputs);
     if (status == AU_OK && !model->type->predict(model, inputs)) status = AU_FAILED;
-    double each = 0, batch = fmin(au_config_real(&model->config, "train.batch_size"), model->examples);
+    double each = 0;
+    double batch = fmin(au_config_real(&model->config, "train.batch_size"), model->examples);
     for (int i = 0; i < tape->count; i++) {
         const au_tensor *t = &((const au_node *)tape->nodes.items[i])->out;
         if (!t->base && au_size(t, 0) == 1) each += (double)t->count * sizeof(float) * fmax(model->items, 1);

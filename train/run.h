@@ -14,8 +14,8 @@ typedef struct {
     const char *folder, *device;
     bool resume, overwrite;
     au_sofa_options reading;
-    const au_process_group *process_group;               /* NULL to train alone */
-    const volatile sig_atomic_t *stop; /* when it turns non-zero, the run saves and stops; may be NULL */
+    const au_process_group *process_group; /* NULL to train alone */
+    const volatile sig_atomic_t *stop;     /* when it turns non-zero, the run saves and stops; may be NULL */
 } au_run_options;
 
 typedef struct {
@@ -41,7 +41,7 @@ typedef struct {
 /* loop.c */
 au_status au_train(au_arena *arena, au_run_options options, au_run *run);
 
-/* One update from `count` examples, in as many forward passes as train.batch_size requires, shared among the team. */
+/* One update from `count` examples, in as many forward passes as train.batch_size requires, shared among the ranks. */
 au_status au_train_update(au_model *model, const int *examples, int count, long update, int update_in_epoch);
 
 /* resources.c */

@@ -15,7 +15,7 @@
 #include <models/upsampler.h>
 #include <nn/losses.h>
 
-static const float DB_UNIT = 10;  /* log-magnitudes enter and leave the layers in these */
+static const float DB_UNIT = 10;   /* log-magnitudes enter and leave the layers in these */
 static const float SHARPNESS = 16; /* a head's first bias is this times the cosine between two directions */
 
 /* `train --plugin ./new_model.so --help-config attention` prints these, and a sweep can search any of them. */
@@ -63,7 +63,8 @@ static au_status build(au_model *model) {
     n->mean = au_layer_new(params, AU_SHAPE(width, channels), width, AU_ZEROS, "mean");
     n->query = au_linear_new(params, channels, channels, "query");
     n->key = au_linear_new(params, channels, channels, "key");
-    n->log_sharpness = au_parameter(params, AU_SHAPE(n->heads, 1, 1), (au_initialiser){.kind = AU_CONSTANT}, "sharpness");
+    n->log_sharpness =
+        au_parameter(params, AU_SHAPE(n->heads, 1, 1), (au_initialiser){.kind = AU_CONSTANT}, "sharpness");
     n->hidden = au_linear_new(params, width, channels, "hidden");
     n->correction = au_layer_new(params, AU_SHAPE(width, channels), width, AU_ZEROS, "correction");
     return AU_OK;

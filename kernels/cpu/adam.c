@@ -1,16 +1,17 @@
-/* Adam, in one pass over the weights, the gradients and both moments. */
+/* Adam, in one pass over the weights, the gradients and both moments. au_adam_element in kernels/formulas.h has the
+ * update. With clipping, every gradient is first multiplied by min(1, clip / its norm over all tensors). */
 #include "kernels/cpu/cpu.h"
 
 static float sum_of_squares(au_device *device, const au_adam_slot *slot) {
-    long pieces = AU_CEIL_DIV(slot->count, PIECE);
+    long pieces = AU_CEIL_DIV(slot->count, GRAIN_SIZE);
     float *sums = au_host_scratch(device, (size_t)pieces);
     if (!sums) return 0;
-#pragma omp parallel for if (slot->count > WORTH_THREADS)
+#pragma omp parallel for if (slot->count > PARALLEL_THRESHOLD)
     for (long piece = 0; piece < pieces; piece++) {
-        long end = AU_MIN((piece + 1) * PIECE, slot->count);
+        long end = AU_MIN((piece + 1) * GRAIN_SIZE, slot->count);
         float sum = 0;
 #pragma omp simd reduction(+ : sum)
-        for (long i = piece * PIECE; i < end; i++) sum += slot->gradient[i] * slot->gradient[i];
+        for (long i = piece * GRAIN_SIZE; i < end; i++) sum += slot->gradient[i] * slot->gradient[i];
         sums[piece] = sum;
     }
     double total = 0;
@@ -30,9 +31,9 @@ static void adam(au_device *device, au_adam_step step, int count, const au_adam_
     float factor = step.clip > 0 ? au_clip_factor(step.clip, (float)squares) : 1;
     for (int s = 0; s < count; s++) {
         long size = slots[s].count;
-#pragma omp parallel for if (size > PIECE)
-        for (long first = 0; first < size; first += PIECE)
-            update(step, factor, slots[s], first, AU_MIN(first + PIECE, size));
+#pragma omp parallel for if (size > GRAIN_SIZE)
+        for (long first = 0; first < size; first += GRAIN_SIZE)
+            update(step, factor, slots[s], first, AU_MIN(first + GRAIN_SIZE, size));
     }
 }
 

@@ -15,9 +15,9 @@
 enum {
     TILE_ROWS = LANES == 16 ? 8 : 6, /* the micro-kernel holds TILE_ROWS by PANEL sums in registers */
     PANEL = 2 * LANES,
-    DEPTH = 256,          /* a packed panel of DEPTH by PANEL stays in the first-level cache */
-    PIECE = 8192,         /* elements in one task of an element-wise kernel */
-    WORTH_THREADS = 32768 /* elements */
+    DEPTH = 256,               /* a packed panel of DEPTH by PANEL stays in the first-level cache */
+    GRAIN_SIZE = 8192,         /* elements in one task of an element-wise kernel */
+    PARALLEL_THRESHOLD = 32768 /* elements, below which starting threads costs more than it gains */
 };
 
 /* A matrix in memory: element (i, j) is at[i * row + j * column]. */
@@ -42,6 +42,7 @@ void pack_panel(int n, int k, matrix b, float *panel);
 #define multiply_panel FOR_SET(multiply_panel)
 void multiply_panel(int m, int n, int k, matrix a, const float *panel, float *c, long c_row, bool add);
 
+/* y = conv(x, w) + bias; dx from dy and w; dw from x and dy. */
 typedef enum { FORWARD, BACKWARD_INPUT, BACKWARD_WEIGHT } conv_pass;
 
 /* One pass of a convolution reads two of (x, w, y), or their gradients, and writes the third, which is `out`. */
@@ -50,7 +51,7 @@ typedef struct {
     conv_pass pass;
     const float *x, *w, *y, *bias;
     float *out;
-    const float *onto;             /* what is added to, or NULL; only tall_dense takes another than `out` */
+    const float *addend;           /* what is added to, or NULL; only tall_dense takes another than `out` */
     __typeof__(multiply) *product; /* of the direct algorithm */
 } conv_job;
 
@@ -64,10 +65,11 @@ bool depthwise_conv(au_device *device, const conv_job *job);
 #define direct_conv FOR_SET(direct_conv)
 void direct_conv(au_device *device, const conv_job *job);
 
-INLINE bool adds(const conv_job *job) { return job->onto != NULL; }
+INLINE bool adds(const conv_job *job) { return job->addend != NULL; }
 
 INLINE bool is_dense(const au_conv *c) { return !c->table.count && c->banks == 1 && c->groups == 1; }
 
+/* Dense, in float32, and with enough rows to repay packing all of the weights once. */
 INLINE bool is_tall(const conv_job *job) {
     const au_conv *c = job->conv;
     return is_dense(c) && job->product == multiply && (long)c->batch * c->rows_out >= 384;
@@ -82,7 +84,7 @@ static inline void add_partial_sums(int parts, long count, const float *partial,
 #pragma omp for nowait
     for (long first = 0; first < (parts ? count : 0); first += 1024) {
         for (int part = 0; part < parts; part++)
-            move_run(AU_MIN(1024, count - first), partial + part * count + first, sums + first, true);
+            copy_floats(AU_MIN(1024, count - first), partial + part * count + first, sums + first, true);
     }
 }
 
@@ -96,6 +98,7 @@ INLINE bank_span span_of(const au_conv *c, int bank) {
     return (bank_span){0, c->batch, first_row, AU_MIN(c->bank_rows, c->rows_out - first_row)};
 }
 
+/* Each file's part of the table. */
 void FOR_SET(elementwise)(au_kernels *table);
 void FOR_SET(rows)(au_kernels *table);
 void FOR_SET(norm)(au_kernels *table);

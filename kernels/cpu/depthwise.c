@@ -1,7 +1,11 @@
-/* Convolutions with one channel a group. There is no sum over channels, so vectors run along them. */
+/* Convolutions with one channel a group. There is no sum over channels, so vectors run along them:
+ *
+ *     y[row, c] = bias[c] + sum over taps of x[source[row, tap], c] w[c, tap]
+ *
+ * Each gradient is the same product with another of the three as its result. */
 #include "kernels/cpu/cpu.h"
 
-enum { MAX_TAPS = 32, WIDTH = 64 };
+enum { MAX_TAPS = 32, WIDTH = 64 }; /* a task takes WIDTH channels, with their filters on the stack */
 
 /* One bank's rows of one item, for `width` channels from `first`. filter: [taps, WIDTH], weights or their gradient. */
 static void run_rows(const conv_job *job, long item, bank_span span, int first, int width, const float *bias,
@@ -11,9 +15,9 @@ static void run_rows(const conv_job *job, long item, bank_span span, int first, 
         long at_y = (item * c->rows_out + row) * c->out + first;
         if (job->pass == FORWARD) {
             if (bias)
-                move_run(width, bias, job->out + at_y, adds(job));
+                copy_floats(width, bias, job->out + at_y, adds(job));
             else if (!adds(job))
-                zero_run(width, job->out + at_y);
+                zero_floats(width, job->out + at_y);
         }
         for (int tap = 0; tap < c->taps; tap++) {
             int source = c->table.source[row * c->taps + tap];
@@ -29,7 +33,7 @@ static void run_rows(const conv_job *job, long item, bank_span span, int first, 
     }
 }
 
-static void use_bank(const conv_job *job, int item, int bank, int first, int width) {
+static void filter_bank(const conv_job *job, int item, int bank, int first, int width) {
     const au_conv *c = job->conv;
     float filter[MAX_TAPS * WIDTH];
     const float *w = job->w + ((long)bank * c->out + first) * c->taps;
@@ -40,10 +44,10 @@ static void use_bank(const conv_job *job, int item, int bank, int first, int wid
              filter);
 }
 
-static void learn_bank(const conv_job *job, int bank, int first, int width) {
+static void weight_gradient(const conv_job *job, int bank, int first, int width) {
     const au_conv *c = job->conv;
     float filter[MAX_TAPS * WIDTH];
-    zero_run((long)c->taps * WIDTH, filter);
+    zero_floats((long)c->taps * WIDTH, filter);
     bank_span span = span_of(c, bank);
     for (int item = span.first_item; item < span.first_item + span.items; item++)
         run_rows(job, item, span, first, width, NULL, filter);
@@ -58,18 +62,21 @@ bool depthwise_conv(au_device *device, const conv_job *job) {
     const au_conv *c = job->conv;
     if (c->groups != c->in || c->groups != c->out || c->groups == 1 || !c->table.count || c->taps > MAX_TAPS)
         return false;
-    int blocks = AU_CEIL_DIV(c->in, WIDTH), owners = job->pass == BACKWARD_WEIGHT ? c->banks : c->batch;
-#pragma omp parallel for if ((long)c->batch * c->rows_out * c->out > WORTH_THREADS)
+    int blocks = AU_CEIL_DIV(c->in, WIDTH);
+    int owners = job->pass == BACKWARD_WEIGHT ? c->banks : c->batch;
+#pragma omp parallel for if ((long)c->batch * c->rows_out * c->out > PARALLEL_THRESHOLD)
     for (int task = 0; task < owners * blocks; task++) {
-        int owner = task / blocks, first = task % blocks * WIDTH, width = AU_MIN(WIDTH, c->in - first);
+        int owner = task / blocks;
+        int first = task % blocks * WIDTH;
+        int width = AU_MIN(WIDTH, c->in - first);
         if (job->pass == BACKWARD_WEIGHT) {
-            learn_bank(job, owner, first, width);
+            weight_gradient(job, owner, first, width);
             continue;
         }
         for (long row = 0; job->pass == BACKWARD_INPUT && !adds(job) && row < c->rows_in; row++) {
-            zero_run(width, job->out + ((long)owner * c->rows_in + row) * c->in + first);
+            zero_floats(width, job->out + ((long)owner * c->rows_in + row) * c->in + first);
         }
-        for (int k = 0; k < c->banks; k++) use_bank(job, owner, k, first, width);
+        for (int k = 0; k < c->banks; k++) filter_bank(job, owner, k, first, width);
     }
     return true;
 }

@@ -1,15 +1,21 @@
-/* Any convolution as a blocked matrix product. A "position" counts the output rows of one bank through the batch,
- * and a "column" counts one group's (tap, input channel) pairs. The index table gathers a block of positions by
- * columns into the cache just before it is used, so neither padding nor im2col is ever stored whole. */
+/* Any convolution as a blocked matrix product, through im2col:
+ *
+ *     y  = columns(x) · wᵀ + bias      [positions, out]
+ *     dx = columnsᵀ(dy · w)            where columnsᵀ adds each value back to the row that it came from
+ *     dw = dyᵀ · columns(x)            [out, taps × in]
+ *
+ * A position counts the output rows of one bank through the batch, and a column counts one group's (tap, input
+ * channel) pairs. The index table gathers a block of positions by columns into the cache just before it is used, so
+ * neither padding nor im2col is ever stored whole. */
 #include "kernels/cpu/cpu.h"
 
 enum {
-    BLOCK_ROWS = 192,
+    BLOCK_ROWS = 192, /* with BLOCK_COLUMNS, 192 kB: within a second-level cache */
     BLOCK_COLUMNS = 256,
     STRIDE = BLOCK_COLUMNS + 16, /* of a block in memory; a power of 2 would crowd a few cache sets */
     BLOCK = BLOCK_ROWS * STRIDE,
-    TASKS_WANTED = 128, /* when a sum must be cut up to make tasks */
-    WORTH_THREADS_PRODUCTS = 200000
+    TARGET_TASKS = 128,        /* when a sum must be cut up to make tasks */
+    PARALLEL_PRODUCTS = 200000 /* multiply-adds, below which one thread is faster */
 };
 
 /* A block of positions of one bank and group. */
@@ -34,7 +40,10 @@ static void locate(block *b, const au_conv *c, bank_span span, int group, long f
         b->item_start[i] = item * c->rows_in;
         b->row[i] = span.first_row + row;
         b->y_row[i] = item * c->rows_out + span.first_row + row;
-        if (++row == span.rows) row = 0, item++;
+        if (++row == span.rows) {
+            row = 0;
+            item++;
+        }
     }
     b->adjacent = span.rows == c->rows_out || first % span.rows + b->count <= span.rows;
 }
@@ -43,16 +52,18 @@ static void locate(block *b, const au_conv *c, bank_span span, int group, long f
 INLINE void move_columns(const block *b, int first, int width, float *x, float *cells, bool scatter) {
     const au_conv *c = b->conv;
     for (int done = 0; done < width;) {
-        int tap = (first + done) / b->in, channel = (first + done) % b->in, run = AU_MIN(b->in - channel, width - done);
+        int tap = (first + done) / b->in;
+        int channel = (first + done) % b->in;
+        int run = AU_MIN(b->in - channel, width - done);
         float *channels = x + (long)b->group * b->in + channel;
         for (int i = 0; i < b->count; i++) {
             int source = c->table.count ? c->table.source[(long)b->row[i] * c->taps + tap] : b->row[i];
             float *cell = cells + i * STRIDE + done;
             if (source >= 0) {
                 float *at = channels + (b->item_start[i] + source) * c->in;
-                move_run(run, scatter ? cell : at, scatter ? at : cell, scatter);
+                copy_floats(run, scatter ? cell : at, scatter ? at : cell, scatter);
             } else if (!scatter) {
-                zero_run(run, cell);
+                zero_floats(run, cell);
             }
         }
         done += run;
@@ -74,7 +85,7 @@ static matrix y_block(const block *b, const float *y, int first, int width, floa
     int stride = b->conv->out;
     y += (long)b->group * b->out + first;
     if (readable_in_place(b, stride)) return (matrix){y + b->y_row[0] * stride, stride, 1};
-    for (int i = 0; i < b->count; i++) move_run(width, y + b->y_row[i] * stride, cells + i * STRIDE, false);
+    for (int i = 0; i < b->count; i++) copy_floats(width, y + b->y_row[i] * stride, cells + i * STRIDE, false);
     return (matrix){cells, STRIDE, 1};
 }
 
@@ -82,37 +93,41 @@ static long weight_offset(const au_conv *c, int bank, int group, int out) {
     return ((long)bank * c->out + (long)group * (c->out / c->groups) + out) * c->taps * (c->in / c->groups);
 }
 
-static bool worth_threads(const au_conv *c) {
+static bool is_worth_threads(const au_conv *c) {
     long weights = AU_BANK_WEIGHTS(c);
-    return (double)c->batch * c->rows_out * (double)weights > WORTH_THREADS_PRODUCTS;
+    return (double)c->batch * c->rows_out * (double)weights > PARALLEL_PRODUCTS;
 }
 
-/* The size of even pieces of at most `most`, in multiples of `unit`. */
-static int even_piece(long total, int most, int unit) {
-    return (int)AU_CEIL_DIV(AU_CEIL_DIV(total, AU_CEIL_DIV(total, most)), unit) * unit;
+/* The size of even pieces of at most `max_size`, in multiples of `unit`. */
+static int even_piece(long total, int max_size, int unit) {
+    return (int)AU_CEIL_DIV(AU_CEIL_DIV(total, AU_CEIL_DIV(total, max_size)), unit) * unit;
 }
 
 /* The width of channel blocks that gives every thread a few tasks, if there are `others` for each block. */
 static int channel_block(int channels, long others) {
-    int threads = omp_get_max_threads(), width = BLOCK_COLUMNS;
+    int threads = omp_get_max_threads();
+    int width = BLOCK_COLUMNS;
     while (threads > 1 && width > 2 * PANEL && others * AU_CEIL_DIV(channels, width) < 3L * threads) width /= 2;
     return even_piece(channels, width, PANEL);
 }
 
 /* Tasks that a thread takes at a time. One long run keeps its rows in its own cache from layer to layer, but banks
  * differ in size, so their tasks are dealt out in turn. */
-static long deal(const au_conv *c, long tasks) { return c->banks > 1 ? 1 : AU_CEIL_DIV(tasks, omp_get_max_threads()); }
+static long chunk_size(const au_conv *c, long tasks) {
+    return c->banks > 1 ? 1 : AU_CEIL_DIV(tasks, omp_get_max_threads());
+}
 
 static void forward_block(const conv_job *job, const block *b, int bank, int first, int width, float *scratch) {
     const au_conv *c = job->conv;
-    int columns = c->taps * b->in, step = even_piece(columns, BLOCK_COLUMNS, 4);
+    int columns = c->taps * b->in;
+    int step = even_piece(columns, BLOCK_COLUMNS, 4);
     long channel = (long)b->group * b->out + first;
     bool in_place = readable_in_place(b, c->out);
     float *sums = in_place ? job->out + b->y_row[0] * c->out + channel : scratch + BLOCK;
     long stride = in_place ? c->out : STRIDE;
     bool started = in_place && adds(job);
     for (int i = 0; job->bias && i < b->count; i++)
-        move_run(width, job->bias + (long)bank * c->out + channel, sums + i * stride, started);
+        copy_floats(width, job->bias + (long)bank * c->out + channel, sums + i * stride, started);
     started |= job->bias != NULL;
     const float *w = job->w + weight_offset(c, bank, b->group, first);
     for (int column = 0; column < columns; column += step) {
@@ -121,21 +136,26 @@ static void forward_block(const conv_job *job, const block *b, int bank, int fir
                      sums, stride, started || column > 0);
     }
     for (int i = 0; !in_place && i < b->count; i++)
-        move_run(width, sums + i * STRIDE, job->out + b->y_row[i] * c->out + channel, adds(job));
+        copy_floats(width, sums + i * STRIDE, job->out + b->y_row[i] * c->out + channel, adds(job));
 }
 
 /* A task is a block of positions by a block of output channels. */
 static void forward(const conv_job *job, float *scratch) {
     const au_conv *c = job->conv;
     bank_span widest = span_of(c, 0);
-    long most = (long)widest.items * widest.rows, row_blocks = AU_CEIL_DIV(most, BLOCK_ROWS);
+    long max_size = (long)widest.items * widest.rows; /* positions in a bank */
+    long row_blocks = AU_CEIL_DIV(max_size, BLOCK_ROWS);
     long others = (long)c->banks * c->groups * row_blocks;
-    int out = c->out / c->groups, width = channel_block(out, others), blocks = AU_CEIL_DIV(out, width);
-    int height = even_piece(most, BLOCK_ROWS, TILE_ROWS);
-#pragma omp parallel for schedule(static, deal(c, others *blocks)) if (worth_threads(c))
+    int out = c->out / c->groups;
+    int width = channel_block(out, others);
+    int blocks = AU_CEIL_DIV(out, width);
+    int height = even_piece(max_size, BLOCK_ROWS, TILE_ROWS);
+#pragma omp parallel for schedule(static, chunk_size(c, others *blocks)) if (is_worth_threads(c))
     for (long task = 0; task < others * blocks; task++) {
-        long first = task / blocks % row_blocks * height, filter = task / blocks / row_blocks;
-        int bank = (int)(filter / c->groups), channel = (int)(task % blocks) * width;
+        long first = task / blocks % row_blocks * height;
+        long filter = task / blocks / row_blocks;
+        int bank = (int)(filter / c->groups);
+        int channel = (int)(task % blocks) * width;
         bank_span span = span_of(c, bank);
         long end = AU_MIN(first + height, (long)span.items * span.rows);
         if (first >= end) continue;
@@ -160,10 +180,12 @@ static void input_gradient(const conv_job *job, const block *b, int bank, int fi
 /* Each row of dx has one reader, so tasks can be cut as in the forward pass. */
 static void backward_pointwise(const conv_job *job, float *scratch) {
     const au_conv *c = job->conv;
-    long positions = (long)c->batch * c->rows_out, row_blocks = AU_CEIL_DIV(positions, BLOCK_ROWS);
-    int width = channel_block(c->in, row_blocks), blocks = AU_CEIL_DIV(c->in, width);
+    long positions = (long)c->batch * c->rows_out;
+    long row_blocks = AU_CEIL_DIV(positions, BLOCK_ROWS);
+    int width = channel_block(c->in, row_blocks);
+    int blocks = AU_CEIL_DIV(c->in, width);
     int height = even_piece(positions, BLOCK_ROWS, TILE_ROWS);
-#pragma omp parallel for if (worth_threads(c))
+#pragma omp parallel for if (is_worth_threads(c))
     for (long task = 0; task < row_blocks * blocks; task++) {
         long first = task / blocks * height;
         int channel = (int)(task % blocks) * width;
@@ -180,7 +202,8 @@ static void scatter_block(const conv_job *job, const block *b, int bank, int cha
     /* Whole taps lie side by side in w, and go together. A share of the channels goes tap by tap. */
     int step = width == b->in ? BLOCK_COLUMNS / width : 1;
     for (int tap = 0; tap < taps; tap += step) {
-        int first = tap * b->in + channel, columns = AU_MIN(step, taps - tap) * width;
+        int first = tap * b->in + channel;
+        int columns = AU_MIN(step, taps - tap) * width;
         input_gradient(job, b, bank, first, columns, scratch + BLOCK, STRIDE, false, scratch);
         move_columns(b, first, columns, job->out, scratch + BLOCK, true);
     }
@@ -189,21 +212,25 @@ static void scatter_block(const conv_job *job, const block *b, int bank, int cha
 /* Rows of dx have several readers, so a task owns some input channels of whole items. */
 static void backward_input(const conv_job *job, float *scratch) {
     const au_conv *c = job->conv;
-    int in = c->in / c->groups, items = even_piece(c->batch, AU_CEIL_DIV(BLOCK_ROWS, c->bank_rows), 1);
+    int in = c->in / c->groups;
+    int items = even_piece(c->batch, AU_CEIL_DIV(BLOCK_ROWS, c->bank_rows), 1);
     long others = (long)AU_CEIL_DIV(c->batch, items) * c->groups;
-    int width = even_piece(in, others * AU_CEIL_DIV(in, 64) < TASKS_WANTED / 2 ? 64 : 128, PANEL),
-        blocks = AU_CEIL_DIV(in, width);
-#pragma omp parallel for if (worth_threads(c))
+    int width = even_piece(in, others * AU_CEIL_DIV(in, 64) < TARGET_TASKS / 2 ? 64 : 128, PANEL);
+    int blocks = AU_CEIL_DIV(in, width);
+#pragma omp parallel for if (is_worth_threads(c))
     for (long task = 0; task < others * blocks; task++) {
-        int channel = (int)(task % blocks) * width, wide = AU_MIN(width, in - channel),
-            group = (int)(task / blocks % c->groups);
-        int first_item = (int)(task / blocks / c->groups) * items, count = AU_MIN(items, c->batch - first_item);
+        int channel = (int)(task % blocks) * width;
+        int wide = AU_MIN(width, in - channel);
+        int group = (int)(task / blocks % c->groups);
+        int first_item = (int)(task / blocks / c->groups) * items;
+        int count = AU_MIN(items, c->batch - first_item);
         float *dx = job->out + (long)first_item * c->rows_in * c->in + (long)group * in + channel;
-        for (long row = 0; !adds(job) && row < (long)count * c->rows_in; row++) zero_run(wide, dx + row * c->in);
+        for (long row = 0; !adds(job) && row < (long)count * c->rows_in; row++) zero_floats(wide, dx + row * c->in);
         for (int bank = 0; bank < c->banks; bank++) {
             bank_span span = span_of(c, bank);
             span.first_item = first_item;
-            long positions = (long)count * span.rows, height = even_piece(positions, BLOCK_ROWS, TILE_ROWS);
+            long positions = (long)count * span.rows;
+            long height = even_piece(positions, BLOCK_ROWS, TILE_ROWS);
             for (long first = 0; first < positions; first += height) {
                 block b;
                 locate(&b, c, span, group, first, AU_MIN(first + height, positions));
@@ -223,7 +250,8 @@ static bool stores_products(const au_conv *c) {
 
 static void backward_by_gathering(au_device *device, const conv_job *job, float *scratch, float *products) {
     au_conv flat = *job->conv;
-    flat.in *= flat.taps, flat.taps = 1;
+    flat.in *= flat.taps;
+    flat.taps = 1;
     backward_pointwise(
         &(conv_job){&flat, BACKWARD_INPUT, .w = job->w, .y = job->y, .out = products, .product = job->product},
         scratch);
@@ -234,33 +262,42 @@ static void backward_by_gathering(au_device *device, const conv_job *job, float 
 static int weight_parts(const au_conv *c) {
     long tasks = (long)c->banks * AU_CEIL_DIV(AU_BANK_WEIGHTS(c), BLOCK_ROWS * BLOCK_COLUMNS);
     bank_span span = span_of(c, 0);
-    return (int)AU_MAX(1, AU_MIN(TASKS_WANTED / tasks, (long)span.items * span.rows / (2 * BLOCK_ROWS)));
+    return (int)AU_MAX(1, AU_MIN(TARGET_TASKS / tasks, (long)span.items * span.rows / (2 * BLOCK_ROWS)));
 }
 
 /* A task is a block of output channels by a block of columns, over one part of the positions. */
 static void backward_weight(const conv_job *job, float *scratch, float *partial) {
     const au_conv *c = job->conv;
-    int out = c->out / c->groups, columns = c->taps * (c->in / c->groups), parts = weight_parts(c);
+    int out = c->out / c->groups;
+    int columns = c->taps * (c->in / c->groups);
+    int parts = weight_parts(c);
     int height = even_piece(out, BLOCK_ROWS, TILE_ROWS);
-    long down = AU_CEIL_DIV(out, height), filters = (long)c->banks * c->groups;
-    int width = channel_block(columns, filters * parts * down), across = AU_CEIL_DIV(columns, width);
+    long out_blocks = AU_CEIL_DIV(out, height);
+    long filters = (long)c->banks * c->groups;
+    int width = channel_block(columns, filters * parts * out_blocks);
+    int column_blocks = AU_CEIL_DIV(columns, width);
     long weights = c->banks * AU_BANK_WEIGHTS(c);
     bool tall = is_tall(job) && columns % PANEL == 0;
-#pragma omp parallel if (worth_threads(c))
+#pragma omp parallel if (is_worth_threads(c))
     {
         float *cells = scratch + 2L * BLOCK * omp_get_thread_num();
-#pragma omp for schedule(static, deal(c, filters *parts *down *across))
-        for (long task = 0; task < filters * parts * down * across; task++) {
-            int column = (int)(task % across) * width, o = (int)(task / across % down) * height;
-            long part = task / across / down % parts, filter = task / across / down / parts;
-            int bank = (int)(filter / c->groups), group = (int)(filter % c->groups);
-            int wide = AU_MIN(width, columns - column), high = AU_MIN(height, out - o);
+#pragma omp for schedule(static, chunk_size(c, filters *parts *out_blocks *column_blocks))
+        for (long task = 0; task < filters * parts * out_blocks * column_blocks; task++) {
+            int column = (int)(task % column_blocks) * width;
+            int o = (int)(task / column_blocks % out_blocks) * height;
+            long part = task / column_blocks / out_blocks % parts;
+            long filter = task / column_blocks / out_blocks / parts;
+            int bank = (int)(filter / c->groups);
+            int group = (int)(filter % c->groups);
+            int wide = AU_MIN(width, columns - column);
+            int high = AU_MIN(height, out - o);
             bank_span span = span_of(c, bank);
-            long positions = (long)span.items * span.rows, start = positions * part / parts,
-                 end = positions * (part + 1) / parts;
+            long positions = (long)span.items * span.rows;
+            long start = positions * part / parts;
+            long end = positions * (part + 1) / parts;
             float *dw = (part ? partial + (part - 1) * weights : job->out) + weight_offset(c, bank, group, o) + column;
             bool add = !part && adds(job);
-            for (int i = 0; start == end && !add && i < high; i++) zero_run(wide, dw + (long)i * columns);
+            for (int i = 0; start == end && !add && i < high; i++) zero_floats(wide, dw + (long)i * columns);
             if (tall) {
                 tall_gradient(end - start, high, wide, (matrix){job->y + start * out + o, out, 1},
                               (matrix){job->x + start * columns + column, columns, 1}, dw, columns, add, cells);

@@ -17,7 +17,7 @@
             apply(AU_SMOOTH_L1) apply(AU_ARCSINE) apply(AU_GELU) apply(AU_LOGARITHM)
 
 static void fill(au_device *device, long count, float value, float *y) {
-#pragma omp parallel for simd if (parallel : count > WORTH_THREADS)
+#pragma omp parallel for simd if (parallel : count > PARALLEL_THRESHOLD)
     for (long i = 0; i < count; i++) y[i] = value;
 }
 
@@ -32,9 +32,9 @@ INLINE void unary_loop(au_unary_op op, float p, float q, long first, long end, c
 
 static void unary_backward(au_device *device, au_unary f, long count, const float *x, const float *dy, float *dx,
                            bool add) {
-#pragma omp parallel for if (count > WORTH_THREADS)
-    for (long first = 0; first < count; first += PIECE) {
-        long end = AU_MIN(first + PIECE, count);
+#pragma omp parallel for if (count > PARALLEL_THRESHOLD)
+    for (long first = 0; first < count; first += GRAIN_SIZE) {
+        long end = AU_MIN(first + GRAIN_SIZE, count);
 #define UNARY_CASE(op) \
     case op: unary_loop(op, f.p, f.q, first, end, x, dy, dx, add); break;
         switch (f.op) {
@@ -57,10 +57,13 @@ INLINE void binary_loop(au_binary_op op, au_broadcast shape, long first, long la
                : shape.middle == 1 ? shape.outer * shape.inner
                                    : shape.inner;
     long repeats = still || shape.middle == 1 ? 1 : shape.middle; /* runs that read the same part of b */
-    long number = first / run, part = number / repeats, repeat = number % repeats;
+    long number = first / run;
+    long part = number / repeats;
+    long repeat = number % repeats;
     if (shape.along_middle) part %= shape.middle;
     for (long start = number * run; first < last; start += run) {
-        long end = AU_MIN(start + run, last), shift = part * run - start;
+        long end = AU_MIN(start + run, last);
+        long shift = part * run - start;
         if (still) {
             float value = b[part];
             EACH(y, au_binary_value(op, op == AU_SECOND ? 0 : a[i], value));
@@ -68,7 +71,10 @@ INLINE void binary_loop(au_binary_op op, au_broadcast shape, long first, long la
             EACH(y, au_binary_value(op, op == AU_SECOND ? 0 : a[i], b[i + shift]));
         }
         first = end;
-        if (++repeat == repeats) repeat = 0, part++;
+        if (++repeat == repeats) {
+            repeat = 0;
+            part++;
+        }
         if (shape.along_middle && part == shape.middle) part = 0;
     }
 }
@@ -76,9 +82,9 @@ INLINE void binary_loop(au_binary_op op, au_broadcast shape, long first, long la
 static void binary(au_device *device, au_binary_op op, au_broadcast shape, const float *a, const float *b, float *y,
                    bool add) {
     long count = shape.outer * shape.middle * shape.inner;
-#pragma omp parallel for if (count > WORTH_THREADS)
-    for (long first = 0; first < count; first += PIECE) {
-        long end = AU_MIN(first + PIECE, count);
+#pragma omp parallel for if (count > PARALLEL_THRESHOLD)
+    for (long first = 0; first < count; first += GRAIN_SIZE) {
+        long end = AU_MIN(first + GRAIN_SIZE, count);
         switch (op) {
         case AU_ADD: binary_loop(AU_ADD, shape, first, end, a, b, y, add); break;
         case AU_SUBTRACT: binary_loop(AU_SUBTRACT, shape, first, end, a, b, y, add); break;
@@ -93,23 +99,30 @@ static void prelu(au_device *device, long count, const float *x, const float *sl
     unary(device, (au_unary){AU_LEAKY_RELU, *slope, 0}, count, x, y, false);
 }
 
+/* dx = dy (x > 0 ? 1 : slope), and dslope += sum of dy min(x, 0). */
 static void prelu_backward(au_device *device, long count, const float *x, const float *slope, const float *dy,
                            float *dx, bool add, float *dslope) {
-    long pieces = AU_CEIL_DIV(count, PIECE);
-    float *sums = au_host_scratch(device, (size_t)pieces), p = *slope;
+    long pieces = AU_CEIL_DIV(count, GRAIN_SIZE);
+    float *sums = au_host_scratch(device, (size_t)pieces);
+    float p = *slope;
     if (!sums) return;
-#pragma omp parallel for if (count > WORTH_THREADS)
+#pragma omp parallel for if (count > PARALLEL_THRESHOLD)
     for (long piece = 0; piece < pieces; piece++) {
-        long first = piece * PIECE, end = AU_MIN(first + PIECE, count);
+        long first = piece * GRAIN_SIZE;
+        long end = AU_MIN(first + GRAIN_SIZE, count);
         float sum = 0;
         if (add) {
 #pragma omp simd reduction(+ : sum)
-            for (long i = first; i < end; i++)
-                sum += (x[i] > 0 ? 0 : x[i]) * dy[i], dx[i] += dy[i] * au_leaky_slope(x[i], p);
+            for (long i = first; i < end; i++) {
+                sum += (x[i] > 0 ? 0 : x[i]) * dy[i];
+                dx[i] += dy[i] * au_leaky_slope(x[i], p);
+            }
         } else {
 #pragma omp simd reduction(+ : sum)
-            for (long i = first; i < end; i++)
-                sum += (x[i] > 0 ? 0 : x[i]) * dy[i], dx[i] = dy[i] * au_leaky_slope(x[i], p);
+            for (long i = first; i < end; i++) {
+                sum += (x[i] > 0 ? 0 : x[i]) * dy[i];
+                dx[i] = dy[i] * au_leaky_slope(x[i], p);
+            }
         }
         sums[piece] = sum;
     }
@@ -118,10 +131,12 @@ static void prelu_backward(au_device *device, long count, const float *x, const 
     if (dslope) *dslope += (float)total;
 }
 
+/* y = x / (1 - rate), or 0 with probability `rate`. The draw is a hash of the key and the index, so the backward
+ * pass repeats it. */
 static void dropout(au_device *device, long count, uint64_t key, float rate, const float *x, float *y, bool add) {
-#pragma omp parallel for if (count > WORTH_THREADS)
-    for (long first = 0; first < count; first += PIECE) {
-        long end = AU_MIN(first + PIECE, count);
+#pragma omp parallel for if (count > PARALLEL_THRESHOLD)
+    for (long first = 0; first < count; first += GRAIN_SIZE) {
+        long end = AU_MIN(first + GRAIN_SIZE, count);
         EACH(y, x[i] * au_dropout_factor(key, i, rate));
     }
 }

@@ -1,5 +1,9 @@
-/* Hyperconvolution. A task is one stretch of frames, whose filter stays in the cache. Depthwise, vectors run along
- * the channels; dense, each tap is a matrix product. */
+/* Hyperconvolution: a causal, dilated convolution whose filter changes from one stretch of frames to the next.
+ *
+ *     y[t] = bias[stretch of t] + sum over taps of x[t - lag(tap)] · w[stretch of t, tap]
+ *
+ * A task is one stretch, whose filter stays in the cache. Depthwise, vectors run along the channels; dense, each tap
+ * is a matrix product. */
 #include "kernels/cpu/cpu.h"
 
 /* y: [rows, width] += a: [rows, width] times the one row b. */
@@ -20,14 +24,16 @@ INLINE long unread(const au_hyper *h, long stretch, int tap) {
 }
 
 static void hyperconv(au_device *device, const au_hyper *h, const float *x, const float *w, float *y) {
-#pragma omp parallel for if (h->positions * h->out > WORTH_THREADS)
+#pragma omp parallel for if (h->positions * h->out > PARALLEL_THRESHOLD)
     for (long s = 0; s < h->positions / h->stretch; s++) {
         for (long t = s * h->stretch; t < (s + 1) * h->stretch; t++)
-            move_run(h->out, tap_of(h, w, s, h->taps), y + t * h->out, false);
+            copy_floats(h->out, tap_of(h, w, s, h->taps), y + t * h->out, false);
         for (int tap = 0; tap < h->taps; tap++) {
-            long rows = h->stretch - unread(h, s, tap), first = (s + 1) * h->stretch - rows;
+            long rows = h->stretch - unread(h, s, tap);
+            long first = (s + 1) * h->stretch - rows;
             if (!rows) continue;
-            const float *from = x + (first - AU_HYPER_LAG(*h, tap)) * h->in, *filter = tap_of(h, w, s, tap);
+            const float *from = x + (first - AU_HYPER_LAG(*h, tap)) * h->in;
+            const float *filter = tap_of(h, w, s, tap);
             if (h->depthwise)
                 add_scaled_rows(rows, h->out, from, filter, y + first * h->out);
             else
@@ -40,15 +46,16 @@ static void hyperconv(au_device *device, const au_hyper *h, const float *x, cons
 /* A stretch's readers at one lag may lie in two stretches. */
 static void hyperconv_backward_input(au_device *device, const au_hyper *h, const float *dy, const float *w, float *dx,
                                      bool add) {
-#pragma omp parallel for if (h->positions * h->out > WORTH_THREADS)
+#pragma omp parallel for if (h->positions * h->out > PARALLEL_THRESHOLD)
     for (long start = 0; start < h->positions; start += h->stretch) {
-        if (!add) zero_run((long)h->stretch * h->in, dx + start * h->in);
+        if (!add) zero_floats((long)h->stretch * h->in, dx + start * h->in);
         for (int tap = 0; tap < h->taps; tap++) {
-            long lag = AU_HYPER_LAG(*h, tap),
-                 end = AU_MIN(start + h->stretch + lag, (start / h->frames + 1) * h->frames);
+            long lag = AU_HYPER_LAG(*h, tap);
+            long end = AU_MIN(start + h->stretch + lag, (start / h->frames + 1) * h->frames);
             for (long reader = start + lag, rows = 0; reader < end; reader += rows) {
                 rows = AU_MIN(end - reader, h->stretch - reader % h->stretch);
-                const float *from = dy + reader * h->out, *filter = tap_of(h, w, reader / h->stretch, tap);
+                const float *from = dy + reader * h->out;
+                const float *filter = tap_of(h, w, reader / h->stretch, tap);
                 float *to = dx + (reader - lag) * h->in;
                 if (h->depthwise)
                     add_scaled_rows(rows, h->out, from, filter, to);
@@ -62,15 +69,17 @@ static void hyperconv_backward_input(au_device *device, const au_hyper *h, const
 
 static void hyperconv_backward_weight(au_device *device, const au_hyper *h, const float *x, const float *dy, float *dw,
                                       bool add) {
-#pragma omp parallel for if (h->positions * h->out > WORTH_THREADS)
+#pragma omp parallel for if (h->positions * h->out > PARALLEL_THRESHOLD)
     for (long s = 0; s < h->positions / h->stretch; s++) {
-        if (!add) zero_run(AU_HYPER_ROWS(*h) * h->out, (float *)tap_of(h, dw, s, 0));
+        if (!add) zero_floats(AU_HYPER_ROWS(*h) * h->out, (float *)tap_of(h, dw, s, 0));
         for (long t = s * h->stretch; t < (s + 1) * h->stretch; t++)
-            move_run(h->out, dy + t * h->out, (float *)tap_of(h, dw, s, h->taps), true);
+            copy_floats(h->out, dy + t * h->out, (float *)tap_of(h, dw, s, h->taps), true);
         for (int tap = 0; tap < h->taps; tap++) {
-            long rows = h->stretch - unread(h, s, tap), first = (s + 1) * h->stretch - rows;
+            long rows = h->stretch - unread(h, s, tap);
+            long first = (s + 1) * h->stretch - rows;
             if (!rows) continue;
-            const float *from = x + (first - AU_HYPER_LAG(*h, tap)) * h->in, *gradient = dy + first * h->out;
+            const float *from = x + (first - AU_HYPER_LAG(*h, tap)) * h->in;
+            const float *gradient = dy + first * h->out;
             float *sums = (float *)tap_of(h, dw, s, tap);
             for (long row = 0; h->depthwise && row < rows; row++)
                 add_scaled_rows(1, h->out, from + row * h->out, gradient + row * h->out, sums);

@@ -8,12 +8,12 @@ static void strided_copy(au_device *device, au_strided view, const float *x, flo
     long count = au_strided_count(view);
     long width = view.size[LAST];
     long stride = view.stride[LAST];
-#pragma omp parallel for if (count > WORTH_THREADS)
+#pragma omp parallel for if (count > PARALLEL_THRESHOLD)
     for (long first = 0; first < count; first += width) {
         const float *from = x + au_strided_offset(view, first);
         float *to = y + first;
         if (stride == 1) {
-            move_run(width, from, to, add);
+            copy_floats(width, from, to, add);
             continue;
         }
         for (long i = 0; i < width; i++) to[i] = add ? to[i] + from[i * stride] : from[i * stride];
@@ -21,13 +21,13 @@ static void strided_copy(au_device *device, au_strided view, const float *x, flo
 }
 
 static void gather_elements(au_device *device, au_gather_shape s, const float *x, const float *indices, float *y) {
-#pragma omp parallel for collapse(2) if (s.outer * s.count * s.inner > WORTH_THREADS)
+#pragma omp parallel for collapse(2) if (s.outer * s.count * s.inner > PARALLEL_THRESHOLD)
     for (long o = 0; o < s.outer; o++) {
         for (long j = 0; j < s.count; j++) {
             float *to = y + (o * s.count + j) * s.inner;
             long row = s.shared ? au_gather_offset(s, indices, o, j, 0) : -1;
             if (row >= 0) {
-                move_run(s.inner, x + row, to, false);
+                copy_floats(s.inner, x + row, to, false);
                 continue;
             }
             for (long i = 0; i < s.inner; i++) {
@@ -40,7 +40,7 @@ static void gather_elements(au_device *device, au_gather_shape s, const float *x
 
 /* Indices may repeat, so a task owns a strip of dx's columns, and goes through all of them in order. */
 static void scatter_elements(au_device *device, au_gather_shape s, const float *dy, const float *indices, float *dx) {
-#pragma omp parallel for collapse(2) if (s.outer * s.count * s.inner > WORTH_THREADS)
+#pragma omp parallel for collapse(2) if (s.outer * s.count * s.inner > PARALLEL_THRESHOLD)
     for (long o = 0; o < s.outer; o++) {
         for (long first = 0; first < s.inner; first += STRIP) {
             long end = AU_MIN(first + STRIP, s.inner);
@@ -55,7 +55,7 @@ static void scatter_elements(au_device *device, au_gather_shape s, const float *
 }
 
 static void argmax(au_device *device, long outer, long middle, long inner, const float *x, float *indices) {
-#pragma omp parallel for collapse(2) if (outer * middle * inner > WORTH_THREADS)
+#pragma omp parallel for collapse(2) if (outer * middle * inner > PARALLEL_THRESHOLD)
     for (long o = 0; o < outer; o++) {
         for (long i = 0; i < inner; i++)
             indices[o * inner + i] = (float)au_argmax_of(x + o * middle * inner + i, middle, inner);

@@ -5,7 +5,7 @@ enum { BLOCK_ROWS = 192, BLOCK_COLUMNS = 128 }; /* enough rows to repay the pack
 
 static void matmul(au_device *device, au_matmul_shape s, const float *a, const float *b, float *c, bool add) {
     __typeof__(multiply) *product = device->precision == AU_BF16 ? multiply_bf16 : multiply;
-#pragma omp parallel for collapse(3) if ((double)s.batch * s.m * s.n * s.k > 8 * WORTH_THREADS)
+#pragma omp parallel for collapse(3) if ((double)s.batch * s.m * s.n * s.k > 8 * PARALLEL_THRESHOLD)
     for (long item = 0; item < s.batch; item++) {
         for (long i = 0; i < s.m; i += BLOCK_ROWS) {
             for (long j = 0; j < s.n; j += BLOCK_COLUMNS) {

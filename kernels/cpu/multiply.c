@@ -14,7 +14,8 @@ INLINE vec accumulate(arithmetic kind, vec sum, vec a, vec b) {
         return sum;
     }
 #endif
-    bits_vec left = (bits_vec)a, right = (bits_vec)b;
+    bits_vec left = (bits_vec)a;
+    bits_vec right = (bits_vec)b;
     return sum + (vec)(left << 16) * (vec)(right << 16) + (vec)(left & 0xffff0000U) * (vec)(right & 0xffff0000U);
 }
 
@@ -79,7 +80,7 @@ INLINE void run_tiles(arithmetic kind, int m, int n, int k, matrix a, const floa
         } else {
             float edge[TILE_ROWS * PANEL];
             run(k, a.at, a.row, a.column, panel, edge, PANEL, false);
-            for (int i = 0; i < rows; i++) move_run(n, edge + i * PANEL, c + i * c_row, add);
+            for (int i = 0; i < rows; i++) copy_floats(n, edge + i * PANEL, c + i * c_row, add);
         }
         a.at += rows * a.row;
         c += rows * c_row;
@@ -92,17 +93,18 @@ void multiply_panel(int m, int n, int k, matrix a, const float *panel, float *c,
 }
 
 void pack_panel(int n, int k, matrix b, float *panel) {
-    if (n < PANEL) zero_run((long)k * PANEL, panel);
+    if (n < PANEL) zero_floats((long)k * PANEL, panel);
     if (b.column == 1) {
         for (int p = 0; p < k; p++) {
             if (n == PANEL)
-                move_run(PANEL, b.at + p * b.row, panel + p * PANEL, false);
+                copy_floats(PANEL, b.at + p * b.row, panel + p * PANEL, false);
             else
-                move_run(n, b.at + p * b.row, panel + p * PANEL, false);
+                copy_floats(n, b.at + p * b.row, panel + p * PANEL, false);
         }
         return;
     }
-    int whole_n = n / LANES * LANES, whole_k = k / 4 * 4;
+    int whole_n = n / LANES * LANES;
+    int whole_k = k / 4 * 4;
     for (int j = 0; j < whole_n; j += LANES) {
         for (int p = 0; p < whole_k; p += 4) {
             vec columns[4];
@@ -133,7 +135,8 @@ void multiply(int m, int n, int k, matrix a, matrix b, float *c, long c_row, boo
 
 /* Rounds both to the nearest bfloat16, and to the even one on a tie. */
 INLINE float pair_of(float first, float second) {
-    uint32_t low = (float_bits){first}.bits, high = (float_bits){second}.bits;
+    uint32_t low = (float_bits){first}.bits;
+    uint32_t high = (float_bits){second}.bits;
     return (float_bits){.bits =
                             (low + 0x7fff + (low >> 16 & 1)) >> 16 | ((high + 0x7fff + (high >> 16 & 1)) & 0xffff0000U)}
         .real;
@@ -142,7 +145,8 @@ INLINE float pair_of(float first, float second) {
 /* x: [k, width] with a unit stride across -> pairs: [(k + 1) / 2, width], which may be x itself. */
 static void pair_rows(int k, int width, const float *x, long stride, float *pairs) {
     for (long p = 0; p < k; p += 2) {
-        const float *first = x + p * stride, *second = p + 1 < k ? first + stride : first;
+        const float *first = x + p * stride;
+        const float *second = p + 1 < k ? first + stride : first;
         float kept = p + 1 < k;
 #pragma omp simd
         for (int i = 0; i < width; i++) pairs[p / 2 * width + i] = pair_of(first[i], kept * second[i]);
@@ -166,14 +170,16 @@ static matrix pair_left(int m, int k, matrix a, float *pairs) {
 
 void multiply_bf16(int m, int n, int k, matrix a, matrix b, float *c, long c_row, bool add) {
     enum { ROWS = 192 };
-    _Alignas(64) float panel[DEPTH * PANEL], pairs[ROWS * DEPTH / 2];
+    _Alignas(64) float panel[DEPTH * PANEL];
+    _Alignas(64) float pairs[ROWS * DEPTH / 2];
     arithmetic kind = PAIRS_EMULATED;
 #ifdef __AVX512F__
     if (__builtin_cpu_supports("avx512bf16")) kind = PAIRS_NATIVE;
 #endif
     for (int i = 0; i < m; i += ROWS) {
         for (int p = 0; p < k; p += DEPTH) {
-            int high = AU_MIN(ROWS, m - i), deep = AU_MIN(DEPTH, k - p);
+            int high = AU_MIN(ROWS, m - i);
+            int deep = AU_MIN(DEPTH, k - p);
             matrix left = pair_left(high, deep, (matrix){a.at + i * a.row + p * a.column, a.row, a.column}, pairs);
             for (int j = 0; j < n; j += PANEL) {
                 int wide = AU_MIN(PANEL, n - j);

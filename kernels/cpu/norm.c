@@ -1,12 +1,19 @@
-/* Batch norm, vectorised along the channels. */
+/* Batch norm, vectorised along the channels. With s = (x - mean) / deviation and g the gradient before the
+ * activation,
+ *
+ *     y  = leaky_relu(scale s + shift)
+ *     dx = scale / deviation (g - mean(g) - s mean(g s))
+ *
+ * norm_sums gives the sums behind those means: of x and x² going forward, and of g and g s going back. */
 #include "kernels/cpu/cpu.h"
 
-enum { MAX_PARTS = 64, RUN = 32, WIDTH = 128 };
+enum { MAX_PARTS = 64, RUN = 32, WIDTH = 128 }; /* tasks; rows in a float32 sum; channels at a time */
 
 /* Adds `rows` <= RUN rows to sums: [2, channels], for the WIDTH or fewer channels from `first`. The input's own sums
  * are taken about its first row, so that single precision loses nothing to a large mean. */
 INLINE void sum_run(au_norm n, int first, int width, int rows, const float *x, const float *dy, double *sums) {
-    float plain[WIDTH], product[WIDTH];
+    float plain[WIDTH];
+    float product[WIDTH];
 #pragma omp simd
     for (int i = 0; i < width; i++) plain[i] = product[i] = 0;
     for (long row = 0; row < rows; row++) {
@@ -29,20 +36,23 @@ INLINE void sum_run(au_norm n, int first, int width, int rows, const float *x, c
 INLINE void sum_rows(au_norm n, long start, long end, const float *x, const float *dy, double *sums) {
     for (long row = start; row < end; row += RUN) {
         int rows = (int)AU_MIN(RUN, end - row);
-        const float *from = x + row * n.channels, *gradient = dy ? dy + row * n.channels : NULL;
+        const float *from = x + row * n.channels;
+        const float *gradient = dy ? dy + row * n.channels : NULL;
         for (int c = 0; c < n.channels; c += WIDTH)
             sum_run(n, c, AU_MIN(WIDTH, n.channels - c), rows, from, gradient, sums);
     }
 }
 
 static void norm_sums(au_device *device, const au_norm *n, const float *x, const float *dy, double *sums) {
-    long width = 2L * n->channels, parts = AU_CLAMP(n->rows * n->channels / (2L * PIECE), 1, MAX_PARTS);
+    long width = 2L * n->channels;
+    long parts = AU_CLAMP(n->rows * n->channels / (2L * GRAIN_SIZE), 1, MAX_PARTS);
     double *partial = (double *)au_host_scratch(device, (size_t)(2 * parts * width));
     if (!partial) return;
 #pragma omp parallel for if (parts > 1)
     for (long part = 0; part < parts; part++) {
         double *own = memset(partial + part * width, 0, (size_t)width * sizeof(double));
-        long start = n->rows * part / parts, end = n->rows * (part + 1) / parts;
+        long start = n->rows * part / parts;
+        long end = n->rows * (part + 1) / parts;
         if (dy)
             sum_rows(*n, start, end, x, dy, own);
         else
@@ -55,7 +65,7 @@ static void norm_sums(au_device *device, const au_norm *n, const float *x, const
 
 static void norm(au_device *device, const au_norm *shape, const float *x, float *y) {
     au_norm n = *shape;
-#pragma omp parallel for firstprivate(n) if (n.rows * n.channels > WORTH_THREADS)
+#pragma omp parallel for firstprivate(n) if (n.rows * n.channels > PARALLEL_THRESHOLD)
     for (long row = 0; row < n.rows; row++) {
         long at = row * n.channels;
 #pragma omp simd
@@ -70,7 +80,7 @@ static void norm_backward(au_device *device, const au_norm *shape, const double 
     if (!mean_g) return;
     const float *mean_gx = mean_g + n.channels;
     for (int i = 0; i < 2 * n.channels; i++) mean_g[i] = sums ? (float)(sums[i] / n.population) : 0;
-#pragma omp parallel for firstprivate(n) if (n.rows * n.channels > WORTH_THREADS)
+#pragma omp parallel for firstprivate(n) if (n.rows * n.channels > PARALLEL_THRESHOLD)
     for (long row = 0; row < n.rows; row++) {
         long at = row * n.channels;
         if (add) {

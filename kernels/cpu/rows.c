@@ -5,39 +5,40 @@ enum { COLUMNS = 256 };
 
 static void copy(au_device *device, long rows, long width, const float *x, long x_stride, float *y, long y_stride,
                  bool add) {
-    long pieces = AU_CEIL_DIV(width, PIECE);
-#pragma omp parallel for collapse(2) if (rows * width > WORTH_THREADS)
+    long pieces = AU_CEIL_DIV(width, GRAIN_SIZE);
+#pragma omp parallel for collapse(2) if (rows * width > PARALLEL_THRESHOLD)
     for (long row = 0; row < rows; row++) {
         for (long piece = 0; piece < pieces; piece++) {
-            long first = piece * PIECE;
-            move_run(AU_MIN(PIECE, width - first), x + row * x_stride + first, y + row * y_stride + first, add);
+            long first = piece * GRAIN_SIZE;
+            copy_floats(AU_MIN(GRAIN_SIZE, width - first), x + row * x_stride + first, y + row * y_stride + first, add);
         }
     }
 }
 
 static void gather(au_device *device, const au_index *index, int batch, int width, const float *x, float *y) {
-#pragma omp parallel for collapse(2) if ((long)batch * index->count * width > WORTH_THREADS)
+#pragma omp parallel for collapse(2) if ((long)batch * index->count * width > PARALLEL_THRESHOLD)
     for (long item = 0; item < batch; item++) {
         for (int entry = 0; entry < index->count; entry++) {
             float *to = y + (item * index->count + entry) * width;
             if (index->source[entry] < 0)
-                zero_run(width, to);
+                zero_floats(width, to);
             else
-                move_run(width, x + (item * index->rows_in + index->source[entry]) * width, to, false);
+                copy_floats(width, x + (item * index->rows_in + index->source[entry]) * width, to, false);
         }
     }
 }
 
 static void scatter(au_device *device, const au_index *index, int batch, int width, const float *dy, float *dx,
                     bool add) {
-#pragma omp parallel for collapse(2) if ((long)batch * index->count * width > WORTH_THREADS)
+#pragma omp parallel for collapse(2) if ((long)batch * index->count * width > PARALLEL_THRESHOLD)
     for (long item = 0; item < batch; item++) {
         for (int row = 0; row < index->rows_in; row++) {
             float *to = dx + (item * index->rows_in + row) * width;
-            int first = index->reader_start[row], end = index->reader_start[row + 1];
-            if (first == end && !add) zero_run(width, to);
+            int first = index->reader_start[row];
+            int end = index->reader_start[row + 1];
+            if (first == end && !add) zero_floats(width, to);
             for (int i = first; i < end; i++)
-                move_run(width, dy + (item * index->count + index->readers[i]) * width, to, add || i > first);
+                copy_floats(width, dy + (item * index->count + index->readers[i]) * width, to, add || i > first);
         }
     }
 }
@@ -60,7 +61,7 @@ static void sum_rows(long rows, int width, const float *x, long stride, double *
         }
         float sums[4 * LANES];
         for (long row = first; i < width && row < end; row++)
-            move_run(width - i, x + row * stride + i, sums, row > first);
+            copy_floats(width - i, x + row * stride + i, sums, row > first);
         for (int j = i; j < width; j++) totals[j] += sums[j - i];
     }
 }
@@ -79,7 +80,7 @@ static double sum_run(long count, const float *x) {
 
 static void reduce(au_device *device, long outer, long middle, long inner, float scale, const float *x, float *y,
                    bool add) {
-    bool threaded = outer * middle * inner > WORTH_THREADS;
+    bool threaded = outer * middle * inner > PARALLEL_THRESHOLD;
     if (inner == 1) {
 #pragma omp parallel for if (threaded)
         for (long o = 0; o < outer; o++) y[o] = (add ? y[o] : 0) + scale * (float)sum_run(middle, x + o * middle);
@@ -100,11 +101,12 @@ static void reduce(au_device *device, long outer, long middle, long inner, float
 
 /* A task is a block of channels over a part of one bank's positions. */
 static void conv_backward_bias(au_device *device, const au_conv *c, const float *dy, float *dbias) {
-    long size = (long)c->batch * c->rows_out * c->out, biases = (long)c->banks * c->out;
-    long parts = AU_CLAMP(AU_MIN(size / WORTH_THREADS, (long)c->batch * c->rows_out / 64), 1, 32);
+    long size = (long)c->batch * c->rows_out * c->out;
+    long biases = (long)c->banks * c->out;
+    long parts = AU_CLAMP(AU_MIN(size / PARALLEL_THRESHOLD, (long)c->batch * c->rows_out / 64), 1, 32);
     double *sums = (double *)au_host_scratch(device, (size_t)(2 * parts * biases));
     if (!sums) return;
-#pragma omp parallel for collapse(3) if (size > WORTH_THREADS)
+#pragma omp parallel for collapse(3) if (size > PARALLEL_THRESHOLD)
     for (long part = 0; part < parts; part++) {
         for (int bank = 0; bank < c->banks; bank++) {
             for (int first = 0; first < c->out; first += COLUMNS) {
@@ -112,7 +114,8 @@ static void conv_backward_bias(au_device *device, const au_conv *c, const float 
                 double *totals =
                     memset(sums + part * biases + (long)bank * c->out + first, 0, (size_t)width * sizeof(double));
                 bank_span span = span_of(c, bank);
-                long positions = (long)c->batch * span.rows, end = positions * (part + 1) / parts;
+                long positions = (long)c->batch * span.rows;
+                long end = positions * (part + 1) / parts;
                 for (long at = positions * part / parts, run = 0; at < end; at += run) {
                     run = span.rows == c->rows_out ? end - at : AU_MIN(end - at, span.rows - at % span.rows);
                     sum_rows(run, width,

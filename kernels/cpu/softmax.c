@@ -20,7 +20,7 @@ INLINE float mean_of(const float *x, long count) {
 }
 
 static void softmax(au_device *device, long rows, long width, const float *x, float *y) {
-#pragma omp parallel for if (rows * width > WORTH_THREADS)
+#pragma omp parallel for if (rows * width > PARALLEL_THRESHOLD)
     for (long first = 0; first < rows * width; first += width) {
         float largest = -INFINITY;
 #pragma omp simd reduction(max : largest)
@@ -38,10 +38,10 @@ static void softmax(au_device *device, long rows, long width, const float *x, fl
 
 static void softmax_backward(au_device *device, long rows, long width, const float *y, const float *dy, float *dx,
                              bool add) {
-#pragma omp parallel for if (rows * width > WORTH_THREADS)
+#pragma omp parallel for if (rows * width > PARALLEL_THRESHOLD)
     for (long first = 0; first < rows * width; first += width) {
         float expected = dot(y + first, dy + first, width);
-        if (!add) zero_run(width, dx + first);
+        if (!add) zero_floats(width, dx + first);
 #pragma omp simd
         for (long i = first; i < first + width; i++) dx[i] += y[i] * (dy[i] - expected);
     }
@@ -49,7 +49,7 @@ static void softmax_backward(au_device *device, long rows, long width, const flo
 
 static void standardise(au_device *device, long rows, long width, float epsilon, const float *x, float *y,
                         float *scales) {
-#pragma omp parallel for if (rows * width > WORTH_THREADS)
+#pragma omp parallel for if (rows * width > PARALLEL_THRESHOLD)
     for (long row = 0; row < rows; row++) {
         const float *from = x + row * width;
         float *to = y + row * width;
@@ -65,13 +65,13 @@ static void standardise(au_device *device, long rows, long width, float epsilon,
 
 static void standardise_backward(au_device *device, long rows, long width, const float *y, const float *scales,
                                  const float *dy, float *dx, bool add) {
-#pragma omp parallel for if (rows * width > WORTH_THREADS)
+#pragma omp parallel for if (rows * width > PARALLEL_THRESHOLD)
     for (long row = 0; row < rows; row++) {
         long first = row * width;
         float mean = mean_of(dy + first, width);
         float projection = dot(y + first, dy + first, width) / (float)width;
         float scale = scales[row];
-        if (!add) zero_run(width, dx + first);
+        if (!add) zero_floats(width, dx + first);
 #pragma omp simd
         for (long i = first; i < first + width; i++) dx[i] += scale * (dy[i] - mean - y[i] * projection);
     }

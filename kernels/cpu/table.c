@@ -7,26 +7,26 @@
 static void run_conv(au_device *device, conv_job job) {
     job.product = device->precision == AU_BF16 ? multiply_bf16 : multiply;
     if (tall_dense(device, &job)) return;
-    if (job.onto && job.onto != job.out)
-        device->kernels->copy(device, 1, (long)job.conv->batch * job.conv->rows_out * job.conv->out, job.onto, 0,
+    if (job.addend && job.addend != job.out)
+        device->kernels->copy(device, 1, (long)job.conv->batch * job.conv->rows_out * job.conv->out, job.addend, 0,
                               job.out, 0, false);
     if (!device->plain_convolution && winograd_conv(device, &job)) return;
     if (!depthwise_conv(device, &job)) direct_conv(device, &job);
 }
 
 static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias,
-                 const float *onto, float *y) {
-    run_conv(device, (conv_job){c, FORWARD, .x = x, .w = w, .bias = bias, .out = y, .onto = onto});
+                 const float *addend, float *y) {
+    run_conv(device, (conv_job){c, FORWARD, .x = x, .w = w, .bias = bias, .out = y, .addend = addend});
 }
 
 static void conv_backward_input(au_device *device, const au_conv *c, const float *dy, const float *w, float *dx,
                                 bool add) {
-    run_conv(device, (conv_job){c, BACKWARD_INPUT, .w = w, .y = dy, .out = dx, .onto = add ? dx : NULL});
+    run_conv(device, (conv_job){c, BACKWARD_INPUT, .w = w, .y = dy, .out = dx, .addend = add ? dx : NULL});
 }
 
 static void conv_backward_weight(au_device *device, const au_conv *c, const float *x, const float *dy, float *dw,
                                  bool add) {
-    run_conv(device, (conv_job){c, BACKWARD_WEIGHT, .x = x, .y = dy, .out = dw, .onto = add ? dw : NULL});
+    run_conv(device, (conv_job){c, BACKWARD_WEIGHT, .x = x, .y = dy, .out = dw, .addend = add ? dw : NULL});
 }
 
 /* Independent chains of multiply-adds in registers, on every thread at once; the best of several rounds. */
@@ -34,11 +34,13 @@ static double measure_peak(au_device *device) {
     enum { CHAINS = 12, STEPS = 4000000, ROUNDS = 12 };
     double best = 0;
     for (int round = 0; round < ROUNDS; round++) {
-        double start = omp_get_wtime(), operations = 0;
+        double start = omp_get_wtime();
+        double operations = 0;
 #pragma omp parallel reduction(+ : operations)
         {
             /* The empty assembly hides the values and uses the results, or the compiler would drop the work. */
-            vec memory[CHAINS + 1], chains[CHAINS];
+            vec memory[CHAINS + 1];
+            vec chains[CHAINS];
             for (int i = 0; i <= CHAINS; i++) memory[i] = splat(0.5f);
             __asm__ volatile("" : "+m"(memory));
             vec factor = memory[CHAINS];

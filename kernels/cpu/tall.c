@@ -3,65 +3,73 @@
 #include "kernels/cpu/cpu.h"
 
 enum {
-    MAX_WEIGHTS = 1 << 18,
-    CACHED_WEIGHTS = 1 << 15,
-    RUN = 8 * TILE_ROWS, /* rows of a task */
-    GRADIENT_ROWS = 140,
-    LINE = 16 /* floats */
+    MAX_WEIGHTS = 1 << 18,    /* floats: 1 MB, beyond which they would not stay in a cache */
+    CACHED_WEIGHTS = 1 << 15, /* floats in use at a time: 128 kB */
+    RUN = 8 * TILE_ROWS,      /* rows of a task */
+    GRADIENT_ROWS = 140,      /* rows summed at a time; two such blocks fit a thread's scratch memory */
+    LINE = 16                 /* floats in a cache line */
 };
 
 /* c: [m, n] = a: [m, k] times the panels: [n / PANEL, k, PANEL], plus bias: [n] and onto: [m, n] if they are given. */
 typedef struct {
     long m, n, k;
-    const float *a, *panels, *bias, *onto;
+    const float *a, *panels, *bias, *addend;
     float *c;
 } product;
 
-INLINE void fetch_ahead(const product *p, long at) {
+INLINE void prefetch_next_tile(const product *p, long at) {
     UNROLLED for (int i = TILE_ROWS; i < 2 * TILE_ROWS; i++) {
         UNROLLED for (int j = 0; j < PANEL; j += LINE) {
             __builtin_prefetch(p->c + at + i * p->n + j, 1);
-            if (p->onto) __builtin_prefetch(p->onto + at + i * p->n + j);
+            if (p->addend) __builtin_prefetch(p->addend + at + i * p->n + j);
         }
     }
 }
 
+/* The micro-kernel: TILE_ROWS by PANEL results, summed over k in registers. */
 INLINE void sum_tile(const product *p, long row, long column) {
-    long at = row * p->n + column, k = p->k;
-    const float *a = p->a + row * k, *panel = p->panels + column * k;
+    long at = row * p->n + column;
+    long k = p->k;
+    const float *a = p->a + row * k;
+    const float *panel = p->panels + column * k;
     vec sums[TILE_ROWS][2];
     UNROLLED for (int i = 0; i < 2 * TILE_ROWS; i++) sums[i / 2][i % 2] =
         p->bias ? load(p->bias + column + i % 2 * LANES) : splat(0);
 #pragma GCC unroll 4
     for (long q = 0; q < k; q++, a++, panel += PANEL) {
-        vec left = load(panel), right = load(panel + LANES);
-        UNROLLED for (int i = 0; i < TILE_ROWS; i++) sums[i][0] += a[i * k] * left, sums[i][1] += a[i * k] * right;
+        vec left = load(panel);
+        vec right = load(panel + LANES);
+        UNROLLED for (int i = 0; i < TILE_ROWS; i++) {
+            sums[i][0] += a[i * k] * left;
+            sums[i][1] += a[i * k] * right;
+        }
     }
     UNROLLED for (int i = 0; i < 2 * TILE_ROWS; i++) {
         long to = at + i / 2 * p->n + i % 2 * LANES;
-        store(p->c + to, p->onto ? sums[i / 2][i % 2] + load(p->onto + to) : sums[i / 2][i % 2]);
+        store(p->c + to, p->addend ? sums[i / 2][i % 2] + load(p->addend + to) : sums[i / 2][i % 2]);
     }
 }
 
 static void sum_last_rows(const product *p, long first) {
     for (long at = first * p->n; at < p->m * p->n; at++)
-        p->c[at] = (p->onto ? p->onto[at] : 0) + (p->bias ? p->bias[at % p->n] : 0);
+        p->c[at] = (p->addend ? p->addend[at] : 0) + (p->bias ? p->bias[at % p->n] : 0);
     for (long column = 0; column < p->n; column += PANEL)
         multiply_panel((int)(p->m - first), PANEL, (int)p->k, (matrix){p->a + first * p->k, p->k, 1},
                        p->panels + column * p->k, p->c + first * p->n + column, p->n, true);
 }
 
+/* One task's rows, from `first`, against as many panels at a time as CACHED_WEIGHTS allows. */
 static void sum_run(product p, long first) {
     long end = AU_MIN(first + RUN, p.m / TILE_ROWS * TILE_ROWS);
-    long width = AU_CLAMP(CACHED_WEIGHTS / p.k / PANEL * PANEL, PANEL, p.n),
-         share = AU_CEIL_DIV(TILE_ROWS * p.k * PANEL, width);
+    long width = AU_CLAMP(CACHED_WEIGHTS / p.k / PANEL * PANEL, PANEL, p.n);
+    long share = AU_CEIL_DIV(TILE_ROWS * p.k * PANEL, width);
     for (long start = 0; start < p.n; start += width) {
         for (long row = first; row < end; row += TILE_ROWS) {
             const float *next = p.a + (row + TILE_ROWS) * p.k;
             for (long column = start; column < AU_MIN(start + width, p.n); column += PANEL, next += share) {
                 bool last = row + 2L * TILE_ROWS > p.m;
                 for (long i = 0; !start && !last && i < share; i += LINE) __builtin_prefetch(next + i);
-                if (!last) fetch_ahead(&p, row * p.n + column);
+                if (!last) prefetch_next_tile(&p, row * p.n + column);
                 sum_tile(&p, row, column);
             }
         }
@@ -69,28 +77,31 @@ static void sum_run(product p, long first) {
     if (end < p.m && first + RUN >= p.m) sum_last_rows(&p, end);
 }
 
-/* Share `turn` of `turns` of a block of rows. */
-INLINE void fetch_rows(const float *block, long rows, long width, long stride, long turn, long turns) {
+/* Prefetches part `turn` of `turns` of a block of rows. */
+INLINE void prefetch_rows(const float *block, long rows, long width, long stride, long turn, long turns) {
     for (long row = rows * turn / turns; row < rows * (turn + 1) / turns; row++) {
         for (long j = 0; j < width; j += LINE) __builtin_prefetch(block + row * stride + j, 0, 2);
     }
 }
 
 void tall_gradient(long rows, int high, int wide, matrix dy, matrix x, float *dw, long dw_row, bool add, float *cells) {
-    long step = AU_CEIL_DIV(rows, AU_CEIL_DIV(rows, GRADIENT_ROWS)), stride = AU_CEIL_DIV(high, 32) * 32 + LINE;
+    long step = AU_CEIL_DIV(rows, AU_CEIL_DIV(rows, GRADIENT_ROWS));
+    long stride = AU_CEIL_DIV(high, 32) * 32 + LINE;
     int turns = AU_CEIL_DIV(wide, PANEL) * AU_CEIL_DIV(high, 2 * TILE_ROWS);
     float *panels = cells + step * stride;
     for (long first = 0; first < rows; first += step, dy.at += step * dy.row, x.at += step * x.row) {
-        long deep = AU_MIN(step, rows - first), ahead = AU_MIN(step, rows - first - deep), turn = 0;
+        long deep = AU_MIN(step, rows - first);
+        long ahead = AU_MIN(step, rows - first - deep);
+        long turn = 0;
         for (long row = 0; row < deep; row++) {
-            move_run(high, dy.at + row * dy.row, cells + row * stride, false);
+            copy_floats(high, dy.at + row * dy.row, cells + row * stride, false);
             for (long j = 0; j < wide; j += PANEL)
-                move_run(PANEL, x.at + row * x.row + j, panels + j * deep + (j + row * PANEL), false);
+                copy_floats(PANEL, x.at + row * x.row + j, panels + j * deep + (j + row * PANEL), false);
         }
         for (int j = 0; j < wide; j += PANEL) {
             for (int i = 0; i < high; i += 2 * TILE_ROWS, turn++) {
-                fetch_rows(dy.at + deep * dy.row, ahead, high, dy.row, turn, turns);
-                fetch_rows(x.at + deep * x.row, ahead, wide, x.row, turn, turns);
+                prefetch_rows(dy.at + deep * dy.row, ahead, high, dy.row, turn, turns);
+                prefetch_rows(x.at + deep * x.row, ahead, wide, x.row, turn, turns);
                 multiply_panel(AU_MIN(2 * TILE_ROWS, high - i), PANEL, (int)deep, (matrix){cells + i, 1, stride},
                                panels + j * deep + j, dw + i * dw_row + j, dw_row, add || first > 0);
             }
@@ -106,7 +117,7 @@ bool tall_dense(au_device *device, const conv_job *job) {
                  forward ? c->in : c->out,
                  forward ? job->x : job->y,
                  .bias = job->bias,
-                 .onto = job->onto,
+                 .addend = job->addend,
                  .c = job->out};
     if (!is_tall(job) || job->pass == BACKWARD_WEIGHT || p.n % PANEL || p.n * p.k > MAX_WEIGHTS) return false;
     float *panels = au_host_scratch(device, (size_t)(p.n * p.k));

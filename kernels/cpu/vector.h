@@ -48,8 +48,10 @@ INLINE void load_columns(const float *p, long stride, vec columns[4]) {
 #define WIDE(name) _mm256_##name##_ps
 #endif
 #ifdef WIDE
-    vec low01 = WIDE(unpacklo)(r[0], r[1]), high01 = WIDE(unpackhi)(r[0], r[1]);
-    vec low23 = WIDE(unpacklo)(r[2], r[3]), high23 = WIDE(unpackhi)(r[2], r[3]);
+    vec low01 = WIDE(unpacklo)(r[0], r[1]);
+    vec high01 = WIDE(unpackhi)(r[0], r[1]);
+    vec low23 = WIDE(unpacklo)(r[2], r[3]);
+    vec high23 = WIDE(unpackhi)(r[2], r[3]);
     columns[0] = WIDE(shuffle)(low01, low23, 0x44);
     columns[1] = WIDE(shuffle)(low01, low23, 0xee);
     columns[2] = WIDE(shuffle)(high01, high23, 0x44);
@@ -64,12 +66,12 @@ INLINE void load_columns(const float *p, long stride, vec columns[4]) {
 }
 
 /* y = x, or y += x. Inlined, since the runs are short. */
-INLINE void move_run(long count, const float *x, float *y, bool add) {
+INLINE void copy_floats(long count, const float *x, float *y, bool add) {
     long i = 0;
     for (; i + LANES <= count; i += LANES) store(y + i, add ? load(y + i) + load(x + i) : load(x + i));
     for (; i < count; i++) y[i] = add ? y[i] + x[i] : x[i];
 }
 
-INLINE void zero_run(long count, float *y) { memset(y, 0, (size_t)count * sizeof(float)); }
+INLINE void zero_floats(long count, float *y) { memset(y, 0, (size_t)count * sizeof(float)); }
 
 #endif

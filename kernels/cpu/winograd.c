@@ -1,76 +1,100 @@
-/* Convolutions of stride 1 by Winograd's method: tiles of the images and the filters go to a domain of a few
- * "points", where each point is one matrix product. Both gradients use the same three transforms, transposed.
- * Weights are transformed a cache-sized block at a time, and never stored in that domain. */
+/* Convolutions of stride 1 by Winograd's minimal filtering (Lavin and Gray 2016).
+ *
+ * The output is cut into tiles, of 4 × 4 cells for a 3 × 3 filter; each reads a 6 × 6 tile of the input. Three
+ * constant matrices, B, G and A, take a tile of the input, a filter and a tile of the output to the same 6 × 6
+ * evaluation points:
+ *
+ *     X[point, tile, in]   = B x Bᵀ
+ *     W[point, in, out]    = G w Gᵀ
+ *     DY[point, tile, out] = A dy Aᵀ
+ *
+ * There the convolution is one matrix product for each point, and the transposed matrices take the result back:
+ *
+ *     forward:          y   = Aᵀ (X · W) A + bias       summed over the input channels
+ *     input gradient:   dx += Bᵀ (DY · Wᵀ) B            summed over the output channels; neighbouring tiles overlap
+ *     weight gradient:  dw  = Gᵀ (DYᵀ · X) G            summed over the tiles
+ *
+ * That takes 36 products for a tile where the direct method takes 144. Other filter sizes have other matrices; they
+ * are in winograd_rules.h. In the code, to_points[operand] is B, G or A on both axes, and from_points[operand] its
+ * transpose.
+ *
+ * x is [items, rows, in], w is [banks, out, taps, in] and y is [items, rows, out]. A bank is one set of filters: a
+ * cubed sphere has one for its sides and one for its top. A vector holds LANES channels of one cell, and the matrix
+ * product gives PANEL = 2 LANES channels at a time. W is made a cache-sized block at a time, and never stored whole. */
 #include "kernels/cpu/cpu.h"
 #include "kernels/cpu/winograd_rules.h"
 
 enum {
-    SKEW = 16,          /* floats between planes, to spread them over the cache sets */
-    SLAB = 64,          /* channels that lie together in a transformed operand */
+    PLANE_PADDING = 16, /* floats between planes, to spread them over the cache sets */
+    CHANNEL_BLOCK = 64, /* channels that lie together in a transformed operand */
     GROUP_TILES = 96,   /* about this many tiles share one transform of the weights */
     WEIGHT_TILES = 256, /* and this many one pass over their gradient */
-    FILTER_PLANE = SLAB * PANEL + SKEW,
-    MAX_PARTIAL_SUMS = 1 << 20,
-    SUM_PLANE = 2 * SLAB * PANEL + SKEW
+    FILTER_PLANE = CHANNEL_BLOCK * PANEL + PLANE_PADDING, /* floats in one point's block of W */
+    MAX_PARTIAL_SUMS = 1 << 20,                           /* floats of weight gradient that threads may hold apart */
+    SUM_PLANE = 2 * CHANNEL_BLOCK * PANEL + PLANE_PADDING /* floats in one point's block of DYᵀ · X */
 };
 
+/* Transforms one tile, for LANES channels. The steps are in vectors, from cell to cell or from point to point. */
 typedef void transform_function(const vec *in, int in_step, vec *out, int out_step);
 
+/* The transforms for one size of filter and of tile, compiled with their matrices as constants. */
 typedef struct {
-    const rule *down, *across;
+    const rule *vertical, *horizontal;
     transform_function *to_points[3], *from_points[3]; /* by operand */
-} scheme;
+} algorithm;
 
-#define TRANSFORM(name, down, across, what, back)                                            \
-    static void name##_##what##_##back(const vec *in, int in_step, vec *out, int out_step) { \
-        transform_tile(&(down), &(across), what, back, in, in_step, out, out_step);          \
+#define TRANSFORM(name, vertical, horizontal, which, back)                                    \
+    static void name##_##which##_##back(const vec *in, int in_step, vec *out, int out_step) { \
+        transform_tile(&(vertical), &(horizontal), which, back, in, in_step, out, out_step);  \
     }
-#define BOTH_WAYS(name, down, across, what) \
-    TRANSFORM(name, down, across, what, 0) TRANSFORM(name, down, across, what, 1)
-#define SCHEME(name, down, across)                                                           \
-    BOTH_WAYS(name, down, across, OF_INPUT)                                                  \
-    BOTH_WAYS(name, down, across, OF_FILTER)                                                 \
-    BOTH_WAYS(name, down, across, OF_OUTPUT)                                                 \
-    static const scheme name = {&(down),                                                     \
-                                &(across),                                                   \
-                                {name##_OF_INPUT_0, name##_OF_FILTER_0, name##_OF_OUTPUT_0}, \
-                                {name##_OF_INPUT_1, name##_OF_FILTER_1, name##_OF_OUTPUT_1}}
+#define BOTH_WAYS(name, vertical, horizontal, which) \
+    TRANSFORM(name, vertical, horizontal, which, 0) TRANSFORM(name, vertical, horizontal, which, 1)
+#define ALGORITHM(name, vertical, horizontal)                                                   \
+    BOTH_WAYS(name, vertical, horizontal, OF_INPUT)                                             \
+    BOTH_WAYS(name, vertical, horizontal, OF_FILTER)                                            \
+    BOTH_WAYS(name, vertical, horizontal, OF_OUTPUT)                                            \
+    static const algorithm name = {&(vertical),                                                 \
+                                   &(horizontal),                                               \
+                                   {name##_OF_INPUT_0, name##_OF_FILTER_0, name##_OF_OUTPUT_0}, \
+                                   {name##_OF_INPUT_1, name##_OF_FILTER_1, name##_OF_OUTPUT_1}}
 
-SCHEME(small_3x3, TWO_FROM_THREE, TWO_FROM_THREE);
-SCHEME(large_3x3, FOUR_FROM_THREE, FOUR_FROM_THREE);
-SCHEME(row_1x5, ONE_TAP, FOUR_FROM_FIVE);
-SCHEME(rows_2x5, TWO_TAPS, FOUR_FROM_FIVE);
+ALGORITHM(small_3x3, TWO_FROM_THREE, TWO_FROM_THREE);
+ALGORITHM(large_3x3, FOUR_FROM_THREE, FOUR_FROM_THREE);
+ALGORITHM(row_1x5, ONE_TAP, FOUR_FROM_FIVE);
+ALGORITHM(rows_2x5, TWO_TAPS, FOUR_FROM_FIVE);
 
 /* The tiles of one bank in a run of items. */
 typedef struct {
     const conv_job *job;
-    const scheme *scheme;
-    int points, per_axis[2];
-    int bank, first_panel, per_item, first_item, count;
+    const algorithm *algorithm;
+    int points, per_axis[2]; /* of a tile; tiles down and along one image */
+    int bank, first_panel, per_item, first_item,
+        count;    /* first_panel: the bank's first image in an item; per_item, count: tiles */
     int *rows[3]; /* by operand, from map_tiles */
 } tiling;
 
-static int channels_of(const tiling *t, operand what) {
-    return what == OF_INPUT ? t->job->conv->in : t->job->conv->out;
+static int channels_of(const tiling *t, operand which) {
+    return which == OF_INPUT ? t->job->conv->in : t->job->conv->out;
 }
 
-static int cells_of(const tiling *t, operand what) {
-    return t->scheme->down->size[what] * t->scheme->across->size[what];
+static int cells_of(const tiling *t, operand which) {
+    return t->algorithm->vertical->size[which] * t->algorithm->horizontal->size[which];
 }
 
 /* rows: [per_item, cells] gets where each cell of each tile lies in one item of x or y, or -1 where it is outside. */
-static void map_tiles(const tiling *t, operand what, int *rows) {
+static void map_tiles(const tiling *t, operand which, int *rows) {
     const au_conv *c = t->job->conv;
-    const rule *down = t->scheme->down, *across = t->scheme->across;
-    const int *size = what == OF_INPUT ? c->padded : c->size_out;
+    const rule *vertical = t->algorithm->vertical;
+    const rule *horizontal = t->algorithm->horizontal;
+    const int *size = which == OF_INPUT ? c->padded : c->size_out;
     for (int tile = 0; tile < t->per_item; tile++) {
         int panel = t->first_panel + tile / t->per_axis[1] / t->per_axis[0];
-        int top = tile / t->per_axis[1] % t->per_axis[0] * down->size[OF_OUTPUT],
-            left = tile % t->per_axis[1] * across->size[OF_OUTPUT];
-        for (int i = top; i < top + down->size[what]; i++) {
-            for (int j = left; j < left + across->size[what]; j++) {
+        int top = tile / t->per_axis[1] % t->per_axis[0] * vertical->size[OF_OUTPUT];
+        int left = tile % t->per_axis[1] * horizontal->size[OF_OUTPUT];
+        for (int i = top; i < top + vertical->size[which]; i++) {
+            for (int j = left; j < left + horizontal->size[which]; j++) {
                 int row = i < size[0] && j < size[1] ? (panel * size[0] + i) * size[1] + j : -1;
-                *rows++ = what == OF_INPUT && row >= 0 ? c->halo.source[row] : row;
+                *rows++ = which == OF_INPUT && row >= 0 ? c->halo.source[row] : row;
             }
         }
     }
@@ -80,69 +104,76 @@ static void map_tiles(const tiling *t, operand what, int *rows) {
 typedef struct {
     const int *rows;
     long start;
-} place;
+} tile_position;
 
-INLINE place locate(const tiling *t, operand what, int tile) {
+INLINE tile_position locate(const tiling *t, operand which, int tile) {
     const au_conv *c = t->job->conv;
     long item = t->first_item + tile / t->per_item;
-    return (place){t->rows[what] + (long)(tile % t->per_item) * cells_of(t, what),
-                   item * (what == OF_INPUT ? c->rows_in : c->rows_out) * channels_of(t, what)};
+    return (tile_position){t->rows[which] + (long)(tile % t->per_item) * cells_of(t, which),
+                           item * (which == OF_INPUT ? c->rows_in : c->rows_out) * channels_of(t, which)};
 }
 
-/* A transformed operand is [channels / slab, points, tiles, slab]. */
-static long plane_of(int tiles, int slab) { return (long)tiles * slab + SKEW; }
+/* A transformed operand is [channels / block_size, points, tiles, block_size]. A plane is one point's [tiles,
+ * block_size]. */
+static long plane_of(int tiles, int block_size) { return (long)tiles * block_size + PLANE_PADDING; }
 
-static long operand_size(const tiling *t, int tiles, operand what, int slab) {
-    return (long)AU_CEIL_DIV(channels_of(t, what), slab) * t->points * plane_of(tiles, slab);
+static long operand_size(const tiling *t, int tiles, operand which, int block_size) {
+    return (long)AU_CEIL_DIV(channels_of(t, which), block_size) * t->points * plane_of(tiles, block_size);
 }
 
-/* Shares the tiles among the threads of the enclosing parallel region. */
-static void transform_operand(const tiling *t, operand what, const float *source, int slab, float *planes) {
+/* planes = X from x, or DY from dy. Cells outside the image are 0. The threads of the enclosing parallel region
+ * share the tiles. */
+static void transform_operand(const tiling *t, operand which, const float *source, int block_size, float *planes) {
     enum { RUN = 8 }; /* tiles that go together, so that each plane is written in long runs */
-    long plane = plane_of(t->count, slab);
-    int cells = cells_of(t, what), channels = channels_of(t, what), runs = AU_CEIL_DIV(t->count, RUN),
-        blocks = AU_CEIL_DIV(channels, 2 * SLAB);
+    long plane = plane_of(t->count, block_size);
+    int cells = cells_of(t, which);
+    int channels = channels_of(t, which);
+    int runs = AU_CEIL_DIV(t->count, RUN);
+    int blocks = AU_CEIL_DIV(channels, 2 * CHANNEL_BLOCK);
 #pragma omp for schedule(dynamic)
     for (int task = 0; task < runs * blocks; task++) {
-        int first = task % runs * RUN, count = AU_MIN(RUN, t->count - first), start = task / runs * 2 * SLAB;
-        place places[RUN];
-        for (int i = 0; i < count; i++) places[i] = locate(t, what, first + i);
-        for (int base = start; base < AU_MIN(start + 2 * SLAB, channels); base += slab) {
+        int first = task % runs * RUN;
+        int count = AU_MIN(RUN, t->count - first);
+        int start = task / runs * 2 * CHANNEL_BLOCK;
+        tile_position positions[RUN];
+        for (int i = 0; i < count; i++) positions[i] = locate(t, which, first + i);
+        for (int base = start; base < AU_MIN(start + 2 * CHANNEL_BLOCK, channels); base += block_size) {
             for (int i = 0; i < count; i++) {
-                float *to = planes + base / slab * t->points * plane + (long)(first + i) * slab;
-                for (int channel = base; channel < AU_MIN(base + slab, channels); channel += LANES, to += LANES) {
+                float *to = planes + base / block_size * t->points * plane + (long)(first + i) * block_size;
+                for (int channel = base; channel < AU_MIN(base + block_size, channels); channel += LANES, to += LANES) {
                     vec tile[MAX_TILE];
-                    const float *from = source + places[i].start + channel;
+                    const float *from = source + positions[i].start + channel;
                     for (int cell = 0; cell < cells; cell++) {
-                        long row = places[i].rows[cell];
+                        long row = positions[i].rows[cell];
                         tile[cell] = row < 0 ? splat(0) : load(from + row * channels);
                     }
-                    t->scheme->to_points[what](tile, 1, (vec *)to, (int)(plane / LANES));
+                    t->algorithm->to_points[which](tile, 1, (vec *)to, (int)(plane / LANES));
                 }
             }
         }
     }
 }
 
-/* Transforms the weights from `deep` summed channels at `from` to `wide` result channels at `to`, into
- * filters: [points, deep, PANEL]. Going forward the result channels are the rows of w, which takes a transposition. */
-static void transform_filters(const tiling *t, int from, int deep, int to, int wide, float *filters) {
+/* filters: [points, depth, PANEL] = W going forward, or Wᵀ going back, for the `depth` summed channels from `from`
+ * and the `width` result channels from `to`. Going forward the result channels are the rows of w, which takes a
+ * transposition. */
+static void transform_filters(const tiling *t, int from, int depth, int to, int width, float *filters) {
     const au_conv *c = t->job->conv;
     const float *w = t->job->w + t->bank * AU_BANK_WEIGHTS(c);
     long row = (long)c->taps * c->in;
-    transform_function *transform = t->scheme->to_points[OF_FILTER];
+    transform_function *transform = t->algorithm->to_points[OF_FILTER];
     if (t->job->pass == BACKWARD_INPUT) {
-        for (int k = 0; k < deep; k++) {
+        for (int k = 0; k < depth; k++) {
             const float *taps = w + (from + k) * row + to;
             for (int tap = 0; tap < c->taps; tap++) __builtin_prefetch(taps + 4 * row + (long)tap * c->in);
-            for (int lane = 0; lane < wide; lane += LANES)
+            for (int lane = 0; lane < width; lane += LANES)
                 transform((const vec *)(taps + lane), c->in / LANES, (vec *)(filters + k * PANEL + lane),
                           FILTER_PLANE / LANES);
         }
         return;
     }
-    for (int lane = 0; lane < wide; lane += LANES) {
-        for (int k = 0; k < deep; k += 16) { /* a cache line of each row, used up before the next evicts it */
+    for (int lane = 0; lane < width; lane += LANES) {
+        for (int k = 0; k < depth; k += 16) { /* a cache line of each row, used up before the next evicts it */
             vec taps[10][16];
             for (int tap = 0; tap < c->taps; tap++) {
                 const float *at = w + (to + lane) * row + (long)tap * c->in + from + k;
@@ -154,25 +185,27 @@ static void transform_filters(const tiling *t, int from, int deep, int to, int w
     }
 }
 
-/* Takes sums: [points, tiles, PANEL] back, into y or onto dx. */
-static void write_tiles(const tiling *t, int first, int count, int channel, int wide, const float *sums) {
+/* From sums: [points, tiles, PANEL], y = Aᵀ sums A + bias, or dx += Bᵀ sums B. */
+static void write_tiles(const tiling *t, int first, int count, int channel, int width, const float *sums) {
     const conv_job *job = t->job;
-    operand what = job->pass == FORWARD ? OF_OUTPUT : OF_INPUT;
+    operand which = job->pass == FORWARD ? OF_OUTPUT : OF_INPUT;
     float *out = job->out + channel;
-    bool add = adds(job) || what == OF_INPUT;
-    long cells = cells_of(t, what), channels = channels_of(t, what);
+    bool add = adds(job) || which == OF_INPUT;
+    long cells = cells_of(t, which);
+    long channels = channels_of(t, which);
     for (int i = 0; i < count; i++) {
-        place to = locate(t, what, first + i);
-        vec tile[MAX_TILE][2], bias[2] = {{0}, {0}};
-        for (int v = 0; v < wide / LANES; v++) {
-            t->scheme->from_points[what]((const vec *)(sums + i * PANEL) + v, (int)(plane_of(count, PANEL) / LANES),
-                                         &tile[0][v], 2);
+        tile_position to = locate(t, which, first + i);
+        vec tile[MAX_TILE][2];
+        vec bias[2] = {{0}, {0}};
+        for (int v = 0; v < width / LANES; v++) {
+            t->algorithm->from_points[which]((const vec *)(sums + i * PANEL) + v, (int)(plane_of(count, PANEL) / LANES),
+                                             &tile[0][v], 2);
             if (job->bias) bias[v] = load(job->bias + (long)t->bank * job->conv->out + channel + v * LANES);
         }
         for (int cell = 0; cell < cells; cell++) {
             if (to.rows[cell] < 0) continue;
             UNROLLED for (int v = 0; v < 2; v++) {
-                if (v * LANES >= wide) break;
+                if (v * LANES >= width) break;
                 float *at = out + to.start + to.rows[cell] * channels + v * LANES;
                 store(at, add ? load(at) + tile[cell][v] + bias[v] : tile[cell][v] + bias[v]);
             }
@@ -184,92 +217,108 @@ static void write_tiles(const tiling *t, int first, int count, int channel, int 
 static void prefetch_filters(const tiling *t, int point, int from, int to) {
     const au_conv *c = t->job->conv;
     if (t->job->pass != FORWARD) return;
-    if (from >= c->in) from = 0, to += PANEL * omp_get_num_threads();
+    if (from >= c->in) {
+        from = 0;
+        to += PANEL * omp_get_num_threads();
+    }
     if (to + PANEL > c->out) return;
     const float *w = t->job->w + t->bank * AU_BANK_WEIGHTS(c) + (long)to * c->taps * c->in + from;
     for (int run = point; run < PANEL * c->taps; run += t->points) {
-        UNROLLED for (int k = 0; k < SLAB; k += 16) __builtin_prefetch(w + (long)run * c->in + k, 0, 2);
+        UNROLLED for (int k = 0; k < CHANNEL_BLOCK; k += 16) __builtin_prefetch(w + (long)run * c->in + k, 0, 2);
     }
 }
 
-/* The forward pass or the input gradient. A task is a panel of result channels for a group of whole items. */
-static void filter_tiles(const tiling *t, int group, float *planes, float *own) {
+/* X · W for the forward pass, or DY · Wᵀ for the input gradient. A task is PANEL result channels for `group` tiles
+ * of whole items, so no two tasks write the same cell. */
+static void convolve_tiles(const tiling *t, int group, float *planes, float *thread_scratch) {
     bool forward = t->job->pass == FORWARD;
     operand from = forward ? OF_INPUT : OF_OUTPUT;
-    int summed = channels_of(t, from), results = channels_of(t, forward ? OF_OUTPUT : OF_INPUT),
-        panels = AU_CEIL_DIV(results, PANEL);
-    long plane = plane_of(t->count, SLAB);
-    float *filters = own, *sums = own + t->points * FILTER_PLANE;
-    transform_operand(t, from, forward ? t->job->x : t->job->y, SLAB, planes);
+    int summed = channels_of(t, from);
+    int results = channels_of(t, forward ? OF_OUTPUT : OF_INPUT);
+    int panels = AU_CEIL_DIV(results, PANEL);
+    long plane = plane_of(t->count, CHANNEL_BLOCK);
+    float *filters = thread_scratch;
+    float *sums = thread_scratch + t->points * FILTER_PLANE;
+    transform_operand(t, from, forward ? t->job->x : t->job->y, CHANNEL_BLOCK, planes);
 #pragma omp for schedule(dynamic)
     for (int task = 0; task < AU_CEIL_DIV(t->count, group) * panels; task++) {
-        int first = task / panels * group, count = AU_MIN(group, t->count - first);
-        int channel = task % panels * PANEL, wide = AU_MIN(PANEL, results - channel);
-        for (int k = 0; k < summed; k += SLAB) {
-            int deep = AU_MIN(SLAB, summed - k);
-            transform_filters(t, k, deep, channel, wide, filters);
+        int first = task / panels * group;
+        int count = AU_MIN(group, t->count - first);
+        int channel = task % panels * PANEL;
+        int width = AU_MIN(PANEL, results - channel);
+        for (int k = 0; k < summed; k += CHANNEL_BLOCK) {
+            int depth = AU_MIN(CHANNEL_BLOCK, summed - k);
+            transform_filters(t, k, depth, channel, width, filters);
             for (int point = 0; point < t->points; point++) {
-                prefetch_filters(t, point, k + SLAB, channel);
-                matrix tiles = {planes + (k / SLAB * t->points + point) * plane + (long)first * SLAB, SLAB, 1};
-                multiply_panel(count, wide, deep, tiles, filters + point * FILTER_PLANE,
+                prefetch_filters(t, point, k + CHANNEL_BLOCK, channel);
+                matrix tiles = {planes + (k / CHANNEL_BLOCK * t->points + point) * plane + (long)first * CHANNEL_BLOCK,
+                                CHANNEL_BLOCK, 1};
+                multiply_panel(count, width, depth, tiles, filters + point * FILTER_PLANE,
                                sums + point * plane_of(count, PANEL), PANEL, k > 0);
             }
         }
-        write_tiles(t, first, count, channel, wide, sums);
+        write_tiles(t, first, count, channel, width, sums);
     }
 }
 
-/* The weight gradient comes in blocks: a slab of output channels by two panels of input channels. */
+/* The weight gradient comes in blocks: CHANNEL_BLOCK output channels by two panels of input channels. */
 typedef struct {
-    int out, high, in, wide;
+    int out, height, in, width;
 } weight_block;
 
-static int count_blocks(const au_conv *c) { return AU_CEIL_DIV(c->out, SLAB) * AU_CEIL_DIV(c->in, 2 * PANEL); }
+static int count_blocks(const au_conv *c) { return AU_CEIL_DIV(c->out, CHANNEL_BLOCK) * AU_CEIL_DIV(c->in, 2 * PANEL); }
 
 static weight_block block_at(const au_conv *c, int index) {
-    int across = AU_CEIL_DIV(c->in, 2 * PANEL), out = index / across * SLAB, in = index % across * 2 * PANEL;
-    return (weight_block){out, AU_MIN(SLAB, c->out - out), in, AU_MIN(2 * PANEL, c->in - in)};
+    int in_blocks = AU_CEIL_DIV(c->in, 2 * PANEL);
+    int out = index / in_blocks * CHANNEL_BLOCK;
+    int in = index % in_blocks * 2 * PANEL;
+    return (weight_block){out, AU_MIN(CHANNEL_BLOCK, c->out - out), in, AU_MIN(2 * PANEL, c->in - in)};
 }
 
-/* sums: [points, SLAB, 2 PANEL] */
-static void learn_point(const tiling *t, weight_block b, int point, const float *x, const float *dy, float *sums) {
-    matrix a = {dy + (b.out / SLAB * t->points + point) * plane_of(t->count, SLAB), 1, SLAB};
-    for (int i = 0; i < b.wide; i += PANEL) {
+/* sums[point] = DY[point]ᵀ · X[point], for one block. sums: [points, CHANNEL_BLOCK, 2 PANEL] */
+static void weight_gradient_at_point(const tiling *t, weight_block b, int point, const float *x, const float *dy,
+                                     float *sums) {
+    matrix a = {dy + (b.out / CHANNEL_BLOCK * t->points + point) * plane_of(t->count, CHANNEL_BLOCK), 1, CHANNEL_BLOCK};
+    for (int i = 0; i < b.width; i += PANEL) {
         const float *panel = x + ((b.in + i) / PANEL * t->points + point) * plane_of(t->count, PANEL);
-        multiply_panel(b.high, AU_MIN(PANEL, b.wide - i), t->count, a, panel, sums + point * SUM_PLANE + i, 2L * PANEL,
-                       false);
+        multiply_panel(b.height, AU_MIN(PANEL, b.width - i), t->count, a, panel, sums + point * SUM_PLANE + i,
+                       2L * PANEL, false);
     }
 }
 
-static void write_filter(const tiling *t, weight_block b, int k, const float *sums, float *dw, bool add) {
+/* dw (+)= Gᵀ sums G, for output channel k of the block. */
+static void write_weight_gradient(const tiling *t, weight_block b, int k, const float *sums, float *dw, bool add) {
     const au_conv *c = t->job->conv;
     dw += (long)(b.out + k) * c->taps * c->in + b.in;
     vec taps[10][4];
-    for (int v = 0; v < b.wide / LANES; v++)
-        t->scheme->from_points[OF_FILTER]((const vec *)(sums + k * 2 * PANEL) + v, SUM_PLANE / LANES, &taps[0][v], 4);
+    for (int v = 0; v < b.width / LANES; v++)
+        t->algorithm->from_points[OF_FILTER]((const vec *)(sums + k * 2 * PANEL) + v, SUM_PLANE / LANES, &taps[0][v],
+                                             4);
     for (int tap = 0; tap < c->taps; tap++) {
         __builtin_prefetch(dw + (2L * c->taps + tap) * c->in, 1);
-        move_run(b.wide, (const float *)taps[tap], dw + (long)tap * c->in, add);
+        copy_floats(b.width, (const float *)taps[tap], dw + (long)tap * c->in, add);
     }
 }
 
 /* A task is a block, or one point of it if the blocks are too few for the threads. `sums` has room for each thread's
  * block, or then for all. */
-static void learn_tiles(const tiling *t, float *dw, bool add, bool by_point, float *planes, float *sums) {
+static void weight_gradient_of_tiles(const tiling *t, float *dw, bool add, bool by_point, float *planes, float *sums) {
     const au_conv *c = t->job->conv;
-    float *x = planes, *dy = planes + operand_size(t, t->count, OF_INPUT, PANEL);
+    float *x = planes;
+    float *dy = planes + operand_size(t, t->count, OF_INPUT, PANEL);
     long size = (long)t->points * SUM_PLANE;
     transform_operand(t, OF_INPUT, t->job->x, PANEL, x);
-    transform_operand(t, OF_OUTPUT, t->job->y, SLAB, dy);
+    transform_operand(t, OF_OUTPUT, t->job->y, CHANNEL_BLOCK, dy);
     if (by_point) {
 #pragma omp for collapse(2)
         for (int point = 0; point < t->points; point++) {
-            for (int i = 0; i < count_blocks(c); i++) learn_point(t, block_at(c, i), point, x, dy, sums + i * size);
+            for (int i = 0; i < count_blocks(c); i++)
+                weight_gradient_at_point(t, block_at(c, i), point, x, dy, sums + i * size);
         }
 #pragma omp for collapse(2)
-        for (int k = 0; k < AU_MIN(SLAB, c->out); k++) {
+        for (int k = 0; k < AU_MIN(CHANNEL_BLOCK, c->out); k++) {
             for (int i = 0; i < count_blocks(c); i++) {
-                if (k < block_at(c, i).high) write_filter(t, block_at(c, i), k, sums + i * size, dw, add);
+                if (k < block_at(c, i).height) write_weight_gradient(t, block_at(c, i), k, sums + i * size, dw, add);
             }
         }
         return;
@@ -278,12 +327,14 @@ static void learn_tiles(const tiling *t, float *dw, bool add, bool by_point, flo
 #pragma omp for schedule(dynamic)
     for (int i = 0; i < count_blocks(c); i++) {
         weight_block b = block_at(c, i);
-        for (int point = 0; point < t->points; point++) learn_point(t, b, point, x, dy, sums);
-        for (int k = 0; k < b.high; k++) write_filter(t, b, k, sums, dw, add);
+        for (int point = 0; point < t->points; point++) weight_gradient_at_point(t, b, point, x, dy, sums);
+        for (int k = 0; k < b.height; k++) write_weight_gradient(t, b, k, sums, dw, add);
     }
 }
 
-static const scheme *choose_scheme(const au_conv *c) {
+/* NULL where the direct method is as fast: with channels that are few or fill no whole vectors, or other filter
+ * sizes. */
+static const algorithm *choose_algorithm(const au_conv *c) {
     bool plain = c->panels && c->groups == 1 && c->stride[0] == 1 && c->stride[1] == 1 && c->dilation[0] == 1 &&
                  c->dilation[1] == 1;
     if (!plain || c->in % 16 || c->out % 16 || c->in * c->out < 16 * 32 || c->size_out[1] < 2) return NULL;
@@ -299,38 +350,40 @@ static int items_for(int tiles, int per_item, int batch) {
     return AU_CEIL_DIV(batch, AU_CEIL_DIV(batch, items));
 }
 
-/* How a team of threads goes through the items, and its working memory in floats. */
+/* How the threads go through the items, and its working memory in floats. */
 typedef struct {
     int threads, items, group; /* items in a run; tiles that share a transform of the weights */
     bool by_point;
-    long shared, own, floats;
+    long shared, thread_scratch, floats;
 } plan;
 
 static plan plan_for(const tiling *t, int threads) {
     const au_conv *c = t->job->conv;
-    bool learning = t->job->pass == BACKWARD_WEIGHT;
-    int group_items = items_for(learning ? WEIGHT_TILES : GROUP_TILES, t->per_item, c->batch);
+    bool of_weights = t->job->pass == BACKWARD_WEIGHT;
+    int group_items = items_for(of_weights ? WEIGHT_TILES : GROUP_TILES, t->per_item, c->batch);
     /* Items are taken in runs whose transforms can stay in the shared cache, but long enough to busy every thread. */
     int panels = AU_CEIL_DIV(t->job->pass == FORWARD ? c->out : c->in, PANEL);
     plan p = {threads,
-              learning || threads == 1 ? group_items : AU_MIN(c->batch, group_items * AU_CEIL_DIV(4 * threads, panels)),
-              group_items * t->per_item, learning && threads > 1 && count_blocks(c) < 2 * threads};
+              of_weights || threads == 1 ? group_items
+                                         : AU_MIN(c->batch, group_items * AU_CEIL_DIV(4 * threads, panels)),
+              group_items * t->per_item, of_weights && threads > 1 && count_blocks(c) < 2 * threads};
     int tiles = p.items * t->per_item;
-    p.shared = learning ? operand_size(t, tiles, OF_INPUT, PANEL) + operand_size(t, tiles, OF_OUTPUT, SLAB)
-                        : operand_size(t, tiles, t->job->pass == FORWARD ? OF_INPUT : OF_OUTPUT, SLAB);
-    p.own = t->points * (learning ? SUM_PLANE : FILTER_PLANE + plane_of(p.group, PANEL));
-    p.floats = p.shared + p.own * (p.by_point ? count_blocks(c) : threads);
+    p.shared = of_weights ? operand_size(t, tiles, OF_INPUT, PANEL) + operand_size(t, tiles, OF_OUTPUT, CHANNEL_BLOCK)
+                          : operand_size(t, tiles, t->job->pass == FORWARD ? OF_INPUT : OF_OUTPUT, CHANNEL_BLOCK);
+    p.thread_scratch = t->points * (of_weights ? SUM_PLANE : FILTER_PLANE + plane_of(p.group, PANEL));
+    p.floats = p.shared + p.thread_scratch * (p.by_point ? count_blocks(c) : threads);
     return p;
 }
 
+/* Runs the pass over the items from `first` to `end`, p.items at a time. */
 static void run_items(tiling t, plan p, int first, int end, float *dw, bool add, float *scratch) {
 #pragma omp parallel firstprivate(t) num_threads(p.threads)
     for (t.first_item = first; t.first_item < end; t.first_item += p.items) {
         t.count = AU_MIN(p.items, end - t.first_item) * t.per_item;
         if (t.job->pass == BACKWARD_WEIGHT)
-            learn_tiles(&t, dw, add || t.first_item > first, p.by_point, scratch, scratch + p.shared);
+            weight_gradient_of_tiles(&t, dw, add || t.first_item > first, p.by_point, scratch, scratch + p.shared);
         else
-            filter_tiles(&t, p.group, scratch, scratch + p.shared + p.own * omp_get_thread_num());
+            convolve_tiles(&t, p.group, scratch, scratch + p.shared + p.thread_scratch * omp_get_thread_num());
     }
 }
 
@@ -339,11 +392,13 @@ static void run_items(tiling t, plan p, int first, int end, float *dw, bool add,
 static void run_bank(au_device *device, tiling t) {
     const au_conv *c = t.job->conv;
     plan p = plan_for(&t, 1);
-    int threads = omp_get_max_threads(), runs = AU_CEIL_DIV(c->batch, p.items);
+    int threads = omp_get_max_threads();
+    int runs = AU_CEIL_DIV(c->batch, p.items);
     long weights = t.job->pass == BACKWARD_WEIGHT ? AU_BANK_WEIGHTS(c) : 0;
-    bool apart = threads > 1 && (runs % threads == 0 || runs >= 8 * threads) && runs * weights <= MAX_PARTIAL_SUMS;
-    if (!apart) p = plan_for(&t, threads);
-    long floats = apart ? threads * p.floats + (runs - 1) * weights : p.floats;
+    bool independent =
+        threads > 1 && (runs % threads == 0 || runs >= 8 * threads) && runs * weights <= MAX_PARTIAL_SUMS;
+    if (!independent) p = plan_for(&t, threads);
+    long floats = independent ? threads * p.floats + (runs - 1) * weights : p.floats;
     float *scratch = au_host_scratch(device, (size_t)(floats + 2L * t.per_item * MAX_TILE));
     if (!scratch) return;
     t.rows[OF_INPUT] = (int *)(scratch + floats);
@@ -351,7 +406,7 @@ static void run_bank(au_device *device, tiling t) {
     map_tiles(&t, OF_INPUT, t.rows[OF_INPUT]);
     map_tiles(&t, OF_OUTPUT, t.rows[OF_OUTPUT]);
     float *dw = t.job->out + t.bank * weights;
-    if (!apart) {
+    if (!independent) {
         run_items(t, p, 0, c->batch, dw, adds(t.job), scratch);
         return;
     }
@@ -369,11 +424,11 @@ static void run_bank(au_device *device, tiling t) {
 
 bool winograd_conv(au_device *device, const conv_job *job) {
     const au_conv *c = job->conv;
-    const scheme *s = choose_scheme(c);
+    const algorithm *s = choose_algorithm(c);
     if (!s || (uintptr_t)job->w % sizeof(vec)) return false;
-    tiling t = {job, s, s->down->points * s->across->points,
-                .per_axis = {AU_CEIL_DIV(c->size_out[0], s->down->size[OF_OUTPUT]),
-                             AU_CEIL_DIV(c->size_out[1], s->across->size[OF_OUTPUT])}};
+    tiling t = {job, s, s->vertical->points * s->horizontal->points,
+                .per_axis = {AU_CEIL_DIV(c->size_out[0], s->vertical->size[OF_OUTPUT]),
+                             AU_CEIL_DIV(c->size_out[1], s->horizontal->size[OF_OUTPUT])}};
     if (job->pass == BACKWARD_INPUT && !adds(job))
         device->kernels->fill(device, (long)c->batch * c->rows_in * c->in, 0, job->out);
     int panel_rows = c->size_out[0] * c->size_out[1];

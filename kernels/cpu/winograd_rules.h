@@ -1,7 +1,10 @@
-/* Winograd's minimal filtering. Along one axis, `outputs` results of a filter g with `taps` taps come from
- * `points` = outputs + taps - 1 samples d with only that many products:  y = A' ((G g) * (B d)).
- * G and A evaluate polynomials at 0, 1, -1, 2, -2, 1/2, -1/2 and infinity. All fractions are in B, which keeps
- * the transform of the weights, the largest operand, cheap. */
+/* The matrices of Winograd's minimal filtering (Lavin and Gray 2016). Along one axis, `outputs` results of a filter
+ * g with `taps` taps come from `points` = outputs + taps - 1 samples d with only that many products:
+ *
+ *     y = Aᵀ ((G g) ∘ (B d))
+ *
+ * G and A evaluate polynomials at 0, 1, -1, 2, -2, 1/2, -1/2 and infinity. All fractions are in B, which keeps the
+ * transform of the weights, the largest operand, cheap. */
 #ifndef AU_KERNELS_CPU_WINOGRAD_RULES_H
 #define AU_KERNELS_CPU_WINOGRAD_RULES_H
 
@@ -12,7 +15,7 @@ enum { MAX_POINTS = 8, MAX_TILE = 36 };
 typedef enum { OF_INPUT, OF_FILTER, OF_OUTPUT } operand;
 
 typedef struct {
-    int points, size[3];                          /* by operand: points, taps, outputs */
+    int points, size[3];                        /* by operand: points, taps, outputs */
     float to_points[3][MAX_POINTS][MAX_POINTS]; /* by operand: B, G, A */
 } rule;
 
@@ -20,6 +23,7 @@ static const rule ONE_TAP = {1, {1, 1, 1}, {{{1}}, {{1}}, {{1}}}};
 
 static const rule TWO_TAPS = {2, {2, 2, 1}, {{{1, 0}, {0, 1}}, {{1, 0}, {0, 1}}, {{1}, {1}}}};
 
+/* F(2, 3), F(4, 3) and F(4, 5): so many outputs from so many taps. */
 static const rule TWO_FROM_THREE = {4,
                                     {4, 3, 2},
                                     {{{1, 0, -1, 0}, {0, .5f, .5f, 0}, {0, -.5f, .5f, 0}, {0, -1, 0, 1}},
@@ -68,7 +72,8 @@ static const rule FOUR_FROM_FIVE = {8,
 /* One axis: to the points, or with `back` from them by the transposed matrix. The rule is a constant where this is
  * inlined, so zeros vanish. Even and odd terms are summed apart, since the rows for p and -p then share both sums. */
 INLINE void transform_axis(const rule *r, operand what, bool back, const vec *in, int in_step, vec *out, int out_step) {
-    int rows = back ? r->size[what] : r->points, columns = back ? r->points : r->size[what];
+    int rows = back ? r->size[what] : r->points;
+    int columns = back ? r->points : r->size[what];
     UNROLLED for (int i = 0; i < rows; i++) {
         vec sums[2] = {{0}, {0}};
         float signs[2] = {0, 0};
@@ -88,16 +93,17 @@ INLINE void transform_axis(const rule *r, operand what, bool back, const vec *in
     }
 }
 
-/* Both axes, with rule `down` along the first and `across` along the second. */
-INLINE void transform_tile(const rule *down, const rule *across, operand what, bool back, const vec *in, int in_step,
-                           vec *out, int out_step) {
-    int in_width = back ? across->points : across->size[what];
-    int height = back ? down->size[what] : down->points, width = back ? across->size[what] : across->points;
+/* Both axes, with rule `vertical` along the first and `horizontal` along the second. */
+INLINE void transform_tile(const rule *vertical, const rule *horizontal, operand what, bool back, const vec *in,
+                           int in_step, vec *out, int out_step) {
+    int in_width = back ? horizontal->points : horizontal->size[what];
+    int height = back ? vertical->size[what] : vertical->points;
+    int width = back ? horizontal->size[what] : horizontal->points;
     vec half[MAX_TILE];
     UNROLLED for (int j = 0; j < in_width; j++)
-        transform_axis(down, what, back, in + j * in_step, in_width * in_step, half + j, in_width);
+        transform_axis(vertical, what, back, in + j * in_step, in_width * in_step, half + j, in_width);
     UNROLLED for (int i = 0; i < height; i++)
-        transform_axis(across, what, back, half + i * in_width, 1, out + i * width * out_step, out_step);
+        transform_axis(horizontal, what, back, half + i * in_width, 1, out + i * width * out_step, out_step);
 }
 
 #endif

@@ -5,7 +5,7 @@
 #include <memory>
 #include <new>
 
-constexpr long PIECE = 16 * THREADS;
+constexpr long PIECE = 16 * THREADS; /* weights for one block */
 
 struct entry {
     au_adam_slot slot;
@@ -19,7 +19,8 @@ struct pieces {
 
 /* The part of a tensor that a piece covers. */
 static __device__ au_adam_slot find_piece(pieces all, long piece) {
-    long low = 0, high = all.tensors - 1;
+    long low = 0;
+    long high = all.tensors - 1;
     while (low < high) {
         long middle = (low + high + 1) / 2;
         if (all.entries[middle].first_piece <= piece)
@@ -28,8 +29,10 @@ static __device__ au_adam_slot find_piece(pieces all, long piece) {
             high = middle - 1;
     }
     au_adam_slot s = all.entries[low].slot;
-    long first = (piece - all.entries[low].first_piece) * PIECE, left = s.count - first;
-    return {s.weight + first, s.mean + first, s.square + first, s.gradient + first, left < PIECE ? left : PIECE};
+    long first = (piece - all.entries[low].first_piece) * PIECE;
+    long remaining = s.count - first;
+    return {s.weight + first, s.mean + first, s.square + first, s.gradient + first,
+            remaining < PIECE ? remaining : PIECE};
 }
 
 static __global__ void squares_kernel(pieces all, float *sums) {

@@ -9,7 +9,7 @@
 
 #include "kernels/kernels.h"
 
-constexpr int STAGES = 32;
+constexpr int STAGES = 32; /* of 2 MB each: uploads that may be under way at once */
 constexpr size_t STAGE_BYTES = size_t{2} << 20;
 
 struct buffer {
@@ -22,7 +22,7 @@ struct cuda_device : au_device {
     cublasHandle_t cublas;
     struct cudnn_state *cudnn; /* null without cuDNN */
     struct fft_state *fft;     /* null until a transform is needed */
-    struct ncclComm *nccl;     /* null in a team of one */
+    struct ncclComm *nccl;     /* null in a single process */
     buffer operands, workspace;
 
     /* Uploads pass through a ring of pinned stages. An event marks when each is free again. */
@@ -52,7 +52,8 @@ void *reserve(au_device *device, buffer *b, size_t bytes);
 
 /* cuBLAS's name for the device's precision. */
 inline cublasComputeType_t compute_type(const au_device *device) {
-    const cublasComputeType_t types[] = {CUBLAS_COMPUTE_32F, CUBLAS_COMPUTE_32F_FAST_TF32, CUBLAS_COMPUTE_32F_FAST_16BF};
+    const cublasComputeType_t types[] = {CUBLAS_COMPUTE_32F, CUBLAS_COMPUTE_32F_FAST_TF32,
+                                         CUBLAS_COMPUTE_32F_FAST_16BF};
     return types[device->precision];
 }
 

@@ -27,8 +27,10 @@ struct packing {
 
 static void pack_input(au_device *device, packing p, const float *x, float *packed) {
     each(device, static_cast<long>(p.items) * p.count * p.channels, [=] __device__(long i) {
-        long position = i / p.channels, item = position / p.count;
-        int channel = static_cast<int>(i - position * p.channels), entry = static_cast<int>(position - item * p.count);
+        long position = i / p.channels;
+        long item = position / p.count;
+        int channel = static_cast<int>(i - position * p.channels);
+        int entry = static_cast<int>(position - item * p.count);
         int row = p.index.source[p.first + entry];
         packed[p.offset(item, entry, channel)] = row < 0 ? 0 : x[(item * p.index.rows_in + row) * p.channels + channel];
     });
@@ -36,7 +38,9 @@ static void pack_input(au_device *device, packing p, const float *x, float *pack
 
 static void unpack_input(au_device *device, packing p, const float *packed, float *dx, bool add) {
     each(device, static_cast<long>(p.items) * p.index.rows_in * p.channels, [=] __device__(long i) {
-        long position = i / p.channels, item = position / p.index.rows_in, row = position - item * p.index.rows_in;
+        long position = i / p.channels;
+        long item = position / p.index.rows_in;
+        long row = position - item * p.index.rows_in;
         float sum = 0;
         for (int k = p.index.reader_start[row]; k < p.index.reader_start[row + 1]; k++) {
             int entry = p.index.readers[k] - p.first;
@@ -64,12 +68,15 @@ static void multiply(au_device *device, const packed_conv &job, int positions) {
         long long group_stride;
     };
     const au_conv *c = job.conv;
-    int out = c->out / c->groups, columns = c->taps * (c->in / c->groups);
-    matrix x = {job.x, c->taps * c->in, columns}, w = {job.w, columns, static_cast<long long>(out) * columns},
-           y = {job.y, c->out, out};
+    int out = c->out / c->groups;
+    int columns = c->taps * (c->in / c->groups);
+    matrix x = {job.x, c->taps * c->in, columns};
+    matrix w = {job.w, columns, static_cast<long long>(out) * columns};
+    matrix y = {job.y, c->out, out};
     auto product = [&](cublasOperation_t op_a, cublasOperation_t op_b, int m, int n, int k, matrix a, matrix b,
                        matrix result) {
-        float alpha = 1, beta = job.add ? 1 : 0;
+        float alpha = 1;
+        float beta = job.add ? 1 : 0;
         (void)CHECKED(device, cublasGemmStridedBatchedEx, cuda(device)->cublas, op_a, op_b, m, n, k, &alpha, a.at,
                       CUDA_R_32F, a.leading, a.group_stride, b.at, CUDA_R_32F, b.leading, b.group_stride, &beta,
                       result.at, CUDA_R_32F, result.leading, result.group_stride, c->groups, compute_type(device),
@@ -83,21 +90,24 @@ static void multiply(au_device *device, const packed_conv &job, int positions) {
 /* One bank of a run of items. False, with nothing written, if cuDNN was wanted and refused. */
 static bool run_bank(au_device *device, const conv_job &job, int bank, int first_item, int items, bool with_cudnn) {
     const au_conv *c = job.conv;
-    int first_row = bank * c->bank_rows, rows = std::min(c->bank_rows, c->rows_out - first_row);
-    int panel_rows = c->size_out[0] * c->size_out[1], padded_rows = c->padded[0] * c->padded[1],
-        panels = rows / panel_rows;
+    int first_row = bank * c->bank_rows;
+    int rows = std::min(c->bank_rows, c->rows_out - first_row);
+    int panel_rows = c->size_out[0] * c->size_out[1];
+    int padded_rows = c->padded[0] * c->padded[1];
+    int panels = rows / panel_rows;
     if (with_cudnn && !cudnn_accepts(cuda(device), c, job.pass, items * panels)) return false;
     packing p =
         with_cudnn
             ? packing{c->halo, first_row / panel_rows * padded_rows, panels * padded_rows, items, 1, c->in, c->in}
             : packing{c->table, first_row * c->taps, rows * c->taps, items, c->taps, c->in, c->in / c->groups};
     long x_size = ceil_div(static_cast<long>(items) * p.count * c->in, 64) * 64; /* keeps y aligned */
-    long width = static_cast<long>(rows) * c->out, stride = static_cast<long>(c->rows_out) * c->out;
+    long width = static_cast<long>(rows) * c->out;
+    long stride = static_cast<long>(c->rows_out) * c->out;
     auto *memory =
         static_cast<float *>(reserve(device, &cuda(device)->operands, sizeof(float) * (x_size + items * width)));
     if (!memory) return true;
-    float *x = job.x + static_cast<long>(first_item) * c->rows_in * c->in,
-          *y = job.y + first_item * stride + static_cast<long>(first_row) * c->out;
+    float *x = job.x + static_cast<long>(first_item) * c->rows_in * c->in;
+    float *y = job.y + first_item * stride + static_cast<long>(first_row) * c->out;
     packed_conv packed = {c,
                           job.pass,
                           memory,

@@ -17,8 +17,8 @@ extern "C" int au_cuda_check_shape(const au_conv *, int) { return -1; }
 #include <array>
 #include <map>
 
-constexpr size_t MAX_WORKSPACE = size_t{1} << 29;
-constexpr int CANDIDATES = 16;
+constexpr size_t MAX_WORKSPACE = size_t{1} << 29; /* bytes: 512 MB */
+constexpr int CANDIDATES = 16;                    /* more algorithms than cuDNN has for any pass */
 
 struct plan {
     cudnnTensorDescriptor_t x, y;
@@ -42,7 +42,10 @@ static bool succeeded(au_device *device, cudnnStatus_t status, const char *call)
 }
 
 static bool describe(au_device *d, const au_conv *c, int images, plan *p) {
-    int n = 0, channels = 0, height = 0, width = 0;
+    int n = 0;
+    int channels = 0;
+    int height = 0;
+    int width = 0;
     bool described =
         CHECKED(d, cudnnCreateTensorDescriptor, &p->x) && CHECKED(d, cudnnCreateTensorDescriptor, &p->y) &&
         CHECKED(d, cudnnCreateFilterDescriptor, &p->w) && CHECKED(d, cudnnCreateConvolutionDescriptor, &p->conv) &&
@@ -123,7 +126,8 @@ bool cudnn_run(cuda_device *d, const packed_conv &job, int images) {
     plan &p = plan_for(d, job.conv, job.pass, images);
     void *workspace = reserve(d, &d->workspace, p.workspace);
     cudnnHandle_t handle = d->cudnn->handle;
-    float alpha = 1, beta = job.add ? 1 : 0;
+    float alpha = 1;
+    float beta = job.add ? 1 : 0;
     if (job.pass == FORWARD) {
         p.usable =
             CHECKED(d, cudnnConvolutionForward, handle, &alpha, p.x, job.x, p.w, job.w, p.conv,

@@ -16,7 +16,8 @@ static void *allocate(au_device *device, size_t bytes) {
     if (device->error[0]) return nullptr;
     cudaError_t status = cudaMalloc(&memory, std::max<size_t>(bytes, 1));
     if (status != cudaErrorMemoryAllocation) return succeeded(device, status, "cudaMalloc") ? memory : nullptr;
-    size_t available = 0, total = 0;
+    size_t available = 0;
+    size_t total = 0;
     if (!CHECKED(device, cudaMemGetInfo, &available, &total)) return nullptr;
     snprintf(device->error, sizeof device->error,
              "out of memory: could not allocate %.1f MB, with %.1f of %.1f MB free; lower train.batch_size and raise "

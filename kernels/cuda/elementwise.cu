@@ -8,7 +8,8 @@ static void fill(au_device *device, long count, float value, float *y) {
 static void copy(au_device *device, long rows, long width, const float *x, long x_stride, float *y, long y_stride,
                  bool add) {
     each(device, rows * width, [=] __device__(long i) {
-        long row = i / width, column = i - row * width;
+        long row = i / width;
+        long column = i - row * width;
         put(&y[row * y_stride + column], x[row * x_stride + column], add);
     });
 }
@@ -16,7 +17,8 @@ static void copy(au_device *device, long rows, long width, const float *x, long 
 static void gather(au_device *device, const au_index *table, int batch, int width, const float *x, float *y) {
     au_index index = *table;
     each(device, static_cast<long>(batch) * index.count * width, [=] __device__(long i) {
-        long entry = i / width, item = entry / index.count;
+        long entry = i / width;
+        long item = entry / index.count;
         int row = index.source[entry - item * index.count];
         y[i] = row < 0 ? 0 : x[(item * index.rows_in + row) * width + (i - entry * width)];
     });
@@ -27,7 +29,9 @@ static void scatter(au_device *device, const au_index *table, int batch, int wid
                     bool add) {
     au_index index = *table;
     each(device, static_cast<long>(batch) * index.rows_in * width, [=] __device__(long i) {
-        long position = i / width, item = position / index.rows_in, row = position - item * index.rows_in;
+        long position = i / width;
+        long item = position / index.rows_in;
+        long row = position - item * index.rows_in;
         float sum = 0;
         for (int k = index.reader_start[row]; k < index.reader_start[row + 1]; k++)
             sum += dy[(item * index.count + index.readers[k]) * width + (i - position * width)];
@@ -88,8 +92,8 @@ static void norm_backward(au_device *device, const au_norm *shape, const double 
     float share = sums ? static_cast<float>(1 / n.population) : 0;
     each(device, n.rows * n.channels, [=] __device__(long i) {
         int c = static_cast<int>(i % n.channels);
-        float mean_g = sums ? share * static_cast<float>(sums[c]) : 0,
-              mean_gx = sums ? share * static_cast<float>(sums[n.channels + c]) : 0;
+        float mean_g = sums ? share * static_cast<float>(sums[c]) : 0;
+        float mean_gx = sums ? share * static_cast<float>(sums[n.channels + c]) : 0;
         put(&dx[i], au_norm_input_gradient(n, c, x[i], dy[i], mean_g, mean_gx), add);
     });
 }

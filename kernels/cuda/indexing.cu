@@ -13,7 +13,8 @@ static void gather_elements(au_device *device, au_gather_shape s, const float *x
     });
 }
 
-/* Indices may repeat, so a thread owns one column of dx and goes through all of them in order, which needs no atomics. */
+/* Indices may repeat, so a thread owns one column of dx and goes through all of them in order, which needs no atomics.
+ */
 static void scatter_elements(au_device *device, au_gather_shape s, const float *dy, const float *indices, float *dx) {
     each(device, s.outer * s.inner, [=] __device__(long column) {
         long o = column / s.inner;

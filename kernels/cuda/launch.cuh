@@ -5,7 +5,9 @@
 #include "kernels/cuda/context.cuh"
 #include "kernels/formulas.h"
 
-constexpr int WARP = 32, WARPS = 8, THREADS = WARP * WARPS;
+constexpr int WARP = 32;
+constexpr int WARPS = 8;
+constexpr int THREADS = WARP * WARPS;
 
 /* Kernels stride over their work, so no grid needs to be larger than this. */
 constexpr long MAX_BLOCKS = 1 << 16;

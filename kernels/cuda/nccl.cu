@@ -6,7 +6,7 @@
 
 #include <cstring>
 
-static_assert(sizeof(ncclUniqueId) <= AU_UNIQUE_ID_BYTES, "a ticket holds NCCL's identifier");
+static_assert(sizeof(ncclUniqueId) <= AU_UNIQUE_ID_BYTES, "NCCL's unique id must fit");
 
 static bool succeeded(au_device *device, ncclResult_t status, const char *call) {
     return status == ncclSuccess || record_failure(device, call, ncclGetErrorString(status));

@@ -97,11 +97,11 @@ static void stft_backward(au_device *device, const au_stft_shape *shape, const f
     });
     if (!CHECKED(device, cufftExecC2R, f.plan, f.spectra, f.time)) return;
     each(device, static_cast<long>(s.batch) * s.length * s.channels, [=] __device__(long i) {
-        long row = i / s.channels / s.length * s.channels + i % s.channels,
-             place = i / s.channels % s.length + s.size / 2;
+        long row = i / s.channels / s.length * s.channels + i % s.channels;
+        long padded_time = i / s.channels % s.length + s.size / 2;
         float sum = 0;
-        for (long frame = place / s.hop; frame >= 0 && place - frame * s.hop < s.size; frame--) {
-            int n = static_cast<int>(place - frame * s.hop);
+        for (long frame = padded_time / s.hop; frame >= 0 && padded_time - frame * s.hop < s.size; frame--) {
+            int n = static_cast<int>(padded_time - frame * s.hop);
             if (frame < s.frames) sum += f.time[(row * s.frames + frame) * s.size + n] * hann(n, s.size);
         }
         put(&dx[i], sum, add);

@@ -8,10 +8,13 @@ struct sum_shape {
 
 /* For inner = 1: a warp sums one part of one row. partial: [outer, parts] */
 template <typename Term> __global__ void row_sums_kernel(sum_shape s, Term term, double *partial) {
-    long lane = threadIdx.x % WARP, step = static_cast<long>(gridDim.x) * WARPS;
+    long lane = threadIdx.x % WARP;
+    long step = static_cast<long>(gridDim.x) * WARPS;
     for (long task = static_cast<long>(blockIdx.x) * WARPS + threadIdx.x / WARP; task < s.outer * s.parts;
          task += step) {
-        long o = task / s.parts, part = task % s.parts, end = s.middle * (part + 1) / s.parts;
+        long o = task / s.parts;
+        long part = task % s.parts;
+        long end = s.middle * (part + 1) / s.parts;
         double sum = 0;
         for (long m = s.middle * part / s.parts + lane; m < end; m += WARP) sum += term(o, m, 0);
         sum = warp_sum(sum);
@@ -24,7 +27,9 @@ template <typename Term> __global__ void row_sums_kernel(sum_shape s, Term term,
 template <typename Term> __global__ void column_sums_kernel(sum_shape s, Term term, double *partial) {
     long strips = (s.inner + WARP - 1) / WARP;
     for (long task = blockIdx.x; task < s.outer * s.parts * strips; task += gridDim.x) {
-        long i = task % strips * WARP + threadIdx.x % WARP, part = task / strips % s.parts, o = task / strips / s.parts;
+        long i = task % strips * WARP + threadIdx.x % WARP;
+        long part = task / strips % s.parts;
+        long o = task / strips / s.parts;
         long end = i < s.inner ? s.middle * (part + 1) / s.parts : 0;
         double sum = 0;
         for (long m = s.middle * part / s.parts + threadIdx.x / WARP; m < end; m += WARPS) sum += term(o, m, i);
@@ -74,8 +79,10 @@ static void prelu_backward(au_device *device, long count, const float *x, const 
 
 static void conv_backward_bias(au_device *device, const au_conv *c, const float *dy, float *dbias) {
     for (long bank = 0; bank < c->banks; bank++) {
-        long rows_out = c->rows_out, out = c->out, first = bank * c->bank_rows,
-             rows = std::min<long>(c->bank_rows, rows_out - first);
+        long rows_out = c->rows_out;
+        long out = c->out;
+        long first = bank * c->bank_rows;
+        long rows = std::min<long>(c->bank_rows, rows_out - first);
         auto term = [=] __device__(long, long m, long i) -> double {
             return dy[(m / rows * rows_out + first + m % rows) * out + i];
         };

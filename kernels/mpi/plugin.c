@@ -1,12 +1,12 @@
 /* The MPI plug-in. MPI's own error handler ends the job when a call fails or a rank dies. */
-#include "kernels/mpi/plugin.h"
+#include "kernels/process_group.h"
 
 #include <mpi.h>
 
 static void sum(void *values, long count, bool doubles) {
-    enum { MOST = 1 << 28 };
-    for (long done = 0; done < count; done += MOST)
-        MPI_Allreduce(MPI_IN_PLACE, (char *)values + done * (doubles ? 8 : 4), (int)AU_MIN(count - done, MOST),
+    enum { MAX_COUNT = 1 << 28 }; /* values in one call, since MPI counts in an int */
+    for (long done = 0; done < count; done += MAX_COUNT)
+        MPI_Allreduce(MPI_IN_PLACE, (char *)values + done * (doubles ? 8 : 4), (int)AU_MIN(count - done, MAX_COUNT),
                       doubles ? MPI_DOUBLE : MPI_FLOAT, MPI_SUM, MPI_COMM_WORLD);
 }
 
@@ -16,6 +16,8 @@ static void leave(int status) {
     if (status) MPI_Abort(MPI_COMM_WORLD, status);
     MPI_Finalize();
 }
+
+au_join_function au_mpi_join;
 
 void au_mpi_join(au_process_group *process_group) {
     MPI_Comm machine = MPI_COMM_NULL;

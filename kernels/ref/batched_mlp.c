@@ -1,3 +1,4 @@
+/* The reference batched MLP: each point in turn, through kernels/batched_mlp_point.h. */
 #include "kernels/ref/ref.h"
 
 #include "kernels/batched_mlp_point.h"
@@ -10,10 +11,10 @@ static void batched_mlp(au_device *device, const au_batched_mlp *f) {
         for (long i = 0; i < weights; i++) sums[i] = 0;
         for (long point = 0; point < f->points; point++) {
             au_mlp_cursor at = {*f, network, point, 1, (float *)(sums + weights)};
-            float ends[3];
-            au_mlp_point(at, ends);
-            loss += ends[2];
-            for (int i = 0; f->dw && i < weights; i++) sums[i] += au_mlp_weight_gradient(at, ends, i);
+            float loss_terms[3];
+            au_mlp_point(at, loss_terms);
+            loss += loss_terms[2];
+            for (int i = 0; f->dw && i < weights; i++) sums[i] += au_mlp_weight_gradient(at, loss_terms, i);
         }
         if (f->loss) f->loss[network] = (float)loss;
         for (long i = 0; f->dw && i < weights; i++) f->dw[network * weights + i] = (float)sums[i];

@@ -1,3 +1,4 @@
+/* The reference convolution and its gradients, by the sum that au_conv in kernels.h defines. */
 #include "kernels/ref/ref.h"
 
 typedef enum { INTO_X, INTO_W, INTO_Y } target;
@@ -10,14 +11,17 @@ static void sum_products(au_device *device, const au_conv *c, const float *x, co
     double *sums = (double *)au_host_scratch(device, 2 * (size_t)counts[into]);
     if (!sums) return;
     for (long i = 0; i < counts[into]; i++) sums[i] = 0;
-    int in = c->in / c->groups, out_per_group = c->out / c->groups;
+    int in = c->in / c->groups;
+    int out_per_group = c->out / c->groups;
     for (long position = 0; position < (long)c->batch * c->rows_out; position++) {
-        long item = position / c->rows_out, row = position % c->rows_out;
+        long item = position / c->rows_out;
+        long row = position % c->rows_out;
         for (int t = 0; t < c->taps; t++) {
             long source = c->table.count ? c->table.source[row * c->taps + t] : row;
             for (int o = 0; o < c->out && source >= 0; o++) {
                 long at_x = (item * c->rows_in + source) * c->in + (long)(o / out_per_group) * in;
-                long at_w = ((row / c->bank_rows * c->out + o) * c->taps + t) * in, at_y = position * c->out + o;
+                long at_w = ((row / c->bank_rows * c->out + o) * c->taps + t) * in;
+                long at_y = position * c->out + o;
                 for (int i = 0; i < in; i++) {
                     if (into == INTO_Y)
                         sums[at_y] += (double)x[at_x + i] * w[at_w + i];

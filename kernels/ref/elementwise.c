@@ -1,3 +1,4 @@
+/* The reference kernels that work element by element or move rows, and Adam. kernels/formulas.h has their formulas. */
 #include "kernels/ref/ref.h"
 
 static void fill(au_device *device, long count, float value, float *y) {

@@ -1,8 +1,10 @@
+/* The reference batch norm. kernels/formulas.h has its formulas. */
 #include "kernels/ref/ref.h"
 
 static void norm_sums(au_device *device, const au_norm *n, const float *x, const float *dy, double *sums) {
     for (int c = 0; c < n->channels; c++) {
-        double first = 0, second = 0;
+        double first = 0;
+        double second = 0;
         for (long i = c; i < n->rows * n->channels; i += n->channels) {
             double term = dy ? au_norm_inner_gradient(*n, c, x[i], dy[i]) : x[i];
             first += term;
@@ -33,7 +35,8 @@ static void norm_backward(au_device *device, const au_norm *n, const double *sum
                           float *dx, bool add) {
     for (long i = 0; i < n->rows * n->channels; i++) {
         int c = (int)(i % n->channels);
-        double mean_g = sums ? sums[c] / n->population : 0, mean_gx = sums ? sums[n->channels + c] / n->population : 0;
+        double mean_g = sums ? sums[c] / n->population : 0;
+        double mean_gx = sums ? sums[n->channels + c] / n->population : 0;
         put(&dx[i], au_norm_input_gradient(*n, c, x[i], dy[i], (float)mean_g, (float)mean_gx), add);
     }
 }

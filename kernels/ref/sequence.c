@@ -22,16 +22,18 @@ static void hyperconv_backward_weight(au_device *device, const au_hyper *h, cons
 /* With dx this is the adjoint, and `y` is read. */
 static void transform(au_device *device, const au_stft_shape *s, const float *x, float *y, float *dx) {
     int bins = s->size / 2 + 1;
-    double *turns = (double *)au_host_scratch(device, 4 * (size_t)s->size);
-    if (!turns) return;
-    for (int n = 0; n < s->size; n++)
-        turns[2 * n] = cos(2 * M_PI * n / s->size), turns[2 * n + 1] = -sin(2 * M_PI * n / s->size);
+    double *twiddles = (double *)au_host_scratch(device, 4 * (size_t)s->size);
+    if (!twiddles) return;
+    for (int n = 0; n < s->size; n++) {
+        twiddles[2 * n] = cos(2 * M_PI * n / s->size);
+        twiddles[2 * n + 1] = -sin(2 * M_PI * n / s->size);
+    }
     for (long frame = 0; frame < AU_STFT_FRAMES(*s); frame++) {
         for (int i = 0; i < 2 * bins; i++) {
             double sum = 0;
             for (int n = 0; n < s->size; n++) {
                 long at = au_stft_sample(*s, frame, n);
-                double factor = (1 - turns[2 * n]) / 2 * turns[(long)n * (i % bins) % s->size * 2 + i / bins];
+                double factor = (1 - twiddles[2 * n]) / 2 * twiddles[(long)n * (i % bins) % s->size * 2 + i / bins];
                 if (at >= 0 && dx) dx[at] += (float)(factor * y[frame * 2 * bins + i]);
                 if (at >= 0 && x) sum += factor * x[at];
             }

@@ -8,7 +8,10 @@ static const char *const LAYOUTS[][2] = {{"lap3", "val_lap3_lsd_db"},
                                          {"cube5", "val_cube5_lsd_db"},
                                          {"cube20", "val_cube20_lsd_db"},
                                          {"cube80", "val_cube80_lsd_db"}};
-enum { SCORED_DIRECTIONS = 199, MIN_IN_SETUP = 6 };
+enum {
+    SCORED_DIRECTIONS = 199,
+    MIN_IN_SETUP = 6
+}; /* of a validation listener; listeners needed to learn a set-up's offset */
 
 static long count_of(const void *features, const au_hrtf *hrtf) {
     return au_magnitudes_size(*(const au_features *)features, hrtf->directions.count) + 2L * hrtf->directions.count;
@@ -22,16 +25,20 @@ static au_status extract(const void *context, const au_hrtf *hrtf, float *values
     return au_measure_timing(hrtf, values + au_magnitudes_size(*features, hrtf->directions.count));
 }
 
-/* Listeners who follow each other on one grid come from one set-up. The largest groups get marks of their own. */
+/* Listeners who follow each other on one grid come from one set-up. The largest groups get offsets of their own. */
 static void group_setups(const au_anygrid *a, int count) {
     for (int i = 0; i < count; i++) a->setups[i] = -1;
     for (int setup = 0; setup < AU_SETUPS; setup++) {
-        int first = 0, most = 0;
+        int first = 0;
+        int largest = 0;
         for (int start = 0, end = 0; start < count; start = end) {
-            while (end < count && a->sites[end] == a->sites[start]) end++;
-            if (a->setups[start] < 0 && end - start > most) first = start, most = end - start;
+            while (end < count && a->locations[end] == a->locations[start]) end++;
+            if (a->setups[start] < 0 && end - start > largest) {
+                first = start;
+                largest = end - start;
+            }
         }
-        for (int i = first; most >= MIN_IN_SETUP && i < first + most; i++) a->setups[i] = setup;
+        for (int i = first; largest >= MIN_IN_SETUP && i < first + largest; i++) a->setups[i] = setup;
     }
 }
 
@@ -42,7 +49,7 @@ au_status au_anygrid_load_data(au_model *model, const au_sources *sources) {
         &a->features, count_of};
     AU_TRY(au_collection_load(model->arena, sources, &extractor, &model->data));
     model->examples = model->data.train_count * au_config_int(&model->config, "data.layouts");
-    AU_NEED(a->sites = au_alloc(model->arena, (size_t)model->data.train_count, sizeof(void *)));
+    AU_NEED(a->locations = au_alloc(model->arena, (size_t)model->data.train_count, sizeof(void *)));
     au_magnitudes previous = {0};
     for (int i = 0; i < model->data.train_count; i++) {
         AU_SCOPE(scope);
@@ -50,9 +57,9 @@ au_status au_anygrid_load_data(au_model *model, const au_sources *sources) {
         au_directions directions;
         AU_TRY(au_magnitudes_directions(&scope, l, &directions));
         if (i && au_same_grid(l, previous))
-            a->sites[i] = a->sites[i - 1];
+            a->locations[i] = a->locations[i - 1];
         else
-            AU_TRY(au_locate(model->arena, directions, &a->sites[i]));
+            AU_TRY(au_locate(model->arena, directions, &a->locations[i]));
         previous = l;
     }
     AU_ALLOC(model->arena, a->setups, model->data.train_count);
@@ -70,59 +77,66 @@ au_status au_anygrid_prepare(au_model *model, bool fresh) {
 }
 
 /* Each direction is the farthest from the others of a few candidates: one gives a random layout, many an even one. */
-static int draw_layout(const au_site *sites, int available, int wanted, au_rng *rng, int *picks) {
-    int candidates = 1 << au_rng_below(rng, 5), count = 0;
+static int draw_layout(const au_location *locations, int available, int wanted, au_rng *rng, int *picks) {
+    int candidates = 1 << au_rng_below(rng, 5);
+    int count = 0;
     for (int attempt = 0; count < wanted && attempt < 4 * wanted; attempt++) {
         double best = 1 - 1e-5;
         for (int c = 0; c < candidates; c++) {
             int candidate = au_rng_below(rng, available);
             double nearest = -1;
             for (int i = 0; i < count; i++)
-                nearest = AU_MAX(nearest, au_dot(sites[picks[i]].direction, sites[candidate].direction));
-            if (nearest < best) best = nearest, picks[count] = candidate;
+                nearest = AU_MAX(nearest, au_dot(locations[picks[i]].direction, locations[candidate].direction));
+            if (nearest < best) {
+                best = nearest;
+                picks[count] = candidate;
+            }
         }
         count += best < 1 - 1e-5;
     }
     return count;
 }
 
+/* The number of known directions is log-uniform, from 3 up. One example in five hides its set-up. */
 static au_status fill_example(const au_model *model, int listener, au_rng rng, const au_anygrid_rows *rows,
                               float *truth, long first) {
     AU_SCOPE(scope);
     const au_anygrid *a = model->state;
     au_magnitudes l = au_magnitudes_view(a->features, model->data.train[listener].values);
     long width = 2L * l.bins;
-    double most = fmax(fmin(au_config_real(&model->config, "data.max_known"), l.count / 2.0), 3);
-    int known = (int)exp(au_rng_uniform(&rng, log(3), log(most + 1))),
-        targets = au_config_int(&model->config, "data.targets");
+    double max_known = fmax(fmin(au_config_real(&model->config, "data.max_known"), l.count / 2.0), 3);
+    int known = (int)exp(au_rng_uniform(&rng, log(3), log(max_known + 1)));
+    int targets = au_config_int(&model->config, "data.targets");
     AU_NEW(&scope, int, picks, known + 1);
-    AU_NEW(&scope, au_site, sites, known + targets);
+    AU_NEW(&scope, au_location, locations, known + targets);
     AU_NEW(&scope, float, given, (known + 1) * width);
-    float *bare = given + known * width;
-    known = draw_layout(a->sites[listener], l.count, known, &rng, picks);
+    float *without_offset = given + known * width;
+    known = draw_layout(a->locations[listener], l.count, known, &rng, picks);
     double scale = au_draw_augmentation(model, &rng).scale;
     for (long i = 0; i < known + targets; i++) {
         int d = i < known ? picks[i] : au_rng_below(&rng, l.count);
-        sites[i] = a->sites[listener][d];
-        /* The listener is scaled, and the set-up's marks stay where they are. */
+        locations[i] = a->locations[listener][d];
+        /* The listener is scaled, and the set-up's offset stays where it is. */
         float *pair = i < known ? given + i * width : truth + first * l.bins + (i - known) * width;
-        memcpy(bare, au_magnitudes_at(l, d), (size_t)width * sizeof(float));
-        au_anygrid_add_setup_offset(a, &sites[i], a->setups[listener], -1, bare);
-        au_augment_pair(bare, l.bins, false, scale, 0, pair);
-        au_anygrid_add_setup_offset(a, &sites[i], a->setups[listener], 1, pair);
+        memcpy(without_offset, au_magnitudes_at(l, d), (size_t)width * sizeof(float));
+        au_anygrid_add_setup_offset(a, &locations[i], a->setups[listener], -1, without_offset);
+        au_augment_pair(without_offset, l.bins, false, scale, 0, pair);
+        au_anygrid_add_setup_offset(a, &locations[i], a->setups[listener], 1, pair);
     }
-    au_process process = {sites, sites + known, known, targets};
+    au_residual_process process = {locations, locations + known, known, targets};
     AU_TRY(au_process_solve(&scope, &process));
     au_listener_fit listener_fit;
-    AU_TRY(au_anygrid_fit_listener(a, sites, known, given, l.bins, &listener_fit));
-    if (au_rng_below(&rng, 5) == 0) listener_fit = (au_listener_fit){listener_fit.stretch}; /* as for a set-up that it never saw */
+    AU_TRY(au_anygrid_fit_listener(a, locations, known, given, l.bins, &listener_fit));
+    if (au_rng_below(&rng, 5) == 0)
+        listener_fit = (au_listener_fit){listener_fit.stretch}; /* as for a set-up that it never saw */
     return au_anygrid_describe_rows(a, &process, given, l.bins, &listener_fit, rows, first);
 }
 
 au_status au_anygrid_train_step(au_model *model, au_batch *batch) {
     AU_SCOPE(scope);
-    int bins = ((const au_anygrid *)model->state)->features.bins,
-        each = 2 * au_config_int(&model->config, "data.targets"), count = batch->count * each;
+    int bins = ((const au_anygrid *)model->state)->features.bins;
+    int each = 2 * au_config_int(&model->config, "data.targets");
+    int count = batch->count * each;
     au_anygrid_rows rows;
     AU_TRY(au_anygrid_rows_open(&scope, bins, count, &rows));
     AU_NEW(&scope, float, truth, (long)count *bins);
@@ -153,9 +167,9 @@ static au_status score(au_model *model, au_magnitude_method *method, double *err
     const au_anygrid *a = model->state;
     errors[0] = 0;
     for (int i = 0; i < AU_COUNT(LAYOUTS); i++) {
-        AU_TRY(au_score_held_out(
-            &(au_held_out_task){&model->data, a->features, LAYOUTS[i][0], SCORED_DIRECTIONS, a->scored_bins, .context = model},
-            method, &errors[i + 1]));
+        AU_TRY(au_score_held_out(&(au_held_out_task){&model->data, a->features, LAYOUTS[i][0], SCORED_DIRECTIONS,
+                                                     a->scored_bins, .context = model},
+                                 method, &errors[i + 1]));
         errors[0] += errors[i + 1] / AU_COUNT(LAYOUTS);
     }
     return AU_OK;

@@ -21,7 +21,7 @@ au_status au_anygrid_rows_open(au_arena *arena, int bins, long count, au_anygrid
 
 /* One listener's spectra in dB. */
 typedef struct {
-    const au_process *process;
+    const au_residual_process *process;
     long bins;
     float *known_means, *residuals; /* [known, 2, bins]: the mean listener, and the measurements less that */
     float *means, *interpolated;    /* [wanted, 2, bins]: the mean listener, and the interpolated residuals */
@@ -29,8 +29,8 @@ typedef struct {
 } spectra;
 
 /* Row r is ear r % 2 at site r / 2. A right ear is taken as a left one in the mirrored direction. */
-static au_direction row_direction(const au_site *sites, long row) {
-    return row % 2 ? au_mirrored(sites[row / 2].direction) : sites[row / 2].direction;
+static au_direction row_direction(const au_location *locations, long row) {
+    return row % 2 ? au_mirrored(locations[row / 2].direction) : locations[row / 2].direction;
 }
 
 /* The nearest measured rows, nearest first, and one more. Entries that are left over have row -1. */
@@ -39,7 +39,7 @@ typedef struct {
     double distances[AU_NEIGHBOURS + 1]; /* chords, with the penalty for the other ear */
 } neighbours;
 
-static neighbours find_neighbours(const au_process *p, long row) {
+static neighbours find_neighbours(const au_residual_process *p, long row) {
     neighbours n;
     for (int j = 0; j <= AU_NEIGHBOURS; j++) {
         n.rows[j] = -1;
@@ -62,7 +62,7 @@ static neighbours find_neighbours(const au_process *p, long row) {
 }
 
 /* relations: [AU_RELATIONS], of the j-th neighbour. */
-static void describe_geometry(const au_process *p, long row, const neighbours *n, int j, float *relations) {
+static void describe_geometry(const au_residual_process *p, long row, const neighbours *n, int j, float *relations) {
     long known_row = AU_MAX(n->rows[j], 0);
     bool same_ear = known_row % 2 == row % 2;
     au_direction from = row_direction(p->wanted, row);
@@ -119,7 +119,7 @@ static void describe_estimate(const spectra *s, long row, float *estimates, floa
 }
 
 /* context: [AU_CONTEXT] */
-static void describe_context(const au_process *p, long row, const au_listener_fit *fit, float *context) {
+static void describe_context(const au_residual_process *p, long row, const au_listener_fit *fit, float *context) {
     double variance = p->variance[row / 2];
     context[0] = (float)(DB_UNIT * variance / (variance + HALF_GATE_VARIANCE)); /* 0 at a measurement */
     context[1] = logf((float)p->known_count / 20);
@@ -128,8 +128,9 @@ static void describe_context(const au_process *p, long row, const au_listener_fi
     au_direction_code(AU_CONTEXT_ORDER, row_direction(p->wanted, row), context + 3 + AU_SETUPS);
 }
 
-au_status au_anygrid_describe_rows(const au_anygrid *a, const au_process *p, const float *given, int held,
-                                   const au_listener_fit *fit, const au_anygrid_rows *rows, long first) {
+au_status au_anygrid_describe_rows(const au_anygrid *a, const au_residual_process *p, const float *given,
+                                   int valid_bins, const au_listener_fit *fit, const au_anygrid_rows *rows,
+                                   long first) {
     AU_SCOPE(scope);
     long bins = a->features.bins;
     long width = 2 * bins;
@@ -142,7 +143,7 @@ au_status au_anygrid_describe_rows(const au_anygrid *a, const au_process *p, con
     for (long i = 0; i < p->known_count; i++) au_anygrid_mean(a, &p->known[i], fit, s.known_means + i * width);
     for (long w = 0; w < p->wanted_count; w++) au_anygrid_mean(a, &p->wanted[w], fit, s.means + w * width);
     for (long row = 0; row < 2L * p->known_count; row++) {
-        for (long k = 0; k < held; k++)
+        for (long k = 0; k < valid_bins; k++)
             s.residuals[row * bins + k] = given[row * bins + k] - s.known_means[row * bins + k];
     }
     au_process_interpolate(p, (int)bins, s.residuals, s.equalisation, s.interpolated);

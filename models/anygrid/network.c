@@ -1,13 +1,23 @@
+/* The network that corrects the Gaussian process's estimate, one row at a time:
+ *
+ *     context    = MLP(the wanted direction, the process's variance, the listener's fit)
+ *     heads      = sum over neighbours of MLP(where it lies, context) ∘ its residuals        [bins, heads]
+ *     x          = linear([estimates, heads]) + frequency embedding                          [bins, channels]
+ *     x         += relu(dilated conv(x)) ∘ gain(context)                                     in each layer
+ *     correction = (linear(x) + sum of the heads) · gate                                     [bins]
+ *
+ * The gate, the context's first value, is 0 at a measurement. */
 #include "models/anygrid/anygrid.h"
 
-enum { TAPS = 3, BAND = 16, INPUTS = 4 };
-static const float HEAD_GAIN = 0.1f; /* many weights act on one head, so each should do little */
+enum { TAPS = 3, BAND = 16, INPUTS = 4 }; /* of a convolution; bins in a band of the summary; tensors */
+static const float HEAD_GAIN = 0.1f;      /* many weights act on one head, so each should do little */
 
 void au_anygrid_declare(au_model *model) {
     au_anygrid *a = model->state;
     au_params *p = &model->params;
-    int units = au_config_int(&model->config, "anygrid.units"),
-        channels = au_config_int(&model->config, "anygrid.channels"), bins = a->features.bins;
+    int units = au_config_int(&model->config, "anygrid.units");
+    int channels = au_config_int(&model->config, "anygrid.channels");
+    int bins = a->features.bins;
     for (int i = 0; i < 2; i++) {
         a->context[i] = au_layer_new(p, AU_SHAPE(units, i ? units : AU_CONTEXT), units, AU_FAN_IN, "context%d", i);
         a->relation[i] = au_layer_new(p, AU_SHAPE(units, i ? units : AU_RELATIONS), units, AU_FAN_IN, "relation%d", i);
@@ -23,7 +33,8 @@ void au_anygrid_declare(au_model *model) {
     a->summary[1] = au_layer_new(p, AU_SHAPE(units, units), units, AU_ZEROS, "summary1");
     a->out = au_layer_new(p, AU_SHAPE(1, channels), 0, AU_ZEROS, "out");
     a->mean_buffer = au_buffer(p, AU_SHAPE(AU_PRIOR_CELLS, bins), (au_initialiser){AU_CONSTANT}, "prior/mean");
-    a->setup_offsets_buffer = au_buffer(p, AU_SHAPE(AU_SETUPS, AU_PRIOR_CELLS, bins), (au_initialiser){AU_CONSTANT}, "prior/marks");
+    a->setup_offsets_buffer =
+        au_buffer(p, AU_SHAPE(AU_SETUPS, AU_PRIOR_CELLS, bins), (au_initialiser){AU_CONSTANT}, "prior/marks");
     a->timing_buffer =
         au_buffer(p, AU_SHAPE(AU_PRIOR_CELLS, AU_TIMING_COLUMNS), (au_initialiser){AU_CONSTANT}, "prior/timing");
 }
@@ -45,7 +56,6 @@ void au_anygrid_upload(au_model *model, const au_anygrid_rows *rows, int count, 
     for (int i = 0; i < INPUTS; i++) inputs[i] = au_input(model->tape, ports[i].shape, values[i]);
 }
 
-
 /* Each neighbour's weights, for every bin and head, follow from where it lies. -> [rows, bins, AU_HEADS] */
 static au_tensor *attend(au_tape *tape, const au_anygrid *a, au_tensor *context, au_tensor *heads,
                          au_tensor *relations) {
@@ -57,7 +67,8 @@ static au_tensor *attend(au_tape *tape, const au_anygrid *a, au_tensor *context,
 
 /* What the whole spectrum says about the listener, from its bands' means. -> [rows, 1, units] */
 static au_tensor *summarise(au_tape *tape, const au_anygrid *a, au_tensor *x) {
-    int bands = a->features.bins / BAND, channels = au_size(a->frequency_embedding, 1);
+    int bands = a->features.bins / BAND;
+    int channels = au_size(a->frequency_embedding, 1);
     x = au_mean(tape, au_reshape(tape, x, AU_SHAPE(-1, bands, BAND, channels)), 2);
     x = au_dropout(tape, au_reshape(tape, x, AU_SHAPE(-1, 1, bands * channels)), 0.1f);
     return au_linear_layer(tape, a->summary[1], au_silu(tape, au_linear_layer(tape, a->summary[0], x)));
@@ -66,11 +77,13 @@ static au_tensor *summarise(au_tape *tape, const au_anygrid *a, au_tensor *x) {
 au_tensor *au_anygrid_forward(au_model *model, au_tensor *const *inputs) {
     const au_anygrid *a = model->state;
     au_tape *tape = model->tape;
-    au_tensor *context = au_linear_layer(tape, a->context[1], au_silu(tape, au_linear_layer(tape, a->context[0], inputs[3])));
+    au_tensor *context =
+        au_linear_layer(tape, a->context[1], au_silu(tape, au_linear_layer(tape, a->context[0], inputs[3])));
     context = au_reshape(tape, context, AU_SHAPE(-1, 1, au_size(a->context[1].weight, 0)));
     au_tensor *heads = attend(tape, a, context, inputs[1], inputs[2]);
     au_tensor *x =
-        au_add(tape, au_linear_layer(tape, a->stem, au_concat(tape, inputs[0], au_affine(tape, heads, 4, 0), -1)), a->frequency_embedding);
+        au_add(tape, au_linear_layer(tape, a->stem, au_concat(tape, inputs[0], au_affine(tape, heads, 4, 0), -1)),
+               a->frequency_embedding);
     for (int i = 0; i < a->depth; i++) {
         int dilation = 1 << i % 5;
         if (i == 2) context = au_add(tape, context, summarise(tape, a, x));

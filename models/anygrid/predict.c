@@ -7,7 +7,7 @@
 enum { BATCH = 128 }; /* directions in one forward pass */
 
 /* result: [wanted, 2, bins], the network's correction; with `whole`, the other three terms too. */
-static au_status run_network(au_model *model, const au_process *p, const float *given, int held,
+static au_status run_network(au_model *model, const au_residual_process *p, const float *given, int valid_bins,
                              const au_listener_fit *fit, bool whole, float *result) {
     AU_SCOPE(scope);
     const au_anygrid *a = model->state;
@@ -15,9 +15,9 @@ static au_status run_network(au_model *model, const au_process *p, const float *
     au_anygrid_rows rows;
     AU_TRY(au_anygrid_rows_open(&scope, a->features.bins, 2L * BATCH, &rows));
     for (int first = 0; first < p->wanted_count; first += BATCH, result += width * BATCH) {
-        au_process batch = au_process_slice(p, first, AU_MIN(BATCH, p->wanted_count - first));
+        au_residual_process batch = au_process_slice(p, first, AU_MIN(BATCH, p->wanted_count - first));
         au_tensor *inputs[AU_MAX_PORTS];
-        AU_TRY(au_anygrid_describe_rows(a, &batch, given, held, fit, &rows, 0));
+        AU_TRY(au_anygrid_describe_rows(a, &batch, given, valid_bins, fit, &rows, 0));
         au_anygrid_upload(model, &rows, 2 * batch.wanted_count, inputs);
         AU_TRY(au_model_finish(model, au_anygrid_forward(model, inputs), result));
         for (long i = 0; whole && i < width * batch.wanted_count; i++) result[i] += rows.base[i];
@@ -26,14 +26,14 @@ static au_status run_network(au_model *model, const au_process *p, const float *
 }
 
 au_status au_anygrid_open_process(au_arena *arena, au_model *model, au_directions known, au_directions wanted,
-                                  au_process *p) {
+                                  au_residual_process *p) {
     au_directions all = {.count = known.count + wanted.count};
-    au_site *sites = NULL;
+    au_location *locations = NULL;
     AU_ALLOC(arena, all.at, all.count);
     for (int d = 0; d < all.count; d++) all.at[d] = d < known.count ? known.at[d] : wanted.at[d - known.count];
     AU_TRY(au_anygrid_ready(model));
-    AU_TRY(au_locate(arena, all, &sites));
-    *p = (au_process){sites, sites + known.count, known.count, wanted.count};
+    AU_TRY(au_locate(arena, all, &locations));
+    *p = (au_residual_process){locations, locations + known.count, known.count, wanted.count};
     return au_process_solve(arena, p);
 }
 
@@ -41,7 +41,7 @@ au_status au_anygrid_predict(au_model *model, au_directions known, const float *
                              float *magnitude_db) {
     AU_SCOPE(scope);
     const au_anygrid *a = model->state;
-    au_process p;
+    au_residual_process p;
     au_listener_fit fit;
     AU_TRY(au_anygrid_open_process(&scope, model, known, wanted, &p));
     AU_TRY(au_anygrid_fit_listener(a, p.known, known.count, given, a->features.bins, &fit));
@@ -60,20 +60,20 @@ static void add_at_file_bins(const au_anygrid *a, const au_hrtf *file, const flo
 
 /* The process runs on the file's own bins, so that its detail is kept near the measurements, and its band above the
  * model's. */
-au_status au_anygrid_predict_file(au_model *model, const au_process *p, const au_hrtf *sparse,
+au_status au_anygrid_predict_file(au_model *model, const au_residual_process *p, const au_hrtf *sparse,
                                   const au_spectra *measured, float *magnitude_db) {
     AU_SCOPE(scope);
     const au_anygrid *a = model->state;
     long width = 2L * a->features.bins;
     long file_width = 2L * measured->bins;
-    int held = au_bins_within(a->features, sparse->rate);
+    int valid_bins = au_bins_within(a->features, sparse->rate);
     au_listener_fit fit;
     AU_NEW(&scope, float, values, au_magnitudes_size(a->features, p->known_count));
-    AU_NEW(&scope, float, corrections, p->wanted_count * width);
+    AU_NEW(&scope, float, corrections, p->wanted_count *width);
     AU_TRY(au_magnitudes_extract(sparse, a->features, values));
     const float *given = au_magnitudes_view(a->features, values).magnitude_db;
-    AU_TRY(au_anygrid_fit_listener(a, p->known, p->known_count, given, held, &fit));
-    AU_TRY(run_network(model, p, given, held, &fit, false, corrections));
+    AU_TRY(au_anygrid_fit_listener(a, p->known, p->known_count, given, valid_bins, &fit));
+    AU_TRY(run_network(model, p, given, valid_bins, &fit, false, corrections));
 
     float *residuals = au_clone(&scope, measured->magnitude_db, (size_t)(p->known_count * file_width) * sizeof(float));
     AU_NEED(residuals);

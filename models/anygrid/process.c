@@ -1,4 +1,4 @@
-/* The first estimate: a Gaussian process on the listener's residuals from the mean listener, in each bin.
+/* The first estimate: a Gaussian process on the listener's residuals from the mean listener, in dB, in each bin.
  *
  *     k_known, k_cross = 0.3 + 0.7 exp(-angle / 0.35 rad), between known directions, and from wanted ones to those
  *     weights          = k_cross · k_known⁻¹                              [wanted, known]
@@ -18,20 +18,21 @@
 static const double JITTER = 1e-6; /* on k_known's diagonal, since two measurements may share a direction */
 
 static double covariance(const void *context, int a, int b) {
-    const au_process *p = context;
-    return au_residual_correlation(au_process_site(p, a)->direction, au_process_site(p, b)->direction,
+    const au_residual_process *p = context;
+    return au_residual_correlation(au_process_location(p, a)->direction, au_process_location(p, b)->direction,
                                    AU_RESIDUAL_SCALE);
 }
 
-au_status au_process_solve(au_arena *arena, au_process *p) {
+au_status au_process_solve(au_arena *arena, au_residual_process *p) {
     int n = p->known_count;
-    au_gaussian_process gp = {n, covariance, p, JITTER};
+    au_gaussian_process gp = {.known_count = n, .covariance = covariance, .context = p, .jitter = JITTER};
     AU_ALLOC(arena, p->weights, (long)p->wanted_count * n);
     AU_ALLOC(arena, p->variance, p->wanted_count);
     AU_TRY(au_gp_weights(&gp, p->wanted_count, p->weights, p->variance));
 
     AU_ALLOC(arena, p->mean_weights, n);
     for (int i = 0; i < n; i++) p->mean_weights[i] = 1;
+    /* In place: mean_weights becomes 1ᵀ k_known⁻¹. */
     AU_TRY(au_gp_solve(&gp, 1, p->mean_weights));
     double total = 0;
     for (int i = 0; i < n; i++) total += p->mean_weights[i];
@@ -39,8 +40,8 @@ au_status au_process_solve(au_arena *arena, au_process *p) {
     return AU_OK;
 }
 
-au_process au_process_slice(const au_process *p, int first, int count) {
-    au_process slice = *p;
+au_residual_process au_process_slice(const au_residual_process *p, int first, int count) {
+    au_residual_process slice = *p;
     slice.wanted += first;
     slice.wanted_count = count;
     slice.weights += (long)first * p->known_count;
@@ -58,7 +59,8 @@ static void weighted_sum(const double *weights, int count, const float *rows, lo
     }
 }
 
-void au_process_interpolate(const au_process *p, int bins, float *residuals, float *equalisation, float *interpolated) {
+void au_process_interpolate(const au_residual_process *p, int bins, float *residuals, float *equalisation,
+                            float *interpolated) {
     long width = 2L * bins;
     float *ear_means = interpolated; /* [2, bins]; its memory is free until the last loop */
     weighted_sum(p->mean_weights, p->known_count, residuals, width, ear_means);

@@ -38,7 +38,8 @@ static double stored_part(const conventions *c, double delay, int samples) {
     return c->min_stored_delay + fmax(ceil(delay - c->min_stored_delay - MAX_ONSET_SHARE * samples), 0);
 }
 
-/* The lag between two minimum-phase responses is not quite their ITD, so it is adjusted until that is the wanted one. */
+/* The lag between two minimum-phase responses is not quite their ITD, so it is adjusted until that is the wanted one.
+ */
 static void synthesise_pair(const conventions *c, const float *magnitude_db, const float *timing, int direction,
                             const au_hrtf *dense) {
     double samples_per_ms = dense->rate / 1e3;

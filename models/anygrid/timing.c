@@ -4,13 +4,13 @@
 #include "sphere/gaussian_process.h"
 
 /* The variances, in ms², of the ways in which a listener differs from the mean. They are round figures. */
-static const double HEAD_SIZE = 2.5e-3;      /* as a share of the squared mean ITD: 5% */
-static const double HEAD_TURN = 3e-4;        /* adds an ITD in proportion to x or to z */
-static const double EAR_OFFSET = 3e-5;       /* a constant ITD */
-static const double DISTANCE = 100;          /* a constant arrival: the unknown way to the head */
-static const double HEAD_OFF_CENTRE = 2e-3;  /* adds an arrival in proportion to x, y or z */
-static const double SMOOTH_DETAIL = 2.2e-4;  /* correlated over 0.6 rad */
-static const double FINE_DETAIL = 1e-4;      /* over 0.04 rad, which is nearly noise */
+static const double HEAD_SIZE = 2.5e-3;     /* as a share of the squared mean ITD: 5% */
+static const double HEAD_TURN = 3e-4;       /* adds an ITD in proportion to x or to z */
+static const double EAR_OFFSET = 3e-5;      /* a constant ITD */
+static const double DISTANCE = 100;         /* a constant arrival: the unknown way to the head */
+static const double HEAD_OFF_CENTRE = 2e-3; /* adds an arrival in proportion to x, y or z */
+static const double SMOOTH_DETAIL = 2.2e-4; /* correlated over 0.6 rad */
+static const double FINE_DETAIL = 1e-4;     /* over 0.04 rad, which is nearly noise */
 static const double JITTER = 1e-9;
 
 au_status au_measure_timing(const au_hrtf *hrtf, float *timing) {
@@ -27,22 +27,22 @@ au_status au_measure_timing(const au_hrtf *hrtf, float *timing) {
     return AU_OK;
 }
 
-float au_prior_timing(const au_anygrid *a, const au_site *site, int column) {
+float au_prior_timing(const au_anygrid *a, const au_location *location, int column) {
     float timing[AU_TIMING_COLUMNS];
-    au_barycentric_interpolate(site->cells[0], a->timing, AU_TIMING_COLUMNS, timing);
+    au_barycentric_interpolate(location->cells[0], a->timing, AU_TIMING_COLUMNS, timing);
     return timing[column];
 }
 
 typedef struct {
-    const au_process *points;
+    const au_residual_process *points;
     int column;
     double *means; /* [known + wanted]: the mean listener's */
 } timing_prior;
 
 static double covariance(const void *context, int first, int second) {
     const timing_prior *prior = context;
-    au_direction a = au_process_site(prior->points, first)->direction;
-    au_direction b = au_process_site(prior->points, second)->direction;
+    au_direction a = au_process_location(prior->points, first)->direction;
+    au_direction b = au_process_location(prior->points, second)->direction;
     double angle = au_angle(a, b);
     double detail = SMOOTH_DETAIL * exp(-angle / 0.6) + FINE_DETAIL * exp(-angle / 0.04);
     if (prior->column == AU_TIMING_ARRIVAL) return DISTANCE + HEAD_OFF_CENTRE * au_dot(a, b) + 2 * detail;
@@ -51,13 +51,14 @@ static double covariance(const void *context, int first, int second) {
 }
 
 /* measured: [known, 2] -> timing: [wanted, 2], in one of their columns. */
-static au_status predict_column(const au_anygrid *a, const au_process *p, int column, const float *measured,
+static au_status predict_column(const au_anygrid *a, const au_residual_process *p, int column, const float *measured,
                                 float *timing) {
     AU_SCOPE(scope);
     int n = p->known_count;
     timing_prior prior = {p, column};
     AU_ALLOC(&scope, prior.means, n + p->wanted_count);
-    for (int i = 0; i < n + p->wanted_count; i++) prior.means[i] = au_prior_timing(a, au_process_site(p, i), column);
+    for (int i = 0; i < n + p->wanted_count; i++)
+        prior.means[i] = au_prior_timing(a, au_process_location(p, i), column);
     /* The first arrival is taken off, so that even a long delay lies within DISTANCE. */
     double offset = column == AU_TIMING_ARRIVAL ? measured[column] : 0;
     AU_NEW(&scope, double, coefficients, n);
@@ -69,7 +70,8 @@ static au_status predict_column(const au_anygrid *a, const au_process *p, int co
     return AU_OK;
 }
 
-au_status au_anygrid_predict_timing(const au_anygrid *a, const au_process *p, const au_hrtf *sparse, float *timing) {
+au_status au_anygrid_predict_timing(const au_anygrid *a, const au_residual_process *p, const au_hrtf *sparse,
+                                    float *timing) {
     AU_SCOPE(scope);
     AU_NEW(&scope, float, measured, 2L * p->known_count);
     AU_TRY(au_measure_timing(sparse, measured));

@@ -4,16 +4,16 @@
 
 static const float MIN_COVERAGE = 0.2f; /* the share of the training ears that were measured near a direction */
 
-static void warn_of_unlearned(const au_anygrid *a, const char *path, const au_site *sites, int count,
+static void warn_of_unlearned(const au_anygrid *a, const char *path, const au_location *locations, int count,
                               const char *kind) {
     int outside = 0;
     double lowest = 90;
     double highest = -90;
     for (int d = 0; d < count; d++) {
-        if (au_prior_timing(a, &sites[d], AU_TIMING_COVERAGE) >= MIN_COVERAGE) continue;
+        if (au_prior_timing(a, &locations[d], AU_TIMING_COVERAGE) >= MIN_COVERAGE) continue;
         outside++;
-        lowest = fmin(lowest, au_elevation(sites[d].direction));
-        highest = fmax(highest, au_elevation(sites[d].direction));
+        lowest = fmin(lowest, au_elevation(locations[d].direction));
+        highest = fmax(highest, au_elevation(locations[d].direction));
     }
     if (outside)
         au_warn("%s: %d of the %d %s directions, at elevations from %.0f to %.0f degrees, lie outside what the model "
@@ -29,7 +29,7 @@ au_status au_anygrid_upsample(au_model *model, au_arena *arena, const au_hrtf *s
     if (count < 3 || count > AU_ANYGRID_MAX_KNOWN)
         return au_fail("%s: has %d distinct directions, and this model takes 3 to %d; use --method %s", sparse->path,
                        count, AU_ANYGRID_MAX_KNOWN, count < 3 ? "nearest" : "barycentric");
-    au_process p;
+    au_residual_process p;
     au_spectra measured;
     AU_TRY(au_anygrid_open_process(&scope, model, sparse->directions, wanted, &p));
     warn_of_unlearned(a, sparse->path, p.known, count, "measured");

@@ -45,8 +45,8 @@ static au_status prepare(au_model *model, bool fresh) {
     AU_NEW(&scope, float, mean, width);
     for (int i = 0; fresh && i < model->examples; i++) {
         au_magnitudes l = au_magnitudes_view(s->upsampler.features, model->data.train[i].values);
-        float level = au_broadband_level(s->upsampler.features, l.magnitude_db, 2L * l.count),
-              share = 1 / ((float)l.count * (float)model->examples);
+        float level = au_broadband_level(s->upsampler.features, l.magnitude_db, 2L * l.count);
+        float share = 1 / ((float)l.count * (float)model->examples);
         for (long k = 0; k < l.count * width; k++) mean[k % width] += share * (l.magnitude_db[k] - level);
     }
     if (fresh) au_write(model->engine, s->mean, mean);

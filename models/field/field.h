@@ -20,8 +20,9 @@ typedef struct {
 
 void au_siren_declare(au_model *model);
 
-/* inputs: known directions [batch, known, 3], their levels [batch, known, 2 bins], wanted directions [batch, wanted, 3]
- * -> levels [batch, wanted, 2 bins] */
+/* inputs: known directions [batch, known, 3], their log-magnitudes [batch, known, 2 bins], wanted directions [batch,
+ * wanted, 3]
+ * -> log-magnitudes [batch, wanted, 2 bins] */
 au_tensor *au_siren_forward(au_model *model, au_tensor *const *inputs);
 
 #endif

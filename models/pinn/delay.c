@@ -97,7 +97,7 @@ au_status au_pinn_fit_residuals(au_model *model, const au_hrtf *fitted, int firs
     const au_pinn *p = model->state;
     long n = p->known.directions.count;
     long columns = au_size(p->residuals, 1); /* (frequency, ear, real or imaginary) */
-    AU_NEW(&scope, double, residuals, columns * n);
+    AU_NEW(&scope, double, residuals, columns *n);
     for (long pair = 0; pair < columns / 2; pair++) {
         int ear = (int)(pair % 2);
         long k = first + pair / 2;

@@ -1,4 +1,4 @@
-/* The listener's known directions as points and goals, the choice among restarts, and the scores. */
+/* The listener's known directions as coordinates and targets, the choice among restarts, and the scores. */
 #include "base/files.h"
 #include "base/log.h"
 #include "data/layout.h"
@@ -22,7 +22,8 @@ au_status au_pinn_configure(au_config *config, const au_sources *sources) {
     AU_SCOPE(scope);
     au_hrtf file;
     au_hrtf known;
-    int first = 0, count = 0;
+    int first = 0;
+    int count = 0;
     AU_TRY(read_one(&scope, sources, &sources->data, "--data", &file, &known));
     bool minimum_phase = au_config_flag(config, "pinn.minimum_phase") && !file.frequencies && file.receivers == 2 &&
                          file.directions.count <= AU_PINN_MAX_DELAYS;
@@ -41,7 +42,8 @@ au_status au_pinn_configure(au_config *config, const au_sources *sources) {
 static au_status list_directions(au_model *model, au_directions *all) {
     const au_pinn *p = model->state;
     const char *grid = au_config_text(&model->config, "pinn.grid");
-    au_directions known = p->known.directions, wanted = {0};
+    au_directions known = p->known.directions;
+    au_directions wanted = {0};
     if (au_config_real(&model->config, "pinn.physics_weight") > 0)
         AU_TRY(*grid ? au_layout(model->arena, grid, known, &wanted)
                      : au_even_directions(model->arena, au_config_int(&model->config, "pinn.points"), &wanted));
@@ -78,7 +80,8 @@ static au_status lay_out(au_model *model, int first, const au_pinn_band *bands) 
     const au_config *c = &model->config;
     au_directions all;
     AU_TRY(list_directions(model, &all));
-    int sizes[2] = {0}, known[2] = {0};
+    int sizes[2] = {0};
+    int known[2] = {0};
     for (int i = 0; i < 2 * all.count; i++) {
         sizes[i % 2] += in_half(c, i % 2, all.at[i / 2]);
         known[i % 2] += in_half(c, i % 2, all.at[i / 2]) && i / 2 < p->known.directions.count;
@@ -116,7 +119,8 @@ au_status au_pinn_load_data(au_model *model, const au_sources *sources) {
     if (p->delays) AU_TRY(au_pinn_field_of(model->arena, &p->file, true, &p->known));
     if (sources->val.count) {
         AU_TRY(read_one(model->arena, sources, &sources->val, "--val", &(au_hrtf){0}, &p->truth));
-        model->score_name = "val_error_db", model->score_label = "Error at unknown directions, dB";
+        model->score_name = "val_error_db";
+        model->score_label = "Error at unknown directions, dB";
     }
     model->data = (au_collection){.train_count = 1, .val_count = sources->val.count > 0};
     model->examples = au_config_int(&model->config, "pinn.steps");
@@ -142,15 +146,17 @@ au_status au_pinn_prepare(au_model *model, bool fresh) {
     return au_model_optimise_all(model, fresh);
 }
 
-/* losses: [networks], each one's mean squared error at the known directions. Returns the goals' mean energy. */
+/* losses: [networks], each one's mean squared error at the known directions. Returns the targets' mean energy. */
 static double measure_losses(const au_pinn *p, const float *plan, const float *values, double *losses) {
     long points = au_size(&p->targets, -1);
     double energy = 0;
     for (long n = 0; n < p->networks; n++) {
-        const float *weights = p->host_coordinates + (n / p->restarts % 2 * AU_POINT_ROWS + AU_POINT_DATA_WEIGHT) * points;
+        const float *weights =
+            p->host_coordinates + (n / p->restarts % 2 * AU_POINT_ROWS + AU_POINT_DATA_WEIGHT) * points;
         for (long i = 0; i < points; i++) {
-            double target = p->host_targets[n * points + i], miss = values[2 * n * points + i] - target;
-            losses[n] += weights[i] * miss * miss;
+            double target = p->host_targets[n * points + i];
+            double error = values[2 * n * points + i] - target;
+            losses[n] += weights[i] * error * error;
             energy += weights[i] * target * target / p->restarts;
         }
         if (plan[n * AU_PLAN_SIZE + AU_PLAN_WIDTH] == 0) losses[n] = INFINITY;
@@ -167,9 +173,11 @@ static au_status choose_restarts(au_model *model, double *fit_db) {
     AU_NEW(&scope, float, plan, p->plan->count);
     AU_NEW(&scope, float, shares, p->networks);
     AU_NEW(&scope, double, losses, p->networks);
-    AU_TRY(au_model_finish(model, au_batched_mlp_forward(model->tape, &p->coordinates, p->weights, p->plan, p->size), values));
+    AU_TRY(au_model_finish(model, au_batched_mlp_forward(model->tape, &p->coordinates, p->weights, p->plan, p->size),
+                           values));
     AU_TRY(au_read(model->tape, p->plan, plan));
-    double energy = measure_losses(p, plan, values, losses), missed = 0;
+    double energy = measure_losses(p, plan, values, losses);
+    double kept_loss = 0;
     int kept = AU_MIN(au_config_int(c, "pinn.keep"), p->restarts);
     bool race_over =
         (double)p->steps_done >= au_config_real(c, "pinn.race") * au_config_int(c, "train.epochs") * model->examples;
@@ -177,27 +185,31 @@ static au_status choose_restarts(au_model *model, double *fit_db) {
         int better = 0;
         for (int other = n - n % p->restarts, end = other + p->restarts; other < end; other++)
             better += losses[other] < losses[n] || (losses[other] == losses[n] && other < n);
-        if (better < kept)
-            shares[n] = 1 / (float)kept, missed += losses[n] / kept;
-        else if (race_over)
+        if (better < kept) {
+            shares[n] = 1 / (float)kept;
+            kept_loss += losses[n] / kept;
+        } else if (race_over)
             plan[(long)n * AU_PLAN_SIZE + AU_PLAN_WIDTH] = 0;
     }
     au_write(model->engine, p->plan, plan);
     au_write(model->engine, p->shares, shares);
-    *fit_db = 10 * log10(missed / energy + 1e-20);
+    *fit_db = 10 * log10(kept_loss / energy + 1e-20);
     return AU_OK;
 }
 
 /* The mean, over the frequencies that are not silent by design, of the error at the unknown directions. */
 static au_status score(const au_pinn *p, const au_hrtf *estimate, double *mean) {
     AU_SCOPE(scope);
-    int count = au_frequency_count(&p->truth), scored = 0;
+    int count = au_frequency_count(&p->truth);
+    int scored = 0;
     AU_NEW(&scope, double, errors, count);
     AU_TRY(au_complex_error(&p->truth, estimate, p->known.directions, errors, &(int){0}));
     *mean = 0;
     for (int k = 0; k < count; k++) {
-        if (count == 1 || (p->truth.frequencies[k] > 0 && p->truth.frequencies[k] <= 20000))
-            *mean += errors[k], scored++;
+        if (count == 1 || (p->truth.frequencies[k] > 0 && p->truth.frequencies[k] <= 20000)) {
+            *mean += errors[k];
+            scored++;
+        }
     }
     *mean /= AU_MAX(scored, 1);
     return AU_OK;
@@ -217,7 +229,8 @@ static au_status update_residuals(au_model *model) {
 au_status au_pinn_validate(au_model *model, au_metrics *metrics) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
-    double fit = 0, error = 0;
+    double fit = 0;
+    double error = 0;
     AU_TRY(choose_restarts(model, &fit));
     if (p->residuals) AU_TRY(update_residuals(model));
     if (p->truth.path) {

@@ -12,9 +12,9 @@ typedef struct {
     float *weights, *plan, *shares;
     au_pinn_band *bands;
     int *kept, count; /* the networks that have a share */
-} copy;
+} host_copy;
 
-static au_status download(au_arena *arena, au_model *model, copy *c) {
+static au_status download(au_arena *arena, au_model *model, host_copy *c) {
     const au_pinn *p = model->state;
     const au_tensor *from[] = {p->weights, p->plan, p->shares, p->bands};
     float **to[] = {&c->weights, &c->plan, &c->shares, (float **)&c->bands};
@@ -31,15 +31,18 @@ static au_status download(au_arena *arena, au_model *model, copy *c) {
 }
 
 /* One layer of every network: a convolution of one tap with a group for each. x: [batch, 1, channels] */
-static au_tensor *run_layer(au_model *model, const copy *c, int layer, au_tensor *x) {
+static au_tensor *run_layer(au_model *model, const host_copy *c, int layer, au_tensor *x) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
     bool last = layer == p->size.depth;
-    int in = layer ? p->size.width : 3, out = last ? 1 : p->size.width, rows = c->count * out;
+    int in = layer ? p->size.width : 3;
+    int out = last ? 1 : p->size.width;
+    int rows = c->count * out;
     float *weights = au_alloc(&scope, (size_t)rows * (size_t)(in + 1), sizeof(float));
     if (!weights) return NULL;
     for (long row = 0; row < rows; row++) {
-        long n = c->kept[row / out], pair = n / (AU_PINN_PARTS * p->restarts);
+        long n = c->kept[row / out];
+        long pair = n / (AU_PINN_PARTS * p->restarts);
         const float *from = c->weights + n * AU_MLP_WEIGHTS(p->size) + AU_MLP_ROW(p->size, layer, row % out);
         float gain = last ? c->shares[n] * c->bands[pair / p->ears].peak[pair % p->ears] : 1;
         for (int i = 0; i < in; i++)
@@ -61,8 +64,10 @@ static au_tensor *nearness_to_known(au_tape *tape, const au_pinn *p, au_tensor *
     return au_exp(tape, chords, (float)(-1 / AU_DELAY_SCALE));
 }
 
-/* Multiplies by exp(-i k delay), as delay.c does. directions: [batch, 3], y: [batch, 1], parts: [batch, frequencies, ears, 2] */
-static au_tensor *restore_delay(au_model *model, const copy *c, au_tensor *directions, au_tensor *y, au_tensor *parts) {
+/* Multiplies by exp(-i k delay), as delay.c does. directions: [batch, 3], y: [batch, 1], parts: [batch, frequencies,
+ * ears, 2] */
+static au_tensor *restore_delay(au_model *model, const host_copy *c, au_tensor *directions, au_tensor *y,
+                                au_tensor *parts) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
     au_tape *tape = model->tape;
@@ -83,21 +88,23 @@ static au_tensor *restore_delay(au_model *model, const copy *c, au_tensor *direc
     }
     au_tensor *phase = au_reshape(tape, au_linear(tape, path, au_input(tape, AU_SHAPE(pairs, 2), weights), NULL),
                                   AU_SHAPE(-1, p->frequencies, p->ears, 1));
-    au_tensor *turned = au_linear(tape, parts, au_input(tape, AU_SHAPE(2, 2), (float[]){0, -1, 1, 0}), NULL);
+    au_tensor *times_i = au_linear(tape, parts, au_input(tape, AU_SHAPE(2, 2), (float[]){0, -1, 1, 0}), NULL);
     return au_add(tape, au_multiply(tape, parts, au_sin(tape, phase, 1, (float)M_PI_2)),
-                  au_multiply(tape, turned, au_sin(tape, phase, 1, 0)));
+                  au_multiply(tape, times_i, au_sin(tape, phase, 1, 0)));
 }
 
 au_tensor *au_pinn_graph(au_model *model, au_tensor *const *inputs) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
     au_tape *tape = model->tape;
-    copy c;
+    host_copy c;
     if (download(&scope, model, &c) != AU_OK) return NULL;
-    au_tensor *x = au_reshape(tape, inputs[0], AU_SHAPE(-1, 1, 3)), *y = au_slice(tape, inputs[0], 1, 1, 1);
+    au_tensor *x = au_reshape(tape, inputs[0], AU_SHAPE(-1, 1, 3));
+    au_tensor *y = au_slice(tape, inputs[0], 1, 1, 1);
     for (int layer = 0; layer <= p->size.depth; layer++) x = run_layer(model, &c, layer, x);
     int parts = 2 * p->frequencies * p->ears;
     x = au_sum(tape, au_reshape(tape, x, AU_SHAPE(-1, parts, 2, c.count / (2 * parts))), -1);
+    /* A step at the median plane, where each half gets 1/2. */
     au_tensor *halves =
         au_sigmoid(tape, au_linear(tape, y, au_input(tape, AU_SHAPE(2, 1), (float[]){1e7f, -1e7f}), NULL));
     x = au_multiply(tape, au_reshape(tape, x, AU_SHAPE(-1, parts, 2)), au_reshape(tape, halves, AU_SHAPE(-1, 1, 2)));
@@ -107,7 +114,7 @@ au_tensor *au_pinn_graph(au_model *model, au_tensor *const *inputs) {
 
 au_status au_pinn_describe(au_model *model, cJSON *json) {
     AU_SCOPE(scope);
-    copy c;
+    host_copy c;
     AU_TRY(download(&scope, model, &c));
     cJSON *frequencies = cJSON_AddArrayToObject(json, "frequencies_hz");
     for (int k = 0; k < ((const au_pinn *)model->state)->frequencies; k++)

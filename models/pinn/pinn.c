@@ -43,7 +43,8 @@ static au_status build(au_model *model) {
     au_initialiser zero = {AU_CONSTANT};
     if (delays) p->delays = au_buffer(&model->params, AU_SHAPE(delays + 1, AU_DELAY_COLUMNS), zero, "pinn/delays");
     if (delays)
-        p->residuals = au_buffer(&model->params, AU_SHAPE(delays + 1, 2 * p->frequencies * p->ears), zero, "pinn/residuals");
+        p->residuals =
+            au_buffer(&model->params, AU_SHAPE(delays + 1, 2 * p->frequencies * p->ears), zero, "pinn/residuals");
     p->weights =
         au_parameter(&model->params, AU_SHAPE(p->networks, (int)AU_MLP_WEIGHTS(p->size)), zero, "pinn/weights");
     p->plan = au_buffer(&model->params, AU_SHAPE(p->networks, AU_PLAN_SIZE), zero, "pinn/plan");
@@ -53,7 +54,7 @@ static au_status build(au_model *model) {
     return AU_OK;
 }
 
-/* A sum, so that each network learns as it would alone. inputs: the places and the goals. */
+/* A sum, so that each network learns as it would alone. inputs: the coordinates and the targets. */
 static au_tensor *loss(au_model *model, au_tensor *const *inputs) {
     const au_pinn *p = model->state;
     return au_sum(model->tape, au_helmholtz_loss(model->tape, inputs[0], p->weights, p->plan, p->size, inputs[1]), 0);

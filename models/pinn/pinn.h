@@ -1,5 +1,10 @@
-/* The physics-informed networks of Ma et al. (2023), which fit one listener's complex transfer functions.
- * Networks are numbered by (frequency, ear, real or imaginary, left or right half, restart). */
+/* The physics-informed networks of Ma et al. (2023), which fit one listener's complex transfer functions. Each
+ * network P(x, y, z) gives one real number at one frequency, and minimises
+ *
+ *     mean over known directions of (P - measured)² + physics_weight · mean over all points of (∇²P / k² + P)²
+ *
+ * The second term is the Helmholtz equation, with the wave number k = 2π f / c. Networks are numbered by (frequency,
+ * ear, real or imaginary, left or right half, restart). */
 #ifndef AU_MODELS_PINN_PINN_H
 #define AU_MODELS_PINN_PINN_H
 
@@ -8,10 +13,11 @@
 
 extern const au_model_type au_pinn_type;
 
-#define AU_PINN_RADIUS 0.09 /* metres: every direction lies on this sphere */
+#define AU_PINN_RADIUS 0.09                            /* metres: every direction lies on this sphere */
 enum { AU_PINN_PARTS = 4, AU_PINN_MAX_DELAYS = 2000 }; /* parts: real or imaginary, on the left or the right half */
 
-/* A row of the buffer "pinn/delays": a direction (x, y, z), and then each ear's coefficient. delay.c has the formula. */
+/* A row of the buffer "pinn/delays": a direction (x, y, z), and then each ear's coefficient. delay.c has the formula.
+ */
 enum { AU_DELAY_COEFFICIENTS = 3, AU_DELAY_COLUMNS = 5 };
 #define AU_DELAY_SCALE 0.6 /* the chord over which the delays' correlation falls by e */
 
@@ -62,7 +68,8 @@ au_status au_pinn_field_of(au_arena *arena, const au_hrtf *file, bool minimum_ph
 /* Fills the buffer "pinn/delays" from the measured responses. */
 au_status au_pinn_fit_delays(au_model *model, const au_hrtf *file);
 
-/* Fills the buffer "pinn/residuals". `fitted` is the networks' field at the known directions, from frequency `first`. */
+/* Fills the buffer "pinn/residuals". `fitted` is the networks' field at the known directions, from frequency `first`.
+ */
 au_status au_pinn_fit_residuals(au_model *model, const au_hrtf *fitted, int first);
 
 /* Fills the frequencies of a minimum-phase field that have no networks: all but `count` from `first`. */

@@ -1,9 +1,10 @@
 /* The fitted field at any directions. */
-#include "sphere/harmonics.h"
 #include "models/pinn/pinn.h"
+#include "sphere/harmonics.h"
 
-enum { RUN = 512 }; /* directions at a time */
+enum { BATCH = 512 }; /* directions at a time */
 
+/* The paper's rule: f / 250 Hz below 3 kHz, 12 up to 6 kHz, and f / 500 Hz above. */
 static int harmonic_order(double hertz) {
     return (int)AU_CLAMP(hertz < 3000    ? ceil(hertz / 250)
                          : hertz <= 6000 ? 12
@@ -28,7 +29,8 @@ au_status au_pinn_fit_harmonics(const au_config *config, const au_hrtf *known, i
     return AU_OK;
 }
 
-static au_status recognise(const au_pinn *p, const au_pinn_band *bands, const au_hrtf *known, int first, int count) {
+static au_status check_same_listener(const au_pinn *p, const au_pinn_band *bands, const au_hrtf *known, int first,
+                                     int count) {
     bool same = count == p->frequencies && known->receivers == p->ears;
     for (int k = 0; same && k < count; k++) {
         au_pinn_band found = au_pinn_measure_band(known, first + k);
@@ -53,7 +55,8 @@ static void assemble(const au_pinn *p, const au_pinn_band *bands, const float *s
             for (int j = 0; j < AU_PINN_PARTS * p->restarts; j++, n++)
                 parts[j / p->restarts / 2] +=
                     (j / p->restarts % 2 ? 1 - left : left) * shares[n] * values[2L * n * count + i];
-            int k = pair / p->ears, ear = pair % p->ears;
+            int k = pair / p->ears;
+            int ear = pair % p->ears;
             au_transfer_at(result, start + i, ear)[first + k] =
                 (parts[0] + parts[1] * I) * bands[k].peak[ear] * conjf(au_pinn_alignment(p, bands[k].hertz, ear, d));
         }
@@ -79,13 +82,14 @@ au_status au_pinn_run_networks(au_model *model, int first, const au_hrtf *result
     AU_NEW(&scope, float, shares, p->networks);
     AU_TRY(au_read(model->tape, p->bands, (float *)bands));
     AU_TRY(au_read(model->tape, p->shares, shares));
-    AU_NEW(&scope, float, coordinates, 2 * AU_POINT_ROWS * RUN);
-    AU_NEW(&scope, float, values, 2L * p->networks * RUN);
-    for (int start = 0; start < result->directions.count; start += RUN) {
-        int count = AU_MIN(RUN, result->directions.count - start);
+    AU_NEW(&scope, float, coordinates, 2 * AU_POINT_ROWS * BATCH);
+    AU_NEW(&scope, float, values, 2L * p->networks * BATCH);
+    for (int start = 0; start < result->directions.count; start += BATCH) {
+        int count = AU_MIN(BATCH, result->directions.count - start);
         write_coordinates(result->directions.at + start, count, coordinates);
         au_tensor *input = au_input(model->tape, AU_SHAPE(2, AU_POINT_ROWS, count), coordinates);
-        AU_TRY(au_model_finish(model, au_batched_mlp_forward(model->tape, input, p->weights, p->plan, p->size), values));
+        AU_TRY(
+            au_model_finish(model, au_batched_mlp_forward(model->tape, input, p->weights, p->plan, p->size), values));
         assemble(p, bands, shares, values, first, start, count, result);
     }
     return AU_OK;
@@ -100,7 +104,7 @@ au_status au_pinn_predict(au_model *model, au_arena *arena, const au_hrtf *known
     au_pinn_band_range(&model->config, known, &first, &fitted);
     AU_NEW(&scope, au_pinn_band, bands, p->frequencies);
     AU_TRY(au_read(model->tape, p->bands, (float *)bands));
-    AU_TRY(recognise(p, bands, known, first, fitted));
+    AU_TRY(check_same_listener(p, bands, known, first, fitted));
     AU_TRY(au_hrtf_like(arena, known, wanted, result));
     AU_TRY(p->delays ? au_pinn_interpolate_other_bands(known, first, fitted, result)
                      : au_pinn_fit_harmonics(&model->config, known, first, fitted, result));
@@ -110,7 +114,8 @@ au_status au_pinn_predict(au_model *model, au_arena *arena, const au_hrtf *known
 
 au_status au_pinn_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
                            au_hrtf *dense) {
-    au_hrtf known, transfer;
+    au_hrtf known;
+    au_hrtf transfer;
     AU_TRY(au_pinn_field_of(arena, sparse, ((const au_pinn *)model->state)->delays, &known));
     AU_TRY(au_pinn_predict(model, arena, &known, wanted, &transfer));
     *dense = transfer;

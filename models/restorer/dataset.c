@@ -7,10 +7,13 @@
 #include <limits.h>
 #include <string.h>
 
-/* A listener is its levels, and then its fit to each layout. */
+enum { KRIGED_DIRECTIONS = 199 }; /* of each validation listener */
+
+/* A listener is its log-magnitudes, and then its fit to each layout. */
 static long count_of(const void *context, const au_hrtf *hrtf) {
     const au_features *features = context;
-    return au_magnitudes_size(*features, hrtf->directions.count) + AU_RESTORER_LAYOUTS * au_restorer_fit_size(*features);
+    return au_magnitudes_size(*features, hrtf->directions.count) +
+           AU_RESTORER_LAYOUTS * au_restorer_fit_size(*features);
 }
 
 static au_status extract(const void *context, const au_hrtf *hrtf, float *values) {
@@ -32,12 +35,13 @@ static au_status load_tests(au_model *model, const au_sources *sources, const au
     if (entries.count > AU_RESTORER_MAX_TESTS)
         return au_config_error(&model->config, "data.tests", "at most 8 test sets");
     for (; r->test_count < entries.count; r->test_count++) {
-        char *path = entries.items[r->test_count], *name = au_trim(strsep(&path, "="));
+        char *path = entries.items[r->test_count];
+        char *name = au_trim(strsep(&path, "="));
         if (!path || !*name || name[strspn(name, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_")])
             return au_config_error(&model->config, "data.tests",
-                                    "NAME=PATH | NAME=PATH, with names of letters, digits and _");
+                                   "NAME=PATH | NAME=PATH, with names of letters, digits and _");
         au_collection *test = &r->tests[r->test_count].data;
-        AU_NEED(r->tests[r->test_count].figure = au_format(model->arena, "test_%s_mse_db2", name));
+        AU_NEED(r->tests[r->test_count].metric_name = au_format(model->arena, "test_%s_mse_db2", name));
         AU_TRY(
             au_collection_load_set(model->arena, sources, &(au_list){(void *[]){au_trim(path)}, 1}, extractor, test));
         AU_TRY(au_check_unseen(&model->data, test->train, test->train_count, "a test set"));
@@ -49,15 +53,16 @@ static au_status load_tests(au_model *model, const au_sources *sources, const au
 static au_status draw_samples(au_model *model, uint64_t seed) {
     au_restorer *r = model->state;
     int layouts = au_config_is(&model->config, "data.layouts", "both") ? 2 : 1;
-    double left = 0, cap = au_config_real(&model->config, "data.max_samples");
-    for (int i = 0; i < model->data.train_count; i++) left += layouts * model->data.train[i].values[0];
-    int wanted = (int)fmin(left, cap > 0 ? cap : INT_MAX);
-    au_note("drawing %d of %.0f pairs of spectra", wanted, left);
+    double remaining = 0;
+    double cap = au_config_real(&model->config, "data.max_samples");
+    for (int i = 0; i < model->data.train_count; i++) remaining += layouts * model->data.train[i].values[0];
+    int wanted = (int)fmin(remaining, cap > 0 ? cap : INT_MAX);
+    au_note("drawing %d of %.0f pairs of spectra", wanted, remaining);
     AU_ALLOC(model->arena, r->samples, wanted);
     au_rng rng = au_rng_for(seed, "samples", 0);
     for (int i = 0; i < model->data.train_count; i++) {
         for (int j = 0; j < layouts * (int)model->data.train[i].values[0]; j++) {
-            if (au_rng_uniform(&rng, 0, left--) < wanted - model->examples)
+            if (au_rng_uniform(&rng, 0, remaining--) < wanted - model->examples)
                 r->samples[model->examples++] = (au_restorer_sample){i, j / layouts, j % layouts};
         }
     }
@@ -74,33 +79,39 @@ au_status au_restorer_load_data(au_model *model, const au_sources *sources) {
     return draw_samples(model, sources->seed);
 }
 
-/* `spare` has room for one pair. */
-static void make_pair(const au_model *model, int example, bool mirror, double scale, float *spare, float *input,
-                      float *cues, float *target) {
+/* `scratch` has room for one pair. */
+static void make_pair(const au_model *model, int example, bool mirror, double scale, float *scratch, float *input,
+                      float *direction_code, float *target) {
     const au_restorer *r = model->state;
     au_restorer_sample sample = r->samples[example];
     au_magnitudes l = au_magnitudes_view(r->features, model->data.train[sample.listener].values);
     au_direction d = au_magnitudes_direction(l, sample.direction);
     float gain =
-        au_restorer_interpolate(r->features, l.rest + sample.layout * au_restorer_fit_size(r->features), d, spare);
-    au_augment_pair(spare, l.bins, mirror, scale, 0, input);
+        au_restorer_interpolate(r->features, l.rest + sample.layout * au_restorer_fit_size(r->features), d, scratch);
+    au_augment_pair(scratch, l.bins, mirror, scale, 0, input);
     au_augment_pair(au_magnitudes_at(l, sample.direction), l.bins, mirror, scale, gain, target);
-    au_restorer_cues(r, (au_direction){d.x, mirror ? -d.y : d.y, d.z}, cues);
+    au_restorer_direction_code(r, (au_direction){d.x, mirror ? -d.y : d.y, d.z}, direction_code);
 }
 
+/* Each bin's mean and deviation over the training pairs, of the input and of the target. The deviation is at least
+ * 0.1 dB. */
 static au_status measure_scales(au_model *model) {
     AU_SCOPE(scope);
     const au_restorer *r = model->state;
     long width = 2L * r->features.bins;
-    AU_NEW(&scope, float, pairs, 3 * width + r->cue_count);
+    AU_NEW(&scope, float, pairs, 3 * width + r->code_size);
     AU_NEW(&scope, double, sums, 4 * width);
     for (int i = 0; i < model->examples; i++) {
         make_pair(model, i, false, 1, pairs + 2 * width, pairs, pairs + 3 * width, pairs + width);
-        for (long k = 0; k < 2 * width; k++) sums[2 * k] += pairs[k], sums[2 * k + 1] += (double)pairs[k] * pairs[k];
+        for (long k = 0; k < 2 * width; k++) {
+            sums[2 * k] += pairs[k];
+            sums[2 * k + 1] += (double)pairs[k] * pairs[k];
+        }
     }
     AU_NEW(&scope, float, scales, 4 * width);
     for (long k = 0; k < 2 * width; k++) {
-        double mean = sums[2 * k] / model->examples, variance = sums[2 * k + 1] / model->examples - mean * mean;
+        double mean = sums[2 * k] / model->examples;
+        double variance = sums[2 * k + 1] / model->examples - mean * mean;
         scales[k / width * width + k] = (float)mean;
         scales[k / width * width + k + width] = (float)sqrt(fmax(variance, 0.01));
     }
@@ -116,21 +127,24 @@ au_status au_restorer_prepare(au_model *model, bool fresh) {
 au_status au_restorer_train_step(au_model *model, au_batch *batch) {
     AU_SCOPE(scope);
     const au_restorer *r = model->state;
-    long width = 2L * r->features.bins, size = batch->count * width;
-    AU_NEW(&scope, float, input, 3 * size + (long)batch->count * r->cue_count);
-    float *target = input + size, *spare = target + size, *cues = spare + size;
+    long width = 2L * r->features.bins;
+    long size = batch->count * width;
+    AU_NEW(&scope, float, input, 3 * size + (long)batch->count * r->code_size);
+    float *target = input + size;
+    float *scratch = target + size;
+    float *direction_code = scratch + size;
     uint64_t key = au_random_bits(batch->rng.key, 0);
 #pragma omp parallel for if (batch->count > 16)
     for (long i = 0; i < batch->count; i++) {
         au_augmentation a = au_draw_augmentation(model, &(au_rng){key, 2 * (uint64_t)(batch->first + i)});
-        make_pair(model, batch->examples[i], a.mirror, a.scale, spare + i * width, input + i * width,
-                  cues + i * r->cue_count, target + i * width);
+        make_pair(model, batch->examples[i], a.mirror, a.scale, scratch + i * width, input + i * width,
+                  direction_code + i * r->code_size, target + i * width);
     }
     au_tape *tape = model->tape;
     au_shape shape = AU_SHAPE(batch->count, 2, r->features.bins);
     au_tensor *inputs[3] = {au_input(tape, shape, input)};
-    if (r->cue_count) inputs[1] = au_input(tape, AU_SHAPE(batch->count, r->cue_count), cues);
-    inputs[r->cue_count ? 2 : 1] = au_input(tape, shape, target);
+    if (r->code_size) inputs[1] = au_input(tape, AU_SHAPE(batch->count, r->code_size), direction_code);
+    inputs[r->code_size ? 2 : 1] = au_input(tape, shape, target);
     return au_model_step(model, batch, inputs);
 }
 
@@ -146,8 +160,8 @@ static au_status score(au_model *model, const au_listener_data *listeners, int c
         AU_NEW(&scope, float, magnitude_db, 2L * l.count * l.bins);
         if (restored) AU_TRY(au_restorer_predict(model, l.rest, directions, magnitude_db));
         for (long d = 0; !restored && d < l.count; d++) {
-            float *pair = magnitude_db + 2 * d * l.bins,
-                  gain = au_restorer_interpolate(r->features, l.rest, directions.at[d], pair);
+            float *pair = magnitude_db + 2 * d * l.bins;
+            float gain = au_restorer_interpolate(r->features, l.rest, directions.at[d], pair);
             for (int k = 0; k < 2 * l.bins; k++) pair[k] -= gain;
         }
         *error += au_mean_squared_error(l.magnitude_db, magnitude_db, 2L * l.count, l.bins) / count;
@@ -162,7 +176,7 @@ au_status au_restorer_validate(au_model *model, au_metrics *metrics) {
     au_add_metric(metrics, model->score_name, NULL, error);
     for (int t = 0; t < r->test_count; t++) {
         AU_TRY(score(model, r->tests[t].data.train, r->tests[t].data.train_count, true, &error));
-        au_add_metric(metrics, r->tests[t].figure, NULL, error);
+        au_add_metric(metrics, r->tests[t].metric_name, NULL, error);
     }
     return AU_OK;
 }
@@ -175,8 +189,9 @@ au_status au_restorer_baselines(au_model *model, au_metrics *metrics) {
                                   &error));
     au_add_metric(metrics, "mean_listener", "Mean listener", error);
     au_features features = ((const au_restorer *)model->state)->features;
-    AU_TRY(au_score_held_out(&(au_held_out_task){&model->data, features, "octahedron", 199, features.bins, true},
-                             au_kriged_magnitudes, &error));
+    AU_TRY(au_score_held_out(
+        &(au_held_out_task){&model->data, features, "octahedron", KRIGED_DIRECTIONS, features.bins, true},
+        au_kriged_magnitudes, &error));
     au_add_metric(metrics, "kriging", "Kriging (a sample of the directions)", error);
     return AU_OK;
 }

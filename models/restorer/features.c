@@ -1,13 +1,19 @@
-/* The first-order interpolation that the restorer reads, and the way from a sparse file to a dense one. */
+/* The first-order interpolation that the restorer reads, and the way from a sparse file to a dense one. In each bin,
+ * a least-squares fit to six complex responses gives
+ *
+ *     H(direction) = c0 + c1 x + c2 y + c3 z
+ *
+ * Above the crossover the responses are first aligned in time, as in the paper. */
 #include "base/log.h"
-#include "sphere/harmonics.h"
 #include "data/layout.h"
 #include "data/spectra.h"
-#include "models/restorer/restorer.h"
 #include "dsp/decibels.h"
+#include "models/restorer/restorer.h"
+#include "sphere/harmonics.h"
 
-enum { HARMONICS = 4, RUN = 128 };
-static const double CROSSOVER_HZ = 2500;
+enum { HARMONICS = 4, BATCH = 128 };     /* directions in one forward pass */
+static const double CROSSOVER_HZ = 2500; /* the paper's */
+/* The paper's Tables 1 and 2: azimuth and elevation in degrees. */
 static const double LAYOUTS[AU_RESTORER_LAYOUTS][AU_OCTAHEDRON][2] = {
     {{90, 0}, {270, 0}, {0, 45}, {0, -45}, {180, 45}, {180, -45}},
     {{0, 0}, {180, 0}, {90, 45}, {90, -45}, {270, 45}, {270, -45}}};
@@ -15,13 +21,13 @@ static const double LAYOUTS[AU_RESTORER_LAYOUTS][AU_OCTAHEDRON][2] = {
 long au_restorer_fit_size(au_features features) { return 2L * HARMONICS * 2 * features.bins + 1; }
 
 static double pick_layout(const au_hrtf *hrtf, int layout, int *picks) {
-    double farthest = 0;
+    double max_angle = 0;
     for (int i = 0; i < AU_OCTAHEDRON; i++) {
         au_direction wanted = au_direction_at(LAYOUTS[layout][i][0], LAYOUTS[layout][i][1]);
         picks[i] = au_nearest(hrtf->directions, wanted);
-        farthest = fmax(farthest, au_angle(hrtf->directions.at[picks[i]], wanted));
+        max_angle = fmax(max_angle, au_angle(hrtf->directions.at[picks[i]], wanted));
     }
-    return farthest;
+    return max_angle;
 }
 
 /* A first-order field is a constant plus a vector's product with the direction, so its values at +x, +y, +z and -z
@@ -37,10 +43,11 @@ static au_status coefficient_weights(au_arena *arena, au_directions known, float
     return AU_OK;
 }
 
-au_status au_restorer_fit(const au_hrtf *hrtf, au_features features, int layout, float *fit, double *farthest) {
+au_status au_restorer_fit(const au_hrtf *hrtf, au_features features, int layout, float *fit, double *max_angle) {
     AU_SCOPE(scope);
-    int picks[AU_OCTAHEDRON], bins = features.bins;
-    *farthest = pick_layout(hrtf, layout, picks);
+    int picks[AU_OCTAHEDRON];
+    int bins = features.bins;
+    *max_angle = pick_layout(hrtf, layout, picks);
     au_hrtf six;
     au_spectra measured;
     float *weights = NULL;
@@ -71,15 +78,18 @@ au_status au_restorer_fit(const au_hrtf *hrtf, au_features features, int layout,
 float au_restorer_interpolate(au_features features, const float *fit, au_direction d, float *magnitude_db) {
     const float complex *c = (const float complex *)fit;
     long width = 2L * features.bins;
-    float gain = fit[au_restorer_fit_size(features) - 1], x = (float)d.x, y = (float)d.y, z = (float)d.z;
+    float gain = fit[au_restorer_fit_size(features) - 1];
+    float x = (float)d.x;
+    float y = (float)d.y;
+    float z = (float)d.z;
     for (long k = 0; k < width; k++)
         magnitude_db[k] = gain + au_decibels_of(c[k] + x * c[width + k] + y * c[2 * width + k] + z * c[3 * width + k]);
     return gain;
 }
 
-void au_restorer_cues(const au_restorer *r, au_direction d, float *cues) {
-    if (r->cue_count) au_direction_code((int)sqrt(r->cue_count) - 1, d, cues);
-    for (int k = 0; k < r->cue_count; k++) cues[k] *= 2; /* to be heard among the many levels */
+void au_restorer_direction_code(const au_restorer *r, au_direction d, float *direction_code) {
+    if (r->code_size) au_direction_code((int)sqrt(r->code_size) - 1, d, direction_code);
+    for (int k = 0; k < r->code_size; k++) direction_code[k] *= 2; /* so that it counts beside the many bins */
 }
 
 au_status au_restorer_predict(au_model *model, const float *fit, au_directions wanted, float *magnitude_db) {
@@ -87,18 +97,19 @@ au_status au_restorer_predict(au_model *model, const float *fit, au_directions w
     const au_restorer *r = model->state;
     au_tape *tape = model->tape;
     long width = 2L * r->features.bins;
-    AU_NEW(&scope, float, cues, RUN * r->cue_count + 1);
-    for (int start = 0; start < wanted.count; start += RUN, magnitude_db += RUN * width) {
-        int count = AU_MIN(RUN, wanted.count - start);
+    AU_NEW(&scope, float, direction_code, BATCH * r->code_size + 1);
+    for (int start = 0; start < wanted.count; start += BATCH, magnitude_db += BATCH * width) {
+        int count = AU_MIN(BATCH, wanted.count - start);
 #pragma omp parallel for
         for (long i = 0; i < count; i++) {
             au_restorer_interpolate(r->features, fit, wanted.at[start + i], magnitude_db + i * width);
-            au_restorer_cues(r, wanted.at[start + i], cues + i * r->cue_count);
+            au_restorer_direction_code(r, wanted.at[start + i], direction_code + i * r->code_size);
         }
         au_tensor *y = au_restorer_forward(
             model, AU_INPUTS(au_input(tape, AU_SHAPE(count, 2, r->features.bins), magnitude_db),
-                             r->cue_count ? au_input(tape, AU_SHAPE(count, r->cue_count), cues) : NULL));
-        AU_TRY(au_model_finish(model, au_affine(tape, y, 1, -fit[au_restorer_fit_size(r->features) - 1]), magnitude_db));
+                             r->code_size ? au_input(tape, AU_SHAPE(count, r->code_size), direction_code) : NULL));
+        AU_TRY(
+            au_model_finish(model, au_affine(tape, y, 1, -fit[au_restorer_fit_size(r->features) - 1]), magnitude_db));
     }
     return AU_OK;
 }
@@ -113,14 +124,14 @@ au_status au_restorer_upsample(au_model *model, au_arena *arena, const au_hrtf *
     int picks[AU_OCTAHEDRON];
     bool second = au_config_is(&model->config, "data.layouts", "both") &&
                   pick_layout(sparse, 1, picks) < pick_layout(sparse, 0, picks) - AU_FAR_DIRECTION;
-    double farthest = 0;
+    double max_angle = 0;
     AU_NEW(&scope, float, fit, au_restorer_fit_size(r->features));
     AU_NEW(&scope, float, magnitude_db, 2L * wanted.count * r->features.bins);
-    AU_TRY(au_restorer_fit(sparse, r->features, second, fit, &farthest));
-    if (farthest > AU_FAR_DIRECTION + AU_SAME_DIRECTION)
+    AU_TRY(au_restorer_fit(sparse, r->features, second, fit, &max_angle));
+    if (max_angle > AU_FAR_DIRECTION + AU_SAME_DIRECTION)
         au_warn("%s: the six directions that this model expects (layout octahedron) are up to %.0f degrees from any "
                 "measurement; the result will be poorer",
-                sparse->path, farthest / AU_DEGREE);
+                sparse->path, max_angle / AU_DEGREE);
     AU_TRY(au_restorer_predict(model, fit, wanted, magnitude_db));
     return au_magnitudes_to_hrtf(arena, r->features, magnitude_db, sparse, wanted, dense);
 }

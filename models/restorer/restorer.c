@@ -6,14 +6,14 @@
 // clang-format off
 static const au_key KEYS[] = {
     AU_CHOICE_KEY("restorer.size", "paper", "smaller|paper|bigger", "4, 5 or 6 pairs of convolutions; smaller also drops the widest dense layer"),
-    AU_CHOICE_KEY("restorer.branches", "both", "both|convolutional|dense", "Which autoencoders vote"),
+    AU_CHOICE_KEY("restorer.branches", "both", "both|convolutional|dense", "Which autoencoders the output layer reads"),
     AU_CHOICE_KEY("restorer.input", "stereo", "stereo|mono", "Whether each ear's network reads both ears"),
     AU_INT_KEY("restorer.channels", 8, 1, 256, "Channels of the first convolution; each next one has twice as many"),
     AU_INT_KEY("restorer.units", 256, 1, 4096, "The dense layers have 2, 4, 2 and 1 times this many units"),
     AU_REAL_KEY("restorer.dropout", 0.2, 0, 0.95, "Dropout after the inner dense layers"),
     AU_FLAG_KEY("restorer.transposed_norm", true, "Batch norm after the transposed convolutions, as in the paper and not its code"),
     AU_INT_KEY("restorer.direction_order", 0, 0, 16, "Also give the dense branch the direction, as harmonics up to this order; 0 for none"),
-    AU_FLAG_KEY("restorer.standard_output", false, "Predict standardised levels, not decibels"),
+    AU_FLAG_KEY("restorer.standard_output", false, "Predict standardised log-magnitudes, not decibels"),
     AU_CHOICE_KEY("loss.name", "smooth_l1", "mse|l1|smooth_l1", "The loss on decibels"),
     AU_INT_KEY("data.sample_rate", 48000, 8000, 192000, "Rate of the features, in Hz; files are resampled to it"),
     AU_INT_KEY("data.bins", 256, 32, 2048, "Frequency bins for each ear"),
@@ -30,11 +30,12 @@ static au_status build(au_model *model) {
     AU_NEW(model->arena, au_restorer, r, 1);
     model->state = r;
     model->layout = "octahedron";
-    int size = au_config_int(c, "restorer.size"), order = au_config_int(c, "restorer.direction_order");
+    int size = au_config_int(c, "restorer.size");
+    int order = au_config_int(c, "restorer.direction_order");
     r->features = (au_features){au_config_real(c, "data.sample_rate"), au_config_int(c, "data.bins")};
     r->conv_count = au_config_is(c, "restorer.branches", "dense") ? 0 : 4 + size;
     r->dense_count = au_config_is(c, "restorer.branches", "convolutional") ? 0 : size ? 5 : 4;
-    r->cue_count = order && r->dense_count ? (order + 1) * (order + 1) : 0;
+    r->code_size = order && r->dense_count ? (order + 1) * (order + 1) : 0;
     r->mono = au_config_is(c, "restorer.input", "mono");
     r->up_norms = au_config_flag(c, "restorer.transposed_norm");
     r->scaled_output = au_config_flag(c, "restorer.standard_output");
@@ -45,7 +46,7 @@ static au_status build(au_model *model) {
 
 /* The sum of the two ears' losses, so that each network learns as it would alone. */
 static au_tensor *loss(au_model *model, au_tensor *const *inputs) {
-    au_tensor *target = inputs[((const au_restorer *)model->state)->cue_count ? 2 : 1];
+    au_tensor *target = inputs[((const au_restorer *)model->state)->code_size ? 2 : 1];
     au_distance kind = (au_distance)au_config_int(&model->config, "loss.name");
     return au_affine(model->tape, au_distance_loss(model->tape, kind, au_restorer_forward(model, inputs), target), 2,
                      0);
@@ -55,7 +56,7 @@ static int ports(const au_model *model, int size, au_port *list) {
     const au_restorer *r = model->state;
     int count = 0;
     list[count++] = (au_port){"interpolated_db", AU_SHAPE(size, 2, r->features.bins), {"batch"}};
-    if (r->cue_count) list[count++] = (au_port){"direction_code", AU_SHAPE(size, r->cue_count), {"batch"}};
+    if (r->code_size) list[count++] = (au_port){"direction_code", AU_SHAPE(size, r->code_size), {"batch"}};
     list[count] = (au_port){"levels_db", list[0].shape, {"batch"}};
     return count;
 }

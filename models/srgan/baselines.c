@@ -11,7 +11,18 @@
 #include <string.h>
 
 /* The cached results: a score for each method, and then the training listeners that the two selections chose. */
-enum { BARYCENTRIC, BARYCENTRIC_DB, HARMONICS, KRIGING, SELECTION_1, SELECTION_2, MEAN_LISTENER, USUAL, UNUSUAL, RESULTS };
+enum {
+    BARYCENTRIC,
+    BARYCENTRIC_DB,
+    HARMONICS,
+    KRIGING,
+    SELECTION_1,
+    SELECTION_2,
+    MEAN_LISTENER,
+    USUAL,
+    UNUSUAL,
+    RESULTS
+};
 
 /* Of one cube that is given for every listener. */
 static double score_fixed_answer(const au_model *model, const float *cube) {
@@ -26,7 +37,8 @@ static double score_fixed_answer(const au_model *model, const float *cube) {
 static au_status score_barycentric(const au_model *model, bool linear, double *score) {
     AU_SCOPE(scope);
     const au_srgan *s = model->state;
-    au_directions cells, known;
+    au_directions cells;
+    au_directions known;
     au_barycentric_weights *blends = NULL;
     AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &cells));
     AU_TRY(au_cube_directions(&scope, s->edge, &known));
@@ -69,7 +81,8 @@ static au_status rebuild_inputs(au_arena *arena, const au_srgan *s, const float 
 static au_status score_harmonics(const au_srgan *s, const float *cube, double *score) {
     AU_SCOPE(scope);
     int bins = s->features.bins;
-    au_hrtf sparse, dense;
+    au_hrtf sparse;
+    au_hrtf dense;
     au_directions cells;
     au_fft fft;
     AU_TRY(rebuild_inputs(&scope, s, cube, &sparse));
@@ -90,7 +103,8 @@ static au_status score_kriging(const au_model *model, double *score) {
     const au_srgan *s = model->state;
     const au_collection *data = &model->data;
     au_kriging k = {.bins = s->features.bins, .listeners = AU_MIN(data->train_count, 4 * AU_SRGAN_MAX_PARTNERS)};
-    long size = au_srgan_cube_size(s), known = (long)s->inputs * s->channels;
+    long size = au_srgan_cube_size(s);
+    long known = (long)s->inputs * s->channels;
     AU_TRY(au_cube_directions(&scope, s->edge, &k.known));
     AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &k.wanted));
     AU_ALLOC(&scope, k.prior, k.listeners * (known + size));
@@ -158,8 +172,8 @@ static const char *selection_label(const au_model *model, const char *title, flo
 
 au_status au_srgan_baselines(au_model *model, au_metrics *metrics) {
     float results[RESULTS];
-    AU_TRY(au_model_cached(model, "baselines and selections", "data.sample_rate data.bins srgan.input_directions", RESULTS,
-                           score_baselines, results));
+    AU_TRY(au_model_cached(model, "baselines and selections", "data.sample_rate data.bins srgan.input_directions",
+                           RESULTS, score_baselines, results));
     const char *usual = selection_label(model, "Selection-1", results[USUAL]);
     const char *unusual = selection_label(model, "Selection-2", results[UNUSUAL]);
     AU_NEED(usual && unusual);

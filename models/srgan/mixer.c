@@ -42,7 +42,9 @@ static au_status solve_head(const au_srgan *s, au_directions inputs, au_directio
     const au_mixer *m = &s->mixer;
     AU_NEW(&scope, au_direction, seen, cells.count);
     for (int cell = 0; cell < cells.count; cell++) seen[cell] = mirrored_if(other_ear, cells.at[cell]);
-    au_direction_kernel kernel = {inputs, {.at = seen, .count = cells.count}, au_residual_correlation,
+    au_direction_kernel kernel = {inputs,
+                                  {.at = seen, .count = cells.count},
+                                  au_residual_correlation,
                                   LENGTH_SCALES[head % AU_COUNT(LENGTH_SCALES)]};
     float *weights = NULL;
     AU_TRY(au_gp_direction_weights(&scope, kernel, 0, &weights));
@@ -68,10 +70,12 @@ au_status au_srgan_mixer_ready(au_model *model, au_srgan *s) {
     for (long i = 0; i < 4L * AU_CUBE_CELLS; i++) { /* (cell, ear, source ear) */
         bool right = i / 2 % 2;
         bool other_ear = right != i % 2;
-        au_direction_code(ORDER, mirrored_if(right, cells.at[i / 4]), m->cell_harmonics + (2 * i + other_ear) * HARMONICS);
+        au_direction_code(ORDER, mirrored_if(right, cells.at[i / 4]),
+                          m->cell_harmonics + (2 * i + other_ear) * HARMONICS);
     }
     for (long i = 0; i < 2L * s->inputs; i++)
-        au_direction_code(ORDER, mirrored_if(i >= s->inputs, inputs.at[i % s->inputs]), m->input_harmonics + i * HARMONICS);
+        au_direction_code(ORDER, mirrored_if(i >= s->inputs, inputs.at[i % s->inputs]),
+                          m->input_harmonics + i * HARMONICS);
     return AU_OK;
 }
 

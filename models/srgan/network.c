@@ -4,7 +4,8 @@
 
 static const int DISCRIMINATOR_WIDTHS[AU_DISCRIMINATOR_LAYERS] = {1, 1, 2, 2, 4, 4, 8, 8};
 const int au_discriminator_strides[AU_DISCRIMINATOR_LAYERS] = {1, 1, 1, 2, 1, 2, 1, 2};
-static const float DISCRIMINATOR_SLOPE = 0.2f, NO_ACTIVATION = 1;
+static const float DISCRIMINATOR_SLOPE = 0.2f;
+static const float NO_ACTIVATION = 1;
 
 static void declare_generator(au_params *p, const au_srgan *s, int width, au_generator *g) {
     const au_initialiser slope = {AU_CONSTANT, 0.25f};
@@ -81,7 +82,8 @@ au_tensor *au_generate(au_tape *tape, const au_generator *g, au_tensor *x) {
 au_tensor *au_discriminate(au_tape *tape, const au_discriminator *d, au_tensor *x) {
     x = au_leaky_relu(tape, conv(tape, d->convs[0], x, 1), DISCRIMINATOR_SLOPE);
     for (int i = 1; i < AU_DISCRIMINATOR_LAYERS; i++)
-        x = au_batch_norm(tape, conv(tape, d->convs[i], x, au_discriminator_strides[i]), d->norms[i], DISCRIMINATOR_SLOPE);
+        x = au_batch_norm(tape, conv(tape, d->convs[i], x, au_discriminator_strides[i]), d->norms[i],
+                          DISCRIMINATOR_SLOPE);
     x = au_reshape(tape, x, AU_SHAPE(-1, au_size(d->hidden.weight, 1)));
     x = au_leaky_relu(tape, au_linear(tape, x, d->hidden.weight, d->hidden.bias), DISCRIMINATOR_SLOPE);
     return au_linear(tape, x, d->logit.weight, d->logit.bias);

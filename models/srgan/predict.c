@@ -5,13 +5,14 @@
 
 #include <string.h>
 
-static const float DB_UNIT = 10; /* dB: log-magnitudes enter and leave the network in these */
+static const float DB_UNIT = 10;           /* dB: log-magnitudes enter and leave the network in these */
 static const float MIN_MAGNITUDE = 1e-10f; /* -200 dB: keeps the logarithm finite */
 
 /* The weights of a Gaussian process on the residuals from the mean listener. */
 static au_status solve_weights(au_model *model, au_srgan *s) {
     AU_SCOPE(scope);
-    au_directions cells, inputs;
+    au_directions cells;
+    au_directions inputs;
     AU_TRY(au_cube_directions(&scope, AU_CUBE_EDGE, &cells));
     AU_TRY(au_cube_directions(&scope, s->edge, &inputs));
     au_direction_kernel kernel = {inputs, cells, au_residual_correlation, AU_RESIDUAL_SCALE};
@@ -92,13 +93,15 @@ au_tensor *au_srgan_graph(au_model *model, au_tensor *const *inputs) {
     const au_srgan *s = model->state;
     au_tape *tape = model->tape;
     if (au_srgan_ready(model, 1) != AU_OK) return NULL;
-    int bins = s->features.bins, first = 0, count = au_broadband_bins(s->features, &first);
+    int bins = s->features.bins;
+    int first = 0;
+    int count = au_broadband_bins(s->features, &first);
     au_tensor *band =
         au_reshape(tape, au_slice(tape, inputs[0], -1, first, count), AU_SHAPE(-1, 1, 2 * s->inputs * count));
     au_tensor *excess = au_affine(tape, au_mean(tape, band, -1), 1, -s->statistics.level);
     au_tensor *given = au_subtract(tape, au_reshape(tape, inputs[0], AU_SHAPE(-1, s->inputs, s->channels)), excess);
     au_tensor *magnitude_db = au_reshape(tape, au_srgan_to_db(model, au_srgan_forward(model, given)),
-                                   AU_SHAPE(-1, AU_CUBE_CELLS, s->channels));
+                                         AU_SHAPE(-1, AU_CUBE_CELLS, s->channels));
     return au_reshape(tape, au_add(tape, magnitude_db, excess), AU_SHAPE(-1, AU_CUBE_CELLS, 2, bins));
 }
 
@@ -121,4 +124,3 @@ au_status au_srgan_predict(au_model *model, int count) {
     au_srgan_restore_input_cells(model->state, count);
     return AU_OK;
 }
-

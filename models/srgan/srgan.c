@@ -43,7 +43,8 @@ static au_status build(au_model *model) {
     s->adversarial = au_config_real(c, "loss.adversarial_weight") > 0;
     if (s->residual && !s->in_decibels) return au_config_error(c, "srgan.residual", "false unless srgan.domain is db");
     s->mixer.heads = au_config_int(c, "srgan.mixer_heads");
-    if (s->mixer.heads && !s->residual) return au_config_error(c, "srgan.mixer_heads", "0 unless srgan.residual is true");
+    if (s->mixer.heads && !s->residual)
+        return au_config_error(c, "srgan.mixer_heads", "0 unless srgan.residual is true");
     if (s->adversarial) model->update_every = au_config_int(c, "generator.every");
     au_srgan_declare(model, s);
     return AU_OK;

@@ -54,7 +54,7 @@ typedef struct {
 
     au_tensor *statistics_buffer, *prior_buffer;
     au_srgan_statistics statistics;
-    float *prior;  /* [2, cells, channels]: mean and deviation over listeners; only with `residual` */
+    float *prior;      /* [2, cells, channels]: mean and deviation over listeners; only with `residual` */
     float *gp_weights; /* [cells, inputs]: each input cell's weight in the interpolation */
 
     /* One batch on the host. */

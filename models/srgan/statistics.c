@@ -128,4 +128,3 @@ au_status au_srgan_calibrate(au_model *model) {
     au_write(model->engine, s->statistics_buffer, (const float *)&z);
     return s->residual ? learn_prior(model, levels, z.level) : AU_OK;
 }
-

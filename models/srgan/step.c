@@ -51,7 +51,8 @@ static au_tensor *adversarial_loss(au_model *model, au_tensor *cubes, bool real)
 
 /* Each term has a backward pass of its own, so that one term's activations are held at a time. The last argument of
  * au_minimise says whether the optimiser then steps. */
-static au_status step_discriminator(au_model *model, const au_batch *batch, au_tensor *target_db, au_tensor *generated) {
+static au_status step_discriminator(au_model *model, const au_batch *batch, au_tensor *target_db,
+                                    au_tensor *generated) {
     const au_srgan *s = model->state;
     au_tape *tape = model->tape;
     au_optimiser *optimiser = &model->optimisers[DISCRIMINATOR];

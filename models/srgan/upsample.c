@@ -54,7 +54,8 @@ static au_status resample_cube(const au_srgan *s, const au_hrtf *sparse, au_spec
  * equalised until the prediction has, on average over the measured directions, the spectrum that was measured. */
 static au_status find_equalisation(const au_srgan *s, const au_hrtf *sparse, const au_spectra *known, float *offset) {
     AU_SCOPE(scope);
-    long width = 2L * known->bins, count = known->directions.count;
+    long width = 2L * known->bins;
+    long count = known->directions.count;
     au_spectra predicted = *known;
     AU_NEED(predicted.magnitude_db = au_clone(&scope, known->magnitude_db, (size_t)(count * width) * sizeof(float)));
     AU_TRY(resample_cube(s, sparse, &predicted));
@@ -68,7 +69,8 @@ au_status au_srgan_upsample(au_model *model, au_arena *arena, const au_hrtf *spa
     AU_SCOPE(scope);
     au_srgan *s = model->state;
     au_directions inputs;
-    au_spectra known, spectra;
+    au_spectra known;
+    au_spectra spectra;
     AU_TRY(au_srgan_ready(model, 1));
     AU_TRY(au_cube_directions(&scope, s->edge, &inputs));
     warn_of_far_directions(sparse, inputs);

@@ -1,8 +1,8 @@
 /* Examples from scenes or recordings, and the scores. */
+#include "data/propagation.h"
 #include "data/transfer.h"
 #include "eval/pictures.h"
 #include "models/tcn/tcn.h"
-#include "data/propagation.h"
 
 #include <string.h>
 
@@ -23,28 +23,31 @@ static au_status open_scenes(au_model *model, const au_sources *sources, const a
     model->data.fingerprint = au_hash(&hash, sizeof hash, model->data.fingerprint);
     double background = au_config_real(c, "data.background_db");
     set->generator = (au_scene_generator){.rate = au_config_int(c, "data.sample_rate"),
-                                .nearest = au_config_real(c, "data.nearest"),
-                                .farthest = au_config_real(c, "data.farthest"),
-                                .background = background > -120 ? pow(10, background / 20) : 0,
-                                .speech_shaped_share = au_config_real(c, "data.speech_shaped_share"),
-                                .voiced_share = au_config_real(c, "data.voiced_share"),
-                                .audio_share = au_config_real(c, "data.audio_share")};
+                                          .nearest = au_config_real(c, "data.nearest"),
+                                          .farthest = au_config_real(c, "data.farthest"),
+                                          .background = background > -120 ? pow(10, background / 20) : 0,
+                                          .speech_shaped_share = au_config_real(c, "data.speech_shaped_share"),
+                                          .voiced_share = au_config_real(c, "data.voiced_share"),
+                                          .audio_share = au_config_real(c, "data.audio_share")};
     set->count = au_config_int(c, count_key);
     return au_scene_generator_open(model->arena, &hrtf, au_config_text(c, "data.audio"), &set->generator);
 }
 
 /* Examples overlap by half. `from` and `to` are fractions of each recording. */
 static au_status cut_recordings(au_model *model, const au_list *recordings, double from, double to, au_tcn_set *set) {
-    int poses = ((const au_tcn *)model->state)->poses, step = AU_MAX(poses / 2, 1);
-    long most = 1;
+    int poses = ((const au_tcn *)model->state)->poses;
+    int step = AU_MAX(poses / 2, 1);
+    long capacity = 1;
     const char *name = "";
-    for (int i = 0; i < recordings->count; i++) most += ((const au_recording *)recordings->items[i])->pose_count / step;
-    AU_ALLOC(model->arena, set->examples, most);
+    for (int i = 0; i < recordings->count; i++)
+        capacity += ((const au_recording *)recordings->items[i])->pose_count / step;
+    AU_ALLOC(model->arena, set->examples, capacity);
     for (int i = 0; i < recordings->count; i++) {
         const au_recording *r = recordings->items[i];
         name = r->mono;
         model->data.fingerprint = au_hash(&r->hash, sizeof r->hash, model->data.fingerprint);
-        for (long pose = lround(from * (double)r->pose_count); pose + poses <= lround(to * (double)r->pose_count); pose += step)
+        for (long pose = lround(from * (double)r->pose_count); pose + poses <= lround(to * (double)r->pose_count);
+             pose += step)
             set->examples[set->count++] = (au_tcn_example){r, pose};
     }
     if (set->count) return AU_OK;
@@ -62,7 +65,8 @@ static bool names_scenes(const au_list *paths) { return !au_is_folder(paths->ite
 
 au_status au_tcn_load_data(au_model *model, const au_sources *sources) {
     au_tcn *t = model->state;
-    au_list train = {0}, val = {0};
+    au_list train = {0};
+    au_list val = {0};
     double split = sources->val.count ? 1 : 1 - sources->val_fraction;
     if (names_scenes(&sources->data)) {
         AU_TRY(open_scenes(model, sources, &sources->data, "data.scenes", &t->train));
@@ -80,12 +84,14 @@ au_status au_tcn_load_data(au_model *model, const au_sources *sources) {
         AU_TRY(cut_recordings(model, &val, 0, 1, &t->val));
     }
     for (int i = 0; i < train.count * val.count; i++) {
-        const au_recording *a = train.items[i % train.count], *b = val.items[i / train.count];
+        const au_recording *a = train.items[i % train.count];
+        const au_recording *b = val.items[i / train.count];
         if (a->hash == b->hash)
             return au_fail("%s is in the validation set, and the same recording is in the training set as %s", b->mono,
                            a->mono);
     }
-    model->data.train_count = AU_MAX(train.count, 1), model->data.val_count = AU_MAX(val.count, 1);
+    model->data.train_count = AU_MAX(train.count, 1);
+    model->data.val_count = AU_MAX(val.count, 1);
     model->examples = t->train.count;
     return AU_OK;
 }
@@ -104,17 +110,19 @@ static au_status fill_example(const au_tcn *t, const au_tcn_set *set, int index,
     au_propagation propagation;
     AU_TRY(au_clip_open(&scope, t->rate, WARM_UP_POSES + t->poses, &clip));
     AU_TRY(au_propagation_open(&scope, t->rate, &propagation));
-    AU_TRY(set->examples
-               ? au_recording_read(set->examples[index].recording, set->examples[index].first_pose - WARM_UP_POSES, &clip)
-               : au_scene_draw(&set->generator, rng, &clip));
+    AU_TRY(set->examples ? au_recording_read(set->examples[index].recording,
+                                             set->examples[index].first_pose - WARM_UP_POSES, &clip)
+                         : au_scene_draw(&set->generator, rng, &clip));
     for (long i = 0; i < clip.pose_count; i++) {
         if (t->propagates)
-            au_propagate(&propagation, clip.mono + i * t->samples_per_pose, clip.relative_poses[i].distance, clip.mono + i * t->samples_per_pose);
+            au_propagate(&propagation, clip.mono + i * t->samples_per_pose, clip.relative_poses[i].distance,
+                         clip.mono + i * t->samples_per_pose);
         if (i >= WARM_UP_POSES)
             au_tcn_encode_pose(t, &clip.relative_poses[i], a->codes + (slot * t->poses + i - WARM_UP_POSES) * t->code);
     }
     long late = t->latency;
-    memcpy(a->mono + slot * a->samples, clip.mono + (long)WARM_UP_POSES * t->samples_per_pose, (size_t)a->samples * sizeof(float));
+    memcpy(a->mono + slot * a->samples, clip.mono + (long)WARM_UP_POSES * t->samples_per_pose,
+           (size_t)a->samples * sizeof(float));
     memcpy(a->target + 2 * (slot * a->samples + late), clip.binaural + 2L * WARM_UP_POSES * t->samples_per_pose,
            2 * (size_t)(a->samples - late) * sizeof(float));
     return AU_OK;
@@ -201,12 +209,14 @@ au_status au_tcn_validate(au_model *model, au_metrics *metrics) {
     return AU_OK;
 }
 
+/* The error that the best single gain leaves: 10 log10(1 - (mono · target)² / (|mono|² |target|²)), over both ears. */
 au_status au_tcn_baselines(au_model *model, au_metrics *metrics) {
     AU_SCOPE(scope);
     const au_tcn *t = model->state;
     arrays a;
     AU_TRY(sample_set(&scope, model, &t->val, &a));
-    long count = a.count * a.samples, late = t->latency;
+    long count = a.count * a.samples;
+    long late = t->latency;
     double product = 0;
     for (long n = late; n < count; n++) product += a.mono[n - late] * (double)(a.target[2 * n] + a.target[2 * n + 1]);
     double explained = product * product / (2 * energy_of(a.mono, count) * energy_of(a.target, 2 * count));

@@ -1,19 +1,30 @@
-/* The encoder, the masking network and the decoder. */
-#include "sphere/harmonics.h"
+/* The TCN (Gebru et al. 2021): a learned filter bank, whose channels are masked for each ear.
+ *
+ *     e        = prelu(conv(mono))                                   [frames, bases]
+ *     x        = linear(e)                                           [frames, channels]
+ *     y        = prelu(hyperconv(prelu(linear(x)), filter(pose)))    in each block
+ *     x       += linear(y),   skips += linear(y)
+ *     masks    = linear(prelu(skips))                                [frames, 2 ears, bases]
+ *     binaural = transposed conv(masks ∘ e)
+ *
+ * filter(pose) = generator(relu(adaptor(pose))) is a block's own causal, dilated filter. */
 #include "models/tcn/tcn.h"
+#include "sphere/harmonics.h"
 
 #include <string.h>
 
-static const float CELL_HEIGHT = 2;         /* of a bump: about that of the harmonics beside it in the code */
+static const float CELL_HEIGHT = 2;          /* of a bump: about that of the harmonics beside it in the code */
 static const double MIN_CELL_EXPONENT = -12; /* a bump is 0 beyond this */
 
 /* Windowed cosines and sines. In quadrature each frequency has four bases, of which the decoder turns the last two by
  * 90 degrees, so that real masks can multiply by any complex number. */
 static au_initialiser fourier_bases(au_arena *arena, const au_tcn *t, bool decoder) {
-    int each = t->quadrature ? 4 : 2, frequencies = AU_CEIL_DIV(t->bases, each);
+    int each = t->quadrature ? 4 : 2;
+    int frequencies = AU_CEIL_DIV(t->bases, each);
     float *values = au_alloc(arena, (size_t)t->bases * (size_t)t->taps, sizeof(float));
     for (int b = 0; values && b < t->bases; b++) {
-        int index = b / each, quarter_turns = b % 2 + (decoder && b % each >= 2);
+        int index = b / each;
+        int quarter_turns = b % 2 + (decoder && b % each >= 2);
         for (int n = 0; n < t->taps; n++)
             values[b * t->taps + n] = (float)(sin(M_PI * (n + 0.5) / t->taps) *
                                               cos(M_PI * (index + 0.5) / frequencies * n - M_PI_2 * quarter_turns));
@@ -49,8 +60,9 @@ static void declare_block(au_model *model, int index, au_tcn_block *b) {
         b->conv = au_layer_new(p, AU_SHAPE(c, t->hyper_taps, in), c, AU_FAN_IN, "block%d/conv", index);
     } else {
         b->adaptor = au_layer_new(p, AU_SHAPE(t->units, t->code), t->units, AU_FAN_IN, "block%d/adaptor", index);
-        b->generator.weight = au_parameter(p, AU_SHAPE(t->filter_rows * c, t->units),
-                                           generator_initial(model, index, t->units), "block%d/generator/weight", index);
+        b->generator.weight =
+            au_parameter(p, AU_SHAPE(t->filter_rows * c, t->units), generator_initial(model, index, t->units),
+                         "block%d/generator/weight", index);
         b->generator.bias = au_parameter(p, AU_SHAPE(t->filter_rows * c), generator_initial(model, index, 1),
                                          "block%d/generator/bias", index);
     }
@@ -65,10 +77,12 @@ static void declare_block(au_model *model, int index, au_tcn_block *b) {
 au_status au_tcn_declare(au_model *model) {
     au_tcn *t = model->state;
     au_params *p = &model->params;
-    au_initialiser analysis = fourier_bases(model->arena, t, false), synthesis = fourier_bases(model->arena, t, true),
-               one = {AU_CONSTANT, 1};
+    au_initialiser analysis = fourier_bases(model->arena, t, false);
+    au_initialiser synthesis = fourier_bases(model->arena, t, true);
+    au_initialiser one = {AU_CONSTANT, 1};
     AU_NEED(analysis.values && synthesis.values);
-    __typeof__(au_parameter) *declare_basis = au_config_flag(&model->config, "tcn.learn_bases") ? au_parameter : au_buffer;
+    __typeof__(au_parameter) *declare_basis =
+        au_config_flag(&model->config, "tcn.learn_bases") ? au_parameter : au_buffer;
     t->encoder = declare_basis(p, AU_SHAPE(t->bases, t->taps), analysis, "encoder/weight");
     t->encoder_slope = au_parameter(p, AU_SHAPE(1), one, "encoder/slope");
     t->bottleneck = au_layer_new(p, AU_SHAPE(t->channels, t->bases), t->channels, AU_FAN_IN, "bottleneck");
@@ -109,11 +123,11 @@ au_tensor *au_tcn_filters(au_model *model, bool decoder) {
     return decoder ? au_multiply(tape, unit, au_affine(tape, t->gain, overlap, 0)) : unit;
 }
 
-
 /* A linear layer on [x, code] is the sum of one on each. x: [batch, frames, channels], codes: [batch, poses, code] */
 static au_tensor *add_pose(au_tape *tape, const au_tcn *t, au_tensor *x, au_tensor *codes) {
     int batch = au_size(codes, 0);
-    au_tensor *pose = au_reshape(tape, au_linear_layer(tape, t->pose_bottleneck, codes), AU_SHAPE(batch, -1, 1, t->channels));
+    au_tensor *pose =
+        au_reshape(tape, au_linear_layer(tape, t->pose_bottleneck, codes), AU_SHAPE(batch, -1, 1, t->channels));
     x = au_reshape(tape, x, AU_SHAPE(batch, -1, t->samples_per_pose / t->stride, t->channels));
     return au_reshape(tape, au_add(tape, x, pose), AU_SHAPE(batch, -1, t->channels));
 }
@@ -140,7 +154,8 @@ static au_tensor *find_masks(au_tape *tape, const au_tcn *t, au_tensor *x, au_te
         au_tensor *y = au_prelu(tape, au_linear_layer(tape, b->mix, x), b->slopes[0]);
         y = au_prelu(tape, convolve(tape, t, b, y, codes), b->slopes[1]);
         if (b->residual.weight) x = au_linear_add(tape, y, b->residual.weight, b->residual.bias, x);
-        skips = b == t->blocks ? au_linear_layer(tape, b->skip, y) : au_linear_add(tape, y, b->skip.weight, b->skip.bias, skips);
+        skips = b == t->blocks ? au_linear_layer(tape, b->skip, y)
+                               : au_linear_add(tape, y, b->skip.weight, b->skip.bias, skips);
     }
     x = au_linear_layer(tape, t->mask, au_prelu(tape, x ? skips : NULL, t->mask_slope));
     return au_reshape(tape, x, AU_SHAPE(batch, -1, 2, t->bases));
@@ -150,14 +165,15 @@ au_tensor *au_tcn_forward(au_model *model, au_tensor *const *inputs) {
     const au_tcn *t = model->state;
     au_tape *tape = model->tape;
     if (!inputs[0] || !inputs[1]) return NULL;
-    int batch = au_size(inputs[0], 0), late = t->taps - t->stride;
+    int batch = au_size(inputs[0], 0);
+    int history = t->taps - t->stride;
     au_tensor *analysis = au_reshape(tape, au_tcn_filters(model, false), AU_SHAPE(t->bases, t->taps, 1));
     au_tensor *synthesis = au_reshape(tape, au_tcn_filters(model, true), AU_SHAPE(t->bases, t->taps, 1, 1));
     au_tensor *x =
-        au_conv1d(tape, inputs[0], analysis, NULL, (au_conv_options){.stride = {t->stride}, .before = {late}});
+        au_conv1d(tape, inputs[0], analysis, NULL, (au_conv_options){.stride = {t->stride}, .before = {history}});
     x = au_prelu(tape, x, t->encoder_slope);
     au_tensor *masks = find_masks(tape, t, x, inputs[1]);
     x = au_multiply(tape, masks, au_reshape(tape, x, AU_SHAPE(batch, -1, 1, t->bases)));
-    x = au_conv_transpose2d(tape, x, synthesis, NULL, (au_conv_options){.stride = {t->stride}, .after = {late}});
+    x = au_conv_transpose2d(tape, x, synthesis, NULL, (au_conv_options){.stride = {t->stride}, .after = {history}});
     return au_reshape(tape, x, AU_SHAPE(batch, -1, 2));
 }

@@ -1,12 +1,16 @@
+/* Draws simulated training clips: a sound, a smooth random path, and their rendering with measured responses. */
 #include "models/tcn/scene.h"
 
 #include <string.h>
 
 au_status au_scene_generator_open(au_arena *arena, const au_hrtf *hrtf, const char *audio, au_scene_generator *s) {
     static const char *const suffixes[] = {".wav", ".flac", ".ogg", ".aiff", ".mp3"};
-    s->lowest = 1, s->highest = -1;
-    for (int d = 0; d < hrtf->directions.count; d++)
-        s->lowest = fmin(s->lowest, hrtf->directions.at[d].z), s->highest = fmax(s->highest, hrtf->directions.at[d].z);
+    s->lowest = 1;
+    s->highest = -1;
+    for (int d = 0; d < hrtf->directions.count; d++) {
+        s->lowest = fmin(s->lowest, hrtf->directions.at[d].z);
+        s->highest = fmax(s->highest, hrtf->directions.at[d].z);
+    }
     s->audio = (au_list){0};
     for (int i = 0; *audio && i < (au_is_folder(audio) ? AU_COUNT(suffixes) : 1); i++)
         AU_TRY(au_find_files(arena, audio, suffixes[i], &s->audio));
@@ -29,7 +33,9 @@ static double root_mean_square(const float *x, long count) {
 static void draw_noise(au_rng *rng, int rate, long count, float *x) {
     enum { BANDS = 5 };
     double slope = au_rng_uniform(rng, 0, 1);
-    float states[BANDS] = {0}, steps[BANDS], gains[BANDS];
+    float states[BANDS] = {0};
+    float steps[BANDS];
+    float gains[BANDS];
     for (int b = 0; b < BANDS; b++) {
         steps[b] = b ? (float)(1 - exp(-2 * M_PI * 24000 / pow(4, b) / rate)) : 1;
         gains[b] = (float)(pow(4, b * slope) * exp(au_rng_uniform(rng, -1, 1)));
@@ -82,42 +88,50 @@ static au_status draw_sound(const au_scene_generator *s, au_rng *rng, long count
     } else {
         draw_noise(rng, s->rate, count, x);
     }
+    /* An RMS level from -32 to -14 dB of full scale, as of recorded speech. */
     float gain = (float)(pow(10, au_rng_uniform(rng, -32, -14) / 20) / fmax(root_mean_square(x, count), 1e-3));
     for (long n = 0; n < count; n++) x[n] *= gain;
     return AU_OK;
 }
 
-/* A value that swings smoothly about `centre`. */
+/* centre + amplitude (sin(2π hertz t + phase) - sin(phase)): a value that starts at `centre`, and moves smoothly. */
 typedef struct {
-    double centre, reach, hertz, phase;
-} swing;
+    double centre, amplitude, hertz, phase;
+} oscillation;
 
-static swing draw_swing(au_rng *rng, double low, double high, double reach) {
-    swing s = {au_rng_uniform(rng, low, high)};
-    s.reach = au_rng_uniform(rng, 0, reach), s.hertz = au_rng_uniform(rng, 0.05, 0.5),
+static oscillation draw_oscillation(au_rng *rng, double low, double high, double amplitude) {
+    oscillation s = {au_rng_uniform(rng, low, high)};
+    s.amplitude = au_rng_uniform(rng, 0, amplitude);
+    s.hertz = au_rng_uniform(rng, 0.05, 0.5);
     s.phase = au_rng_uniform(rng, 0, 2 * M_PI);
     return s;
 }
 
-static double swung(swing s, double seconds) {
-    return s.centre + s.reach * (sin(2 * M_PI * s.hertz * seconds + s.phase) - sin(s.phase));
+static double value_at(oscillation s, double seconds) {
+    return s.centre + s.amplitude * (sin(2 * M_PI * s.hertz * seconds + s.phase) - sin(s.phase));
 }
 
+/* The source moves by up to 60 degrees in azimuth, 0.3 in the sine of its elevation, and 20% in distance. Heads and
+ * sources have any yaw, and up to 0.2 rad of pitch and of roll. */
 static void draw_path(const au_scene_generator *s, au_rng *rng, int pose_count, au_relative_pose *relative_poses) {
-    swing azimuth = draw_swing(rng, 0, 360, 60), height = draw_swing(rng, s->lowest, s->highest, 0.3);
-    swing distance = draw_swing(rng, log(s->nearest), log(s->farthest), 0.2), turns[6];
-    for (int i = 0; i < 6; i++) turns[i] = i % 3 ? draw_swing(rng, -0.2, 0.2, 0.1) : draw_swing(rng, -M_PI, M_PI, 0.7);
+    oscillation azimuth = draw_oscillation(rng, 0, 360, 60);
+    oscillation height = draw_oscillation(rng, s->lowest, s->highest, 0.3);
+    oscillation distance = draw_oscillation(rng, log(s->nearest), log(s->farthest), 0.2);
+    oscillation turns[6];
+    for (int i = 0; i < 6; i++)
+        turns[i] = i % 3 ? draw_oscillation(rng, -0.2, 0.2, 0.1) : draw_oscillation(rng, -M_PI, M_PI, 0.7);
     bool at_rest = au_rng_below(rng, 4) == 0; /* as the listener is when a pose file alone is rendered */
     for (int t = 0; t < pose_count; t++) {
-        double seconds = (double)t / AU_POSE_RATE,
-               elevation = asin(AU_CLAMP(swung(height, seconds), -1, 1)) / AU_DEGREE;
+        double seconds = (double)t / AU_POSE_RATE;
+        double elevation = asin(AU_CLAMP(value_at(height, seconds), -1, 1)) / AU_DEGREE;
         au_pose source =
-                    au_pose_towards(au_direction_at(swung(azimuth, seconds), elevation), exp(swung(distance, seconds))),
-                listener = AU_POSE_AT_REST;
+            au_pose_towards(au_direction_at(value_at(azimuth, seconds), elevation), exp(value_at(distance, seconds)));
+        au_pose listener = AU_POSE_AT_REST;
         if (!at_rest)
-            au_rotation_of(swung(turns[0], seconds), swung(turns[1], seconds), swung(turns[2], seconds),
+            au_rotation_of(value_at(turns[0], seconds), value_at(turns[1], seconds), value_at(turns[2], seconds),
                            listener.rotation);
-        au_rotation_of(swung(turns[3], seconds), swung(turns[4], seconds), swung(turns[5], seconds), source.rotation);
+        au_rotation_of(value_at(turns[3], seconds), value_at(turns[4], seconds), value_at(turns[5], seconds),
+                       source.rotation);
         relative_poses[t] = au_to_head_frame(source, listener);
     }
 }
@@ -131,7 +145,8 @@ au_status au_scene_draw(const au_scene_generator *s, au_rng rng, const au_clip *
     AU_TRY(draw_sound(s, &rng, (long)longer.pose_count * dsp.samples_per_pose, longer.mono));
     draw_path(s, &rng, longer.pose_count, longer.relative_poses);
     for (long t = 0; t < longer.pose_count; t++)
-        dsp.run(dsp.state, longer.mono + t * dsp.samples_per_pose, &longer.relative_poses[t], longer.binaural + 2 * t * dsp.samples_per_pose);
+        dsp.run(dsp.state, longer.mono + t * dsp.samples_per_pose, &longer.relative_poses[t],
+                longer.binaural + 2 * t * dsp.samples_per_pose);
 
     size_t count = (size_t)clip->pose_count * (size_t)clip->samples_per_pose;
     memcpy(clip->mono, longer.mono, count * sizeof(float));

@@ -1,8 +1,8 @@
 /* The network as an audio callback needs it. The tape's kernels start threads, which locks and allocates, so this
- * repeats the forward pass on one thread, with each layer's past kept from tick to tick. A test holds the two equal. */
+ * repeats the forward pass on one thread, with each layer's past kept from call to call. A test holds the two equal. */
+#include "data/propagation.h"
 #include "kernels/formulas.h"
 #include "models/tcn/tcn.h"
-#include "data/propagation.h"
 
 #include <string.h>
 
@@ -22,7 +22,7 @@ typedef struct {
 typedef struct {
     au_tcn sizes; /* its tensors are not used */
     __typeof__(((au_kernels *)0)->product) product;
-    int frames; /* in a tick */
+    int frames; /* for each pose */
     layer encoder, bottleneck, pose_bottleneck, mask, decoder;
     float encoder_slope, mask_slope;
     block blocks[AU_TCN_MAX_BLOCKS];
@@ -47,11 +47,13 @@ AU_VECTORISED static void prelu(float *x, long count, float slope) {
 AU_VECTORISED static void hyperconvolve(const stream *s, const block *b, const float *newest) {
     const au_tcn *t = &s->sizes;
     const float *filter = b->fixed_filter ? b->fixed_filter : s->filter;
-    long c = t->channels, reads = (t->filter_rows - 1) / t->hyper_taps;
+    long c = t->channels;
+    long reads = (t->filter_rows - 1) / t->hyper_taps;
     for (long f = 0; f < s->frames; f++)
         memcpy(s->y + f * c, filter + (t->filter_rows - 1) * c, (size_t)c * sizeof(float));
     for (int tap = 0; tap < t->hyper_taps; tap++) {
-        const float *x = newest - c * (t->hyper_taps - 1 - tap) * b->dilation, *w = filter + tap * reads * c;
+        const float *x = newest - c * (t->hyper_taps - 1 - tap) * b->dilation;
+        const float *w = filter + tap * reads * c;
         if (reads > 1) s->product(s->frames, (int)c, (int)c, x, c, w, s->y, true);
         for (long f = 0; reads == 1 && f < s->frames; f++) {
 #pragma omp simd
@@ -118,17 +120,17 @@ static void clear(void *state) {
     for (int i = 0; i < s->sizes.block_count; i++) au_history_clear(&s->blocks[i].past);
 }
 
-/* With `turn` the source's weight is [out, in]. */
-static au_status copy_layer(au_model *model, au_arena *arena, au_layer source, bool turn, layer *l) {
+/* With `transpose` the source's weight is [out, in]. */
+static au_status copy_layer(au_model *model, au_arena *arena, au_layer source, bool transpose, layer *l) {
     AU_NEED(source.weight);
-    *l = (layer){au_size(source.weight, turn), au_size(source.weight, !turn)};
+    *l = (layer){au_size(source.weight, transpose), au_size(source.weight, !transpose)};
     AU_ALLOC(arena, l->weight, source.weight->count);
     if (source.bias) AU_ALLOC(arena, l->bias, l->out);
     if (source.bias) AU_TRY(au_read(model->tape, source.bias, l->bias));
-    au_tensor *turned =
-        turn ? au_transpose(model->tape, au_reshape(model->tape, source.weight, AU_SHAPE(1, l->out, l->in)))
-             : source.weight;
-    return au_model_finish(model, turned, l->weight);
+    au_tensor *matrix =
+        transpose ? au_transpose(model->tape, au_reshape(model->tape, source.weight, AU_SHAPE(1, l->out, l->in)))
+                  : source.weight;
+    return au_model_finish(model, matrix, l->weight);
 }
 
 /* A convolution's weight [out, taps, in] and its bias, in the layout of a generated filter. */
@@ -173,10 +175,10 @@ au_status au_tcn_open_renderer(au_model *model, au_arena *arena, au_renderer *re
     AU_TRY(au_read(model->tape, t->mask_slope, &s->mask_slope));
     for (int i = 0; i < t->block_count; i++) AU_TRY(copy_block(model, arena, &t->blocks[i], s->frames, &s->blocks[i]));
 
-    int late = t->taps - t->stride;
+    int overlap = t->taps - t->stride;
     AU_TRY(au_propagation_open(arena, t->rate, &s->propagation));
-    AU_TRY(au_history_open(arena, t->samples_per_pose, late, &s->input));
-    AU_TRY(au_history_open(arena, 2 * t->samples_per_pose, 2 * late, &s->output));
+    AU_TRY(au_history_open(arena, t->samples_per_pose, overlap, &s->input));
+    AU_TRY(au_history_open(arena, 2 * t->samples_per_pose, 2 * overlap, &s->output));
     const struct {
         float **memory;
         int width;

@@ -69,14 +69,14 @@ static au_status build(au_model *model) {
     int longest = au_config_int(c, "loss.longest_fft");
     if (t->rate % AU_POSE_RATE) return au_config_error(c, "data.sample_rate", "a multiple of 120");
     if (t->samples_per_pose % t->stride)
-        return au_config_error(c, "tcn.stride",
-                                au_format(model->arena, "a divisor of the %d samples between poses", t->samples_per_pose));
+        return au_config_error(
+            c, "tcn.stride", au_format(model->arena, "a divisor of the %d samples between poses", t->samples_per_pose));
     if (t->taps < t->stride || t->taps >= t->poses * t->samples_per_pose)
         return au_config_error(c, "tcn.taps", "at least tcn.stride, and less than an example");
     if (t->latency >= t->taps) return au_config_error(c, "tcn.latency", "less than tcn.taps");
     if (t->skipped >= t->poses * t->samples_per_pose)
         return au_config_error(c, "loss.skip_samples",
-                                au_format(model->arena, "less than an example's %d", t->poses * t->samples_per_pose));
+                               au_format(model->arena, "less than an example's %d", t->poses * t->samples_per_pose));
     if (longest & (longest - 1)) return au_config_error(c, "loss.longest_fft", "a power of 2");
     return au_tcn_declare(model);
 }

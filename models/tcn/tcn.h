@@ -1,10 +1,10 @@
 /* The mono-to-binaural temporal convolutional network of Gebru et al. (2021). It is causal: its output is late by
- * taps - stride samples. A frame is one step of the encoder, and a tick the frames between two poses. */
+ * `latency` samples. A frame is one step of the encoder; there are 120 poses a second. */
 #ifndef AU_MODELS_TCN_TCN_H
 #define AU_MODELS_TCN_TCN_H
 
-#include "models/tcn/scene.h"
 #include "models/model.h"
+#include "models/tcn/scene.h"
 
 extern const au_model_type au_tcn_type;
 
@@ -31,9 +31,9 @@ typedef struct {
 
 typedef struct {
     int rate, samples_per_pose, bases, taps, stride, channels, hyper_taps, units, code, order, block_count;
-    int latency; /* samples by which the output is late */
+    int latency;         /* samples by which the output is late */
     au_directions cells; /* whose nearness is part of the code */
-    int filter_rows; /* of a generated filter, with its bias */
+    int filter_rows;     /* of a generated filter, with its bias */
     bool propagates, quadrature;
     bool concatenates; /* the pose joins the bottleneck's input, and the blocks' filters are fixed */
     float input_gain;
@@ -53,16 +53,17 @@ typedef struct {
 /* network.c */
 au_status au_tcn_declare(au_model *model);
 
-/* The condition for one tick: [code]. */
+/* The condition for one pose: [code]. */
 void au_tcn_encode_pose(const au_tcn *t, const au_relative_pose *relative_pose, float *code);
 
 /* The filters as they are used: each of unit length, the decoder's times the output's gain. */
 au_tensor *au_tcn_filters(au_model *model, bool decoder);
 
-/* inputs: mono [batch, samples, 1], codes [batch, ticks, code] -> [batch, samples, 2] */
+/* inputs: mono [batch, samples, 1], codes [batch, poses, code] -> [batch, samples, 2] */
 au_tensor *au_tcn_forward(au_model *model, au_tensor *const *inputs);
 
-/* stream.c: the same network a tick at a time, on the calling thread, with no allocation. The model must be on the CPU.
+/* stream.c: the same network one pose's samples at a time, on the calling thread, with no allocation. The model must be
+ * on the CPU.
  */
 au_status au_tcn_open_renderer(au_model *model, au_arena *arena, au_renderer *renderer);
 

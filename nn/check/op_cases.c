@@ -67,7 +67,7 @@ RUNS(gather, in[0], c->number[0], whole_numbers(tape, c->axes, au_size(in[0], c-
 RUNS(index_select, in[0], c->number[0], whole_numbers(tape, c->axes, au_size(in[0], c->number[0])))
 RUNS(attention, in[0], in[1], in[2], c->number[0], in[3], c->axes.rank ? whole_numbers(tape, c->axes, 2) : NULL)
 
-/* Three networks on two sets of places: the widest, a narrower one, and one at rest. */
+/* Three networks on two sets of coordinates: the widest, a narrower one, and one that is switched off. */
 static au_tensor *plan_of(au_tape *tape, const au_op_case *c) {
     return au_input(tape, AU_SHAPE(3, AU_PLAN_SIZE),
                     (float[]){(float)c->number[1], 1, 0.7f, 0.3f, 2, 0, 1.2f, 0.2f, 0, 1, 1, 1});

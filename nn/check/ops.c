@@ -1,3 +1,4 @@
+/* Runs the op table: each case's gradients against finite differences, and each device against the reference. */
 #include "nn/check/ops.h"
 
 #include "nn/optimiser.h"
@@ -14,7 +15,8 @@ typedef struct {
 } arrays;
 
 double au_relative_error(const float *expected, const float *found, long count) {
-    double largest = 1e-30, worst = 0;
+    double largest = 1e-30;
+    double worst = 0;
     for (long i = 0; i < count; i++) {
         double difference = fabs((double)expected[i] - found[i]);
         if (!isfinite(difference)) return INFINITY;
@@ -87,7 +89,9 @@ static au_status run_case(au_arena *arena, const au_op_case *c, au_tape *tape, c
 au_status au_check_parity(const au_op_case *c, au_engine *reference, au_engine *tested, double *error) {
     AU_SCOPE(scope);
     au_tape *tapes[2];
-    arrays inputs, expected, found;
+    arrays inputs;
+    arrays expected;
+    arrays found;
     AU_TRY(au_tape_open(reference, &tapes[0]));
     AU_TRY(au_tape_open(tested, &tapes[1]));
     AU_TRY(make_inputs(&scope, c, &inputs));
@@ -115,7 +119,8 @@ au_status au_check_gradients(const au_op_case *c, au_engine *engine, double *err
     const float step = 1.0f / 256;
     AU_SCOPE(scope);
     au_tape *tape = NULL;
-    arrays inputs, exact;
+    arrays inputs;
+    arrays exact;
     AU_TRY(au_tape_open(engine, &tape));
     AU_TRY(make_inputs(&scope, c, &inputs));
     AU_TRY(run_case(&scope, c, tape, &inputs, 1, &exact));
@@ -126,8 +131,10 @@ au_status au_check_gradients(const au_op_case *c, au_engine *engine, double *err
             exact.values[i] ? au_clone(&scope, exact.values[i], (size_t)exact.counts[i] * sizeof(float)) : NULL;
         for (int probe = 0; probed && probe < PROBES; probe++) {
             int at = au_rng_below(&rng, (int)exact.counts[i]);
-            float *value = &inputs.values[i][at], centre = *value;
-            double above = 0, below = 0;
+            float *value = &inputs.values[i][at];
+            float centre = *value;
+            double above = 0;
+            double below = 0;
             *value = centre + step;
             AU_TRY(loss_at(c, tape, &inputs, &above));
             *value = centre - step;
@@ -180,8 +187,10 @@ au_status au_selftest(au_engine *tested, bool quick,
     AU_SCOPE(scope);
     au_engine *reference = NULL;
     AU_TRY(au_engine_open(&scope, "ref", &reference));
-    double tolerance = au_parity_tolerance(tested->device->precision), first_error = 0;
-    const au_op_case adam = {"adam", "clipping and decay", .quick = true}, *first_failure = NULL;
+    double tolerance = au_parity_tolerance(tested->device->precision);
+    double first_error = 0;
+    const au_op_case adam = {"adam", "clipping and decay", .quick = true};
+    const au_op_case *first_failure = NULL;
     for (int i = 0; i <= au_op_case_count; i++) {
         const au_op_case *c = i < au_op_case_count ? &au_op_cases[i] : &adam;
         if (quick && !c->quick) continue;
@@ -189,7 +198,10 @@ au_status au_selftest(au_engine *tested, bool quick,
         AU_TRY(au_error_context(
             c->run ? au_check_parity(c, reference, tested, &error) : au_check_adam(reference, tested, &error), c->op));
         if (report) report(c->op, c->variant, error, error <= tolerance);
-        if (error > tolerance && !first_failure) first_failure = c, first_error = error;
+        if (error > tolerance && !first_failure) {
+            first_failure = c;
+            first_error = error;
+        }
     }
     if (!first_failure) return AU_OK;
     return au_fail("%s: %s (%s) differs from the reference kernels by %.2g, where %.2g is allowed",

@@ -19,10 +19,10 @@ class Field(Twin):
         return self.dense("layer2", torch.sin(30 * self.dense("layer1", x, self.width)), out)
 
     def loss(self, *inputs: Tensor) -> Tensor:
-        known, levels, wanted, target = inputs
-        out = levels.shape[-1]
+        known, magnitude_db, wanted, target = inputs
+        out = magnitude_db.shape[-1]
         mean = self.tensor("mean", out)
         zero = known.new_zeros(len(known), 1, self.latent).requires_grad_()
-        errors = (self.run(known, zero, out) - (levels - mean) / 10).square().mean((1, 2))
+        errors = (self.run(known, zero, out) - (magnitude_db - mean) / 10).square().mean((1, 2))
         (gradient,) = torch.autograd.grad(errors.sum(), zero, create_graph=True)
         return functional.mse_loss(10 * self.run(wanted, -gradient, out) + mean, target)

@@ -7,7 +7,7 @@ from twins.common import Maker, Twin
 
 
 class Pinn(Twin):
-    """`plan` has a row for each network: its width, its set of places, and factors on its input and Laplacian."""
+    """`plan` has a row for each network: its width, its set of coordinates, and factors on its input and Laplacian."""
 
     def __init__(self, make: Maker, plan: Tensor, depth: int = 3, by_autograd: bool = False) -> None:
         super().__init__(make)
@@ -33,9 +33,9 @@ class Pinn(Twin):
         for layer in later:
             t = value.tanh()
             s = 1 - t * t
-            bend = s * (laplacian - 2 * t * slopes.square().sum(2))
+            curvature = s * (laplacian - 2 * t * slopes.square().sum(2))
             value = torch.baddbmm(layer[..., -1:], layer[..., :-1], t)
-            laplacian = layer[..., :-1] @ bend
+            laplacian = layer[..., :-1] @ curvature
             if layer is not later[-1]:
                 slopes = (layer[..., :-1] @ (s[:, :, None] * slopes).flatten(2)).unflatten(2, (3, -1))
         return value[:, 0], laplacian[:, 0]
@@ -49,8 +49,8 @@ class Pinn(Twin):
         return y[:, 0], torch.stack(bends).sum(0)
 
     def loss(self, *inputs: Tensor) -> Tensor:
-        places, goals = inputs[0][self.sets], inputs[1]
-        x = places[:, :3] * self.plan[:, 2, None, None]
+        coordinates, targets = inputs[0][self.sets], inputs[1]
+        x = coordinates[:, :3] * self.plan[:, 2, None, None]
         value, laplacian = self.differentiate_twice(x) if self.by_autograd else self.carry_jets(x)
         residual = self.plan[:, 3:] * laplacian + value
-        return (places[:, 3] * (value - goals).square() + places[:, 4] * residual.square()).sum()
+        return (coordinates[:, 3] * (value - targets).square() + coordinates[:, 4] * residual.square()).sum()

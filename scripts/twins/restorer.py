@@ -38,10 +38,10 @@ class Restorer(Twin):
         return x
 
     def loss(self, *inputs: Tensor) -> Tensor:
-        levels, target = inputs
-        bins = levels.shape[-1]
+        magnitude_db, target = inputs
+        bins = magnitude_db.shape[-1]
         scales = self.tensor("scales", 4, 2, bins)
-        x = (levels - scales[0]) / scales[1]
+        x = (magnitude_db - scales[0]) / scales[1]
         votes = [torch.cat([self.convolve(ear, x), self.connect(ear, x)], 1) for ear in ("left", "right")]
         restored = torch.stack([self.dense("left/vote", votes[0], bins), self.dense("right/vote", votes[1], bins)], 1)
         return 2 * functional.smooth_l1_loss(restored, target)

@@ -1,3 +1,4 @@
+/* Text, tables and configs as people write them. */
 #include "base/config.h"
 #include "base/table.h"
 #include "tests/testing.h"

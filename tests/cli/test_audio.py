@@ -43,6 +43,11 @@ def learned(tmp_path_factory, listener):
         "tcn.channels=16",
         "tcn.adaptor_units=16",
         "tcn.direction_order=3",
+        "tcn.direction_cells=20",
+        "tcn.latency=-1",
+        "tcn.learn_bases=true",
+        "loss.skip_samples=150",
+        "data.speech_shaped_share=0",
     ]
     run(
         *small_words(

@@ -35,7 +35,16 @@ def test_onnx_runtime_agrees_at_other_sizes(trained, tmp_path, config):
 def test_the_pinns_graph_is_what_upsample_computes(trained, listener, tmp_path):
     run("export", trained("pinn_fast"), "-o", tmp_path / "m.onnx")
     np.savetxt(tmp_path / "grid.txt", grid()[:-1, :2] + [0, 5])
-    run("upsample", listener, "--model", trained("pinn_fast"), "--grid", tmp_path / "grid.txt", "-o", tmp_path / "d.sofa")
+    run(
+        "upsample",
+        listener,
+        "--model",
+        trained("pinn_fast"),
+        "--grid",
+        tmp_path / "grid.txt",
+        "-o",
+        tmp_path / "d.sofa",
+    )
     session = onnxruntime.InferenceSession(tmp_path / "m.onnx")
     directions = unit_vectors(read(tmp_path / "d.sofa", "SourcePosition")).round(12).astype(np.float32)
     (parts,) = session.run(None, {"directions": directions})

@@ -47,12 +47,24 @@ def test_every_model_resumes_to_the_same_bits_on_other_threads(collection, liste
         "restorer.size=bigger loss.name=l1 restorer.transposed_norm=false restorer.branches=convolutional",
     ],
 )
-def test_the_restorers_variants_make_a_dense_file(trained, listener, tmp_path, settings):
-    assert upsample(listener, tmp_path, "octahedron", "--model", trained("restorer", *settings.split()))["itd_us"] < 15
+def test_the_restorers_variants_learn_and_upsample_as_they_validate(collection, listener, tmp_path, settings):
+    longer = [
+        "data.max_samples=256",
+        "optimiser.learning_rate=0.01",
+        "restorer.standard_output=true",
+        *settings.split(),
+    ]
+    for name, rate in (("idle", ["optimiser.learning_rate=0"]), ("run", [])):
+        run(*small_words("restorer", collection, tmp_path / name, *longer, *rate), "--val", listener)
+    error = summary(tmp_path / "run")["val_mse_db2"]
+    assert error < 0.7 * summary(tmp_path / "idle")["val_mse_db2"]
+    assert upsample(listener, tmp_path, "octahedron", "--model", tmp_path / "run")["itd_us"] < 15
+    difference = (levels(tmp_path / "dense.sofa") - levels(listener))[..., 2::2]  # the model's 32 bins
+    assert np.mean(difference**2) == pytest.approx(error, rel=0.15)
 
 
 def test_the_fast_restorer_beats_its_input_and_tracks_test_sets(collection, listener, tmp_path):
-    settings = ["restorer.units=32", "data.most_samples=0", "train.batch_size=16", "optimiser.learning_rate=0.003"]
+    settings = ["restorer.units=32", "data.max_samples=0", "train.batch_size=16", "optimiser.learning_rate=0.003"]
     run(*small_words("restorer_fast", collection, tmp_path, *settings, f"data.tests=unseen={listener}"))
     assert summary(tmp_path)["val_mse_db2"] < summary(tmp_path)["baselines"]["sh_input"]
     lines = [json.loads(line) for line in (tmp_path / "metrics.jsonl").read_text().splitlines()]
@@ -103,7 +115,8 @@ def test_the_pinn_turns_sparse_responses_into_dense_ones(listener, tmp_path):
     )
     run("upsample", tmp_path / "s.sofa", "--model", tmp_path / "run", "--grid", listener, "-o", tmp_path / "d.sofa")
     scores = run_json("eval", listener, tmp_path / "d.sofa")
-    assert scores["lsd_db"] < 7.4 and scores["ild_db"] < 4.4 and scores["itd_us"] < 100  # the challenge's pass marks
+    nearest = upsample(listener, tmp_path, "cube80", "--method", "nearest")
+    assert all(scores[name] < 0.6 * nearest[name] for name in ("lsd_db", "ild_db", "itd_us"))
 
 
 def test_complex_error_is_the_ratio_of_summed_sizes(tmp_path):
@@ -149,7 +162,11 @@ def test_the_shipped_model_warns_of_what_it_never_learned(listener, tmp_path):
 def test_kriging_and_a_trained_anygrid_beat_barycentric(collection, trained, listener, tmp_path):
     barycentric = upsample(listener, tmp_path, "cube5", "--method", "barycentric")["lsd_db"]
     assert upsample(listener, tmp_path, "cube5", "--method", "kriging", "--prior", collection)["lsd_db"] < barycentric
-    assert upsample(listener, tmp_path, "cube5", "--model", trained("anygrid"))["lsd_db"] < barycentric
+    idle = upsample(listener, tmp_path, "cube5", "--model", trained("anygrid", "optimiser.learning_rate=0"))["lsd_db"]
+    assert idle < barycentric  # the Gaussian process alone
+    learned = trained("anygrid", "optimiser.learning_rate=0.01", "data.layouts=40", "data.bins=64")
+    idle = trained("anygrid", "optimiser.learning_rate=0", "data.bins=64")
+    assert summary(learned)["val_lsd_db"] < 0.97 * summary(idle)["val_lsd_db"]
     assert "go together" in run("upsample", listener, "--method", "kriging", "-o", tmp_path / "n.sofa", status=2).stderr
 
 
@@ -166,3 +183,23 @@ def test_perceptual_difference_ignores_gain_and_weighs_low_frequencies_more(list
 def test_a_batch_that_cannot_fit_is_refused_before_training(listener, tmp_path):
     words = ["train", "--config", "tcn", "--data", listener, "--out", tmp_path, "--set", "data.val_examples=1"]
     assert "GB to train" in run(*words, "--set", "train.batch_size=19000", "--set", "data.poses=200", status=1).stderr
+
+
+@pytest.mark.parametrize("config", ["srgan_20to1280", "srgan_20to1280_fast", "restorer", "field", "anygrid"])
+def test_no_model_overwrites_a_measured_direction(trained, listener, tmp_path, config):
+    run("subsample", listener, "--layout", "cube20", "-o", tmp_path / "s.sofa")
+    run("upsample", tmp_path / "s.sofa", "--model", trained(config), "--grid", listener, "-o", tmp_path / "d.sofa")
+    cosines = unit_vectors(read(tmp_path / "s.sofa", "SourcePosition")) @ unit_vectors(grid()).T
+    np.testing.assert_array_equal(read(tmp_path / "d.sofa")[cosines.argmax(1)], read(tmp_path / "s.sofa"))
+
+
+def test_the_selections_are_named_and_scored(tmp_path):
+    """Four listeners who differ by a gain alone, so that every distance is a difference of gains."""
+    for name, gain_db in (("a", 0), ("b", 1), ("c", 2), ("d", 12), ("unseen", 4)):
+        write_sofa(tmp_path / f"{name}.sofa", grid(), responses(grid(), 0) * 10 ** (gain_db / 20))
+    others = [word for name in "bcd" for word in ("--data", tmp_path / f"{name}.sofa")]
+    words = small_words("srgan_20to1280_fast", tmp_path / "a.sofa", tmp_path / "run")
+    table = run(*words, *others, "--data", tmp_path / "b.sofa", "--val", tmp_path / "unseen.sofa").stdout
+    assert "Selection-1, b.sofa" in table and "Selection-2, d.sofa" in table
+    baselines = summary(tmp_path / "run")["baselines"]
+    assert (baselines["selection_1"], baselines["selection_2"]) == pytest.approx((3, 8), abs=0.01)

@@ -23,7 +23,8 @@ TEST(the_op_table_passes_with_cublas_alone) { check_op_table(AU_FP32, true, fals
 
 TEST(lower_precisions_are_used_and_pass_their_own_tolerance) {
     AU_SCOPE(scope);
-    au_engine *reference = NULL, *engine = NULL;
+    au_engine *reference = NULL;
+    au_engine *engine = NULL;
     assert_ok(au_engine_open(&scope, "ref", &reference));
     assert_ok(au_engine_open(&scope, "cuda", &engine));
     for (au_precision precision = AU_TF32; precision <= AU_BF16; precision++) {
@@ -60,7 +61,8 @@ TEST(an_upload_longer_than_the_ring_arrives_whole) {
     au_tape *tape = NULL;
     assert_ok(au_engine_open(&scope, "cuda", &engine));
     assert_ok(au_tape_open(engine, &tape));
-    float *sent = au_alloc(&scope, COUNT, sizeof(float)), *received = au_alloc(&scope, COUNT, sizeof(float));
+    float *sent = au_alloc(&scope, COUNT, sizeof(float));
+    float *received = au_alloc(&scope, COUNT, sizeof(float));
     for (int i = 0; i < COUNT; i++) sent[i] = (float)i;
     assert_ok(au_read(tape, au_input(tape, AU_SHAPE(COUNT), sent), received));
     assert_near(au_relative_error(sent, received, COUNT), 0, 0);

@@ -16,7 +16,8 @@ static int check_config(const char *path) {
     au_model *model = NULL;
     assert_ok(au_config_read(&config, path));
     assert_ok(au_model_open(&scope, config, "cpu", &model));
-    int checked = 0, batch = au_config_int(&model->config, "train.batch_size");
+    int checked = 0;
+    int batch = au_config_int(&model->config, "train.batch_size");
     for (int i = 0; i < model->params.tensors.count; i++) {
         const au_tensor *weight = model->params.tensors.items[i];
         for (int form = 0; weight->shape.rank == 5 && form < 10; form++) {

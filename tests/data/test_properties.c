@@ -1,10 +1,10 @@
 /* What must hold for any input, on seeded random ones. */
+#include "data/pose.h"
+#include "eval/psd.h"
 #include "nn/check/ops.h"
 #include "sphere/barycentric.h"
 #include "sphere/gaussian_process.h"
 #include "sphere/harmonics.h"
-#include "data/pose.h"
-#include "eval/psd.h"
 #include "tests/testing.h"
 
 static au_directions random_directions(au_arena *arena, au_rng *rng, int count) {
@@ -25,10 +25,12 @@ TEST(blends_are_convex_and_exact_at_the_known_directions) {
         au_barycentric_weights *blends = NULL;
         assert_ok(au_barycentric(&scope, (au_directions){all.at, known}, all, AU_NEAREST_THREE, &blends));
         for (int d = 0; d < all.count; d++) {
-            double total = 0, own = 0;
+            double total = 0;
+            double own = 0;
             for (int i = 0; i < 3; i++) {
                 assert_true(blends[d].weight[i] >= 0 && blends[d].index[i] < known);
-                total += blends[d].weight[i], own += blends[d].index[i] == d ? blends[d].weight[i] : 0;
+                total += blends[d].weight[i];
+                own += blends[d].index[i] == d ? blends[d].weight[i] : 0;
             }
             assert_near(total, 1, 1e-6);
             assert_near(own, d < known, 1e-5);
@@ -41,8 +43,10 @@ TEST(both_forms_of_the_regularised_fit_agree) {
     for (int order = 1; order < 9; order++) {
         AU_SCOPE(scope);
         au_rng rng = au_rng_for((uint64_t)order, "fit", 0);
-        au_directions known = random_directions(&scope, &rng, 30), wanted = random_directions(&scope, &rng, 11);
-        float *direct = NULL, *by_kernel = NULL;
+        au_directions known = random_directions(&scope, &rng, 30);
+        au_directions wanted = random_directions(&scope, &rng, 11);
+        float *direct = NULL;
+        float *by_kernel = NULL;
         assert_ok(au_harmonic_weights(&scope, known, wanted, order, 1e-3, &direct));
         assert_ok(au_harmonic_kernel_weights(&scope, known, wanted, order, 1e-3, &by_kernel));
         assert_near(au_relative_error(direct, by_kernel, 30L * 11), 0, 1e-5);
@@ -75,7 +79,8 @@ static au_tensor *convolve(au_tape *tape, au_tensor *const *in, const au_op_case
 
 TEST(convolutions_of_random_shapes_match_the_reference_or_are_refused) {
     AU_SCOPE(scope);
-    au_engine *reference = NULL, *cpu = NULL;
+    au_engine *reference = NULL;
+    au_engine *cpu = NULL;
     assert_ok(au_engine_open(&scope, "ref", &reference));
     assert_ok(au_engine_open(&scope, "cpu", &cpu));
     int compared = 0;
@@ -83,7 +88,10 @@ TEST(convolutions_of_random_shapes_match_the_reference_or_are_refused) {
         au_rng rng = au_rng_for(seed, "shapes", 0);
         int n[15];
         for (int i = 0; i < AU_COUNT(n); i++) n[i] = 1 + au_rng_below(&rng, i < 4 ? 12 : 3);
-        int groups = n[4], in = n[2], out = groups * n[3], transposed = (int)(seed % 2);
+        int groups = n[4];
+        int in = n[2];
+        int out = groups * n[3];
+        int transposed = (int)(seed % 2);
         au_op_case c = {"conv2d",
                         "random",
                         convolve,

@@ -1,15 +1,16 @@
+/* Signal processing against signals whose answers are known. */
 #include "base/random.h"
-#include "sphere/barycentric.h"
 #include "data/cube_features.h"
 #include "dsp/minimum_phase.h"
-#include "tests/testing.h"
 #include "dsp/onset.h"
+#include "sphere/barycentric.h"
 #include "sphere/cubed_sphere.h"
+#include "tests/testing.h"
 
 TEST(barycentric_weights_are_area_ratios) {
     AU_SCOPE(scope);
-    au_direction corners[] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}},
-                 wanted[] = {au_direction_along(1, 1, 1), au_direction_at(30, 0), au_direction_at(10, -40)};
+    au_direction corners[] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
+    au_direction wanted[] = {au_direction_along(1, 1, 1), au_direction_at(30, 0), au_direction_at(10, -40)};
     const float expected[3][3] = {{1 / 3.f, 1 / 3.f, 1 / 3.f}, {2 / 3.f, 1 / 3.f, 0}, {1, 0, 0}};
     au_barycentric_weights *blends = NULL;
     assert_ok(au_barycentric(&scope, (au_directions){corners, 3}, (au_directions){wanted, 3}, AU_NEAREST_ONE, &blends));
@@ -37,7 +38,10 @@ TEST(a_minimum_phase_response_is_rebuilt_with_its_delay) {
     for (int samples = 127; samples <= 128; samples++) {
         au_minimum_phase_plan s;
         assert_ok(au_minimum_phase_plan_open(&scope, samples, &s));
-        float response[128] = {[20] = 1, [21] = 0.5f}, magnitude_db[65], rebuilt[128], again[65];
+        float response[128] = {[20] = 1, [21] = 0.5f};
+        float magnitude_db[65];
+        float rebuilt[128];
+        float again[65];
         assert_near(au_minimum_phase_delay(&s, response, magnitude_db), 20, 0.02);
         au_minimum_phase_response(&s, magnitude_db, 20, rebuilt);
         for (int n = 0; n < samples; n++) assert_near(rebuilt[n], response[n], 2e-3);
@@ -50,13 +54,15 @@ TEST(a_minimum_phase_response_is_rebuilt_with_its_delay) {
 TEST(augmentation_mirrors_and_scales) {
     AU_SCOPE(scope);
     enum { BINS = 8 };
-    static float magnitude_db[AU_CUBE_CELLS][2][BINS], out[AU_CUBE_CELLS][2][BINS];
+    static float magnitude_db[AU_CUBE_CELLS][2][BINS];
+    static float out[AU_CUBE_CELLS][2][BINS];
     au_directions cells;
     assert_ok(au_cube_directions(&scope, AU_CUBE_EDGE, &cells));
     /* A symmetric head, whose level rises by 1 a bin. */
     for (int i = 0; i < AU_CUBE_CELLS * 2 * BINS; i++) {
         au_direction d = cells.at[i / BINS / 2];
-        magnitude_db[i / BINS / 2][i / BINS % 2][i % BINS] = (float)(d.x + 3 * d.z + (i / BINS % 2 ? -d.y : d.y) + i % BINS);
+        magnitude_db[i / BINS / 2][i / BINS % 2][i % BINS] =
+            (float)(d.x + 3 * d.z + (i / BINS % 2 ? -d.y : d.y) + i % BINS);
     }
     au_cube_augment(&magnitude_db[0][0][0], BINS, true, 2, &out[0][0][0]);
     for (int i = 0; i < AU_CUBE_CELLS * 2; i++) assert_near(out[i / 2][i % 2][5], magnitude_db[i / 2][i % 2][2], 1e-5);

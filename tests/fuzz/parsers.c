@@ -12,7 +12,9 @@
 
 /* The engine is not linked, and only writing weights needs it. */
 au_status au_read(au_tape *tape, const au_tensor *tensor, float *values) {
-    (void)tape, (void)tensor, (void)values;
+    (void)tape;
+    (void)tensor;
+    (void)values;
     abort();
 }
 
@@ -27,7 +29,8 @@ static void parse_config(au_arena *arena, const char *text) {
                                   AU_REAL_KEY("optimiser.learning_rate", 0, 0, 10, ""),
                                   {0}};
     const au_key *schemas[] = {keys, NULL};
-    au_config first = {arena}, second = {arena};
+    au_config first = {arena};
+    au_config second = {arena};
     if (au_config_parse(&first, text, "fuzz") != AU_OK || au_config_resolve(&first, schemas) != AU_OK) return;
     if (au_config_parse(&second, au_config_write(arena, &first, true), "again") != AU_OK ||
         au_config_resolve(&second, schemas) != AU_OK)
@@ -78,7 +81,8 @@ static void parse_weights(au_arena *arena, const char *bytes, size_t size) {
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     AU_SCOPE(scope);
-    const char *parser = getenv("AU_PARSER"), *bytes = (const char *)data;
+    const char *parser = getenv("AU_PARSER");
+    const char *bytes = (const char *)data;
     char *text = NULL;
     if (!parser || !strcmp(parser, "weights"))
         parse_weights(&scope, bytes, size);

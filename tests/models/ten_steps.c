@@ -1,10 +1,11 @@
+/* Builds a fixture's model, and compares ten training steps with PyTorch's. */
 #include "tests/models/ten_steps.h"
 
 #include "base/json.h"
 #include "models/srgan/srgan.h"
+#include "sphere/cubed_sphere.h"
 #include "tests/testing.h"
 #include "train/run.h"
-#include "sphere/cubed_sphere.h"
 
 enum { LISTENERS = 4 };
 
@@ -74,10 +75,13 @@ au_model *open_narrow_srgan(au_arena *arena, const char *device, const char *set
 
 static void check_change(au_model *model, const au_tensor *tensor, const cJSON *expected) {
     AU_SCOPE(scope);
-    const float *before = initial(&scope, tensor), *probe = noise(&scope, "probe", tensor->count, 0, 1);
+    const float *before = initial(&scope, tensor);
+    const float *probe = noise(&scope, "probe", tensor->count, 0, 1);
     float *after = au_alloc(&scope, (size_t)tensor->count, sizeof(float));
     assert_ok(au_read(model->tape, tensor, after));
-    double squares = 0, projection = 0, norm = cJSON_GetArrayItem(expected, 0)->valuedouble;
+    double squares = 0;
+    double projection = 0;
+    double norm = cJSON_GetArrayItem(expected, 0)->valuedouble;
     for (long i = 0; i < tensor->count; i++) {
         squares += pow(after[i] - before[i], 2);
         projection += (double)(after[i] - before[i]) * probe[i];

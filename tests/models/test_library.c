@@ -1,3 +1,5 @@
+/* The public interface of auricle.h. */
+#include "data/sofa.h"
 #include "include/auricle.h"
 #include "infer/export.h"
 #include "tests/models/ten_steps.h"
@@ -5,6 +7,7 @@
 
 #include <dlfcn.h>
 #include <pthread.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -15,10 +18,17 @@ static volatile long intrusions;
 // NOLINTBEGIN(bugprone-reserved-identifier)
 void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_memalign(size_t, size_t);
 // NOLINTEND(bugprone-reserved-identifier)
-void *malloc(size_t size) { return intrusions++, __libc_malloc(size); }
-void *calloc(size_t count, size_t size) { return intrusions++, __libc_calloc(count, size); }
+void *malloc(size_t size) {
+    intrusions++;
+    return __libc_malloc(size);
+}
+void *calloc(size_t count, size_t size) {
+    intrusions++;
+    return __libc_calloc(count, size);
+}
 int posix_memalign(void **memory, size_t alignment, size_t size) {
-    return intrusions++, !(*memory = __libc_memalign(alignment, size));
+    intrusions++;
+    return !(*memory = __libc_memalign(alignment, size));
 }
 
 int pthread_mutex_lock(pthread_mutex_t *mutex) {
@@ -42,7 +52,8 @@ TEST(the_audio_call_neither_allocates_nor_locks) {
     au_unload(model);
     unlink(path);
 
-    float mono[333], stereo[2 * 333];
+    float mono[333];
+    float stereo[2 * 333];
     au_rng_normals(&(au_rng){0}, mono, 333, 1);
     long before = intrusions;
     for (int block = 0; block < 9; block++)
@@ -56,10 +67,10 @@ TEST(the_audio_call_neither_allocates_nor_locks) {
 
 TEST(arrays_are_upsampled_and_checked) {
     enum { SAMPLES = 64 };
-    float given[3][2][SAMPLES] = {{{[20] = 1}, {[20] = 1}}, {{[10] = 2}, {[40] = 0.3f}}, {{[20] = 1}, {[20] = 1}}},
-          made[2][2][SAMPLES];
-    au_responses known = {3, (double[]){0, 0, 90, 0, 0, 90}, given[0][0]},
-                 wanted = {2, (double[]){90, 0, -80, 10}, made[0][0]};
+    float given[3][2][SAMPLES] = {{{[20] = 1}, {[20] = 1}}, {{[10] = 2}, {[40] = 0.3f}}, {{[20] = 1}, {[20] = 1}}};
+    float made[2][2][SAMPLES];
+    au_responses known = {3, (double[]){0, 0, 90, 0, 0, 90}, given[0][0]};
+    au_responses wanted = {2, (double[]){90, 0, -80, 10}, made[0][0]};
     au_trained *model = NULL;
     assert_ok(au_load("weights/anygrid.safetensors", "cpu", &model));
     assert_ok(au_upsample_arrays(model, 48000, SAMPLES, &known, &wanted));
@@ -76,8 +87,67 @@ TEST(arrays_are_upsampled_and_checked) {
     assert_refused(au_load("absent.h5", NULL, &model), "absent.h5");
 }
 
+enum { LENGTH = 64 };
+
+static void keep_message(int is_warning, const char *text, void *context) {
+    (void)is_warning;
+    snprintf(context, 512, "%s", text);
+}
+
+/* Two directions are too few for the shipped model. Half-way between them, the mean of 0 and 12 dB is 6 dB. */
+TEST(the_library_falls_back_says_so_and_has_the_methods) {
+    float given[2][2][LENGTH] = {{{[20] = 1}, {[20] = 1}}, {{[20] = 4}, {[20] = 4}}};
+    float made[2][2][LENGTH];
+    au_responses known = {2, (double[]){0, 0, 90, 0}, given[0][0]};
+    au_responses wanted = {2, (double[]){45, 0, 80, 0}, made[0][0]};
+    char message[512] = "";
+    au_trained *model = NULL;
+    au_set_message_callback(keep_message, message);
+    assert_ok(au_load(NULL, NULL, &model));
+    assert_ok(au_upsample_arrays(model, 48000, LENGTH, &known, &wanted));
+    au_set_message_callback(NULL, NULL);
+    assert_non_null(strstr(message, "barycentric"));
+    assert_near(made[0][0][20], 2, 1e-3);
+    au_unload(model);
+
+    assert_ok(au_load_method("nearest", NULL, &model));
+    assert_ok(au_upsample_arrays(model, 48000, LENGTH, &known, &wanted));
+    assert_near(made[1][0][20], 4, 0);
+    au_unload(model);
+    assert_refused(au_load_method("cubic", NULL, &model), "nearest, barycentric");
+    assert_refused(au_load_method("kriging", NULL, &model), "prior");
+}
+
+/* Every direction has the gain 1 at the left ear and 0.5 at the right, and the source is 2 m away. */
+TEST(a_stream_renders_from_a_sofa_file) {
+    AU_SCOPE(scope);
+    enum { FRAMES = 2000 };
+    au_hrtf form = {.path = "", .distances = &(double){1}, .receivers = 2, .samples = LENGTH, .rate = 48000};
+    au_directions directions;
+    au_hrtf hrtf;
+    assert_ok(au_even_directions(&scope, 20, &directions));
+    assert_ok(au_hrtf_like(&scope, &form, directions, &hrtf));
+    for (int i = 0; i < 2 * directions.count; i++) hrtf.responses[i * LENGTH + 10] = i % 2 ? 0.5f : 1;
+    char path[] = "/tmp/auricle-XXXXXX.sofa";
+    close(mkstemps(path, (int)strlen(".sofa")));
+    assert_ok(au_sofa_write(path, &hrtf));
+    au_stream *stream = NULL;
+    assert_refused(au_stream_open_sofa(path, 44100, &stream), "120");
+    assert_ok(au_stream_open_sofa(path, 48000, &stream));
+    unlink(path);
+    float mono[FRAMES];
+    float stereo[FRAMES][2];
+    for (int n = 0; n < FRAMES; n++) mono[n] = 1;
+    au_stream_render(stream, mono, FRAMES, (float[]){2, 0, 0, 0, 0, 0, 1}, NULL, stereo[0]);
+    assert_near(stereo[FRAMES - 1][0], 0.5, 5e-3);
+    assert_near(stereo[FRAMES - 1][1], 0.25, 5e-3);
+    au_stream_close(stream);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {cmocka_unit_test(the_audio_call_neither_allocates_nor_locks),
-                                       cmocka_unit_test(arrays_are_upsampled_and_checked)};
+                                       cmocka_unit_test(arrays_are_upsampled_and_checked),
+                                       cmocka_unit_test(the_library_falls_back_says_so_and_has_the_methods),
+                                       cmocka_unit_test(a_stream_renders_from_a_sofa_file)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,3 +1,4 @@
+/* The SRGAN's sizes and its training steps. */
 #include "tests/models/ten_steps.h"
 #include "tests/testing.h"
 #include "train/run.h"

@@ -1,11 +1,11 @@
 /* Ops against values worked out by hand, the optimiser and the schedules. */
-#include "sphere/direction.h"
 #include "nn/geometry.h"
 #include "nn/losses.h"
 #include "nn/optimiser.h"
 #include "nn/schedule.h"
-#include "tests/testing.h"
 #include "sphere/cubed_sphere.h"
+#include "sphere/direction.h"
+#include "tests/testing.h"
 
 static au_tape *open_tape(au_arena *arena) {
     au_engine *engine = NULL;
@@ -30,13 +30,14 @@ static void assert_values(au_tape *tape, const au_tensor *tensor, int count, con
 TEST(convolutions_have_the_usual_geometry) {
     AU_SCOPE(scope);
     au_tape *tape = open_tape(&scope);
-    au_tensor *x = au_input(tape, AU_SHAPE(1, 4, 1), (float[]){1, 2, 3, 4}),
-              *w = au_input(tape, AU_SHAPE(1, 2, 1), (float[]){10, 1});
+    au_tensor *x = au_input(tape, AU_SHAPE(1, 4, 1), (float[]){1, 2, 3, 4});
+    au_tensor *w = au_input(tape, AU_SHAPE(1, 2, 1), (float[]){10, 1});
     assert_holds(au_conv1d(tape, x, w, NULL, (au_conv_options){.dilation = {2}, .before = {2}}), 1, 2, 13, 24);
     assert_holds(au_conv1d(tape, x, w, NULL, (au_conv_options){.stride = {2}}), 12, 34);
     assert_holds(au_conv_transpose1d(tape, x, w, NULL, (au_conv_options){.stride = {2}, .before = {1}}), 1, 20, 2, 30,
                  3, 40, 4);
-    au_tensor *image = au_reshape(tape, x, AU_SHAPE(1, 2, 2, 1)), *column = au_reshape(tape, w, AU_SHAPE(1, 2, 1, 1));
+    au_tensor *image = au_reshape(tape, x, AU_SHAPE(1, 2, 2, 1));
+    au_tensor *column = au_reshape(tape, w, AU_SHAPE(1, 2, 1, 1));
     assert_holds(au_conv2d(tape, image, column, NULL, (au_conv_options){0}), 13, 24);
     assert_holds(au_conv_transpose2d(tape, image, column, NULL, (au_conv_options){0}), 10, 20, 31, 42, 3, 4);
     assert_holds(au_conv1d(tape, au_reshape(tape, x, AU_SHAPE(1, 2, 2)), au_reshape(tape, w, AU_SHAPE(2, 1, 1)), NULL,
@@ -48,7 +49,8 @@ TEST(convolutions_have_the_usual_geometry) {
 }
 
 static au_direction panel_direction(int panel, double i, double j) {
-    double a = tan((i + 0.5) * M_PI / 32 - M_PI / 4), b = tan((j + 0.5) * M_PI / 32 - M_PI / 4);
+    double a = tan((i + 0.5) * M_PI / 32 - M_PI / 4);
+    double b = tan((j + 0.5) * M_PI / 32 - M_PI / 4);
     const double p[5][3] = {{1, a, b}, {-a, 1, b}, {-1, -a, b}, {a, -1, b}, {-b, a, 1}};
     return au_direction_along(p[panel][0], p[panel][1], p[panel][2]);
 }
@@ -59,7 +61,8 @@ TEST(padding_matches_the_geometry_on_every_edge) {
     au_tape *tape = open_tape(&scope);
     au_directions cells;
     assert_ok(au_cube_directions(&scope, 16, &cells));
-    static float numbers[AU_CUBE_CELLS], padded[5][18][18];
+    static float numbers[AU_CUBE_CELLS];
+    static float padded[5][18][18];
     for (int i = 0; i < AU_CUBE_CELLS; i++) numbers[i] = (float)i;
     assert_ok(au_read(tape, au_cube_pad(tape, au_input(tape, AU_SHAPE(1, 5, 16, 16, 1), numbers)), &padded[0][0][0]));
     for (int panel = 0; panel < 5; panel++) {
@@ -71,7 +74,9 @@ TEST(padding_matches_the_geometry_on_every_edge) {
                              panel < 4 ? padded[panel][k + 1][1] : au_nearest(cells, panel_direction(panel, k, -0.55)));
         }
         for (int corner = 0; corner < 4; corner++) {
-            int i = corner / 2 * 17, j = corner % 2 * 17, source = (int)padded[panel][i][j];
+            int i = corner / 2 * 17;
+            int j = corner % 2 * 17;
+            int source = (int)padded[panel][i][j];
             assert_true(au_angle(cells.at[source], panel_direction(panel, i ? 15.5 : -0.5, j ? 15.5 : -0.5)) <
                         5 * AU_DEGREE);
             if (panel == 4)
@@ -85,9 +90,10 @@ TEST(padding_matches_the_geometry_on_every_edge) {
 TEST(dropout_keeps_the_mean_and_rests_in_inference) {
     AU_SCOPE(scope);
     au_tape *tape = open_tape(&scope);
-    au_tensor *ones = au_affine(tape, au_input(tape, AU_SHAPE(40000), au_alloc(&scope, 40000, sizeof(float))), 0, 1),
-              *kept = au_dropout(tape, ones, 0.2f);
-    float mean = 0, mean_square = 0;
+    au_tensor *ones = au_affine(tape, au_input(tape, AU_SHAPE(40000), au_alloc(&scope, 40000, sizeof(float))), 0, 1);
+    au_tensor *kept = au_dropout(tape, ones, 0.2f);
+    float mean = 0;
+    float mean_square = 0;
     assert_ok(au_read(tape, au_mean_all(tape, kept), &mean));
     assert_ok(au_read(tape, au_mean_all(tape, au_square(tape, kept)), &mean_square));
     assert_near(mean, 1, 0.01);
@@ -128,7 +134,8 @@ TEST(schedules_follow_their_curves) {
     assert_near(au_schedule_factor(&cosine, 0.5), 0.6, 1e-12);
     assert_near(au_schedule_factor(&cosine, 1), 0.2, 1e-12);
     au_schedule plateau = {AU_RATE_PLATEAU, .plateau_epochs = 2, .plateau_factor = 0.5, .stop_epochs = 4};
-    const double scores[] = {3, 2, 2, 2.5, 2, 2}, factors[] = {1, 1, 1, 0.5, 0.5, 0.25};
+    const double scores[] = {3, 2, 2, 2.5, 2, 2};
+    const double factors[] = {1, 1, 1, 0.5, 0.5, 0.25};
     for (int i = 0; i < AU_COUNT(scores); i++) {
         assert_int_equal(au_schedule_observe(&plateau, i + 1, scores[i]), i < 2);
         assert_near(au_schedule_factor(&plateau, 0.5), factors[i], 0);

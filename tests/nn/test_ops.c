@@ -1,6 +1,7 @@
+/* The op table on the reference, and on every instruction set of this processor. */
 #include "base/text.h"
-#include "nn/check/ops.h"
 #include "kernels/host.h"
+#include "nn/check/ops.h"
 #include "tests/testing.h"
 
 void au_cpu_table_wide(au_kernels *table);

@@ -7,8 +7,25 @@
 enum { GRAPHS = 150, SIDE = 4, SIZE = SIDE * SIDE, WEIGHTS = 3, TENSORS = 20, LOSSES = 3 };
 
 typedef enum {
-    TANH, GELU, ADD, SUBTRACT, MULTIPLY, MATMUL, LINEAR, LINEAR_ADD, SOFTMAX, ATTENTION, PERMUTE, HALVES, BROADCAST,
-    SELECT, VIEW, OP_ON_VIEW, DETACH, DETACH_AGAIN, OP_COUNT
+    TANH,
+    GELU,
+    ADD,
+    SUBTRACT,
+    MULTIPLY,
+    MATMUL,
+    LINEAR,
+    LINEAR_ADD,
+    SOFTMAX,
+    ATTENTION,
+    PERMUTE,
+    HALVES,
+    BROADCAST,
+    SELECT,
+    VIEW,
+    OP_ON_VIEW,
+    DETACH,
+    DETACH_AGAIN,
+    OP_COUNT
 } op_kind;
 
 /* When the losses are built. */
@@ -19,10 +36,10 @@ typedef struct {
         op_kind kind;
         int a, b; /* earlier tensors; the first WEIGHTS are the parameters */
     } ops[TENSORS];
-    int scored[LOSSES];             /* loss i = mean(tensor scored[i] ∘ probes[i]) + mean(weight i²) */
+    int scored[LOSSES]; /* loss i = mean(tensor scored[i] ∘ probes[i]) + mean(weight i²) */
     float probes[LOSSES][SIZE];
     float weights[WEIGHTS][SIZE];
-    float values[TENSORS][SIZE];    /* at those weights */
+    float values[TENSORS][SIZE]; /* at those weights */
 } graph;
 
 typedef struct {
@@ -145,7 +162,8 @@ static void assert_nothing_stale(const graph *g, const instance *in) {
     }
 }
 
-/* Adam's first step is rate g / (|g| + epsilon). With rate = epsilon, the gradient is epsilon step / (epsilon - |step|). */
+/* Adam's first step is rate g / (|g| + epsilon). With rate = epsilon, the gradient is epsilon step / (epsilon -
+ * |step|). */
 static void find_gradients(const graph *g, const char *device, order when, float found[WEIGHTS][SIZE]) {
     AU_SCOPE(scope);
     const float epsilon = 100;
@@ -190,7 +208,8 @@ TEST(gradients_of_random_graphs_match_finite_differences) {
                 double wanted = expected[i / SIZE][i % SIZE];
                 double got = found[i / SIZE][i % SIZE];
                 if (!(fabs(got - wanted) <= 5e-4 + 2e-3 * fabs(wanted)))
-                    fail_with("graph %d on %s, order %d, value %d: %g, expected %g", seed, device, run / 2, i, got, wanted);
+                    fail_with("graph %d on %s, order %d, value %d: %g, expected %g", seed, device, run / 2, i, got,
+                              wanted);
             }
         }
     }

@@ -69,7 +69,11 @@ def test_every_installed_header_compiles_alone(prefix, compiler):
 
 def test_the_library_exports_what_its_headers_declare_and_no_more(prefix, tmp_path):
     def symbols(options):
-        return {line.split()[2] for line in shell(f"nm --defined-only {options}", prefix).splitlines() if line.count(" ") == 2}
+        return {
+            line.split()[2]
+            for line in shell(f"nm --defined-only {options}", prefix).splitlines()
+            if line.count(" ") == 2
+        }
 
     listed = set((ROOT / "include/exports.txt").read_text().split())
     assert symbols("-D lib/libauricle.so") == listed

@@ -6,7 +6,9 @@ import re
 from helpers import ROOT
 
 FOLDERS = "base kernels nn dsp sphere data baselines eval models infer train bench cli".split()
-FILES = [path for folder in FOLDERS for path in (ROOT / folder).rglob("*") if path.suffix in (".c", ".h", ".cu", ".cuh")]
+FILES = [
+    path for folder in FOLDERS for path in (ROOT / folder).rglob("*") if path.suffix in (".c", ".h", ".cu", ".cuh")
+]
 
 
 def includes_of(path):

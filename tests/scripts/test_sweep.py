@@ -92,6 +92,17 @@ def test_a_plugins_keys_can_be_searched(attention, collection, tmp_path):
         f"[sweep]\nconfig = {ROOT}/examples/new_model/new_model.ini\nsampler = grid\nplugin = {attention}\n"
         "[fixed]\ntrain.epochs = 1\ndata.bins = 8\n[search]\nattention.heads = 1, 2\n"
     )
-    words = [sys.executable, ROOT / "scripts/sweep.py", tmp_path / "s.ini", "--data", collection, "--out", tmp_path / "out"]
+    words = [
+        sys.executable,
+        ROOT / "scripts/sweep.py",
+        tmp_path / "s.ini",
+        "--data",
+        collection,
+        "--out",
+        tmp_path / "out",
+    ]
     subprocess.run(words, env=os.environ | {"AURICLE": str(AURICLE)}, check=True)
-    assert sorted((row["attention.heads"], row["state"]) for row in ranking(tmp_path)) == [("1", "complete"), ("2", "complete")]
+    assert sorted((row["attention.heads"], row["state"]) for row in ranking(tmp_path)) == [
+        ("1", "complete"),
+        ("2", "complete"),
+    ]

@@ -1,3 +1,4 @@
+/* Spherical harmonics, and the fits and models that rest on them. */
 #include "base/random.h"
 #include "sphere/harmonics.h"
 #include "tests/testing.h"
@@ -12,7 +13,8 @@ static au_direction random_direction(au_rng *rng) {
 
 TEST(the_first_orders_are_the_ambisonic_ones) {
     au_direction d = au_direction_at(40, -25);
-    double values[9], root = sqrt(3);
+    double values[9];
+    double root = sqrt(3);
     const double expected[9] = {1,
                                 d.y,
                                 d.z,
@@ -30,15 +32,21 @@ TEST(the_first_orders_are_the_ambisonic_ones) {
 TEST(the_addition_theorem_holds_to_order_40) {
     au_rng rng = au_rng_for(1, "test", 0);
     for (int task = 0; task < 20; task++) {
-        au_direction a = task ? random_direction(&rng) : au_direction_at(10, 89.99), b = random_direction(&rng);
-        double at_a[COUNT], at_b[COUNT], legendre = 1, previous = 0;
+        au_direction a = task ? random_direction(&rng) : au_direction_at(10, 89.99);
+        au_direction b = random_direction(&rng);
+        double at_a[COUNT];
+        double at_b[COUNT];
+        double legendre = 1;
+        double previous = 0;
         au_harmonics(AU_HIGHEST_ORDER, a, at_a);
         au_harmonics(AU_HIGHEST_ORDER, b, at_b);
         for (int n = 0; n <= AU_HIGHEST_ORDER; n++) {
-            double sum = 0, next = ((2 * n + 1) * au_dot(a, b) * legendre - n * previous) / (n + 1);
+            double sum = 0;
+            double next = ((2 * n + 1) * au_dot(a, b) * legendre - n * previous) / (n + 1);
             for (int k = n * n; k < (n + 1) * (n + 1); k++) sum += at_a[k] * at_b[k];
             assert_near(sum, legendre, 1e-12);
-            previous = legendre, legendre = next;
+            previous = legendre;
+            legendre = next;
         }
     }
 }

@@ -44,7 +44,8 @@ cublasStatus_t cublasGemmStridedBatchedEx(cublasHandle_t handle, cublasOperation
                                           const void *beta, void *c, cudaDataType, int ldc, long long stride_c,
                                           int batch, cublasComputeType_t type, cublasGemmAlgo_t) {
     if (!handle) return CUBLAS_STATUS_NOT_INITIALIZED;
-    int rows_a = op_a == CUBLAS_OP_N ? m : k, rows_b = op_b == CUBLAS_OP_N ? k : n;
+    int rows_a = op_a == CUBLAS_OP_N ? m : k;
+    int rows_b = op_b == CUBLAS_OP_N ? k : n;
     if (std::min({m, n, k, batch}) < 0 || lda < std::max(1, rows_a) || ldb < std::max(1, rows_b) ||
         ldc < std::max(1, m))
         return CUBLAS_STATUS_INVALID_VALUE;
@@ -54,7 +55,8 @@ cublasStatus_t cublasGemmStridedBatchedEx(cublasHandle_t handle, cublasOperation
     require(a, rows_a, m + k - rows_a, lda, stride_a);
     require(b, rows_b, k + n - rows_b, ldb, stride_b);
     require(c, m, n, ldc, stride_c);
-    float scale = *static_cast<const float *>(alpha), kept = *static_cast<const float *>(beta);
+    float scale = *static_cast<const float *>(alpha);
+    float kept = *static_cast<const float *>(beta);
     int bits = type == CUBLAS_COMPUTE_32F ? 23 : type == CUBLAS_COMPUTE_32F_FAST_TF32 ? 10 : 7;
     harness::enqueue(handle->stream, [=] {
         for (long item = 0; item < batch; item++) {

@@ -17,7 +17,10 @@ struct dim3 {
     dim3(unsigned first = 1, unsigned second = 1, unsigned third = 1) : x(first), y(second), z(third) {}
 };
 
-extern dim3 threadIdx, blockIdx, blockDim, gridDim;
+extern dim3 threadIdx;
+extern dim3 blockIdx;
+extern dim3 blockDim;
+extern dim3 gridDim;
 void __syncthreads();
 double __shfl_down_sync(unsigned mask, double value, unsigned distance);
 double __shfl_xor_sync(unsigned mask, double value, int lanes);
@@ -32,7 +35,9 @@ enum cudaError_t {
 };
 enum cudaMemcpyKind { cudaMemcpyHostToDevice = 1, cudaMemcpyDeviceToHost };
 enum cudaDataType { CUDA_R_32F };
-constexpr unsigned cudaStreamNonBlocking = 1, cudaHostAllocDefault = 0, cudaEventDisableTiming = 2;
+constexpr unsigned cudaStreamNonBlocking = 1;
+constexpr unsigned cudaHostAllocDefault = 0;
+constexpr unsigned cudaEventDisableTiming = 2;
 
 using cudaStream_t = struct harness_stream *;
 using cudaEvent_t = struct harness_event *;
@@ -94,7 +99,8 @@ template <typename Argument> void check_argument(Argument argument) {
 template <typename... Parameters, typename... Arguments>
 cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t *config, void (*kernel)(Parameters...),
                                Arguments... arguments) {
-    dim3 grid = config->gridDim, block = config->blockDim;
+    dim3 grid = config->gridDim;
+    dim3 block = config->blockDim;
     if (!grid.x || grid.x > 0x7fffffffU || !block.x || block.x > 1024) return cudaErrorInvalidConfiguration;
     if (grid.y * grid.z * block.y * block.z != 1 || block.x % 32)
         harness::stop("only 1-D grids of whole warps are modelled");

@@ -119,10 +119,13 @@ struct operands {
 /* Adds the products of the other two operands to values[result]. */
 static void accumulate(const harness_convolution &conv, const harness_array *shape, std::vector<double> *values,
                        int result) {
-    const harness_array &x = shape[X], &w = shape[W], &y = shape[Y];
+    const harness_array &x = shape[X];
+    &w = shape[W];
+    &y = shape[Y];
     for (long position = 0; position < y.n * y.h * y.w; position++) {
         for (long tap = 0; tap < w.h * w.w; tap++) {
-            long r = tap / w.w, s = tap % w.w;
+            long r = tap / w.w;
+            long s = tap % w.w;
             long row = position / y.w % y.h * conv.stride[0] - conv.pad[0] +
                        (conv.flipped ? w.h - 1 - r : r) * conv.dilation[0];
             long column =
@@ -130,9 +133,11 @@ static void accumulate(const harness_convolution &conv, const harness_array *sha
             if (row < 0 || row >= x.h || column < 0 || column >= x.w) continue;
             double *pixel = &values[X][x.at(position / y.w / y.h, row, column)];
             for (long k = 0; k < y.c; k++) {
-                double *in = pixel + (conv.groups > 1 ? k / (y.c / conv.groups) * w.c : 0),
-                       *filter = &values[W][w.at(k, r, s)];
-                double &out = values[Y][position * y.c + k], factor = out, sum = 0;
+                double *in = pixel + (conv.groups > 1 ? k / (y.c / conv.groups) * w.c : 0);
+                double *filter = &values[W][w.at(k, r, s)];
+                double &out = values[Y][position * y.c + k];
+                factor = out;
+                sum = 0;
                 for (long c = 0; result == Y && c < w.c; c++) sum += in[c] * filter[c];
                 for (long c = 0; result == X && c < w.c; c++) in[c] += factor * filter[c];
                 for (long c = 0; result == W && c < w.c; c++) filter[c] += factor * in[c];
@@ -144,7 +149,10 @@ static void accumulate(const harness_convolution &conv, const harness_array *sha
 
 static cudnnStatus_t run(cudnnHandle_t handle, operands o, int result, harness_convolution conv, int algorithm,
                          void *workspace, size_t bytes, const void *alpha, const void *beta) {
-    int n = 0, c = 0, h = 0, w = 0;
+    int n = 0;
+    int c = 0;
+    int h = 0;
+    int w = 0;
     const harness_array &y = o.shape[Y];
     if (cudnnGetConvolution2dForwardOutputDim(&conv, &o.shape[X], &o.shape[W], &n, &c, &h, &w) || y.n != n ||
         y.c != c || y.h != h || y.w != w || bytes < WORKSPACE_BYTES)
@@ -156,7 +164,8 @@ static cudnnStatus_t run(cudnnHandle_t handle, operands o, int result, harness_c
         harness::require_device_range(o.data[i], sizeof(float) * o.shape[i].size());
         if (reinterpret_cast<uintptr_t>(o.data[i]) % 16) return CUDNN_STATUS_BAD_PARAM;
     }
-    float scale = *static_cast<const float *>(alpha), kept = *static_cast<const float *>(beta);
+    float scale = *static_cast<const float *>(alpha);
+    float kept = *static_cast<const float *>(beta);
     harness::enqueue(handle->stream, [=] {
         memset(workspace, 0xff, bytes);
         std::vector<double> values[3];

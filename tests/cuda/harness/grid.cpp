@@ -6,7 +6,10 @@
 #include <ucontext.h>
 #include <vector>
 
-dim3 threadIdx, blockIdx, blockDim, gridDim;
+dim3 threadIdx;
+dim3 blockIdx;
+dim3 blockDim;
+dim3 gridDim;
 
 constexpr unsigned WARP = 32;
 constexpr size_t STACK_BYTES = 32 << 10;

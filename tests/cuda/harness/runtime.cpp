@@ -23,11 +23,13 @@ struct harness_event {
     long position = 0;
 };
 
-constexpr size_t SPACE = size_t{16} << 30, GAP = 4096;
+constexpr size_t SPACE = size_t{16} << 30;
+constexpr size_t GAP = 4096;
 
 static char *const space =
     static_cast<char *>(mmap(nullptr, SPACE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
-static size_t used = GAP, live_bytes;
+static size_t used = GAP;
+static size_t live_bytes;
 static std::map<const char *, size_t> blocks, pinned;
 static std::set<cudaStream_t> streams;
 static long waits;
@@ -46,7 +48,8 @@ long harness::setting(const char *name, long usual) {
 }
 
 float harness::rounded(float value, int bits) {
-    uint32_t word = 0, dropped = 1U << (23 - bits);
+    uint32_t word = 0;
+    uint32_t dropped = 1U << (23 - bits);
     memcpy(&word, &value, sizeof word);
     word = (word + dropped / 2) & ~(dropped - 1);
     memcpy(&value, &word, sizeof word);
@@ -114,7 +117,9 @@ cudaError_t cudaMemGetInfo(size_t *available, size_t *total) {
 
 /* New memory is full of NaN, and addresses are never used twice. */
 cudaError_t cudaMalloc(void **memory, size_t bytes) {
-    size_t available = 0, total = 0, span = (bytes + GAP - 1) / GAP * GAP + GAP;
+    size_t available = 0;
+    size_t total = 0;
+    size_t span = (bytes + GAP - 1) / GAP * GAP + GAP;
     cudaMemGetInfo(&available, &total);
     if (bytes > available || used + span > SPACE) return cudaErrorMemoryAllocation;
     char *block = space + used;
