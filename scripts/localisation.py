@@ -32,43 +32,45 @@ def listener_of(path: str, grid: str, copy: Path) -> Any:  # noqa: ANN401  (the 
     return BayesianListener(str(copy))
 
 
-def localise(options: argparse.Namespace, folder: Path) -> dict[str, dict[str, float]]:
-    auricle("eval", options.reference, options.estimate)  # refuses files that do not belong together
+def localise(options: argparse.Namespace, folder: Path) -> list[dict[str, float]]:
+    """The reference's scores, and then each estimate's."""
+    for estimate in options.estimates:
+        auricle("eval", options.reference, estimate)  # refuses files that do not belong together
     listener = listener_of(options.reference, options.reference, folder / "reference.sofa")
     listener.compute_template(use_cache=False)
-    other = listener_of(options.estimate, options.reference, folder / "estimate.sofa")
-    other.compute_target(use_cache=False)
-    scores = {}
-    for name, target in (("reference", listener.target), ("estimate", other.target)):
-        listener.target = target
-        answers = listener.estimate(
-            listener.infer(repetitions=options.repetitions, seed=options.seed), seed=options.seed
-        )
-        scores[name] = {
-            k: float(localization_error(target.coords, answers, metric=m, degrees=True)) for k, m in METRICS.items()
+    scores = []
+    for path in (options.reference, *options.estimates):
+        heard = listener_of(path, options.reference, folder / "heard.sofa")
+        heard.compute_target(use_cache=False)
+        listener.target = heard.target
+        posterior = listener.infer(repetitions=options.repetitions, seed=options.seed)
+        answers = listener.estimate(posterior, seed=options.seed)
+        errors = {
+            k: localization_error(heard.target.coords, answers, metric=m, degrees=True) for k, m in METRICS.items()
         }
+        scores.append({name: float(value) for name, value in errors.items()})
     return scores
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog="example: localisation.py listener.sofa dense.sofa")
     parser.add_argument("reference")
-    parser.add_argument("estimate")
+    parser.add_argument("estimates", nargs="+", metavar="estimate", help="several share one template")
     parser.add_argument("--repetitions", type=int, default=20, help="simulated answers for each direction")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     options = parser.parse_args()
     try:
         with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(sys.stderr):
-            scores = localise(options, Path(folder))
+            reference, *estimates = localise(options, Path(folder))
     except (RuntimeError, ValueError) as error:
         sys.exit(f"error: {error}")
     if options.json:
-        print(json.dumps(scores["estimate"] | {"reference": scores["reference"]}))
+        print(json.dumps(estimates[0] | {"reference": reference, "estimates": estimates}))
         return
-    print(f"{'':24}{'estimate':>10}{'reference':>11}")
+    print(f"{'':24}" + f"{'estimate':>10}" * len(estimates) + f"{'reference':>11}")
     for name in METRICS:
-        print(f"{name:24}{scores['estimate'][name]:10.1f}{scores['reference'][name]:11.1f}")
+        print(f"{name:24}" + "".join(f"{scores[name]:10.1f}" for scores in estimates) + f"{reference[name]:11.1f}")
 
 
 if __name__ == "__main__":

@@ -36,11 +36,11 @@ def train_words(data, out, *settings, config="srgan_20to1280.ini"):
 
 
 SMALL = {
-    "restorer": ["restorer.channels=2", "restorer.units=8", "data.bins=32", "data.most_samples=32"],
+    "restorer": ["restorer.channels=2", "restorer.units=8", "data.bins=32", "data.max_samples=32"],
     "field": ["field.width=16", "field.known=9", "field.points=17", "data.bins=16", "field.layout=cube20"],
     "pinn": ["pinn.steps=5", "pinn.points=40", "pinn.restarts=2", "pinn.highest_hz=7000"],
     "tcn": ["tcn.bases=16", "tcn.channels=8", "tcn.layers=2", "data.poses=2", "data.scenes=8", "data.val_examples=2"],
-    "anygrid": ["anygrid.units=8", "anygrid.channels=4", "data.bins=16", "data.layouts=2", "data.most_known=20"],
+    "anygrid": ["anygrid.units=8", "anygrid.channels=4", "data.bins=16", "data.layouts=2", "data.max_known=20"],
 }
 
 

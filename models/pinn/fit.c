@@ -124,6 +124,7 @@ au_status au_pinn_load_data(au_model *model, const au_sources *sources) {
     }
     model->data = (au_collection){.train_count = 1, .val_count = sources->val.count > 0};
     model->examples = au_config_int(&model->config, "pinn.steps");
+    if (p->delays) model->examples = AU_MIN(model->examples, au_config_int(&model->config, "pinn.minimum_phase_steps"));
     return au_file_hash(p->known.path, &model->data.fingerprint);
 }
 

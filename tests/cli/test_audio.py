@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+import onnxruntime
 import pytest
 import soundfile
 from helpers import run, run_json, small_words, summary
@@ -180,3 +181,17 @@ def test_extraction_finds_the_magnitudes(listener, recording, learned, tmp_path)
     for source, how, most in ((recording, ["--raw", "--reach", 4], 1), (learned, [], 5)):
         run("extract", source, "--reference", tmp_path / "ring.sofa", *how, "-o", tmp_path / "e.sofa")
         assert run_json("eval", tmp_path / "ring.sofa", tmp_path / "e.sofa")["lsd_db"] < most
+
+
+@pytest.mark.parametrize("settings", ["tcn.conditioning=concatenate", "tcn.learn_bases=false tcn.latency=17"])
+def test_the_ablations_stream_what_their_graph_computes(trained, tmp_path, settings):
+    model = trained("tcn", "tcn.propagation=false", "train.batch_size=2", "train.accumulate=1", *settings.split())
+    mono = write_noise(tmp_path / "mono.wav", 0.1, subtype="FLOAT")
+    streamed = render(tmp_path, mono, "0 1 0 0 0 0 1", "--model", model)
+    run("export", model, "-o", tmp_path / "m.onnx")
+    session = onnxruntime.InferenceSession(tmp_path / "m.onnx")
+    code = np.tile(np.float32([0, 0, 0, 1, 0, 1, 0, 0, 0, 0, 1]), (1, 12, 1))
+    (whole,) = session.run(None, {"mono": soundfile.read(mono, dtype="float32")[0][None, :, None], "pose_code": code})
+    latency = int(session.get_modelmeta().custom_metadata_map["latency_samples"])
+    assert latency == (17 if "latency" in settings else 30)
+    assert np.abs(streamed[:-latency] - whole[0, latency:]).max() < 1e-4 * np.abs(whole).max()

@@ -58,3 +58,11 @@ def test_other_databases_upsample(measured, tmp_path, pattern):
     run("upsample", tmp_path / "s.sofa", "--method", "barycentric", "--grid", source, "-o", tmp_path / "d.sofa")
     scores = run_json("eval", source, tmp_path / "d.sofa")
     assert scores["lsd_db"] < 7.4 and scores["ild_db"] < 4.4 and scores["itd_us"] < 100  # the challenge's pass marks
+
+
+def test_localisation_is_worse_with_another_listeners_ears(measured):
+    own, other = measured / "ari/train/hrtf b_nh2.sofa", measured / "ari/train/hrtf b_nh4.sofa"
+    scores = run_json("eval", own, other, "--localisation")
+    assert scores["reference_azimuth_error_deg"] < 1 < scores["azimuth_error_deg"] < 10
+    assert scores["quadrant_error_percent"] > scores["reference_quadrant_error_percent"] + 5
+    assert scores["polar_error_deg"] > scores["reference_polar_error_deg"] + 3

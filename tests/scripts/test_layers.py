@@ -5,7 +5,21 @@ import re
 
 from helpers import ROOT
 
-FOLDERS = "base kernels nn dsp sphere data baselines eval models infer train bench cli".split()
+FOLDERS = [
+    "base",
+    "kernels",
+    "nn",
+    "dsp",
+    "sphere",
+    "data",
+    "baselines",
+    "eval",
+    "models",
+    "infer",
+    "train",
+    "bench",
+    "cli",
+]
 FILES = [
     path for folder in FOLDERS for path in (ROOT / folder).rglob("*") if path.suffix in (".c", ".h", ".cu", ".cuh")
 ]

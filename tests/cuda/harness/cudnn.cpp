@@ -120,8 +120,8 @@ struct operands {
 static void accumulate(const harness_convolution &conv, const harness_array *shape, std::vector<double> *values,
                        int result) {
     const harness_array &x = shape[X];
-    &w = shape[W];
-    &y = shape[Y];
+    const harness_array &w = shape[W];
+    const harness_array &y = shape[Y];
     for (long position = 0; position < y.n * y.h * y.w; position++) {
         for (long tap = 0; tap < w.h * w.w; tap++) {
             long r = tap / w.w;
@@ -136,8 +136,8 @@ static void accumulate(const harness_convolution &conv, const harness_array *sha
                 double *in = pixel + (conv.groups > 1 ? k / (y.c / conv.groups) * w.c : 0);
                 double *filter = &values[W][w.at(k, r, s)];
                 double &out = values[Y][position * y.c + k];
-                factor = out;
-                sum = 0;
+                double factor = out;
+                double sum = 0;
                 for (long c = 0; result == Y && c < w.c; c++) sum += in[c] * filter[c];
                 for (long c = 0; result == X && c < w.c; c++) in[c] += factor * filter[c];
                 for (long c = 0; result == W && c < w.c; c++) filter[c] += factor * in[c];

@@ -1,0 +1,71 @@
+#!/usr/bin/env python3
+"""Trains one paper's models, scores them beside the paper's figures and the baselines, and writes DIR/index.html.
+
+Run it again to resume. docs/reproducing.md says what FOLDER may hold, and what each page shows.
+"""
+
+import argparse
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+from support import require
+
+require("matplotlib", "netCDF4", "soundfile")
+
+from reproduction import pinn, restorer, srgan, tcn
+from reproduction.page import Page
+from reproduction.study import Study
+
+PAPERS = {"srgan": srgan, "restorer": restorer, "pinn": pinn, "tcn": tcn}
+
+
+def parse_options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, epilog="example: reproduce.py srgan --data datasets --out srgan"
+    )
+    parser.add_argument("paper", choices=PAPERS)
+    parser.add_argument(
+        "--data", type=Path, required=True, metavar="FOLDER", help="SOFA files, or folders of databases"
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the runs, the scores and the page")
+    parser.add_argument("--quick", action="store_true", help="narrow networks for a moment, to check that all works")
+    parser.add_argument("--share", default="1", help="of each run's schedule, such as 1/3")
+    parser.add_argument("--only", nargs="*", metavar="RUN", help="train only the runs whose names begin so")
+    parser.add_argument("--listeners", type=int, default=8, help="for the scores that are taken listener by listener")
+    parser.add_argument("--plan", action="store_true", help="list the runs and their times, and stop")
+    parser.add_argument("--device", default="auto", help="as for train")
+    parser.add_argument("--threads", type=int, help="as for train")
+    options = parser.parse_args()
+    try:
+        options.share = float(Fraction(options.share))
+    except (ValueError, ZeroDivisionError):
+        parser.error(f"--share is '{options.share}', expected a number or a fraction")
+    if options.share <= 0 or options.listeners < 1 or (options.threads is not None and options.threads < 1):
+        parser.error("--share, --listeners and --threads must be above 0")
+    return options
+
+
+def main() -> None:
+    options = parse_options()
+    paper = PAPERS[options.paper]
+    try:
+        study = Study(options)
+        pending = study.announce(paper.runs(study))
+        if options.plan:
+            return
+        for run in pending:
+            study.train(run)
+        page = Page(paper.TITLE, study.out)
+        if options.quick:
+            page.text("This is a --quick run of narrow networks. Its figures say nothing about the models.")
+        paper.report(study, page)
+        page.write()
+    except (RuntimeError, OSError) as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit("error: stopped; the same command goes on from here")
+
+
+if __name__ == "__main__":
+    main()
