@@ -36,7 +36,7 @@ au_status au_process_group_init(au_process_group *process_group) {
     AU_NEED(path);
     if (!au_exists(path)) return au_fail("this build has no MPI plug-in; install libopenmpi-dev, and run 'make MPI=1'");
     void *plugin = dlopen(path, RTLD_NOW | RTLD_GLOBAL); /* MPI's own plug-ins need its symbols */
-    au_join_function *join = plugin ? (au_join_function *)dlsym(plugin, "au_mpi_join") : NULL;
+    __typeof__(au_mpi_join) *join = plugin ? (__typeof__(au_mpi_join) *)dlsym(plugin, "au_mpi_join") : NULL;
     if (!join) return au_fail("the MPI plug-in does not load: %s", dlerror());
     join(process_group);
     return AU_OK;

@@ -20,8 +20,8 @@ typedef struct {
     void (*leave)(int status);
 } au_process_group;
 
-/* What the MPI plug-in exports, as au_mpi_join: it starts MPI, and fills in the group. */
-typedef void au_join_function(au_process_group *process_group);
+/* What the MPI plug-in exports. It starts MPI, and fills in the group. */
+void au_mpi_join(au_process_group *process_group);
 
 /* Outside mpirun, a group of one. */
 au_status au_process_group_init(au_process_group *process_group);

@@ -31,6 +31,17 @@ au_tensor *au_reshape(au_tape *tape, au_tensor *x, au_shape shape) {
     return y;
 }
 
+static const char *detach_onnx(au_graph *g, const au_node *node) { return au_onnx_value(g, node->in[0]); }
+
+au_tensor *au_detach(au_tape *tape, au_tensor *x) {
+    au_tensor *y = x ? au_view(tape, x, x->shape) : NULL;
+    if (!y) return NULL;
+    y->requires_grad = false;
+    au_node_of(y)->grad_base = NULL;
+    au_node_of(y)->onnx = detach_onnx;
+    return y;
+}
+
 static au_status slice_backward(au_tape *tape, au_node *node) {
     float *dx = NULL;
     AU_TRY(au_gradient_sum_of(tape, node->in[0], &dx));

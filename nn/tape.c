@@ -2,7 +2,6 @@
 #include "nn/tape.h"
 
 #include "nn/internal/node.h"
-#include "nn/onnx.h"
 
 au_status au_tape_open(au_engine *engine, au_tape **tape) {
     AU_ALLOC(&engine->arena, *tape, 1);
@@ -83,17 +82,6 @@ au_tensor *au_view(au_tape *tape, au_tensor *x, au_shape shape) {
         au_node_of(owner)->next_view = node;
     }
     return &node->out;
-}
-
-static const char *detach_onnx(au_graph *g, const au_node *node) { return au_onnx_value(g, node->in[0]); }
-
-au_tensor *au_detach(au_tape *tape, au_tensor *x) {
-    au_tensor *y = x ? au_view(tape, x, x->shape) : NULL;
-    if (!y) return NULL;
-    y->requires_grad = false;
-    au_node_of(y)->grad_base = NULL;
-    au_node_of(y)->onnx = detach_onnx;
-    return y;
 }
 
 au_tensor *au_retain(au_tensor *x) {

@@ -33,6 +33,7 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument("--share", default="1", help="of each run's schedule, such as 1/3")
     parser.add_argument("--only", nargs="*", metavar="RUN", help="train only the runs whose names begin so")
     parser.add_argument("--listeners", type=int, default=8, help="for the scores that are taken listener by listener")
+    parser.add_argument("--no-localisation", action="store_true", help="leave out the SRGAN's slow Bayesian scores")
     parser.add_argument("--plan", action="store_true", help="list the runs and their times, and stop")
     parser.add_argument("--device", default="auto", help="as for train")
     parser.add_argument("--threads", type=int, help="as for train")

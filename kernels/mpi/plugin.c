@@ -17,8 +17,6 @@ static void leave(int status) {
     MPI_Finalize();
 }
 
-au_join_function au_mpi_join;
-
 void au_mpi_join(au_process_group *process_group) {
     MPI_Comm machine = MPI_COMM_NULL;
     *process_group = (au_process_group){.sum = sum, .broadcast = broadcast, .leave = leave};

@@ -17,7 +17,7 @@ Curves = Mapping[str, tuple[Sequence[float], Sequence[float]]]
 # Each plane's angles in degrees, as (azimuth, elevation), and the name of its own angle.
 POLAR = np.arange(-30, 211, 5)
 AZIMUTH = np.arange(-180, 180, 5)
-PLANES: dict[str, tuple[Array, list[tuple[int, int]], str]] = {
+PLANES: dict[str, tuple[Array, list[tuple[Any, Any]], str]] = {
     "median": (
         POLAR,
         [(0, a) if a <= 90 else (180, 180 - a) for a in POLAR],

@@ -68,7 +68,8 @@ def report_comparison(study: Study, page: Page) -> None:
     page.section(
         "Models A to I, mean squared error in dB²",
         f"Each on a schedule of a minute or so, at the short config's rate, and scored on {len(study.validation[:2])} "
-        "validation listeners and on the paper's two test listeners. The paper trains for 500 epochs, on other data.",
+        "validation listeners, the paper's KU100, and SADIE I's subject 20 where the paper has SADIE II's. The paper "
+        "trains for 500 epochs, on other data.",
     )
     rows: list[list[Cell]] = []
     for letter, (title, _, _, _, sadie, ku100) in MODELS.items():

@@ -129,7 +129,7 @@ def report_localisation(study: Study, page: Page) -> None:
         "accuracy is a bias, so 0 is best. The paper used the model's MATLAB form, with other parameters.",
     )
     each = []
-    for listener in [] if study.quick else study.scored:
+    for listener in [] if study.quick or study.options.no_localisation else study.scored:
         ways: dict[str, tuple[Path, list[object]]] = {}
         models = [study.folder(f"paper_{n}") / "last.h5" for n in INPUTS if study.summary(f"paper_{n}")]
         for n in INPUTS:

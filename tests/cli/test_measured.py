@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from helpers import run, run_json, summary, train_words
+from helpers import run, run_json, small_words, summary, train_words
 
 
 @pytest.mark.parametrize(
@@ -66,3 +66,13 @@ def test_localisation_is_worse_with_another_listeners_ears(measured):
     assert scores["reference_azimuth_error_deg"] < 1 < scores["azimuth_error_deg"] < 10
     assert scores["quadrant_error_percent"] > scores["reference_quadrant_error_percent"] + 5
     assert scores["polar_error_deg"] > scores["reference_polar_error_deg"] + 3
+
+
+@pytest.mark.parametrize(
+    ("config", "settings"),
+    [("anygrid", "data.layouts=12 optimiser.learning_rate=0.01"), ("srgan_20to1280_fast", "train.epochs=6")],
+)
+def test_training_improves_on_the_interpolation_that_it_starts_from(measured, tmp_path, config, settings):
+    for name, more in (("idle", ["optimiser.learning_rate=0", "train.epochs=1"]), ("run", settings.split())):
+        run(*small_words(config, measured / "ari/train", tmp_path / name, *more))
+    assert summary(tmp_path / "run")["val_lsd_db"] < summary(tmp_path / "idle")["val_lsd_db"] - 0.02

@@ -50,7 +50,7 @@ def assert_same_weights(first, second):
 @pytest.mark.parametrize(
     "config",
     [
-        "restorer data.most_samples=33 optimiser.learning_rate=1e-3 data.mirror=true",
+        "restorer data.max_samples=33 optimiser.learning_rate=1e-3 data.mirror=true",
         "srgan_20to1280 data.mirror=true generator.dropout=0.2 generator.every=1",
     ],
 )
@@ -88,6 +88,6 @@ def test_a_plugin_with_averaged_weights_trains_on_ranks_as_on_one(attention, col
     sets = [word for setting in [*STEADY, "train.epochs=2", "data.bins=8"] for word in ("--set", setting)]
     config = ROOT / "examples/new_model/new_model.ini"
     words = ["train", "--plugin", attention, "--config", config, "--data", collection, *sets]
-    run(*words, "--out", tmp_path / "one")
+    run(*words, "--out", tmp_path / "one", "--set", "train.batch_size=8")
     finish(2, *words, "--out", tmp_path / "two")
     assert_same_weights(tmp_path / "one", tmp_path / "two")
