@@ -314,6 +314,7 @@ au_status au_sofa_read_attributes(au_arena *arena, const char *path, const char 
     AU_SCOPE(scope);
     sofa_file *file = NULL;
     AU_TRY(au_error_context(open_file(&scope, path, &file), path));
+    AU_NEED(file);
     for (int i = 0; i < AU_ATTRIBUTES; i++) attributes[i] = attribute(arena, file, NC_GLOBAL, au_attribute_names[i]);
     return AU_OK;
 }

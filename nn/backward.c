@@ -67,7 +67,7 @@ static au_status check_runnable(const au_node *node) {
 static au_status mark_nodes(au_tape *tape, au_tensor *loss) {
     for (int i = 0; i < tape->count; i++) {
         au_node *node = tape->nodes.items[i];
-        node->reached = node == producer_of(loss);
+        node->reached = &node->out == au_grad_owner(loss);
         node->shared = tape->retain_graph;
     }
     for (int i = tape->count - 1; i >= 0; i--) {

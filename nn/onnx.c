@@ -199,9 +199,10 @@ static void find_dependencies(const au_graph *g, const au_tensor *output) {
         const au_node *node = g->tape->nodes.items[i];
         for (int j = 0; j < AU_MAX_INPUTS; j++) g->traced[i].varies |= au_onnx_varies(g, node->in[j]);
     }
-    if (traced(g, output)) {
-        traced(g, output)->needed = true;
-        traced(g, output)->readers = 1;
+    struct au_traced *result = traced(g, output);
+    if (result) {
+        result->needed = true;
+        result->readers = 1;
     }
     for (int i = g->tape->count - 1; i >= 0; i--) {
         const au_node *node = g->tape->nodes.items[i];

@@ -24,7 +24,7 @@ mv "$demo/train/listener12.sofa" "$demo/unseen.sofa"
 
 step "Training on 9 of them, validating on 2"
 "$auricle" train --config srgan_20to1280_fast.ini --data "$demo/train" --val "$demo/val" --out "$demo/run" \
-    --set train.epochs=100 --set train.validate_every=10 --set generator.channels=32 \
+    --set train.epochs=40 --set train.validate_every=10 \
     --set data.sample_rate=44100 --set data.cache=off 2> >(grep --line-buffered -v '^epoch [0-9]*  train' >&2)
 
 step "Upsampling the last one from 20 directions"

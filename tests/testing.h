@@ -31,7 +31,8 @@
 /* Fails on NaN, unlike cmocka's own. */
 #define assert_near(found, expected, tolerance)                               \
     do {                                                                      \
-        double found_ = (found), expected_ = (expected);                      \
+        double found_ = (found);                                              \
+        double expected_ = (expected);                                        \
         if (!(fabs(found_ - expected_) <= (tolerance)))                       \
             fail_msg("%s is %.9g, expected %.9g", #found, found_, expected_); \
     } while (0)

@@ -12,7 +12,7 @@ from reproduction.study import Json, Run, Study
 TITLE = "The SRGAN on a cubed sphere (Hogg et al. 2024)"
 INPUTS = (320, 80, 20, 5)
 UPDATES = 1800
-CORE_MINUTES = {320: 360, 80: 210, 20: 180, 5: 180}
+CORE_MINUTES = {320: 360, 80: 210, 20: 190, 5: 180}
 NARROW: dict[str, object] = {
     "generator.channels": 4,
     "generator.blocks": 0,
@@ -70,7 +70,7 @@ def runs(study: Study) -> list[Run]:
     paper = small or {"train.updates": study.shortened(UPDATES)}
     return [
         *(Run(f"baselines_{n}", f"srgan_{n}to1280.ini", 0.5, token, *sets) for n in INPUTS),
-        Run("fast_20", "srgan_20to1280_fast.ini", 4, small, *sets),
+        Run("fast_20", "srgan_20to1280_fast.ini", 3, small, *sets),
         *(
             Run(f"paper_{n}", f"srgan_{n}to1280.ini", CORE_MINUTES[n] * study.options.share, paper, *sets)
             for n in INPUTS
@@ -106,7 +106,7 @@ def report_lsd(study: Study, page: Page) -> None:
         if key in PAPER_LSD:
             rows.append([f"{name}, in the paper", *PAPER_LSD[key]])
         measured = {n: score for n, score in zip(INPUTS, scores[key], strict=True) if score is not None}
-        if "selection" not in key:
+        if measured and "selection" not in key:
             curves[name] = (list(measured), list(measured.values()))
     rows.append(["The fast config", "", "", study.last("fast_20", "val_lsd_db"), ""])
     page.table(["Method", *(f"From {n}" for n in INPUTS)], rows)

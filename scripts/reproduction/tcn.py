@@ -59,7 +59,7 @@ def runs(study: Study) -> list[Run]:
         return Run(name, config, minutes * study.options.share, settings, [listener_of(study)])
 
     return [
-        run("fast", "tcn_fast.ini", 16, 36000, {}),
+        run("fast", "tcn_fast.ini", 18, 72000, {}),
         run("short", "tcn_short.ini", 16, 4000, {}),
         *(run(name, "tcn_short.ini", 2.5, ABLATION_SCENES, settings) for name, (_, settings) in ABLATIONS.items()),
     ]
