@@ -19,6 +19,11 @@ $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/obj/tests/models/ten_steps.o $
 
 $(BUILD)/tests/nn/test_ops: $(call kernels_for,wide)
 
+# A program finds the shipped weights in ../share.
+$(BUILD)/tests/models/test_library: | $(BUILD)/tests/share
+$(BUILD)/tests/share:
+	@mkdir -p $(@D) && ln -sfn ../share $@
+
 $(VENV)/ready: tests/requirements.txt
 	@echo "Installing the tests' Python packages into $(VENV)"
 	@python3 -m venv $(VENV) && $(VENV)/bin/pip install -q -r $< && touch $@

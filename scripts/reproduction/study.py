@@ -91,7 +91,7 @@ class Study:
     def setting(self, name: str, key: str) -> str:
         config = configparser.ConfigParser(interpolation=None)
         config.read(self.folder(name) / "config.ini")
-        return config.get(*key.split("."))
+        return config.get(*key.split("."), fallback="")
 
     def is_done(self, run: Run) -> bool:
         def agrees(key: str, value: object) -> bool:
