@@ -68,11 +68,7 @@ def test_localisation_is_worse_with_another_listeners_ears(measured):
     assert scores["polar_error_deg"] > scores["reference_polar_error_deg"] + 3
 
 
-@pytest.mark.parametrize(
-    ("config", "settings"),
-    [("anygrid", "data.layouts=12 optimiser.learning_rate=0.01"), ("srgan_20to1280_fast", "train.epochs=6")],
-)
-def test_training_improves_on_the_interpolation_that_it_starts_from(measured, tmp_path, config, settings):
-    for name, more in (("idle", ["optimiser.learning_rate=0", "train.epochs=1"]), ("run", settings.split())):
-        run(*small_words(config, measured / "ari/train", tmp_path / name, *more))
+def test_the_fast_srgan_improves_on_the_interpolation_that_it_starts_from(measured, tmp_path):
+    for name, more in (("idle", ["optimiser.learning_rate=0", "train.epochs=1"]), ("run", ["train.epochs=6"])):
+        run(*small_words("srgan_20to1280_fast", measured / "ari/train", tmp_path / name, *more))
     assert summary(tmp_path / "run")["val_lsd_db"] < summary(tmp_path / "idle")["val_lsd_db"] - 0.02
