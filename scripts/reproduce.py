@@ -52,7 +52,8 @@ def main() -> None:
     paper = PAPERS[options.paper]
     try:
         study = Study(options)
-        pending = study.announce(paper.runs(study))
+        bayesian = paper is srgan and not options.quick and not options.no_localisation
+        pending = study.announce(paper.runs(study), srgan.LOCALISATION_MINUTES * len(study.scored) if bayesian else 2)
         if options.plan:
             return
         for run in pending:

@@ -42,12 +42,23 @@ def test_listeners(study: Study) -> dict[str, Path]:
     return {name: paths[0] for name, paths in found.items() if paths and paths[0] not in study.training}
 
 
+def mixed_listeners(study: Study) -> list[Path]:
+    """The paper trains on several databases, without which a model fails on any other."""
+    others = [
+        path for name in ("listen", "sadie1", "hutubs", "sonicom") for path in files_in(study.data / name, ".sofa")
+    ]
+    unseen = {*study.training, *study.validation, *test_listeners(study).values()}
+    return [*study.training, *(path for path in others if path not in unseen)]
+
+
 def runs(study: Study) -> list[Run]:
     study.need_training_listeners()
     small = NARROW if study.quick else {}
     length: dict[str, object] = {"data.max_samples": study.shortened(40000)}
+    mixed = mixed_listeners(study)
     listed = [
-        Run("short", "restorer_short.ini", 13 * study.options.share, length | small, study.training, study.validation)
+        Run(name, "restorer_short.ini", 13 * study.options.share, length | small, listeners, study.validation)
+        for name, listeners in (("short", study.training), ("mixed", mixed))
     ]
     tests = " | ".join(f"{name}={path}" for name, path in test_listeners(study).items())
     for letter, (_, settings, part, epochs, _, _) in MODELS.items():
@@ -58,16 +69,14 @@ def runs(study: Study) -> list[Run]:
         }
         minutes = (0.4 + study.options.share) * (8 if letter == "I" else 1)
         settings = settings | length | {"data.tests": tests} | small
-        listed.append(
-            Run(f"model_{letter}", "restorer_short.ini", minutes, settings, study.training, study.validation[:2])
-        )
+        listed.append(Run(f"model_{letter}", "restorer_short.ini", minutes, settings, mixed, study.validation[:2]))
     return listed
 
 
 def report_comparison(study: Study, page: Page) -> None:
     page.section(
         "Models A to I, mean squared error in dB²",
-        f"Each on a schedule of a minute or so, at the short config's rate, and scored on {len(study.validation[:2])} "
+        f"Each trains briefly on {len(mixed_listeners(study))} listeners, and is scored on {len(study.validation[:2])} "
         "validation listeners, the paper's KU100, and SADIE I's subject 20 where the paper has SADIE II's. The paper "
         "trains for 500 epochs, on other data.",
     )
@@ -84,10 +93,10 @@ def report_comparison(study: Study, page: Page) -> None:
 
 def report_perceptual(study: Study, page: Page) -> None:
     listener = test_listeners(study).get("ku100", study.scored[0])
-    model = study.folder("short") / "last.h5"
+    model = study.folder("mixed") / "last.h5"
     page.section(
         "Before and after, in Tsui's form",
-        f"By eval --tsui, on {listener.stem} from the six directions of the octahedron. The paper's figures are of the "
+        f"By eval --tsui, on {listener.stem} from the octahedron, with the model of all databases. The paper has the "
         "KU100, with an azimuth model that was trained on other data than ours.",
     )
     sparse = study.sparse(listener, "octahedron")
@@ -121,11 +130,12 @@ def report(study: Study, page: Page) -> None:
     baselines = summary["baselines"] if summary else {}
     rows: list[list[Cell]] = [
         ["Model E", study.last("short", "val_mse_db2"), MODELS["E"][4]],
+        [f"The same on all {len(mixed_listeners(study))} training listeners", study.last("mixed", "val_mse_db2"), ""],
         ["The spherical-harmonic input", baselines.get("sh_input"), ""],
         ["The mean listener", baselines.get("mean_listener"), ""],
         ["Kriging, on a sample of the directions", baselines.get("kriging"), ""],
     ]
     page.table(["Method", "Here", "Paper, on SADIE 20"], rows, 1)
     report_comparison(study, page)
-    if summary:
+    if study.summary("mixed"):
         report_perceptual(study, page)

@@ -12,6 +12,7 @@ from reproduction.study import Json, Run, Study
 TITLE = "The SRGAN on a cubed sphere (Hogg et al. 2024)"
 INPUTS = (320, 80, 20, 5)
 UPDATES = 1800
+LOCALISATION_MINUTES = 8  # for each listener
 CORE_MINUTES = {320: 360, 80: 210, 20: 190, 5: 180}
 NARROW: dict[str, object] = {
     "generator.channels": 4,
@@ -126,7 +127,7 @@ def report_localisation(study: Study, page: Page) -> None:
     page.section(
         "Localisation by the Bayesian model",
         f"From file to file, at each listener's own directions, as the mean over {len(study.scored)} listeners. Polar "
-        "accuracy is a bias, so 0 is best. The paper used the model's MATLAB form, with other parameters.",
+        "accuracy is a bias, so 0 is best. The model has the default parameters of the package bayesian-listener.",
     )
     each = []
     for listener in [] if study.quick or study.options.no_localisation else study.scored:

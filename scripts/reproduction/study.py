@@ -99,7 +99,7 @@ class Study:
 
         return self.summary(run.name) is not None and all(agrees(*pair) for pair in run.settings.items())
 
-    def announce(self, runs: list[Run]) -> list[Run]:
+    def announce(self, runs: list[Run], scoring_minutes: float) -> list[Run]:
         """Says what there is to train, and how long that will take. Returns those runs."""
         only = self.options.only
         for prefix in only or []:
@@ -111,7 +111,7 @@ class Study:
             print(f"  {run.name:36}{duration(time):>12}", file=sys.stderr)
         print(
             f"{len(pending)} of {len(runs)} runs are to be trained. From their start they take about "
-            f"{duration(sum(minutes))} on {self.threads} CPU cores, and scoring follows.",
+            f"{duration(sum(minutes))} on {self.threads} CPU cores. Scoring takes up to {duration(scoring_minutes)}.",
             file=sys.stderr,
         )
         return pending
