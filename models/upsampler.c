@@ -3,10 +3,13 @@
 
 #include "eval/held_out.h"
 #include "eval/lap.h"
+#include "sphere/gaussian_process.h"
 
 #include <string.h>
 
-enum { PORT_DIRECTIONS = 10 }; /* known and wanted together, in the ports of size 1 */
+enum { PORT_DIRECTIONS = 10 };     /* known and wanted together, in the ports of size 1 */
+enum { MAX_GP_DIRECTIONS = 500 };  /* its time grows with their cube */
+static const double JITTER = 1e-6; /* beside a variance of 1, since two measurements may share a direction */
 
 au_status au_upsampler_load_data(au_model *model, const au_sources *sources) {
     const au_upsampler *u = model->state;
@@ -82,7 +85,28 @@ static au_status run_network(au_model *model, au_directions known, const float *
     return au_model_finish(model, au_affine(tape, y, 1, level), magnitude_db);
 }
 
-/* With interpolate_residuals:  prediction = network + barycentric(given - network at the known directions) */
+/* By the Gaussian process of au_residual_correlation, or barycentrically where there are too many for that.
+ * residuals: [known, 2, bins] -> corrections: [wanted, 2, bins], which start at 0 */
+static au_status interpolate(const au_held_out_task *task, au_directions known, const float *residuals,
+                             au_directions wanted, float *corrections) {
+    AU_SCOPE(scope);
+    if (known.count > MAX_GP_DIRECTIONS) return au_barycentric_magnitudes(task, known, residuals, wanted, corrections);
+    long width = 2L * task->features.bins;
+    au_direction_kernel kernel = {known, wanted, au_residual_correlation, AU_RESIDUAL_SCALE};
+    float *weights = NULL;
+    AU_TRY(au_gp_direction_weights(&scope, kernel, JITTER, &weights));
+#pragma omp parallel for
+    for (long w = 0; w < wanted.count; w++) {
+        for (long i = 0; i < known.count; i++) {
+            float weight = weights[w * known.count + i];
+#pragma omp simd
+            for (long k = 0; k < width; k++) corrections[w * width + k] += weight * residuals[i * width + k];
+        }
+    }
+    return AU_OK;
+}
+
+/* With interpolate_residuals:  prediction = network + interpolate(given - network at the known directions) */
 static au_status predict(const au_held_out_task *task, au_directions known, const float *given, au_directions wanted,
                          float *magnitude_db) {
     AU_SCOPE(scope);
@@ -94,7 +118,7 @@ static au_status predict(const au_held_out_task *task, au_directions known, cons
     AU_NEW(&scope, float, corrections, wanted.count *width);
     AU_TRY(run_network(model, known, given, known, residuals));
     for (long i = 0; i < known.count * width; i++) residuals[i] = given[i] - residuals[i];
-    AU_TRY(au_barycentric_magnitudes(task, known, residuals, wanted, corrections));
+    AU_TRY(interpolate(task, known, residuals, wanted, corrections));
     for (long i = 0; i < wanted.count * width; i++) magnitude_db[i] += corrections[i];
     return AU_OK;
 }

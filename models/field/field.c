@@ -12,7 +12,7 @@ static const au_key KEYS[] = {
     AU_REAL_KEY("field.latent_rate", 1, 0, 1e6, "Size of the gradient step that finds the latent vector"),
     AU_INT_KEY("field.known", 80, 1, 100000, "Random directions of a training listener from which its latent vector is found"),
     AU_INT_KEY("field.points", 256, 1, 100000, "Random directions at which its loss is then taken"),
-    AU_FLAG_KEY("field.interpolate_residuals", false, "Add what the field misses at the known directions, interpolated barycentrically"),
+    AU_FLAG_KEY("field.interpolate_residuals", false, "Add what the field misses at the known directions, interpolated by a Gaussian process"),
     AU_TEXT_KEY("field.layout", "cube80", "The known directions in validation"),
     AU_INT_KEY("data.sample_rate", 48000, 8000, 192000, "Rate of the features, in Hz; files are resampled to it"),
     AU_INT_KEY("data.bins", 128, 8, 2048, "Frequency bins for each ear"),

@@ -133,10 +133,11 @@ def errors(study: Study, task: Task, method: str) -> list[float] | None:
 
 def tabulate(study: Study, page: Page, tasks: Sequence[Task], paper: Sequence[Cell]) -> Curves:
     """Each method's mean over those of the tasks that have been run."""
-    rows: list[list[Cell]] = []
+    rows: list[Sequence[Cell]] = []
     curves = {}
     for method, title in (METHODS | {"sh": "Regularised spherical harmonics"}).items():
-        done = [task for task in tasks if study.summary(f"{task.name}_{'physics' if method == 'sh' else method}")]
+        needed = list(METHODS) if method == "sh" else [method]
+        done = [task for task in tasks if any(study.summary(f"{task.name}_{name}") for name in needed)]
         if not done:
             rows.append([title, *[None] * len(KHZ)])
             continue
@@ -145,7 +146,7 @@ def tabulate(study: Study, page: Page, tasks: Sequence[Task], paper: Sequence[Ce
             name = f"{done[0].name}_{method}"
             title += f", {int(study.setting(name, 'pinn.steps')) * int(study.setting(name, 'train.epochs')):,} steps"
         rows.append([title + (f", {len(done)} listeners" if len(done) > 1 else ""), *list(curves.values())[-1][1]])
-    page.table(["Error in dB, at kHz", *map(str, KHZ)], rows + ([["In the paper", *paper]] if paper else []), 1)
+    page.table(["Error in dB, at kHz", *map(str, KHZ)], rows + ([paper] if paper else []), 1)
     return curves
 
 
@@ -159,7 +160,12 @@ def report_fields(
     page.section(
         f"Extrapolation, {title}", "Elevations within 42° of the horizon are known, and those up to 60° are wanted."
     )
-    beyond = tabulate(study, page, [task for task in tasks if task.extrapolates], [*[""] * 6, PAPER_EXTRAPOLATION])
+    beyond = tabulate(
+        study,
+        page,
+        [task for task in tasks if task.extrapolates],
+        ["The paper's mean over its listeners", *[""] * 6, PAPER_EXTRAPOLATION],
+    )
     panels = {name: curves for name, curves in (("Interpolation", between), ("Extrapolation", beyond)) if curves}
     if panels:
         page.picture(
@@ -202,7 +208,9 @@ def report(study: Study, page: Page) -> None:
         protocol = (
             "The left ear of HUTUBS subject 40, as the paper's first author split it: 330 of 1260 directions are known."
         )
-        report_fields(study, page, "the authors' split", protocol, authors_tasks(study), AUTHORS)
+        report_fields(
+            study, page, "the authors' split", protocol, authors_tasks(study), ["The authors' estimates", *AUTHORS]
+        )
     protocol = "The left ears of measured listeners, with every third direction known."
     report_fields(study, page, "many listeners", protocol, population_tasks(study), [])
     report_responses(study, page)
