@@ -199,16 +199,16 @@ static void find_dependencies(const au_graph *g, const au_tensor *output) {
         const au_node *node = g->tape->nodes.items[i];
         for (int j = 0; j < AU_MAX_INPUTS; j++) g->traced[i].varies |= au_onnx_varies(g, node->in[j]);
     }
-    struct au_traced *result = traced(g, output);
-    if (result) {
+    if (output->on_tape) {
+        struct au_traced *result = traced(g, output);
         result->needed = true;
         result->readers = 1;
     }
     for (int i = g->tape->count - 1; i >= 0; i--) {
         const au_node *node = g->tape->nodes.items[i];
         for (int j = 0; g->traced[i].needed && !g->traced[i].name && j < AU_MAX_INPUTS; j++) {
+            if (!node->in[j] || !node->in[j]->on_tape) continue;
             struct au_traced *input = traced(g, node->in[j]);
-            if (!input) continue;
             input->needed = true;
             input->readers++;
             input->reader = node;
