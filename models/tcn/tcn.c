@@ -8,7 +8,7 @@ static const au_key KEYS[] = {
     AU_INT_KEY("tcn.bases", 512, 4, 8192, "Filters of the encoder and of the decoder"),
     AU_INT_KEY("tcn.taps", 40, 2, 4096, "Their length in samples"),
     AU_INT_KEY("tcn.stride", 10, 1, 1600, "Samples from frame to frame; it must divide those from pose to pose"),
-    AU_INT_KEY("tcn.latency", -1, -1, 4096, "Samples by which the output is late; -1 for taps - stride. Less leaves more room for a response's tail"),
+    AU_INT_KEY("tcn.latency", -1, -1, 4096, "Samples by which the output is late; -1, or any that the taps do not reach, for taps - stride. Less leaves more room for a response's tail"),
     AU_FLAG_KEY("tcn.quadrature", false, "Start half of the decoder's filters 90 degrees from the encoder's, so that masks can shift phase"),
     AU_FLAG_KEY("tcn.learn_bases", true, "Train the encoder's and the decoder's filters; false keeps the Fourier basis"),
     AU_CHOICE_KEY("tcn.conditioning", "hyper", "hyper|concatenate", "The pose generates each block's filter, or is concatenated to the masking network's input"),
@@ -62,7 +62,7 @@ static au_status build(au_model *model) {
     t->samples_per_pose = t->rate / AU_POSE_RATE;
     model->items = t->poses;
     int latency = au_config_int(c, "tcn.latency");
-    t->latency = latency < 0 ? t->taps - t->stride : latency;
+    t->latency = latency < 0 || latency >= t->taps ? t->taps - t->stride : latency;
     AU_TRY(au_even_directions(model->arena, au_config_int(c, "tcn.direction_cells"), &t->cells));
     t->code = (t->order ? (t->order + 1) * (t->order + 1) : AU_POSE_CODE) + t->cells.count;
     t->filter_rows = t->hyper_taps * (au_config_is(c, "tcn.hyperconvolution", "dense") ? t->channels : 1) + 1;
@@ -73,7 +73,6 @@ static au_status build(au_model *model) {
             c, "tcn.stride", au_format(model->arena, "a divisor of the %d samples between poses", t->samples_per_pose));
     if (t->taps < t->stride || t->taps >= t->poses * t->samples_per_pose)
         return au_config_error(c, "tcn.taps", "at least tcn.stride, and less than an example");
-    if (t->latency >= t->taps) return au_config_error(c, "tcn.latency", "less than tcn.taps");
     if (t->skipped >= t->poses * t->samples_per_pose)
         return au_config_error(c, "loss.skip_samples",
                                au_format(model->arena, "less than an example's %d", t->poses * t->samples_per_pose));
