@@ -65,10 +65,11 @@ def test_an_interrupted_sweep_finishes_its_trial(collection, tmp_path):
 
 
 def test_a_hopeless_trial_is_pruned(collection, tmp_path):
+    """The trials are long enough for the sweep to look at each many times."""
     search = "optimiser.learning_rate = 0.01, 0.011, 0.012, 0"
     assert (
         start(
-            tmp_path, collection, "sampler = grid", search, "--set", "train.epochs=25", "--set", "data.most_samples=0"
+            tmp_path, collection, "sampler = grid", search, "--set", "train.epochs=300", "--set", "data.max_samples=0"
         ).wait(300)
         == 0
     )
