@@ -8,6 +8,7 @@
 #include "baselines/sh_upsample.h"
 
 #include "data/spectra.h"
+#include "data/transfer.h"
 #include "dsp/decibels.h"
 #include "dsp/interpolate.h"
 #include "dsp/minimum_phase.h"
@@ -79,15 +80,6 @@ static void delay(const workspace *w, double everywhere, double aligned, float c
     }
 }
 
-/* rows: [known, width] -> out: [width] */
-static void mix(const float *weights, int known, const float *rows, long width, float *out) {
-    memset(out, 0, (size_t)width * sizeof(float));
-    for (int i = 0; i < known; i++) {
-#pragma omp simd
-        for (long k = 0; k < width; k++) out[k] += weights[i] * rows[i * width + k];
-    }
-}
-
 /* Each ear's delay by a fitted spherical head, less the mean of the two: [directions, 2], samples. */
 static float *head_delays(au_arena *arena, const au_spectra *measured, double rate, au_directions directions) {
     au_spectra head = {directions, .delays = au_alloc(arena, 2 * (size_t)directions.count, sizeof(float))};
@@ -127,8 +119,7 @@ au_status au_sh_upsample(au_arena *arena, const au_hrtf *sparse, au_directions w
     const au_fft *fft = &w.minimum_phase.exact;
     AU_NEW(&scope, float complex, spectra, 2L * known * w.bins);
     AU_NEW(&scope, float, bands, 2L * known * BANDS);
-    double common = INFINITY;
-    for (int i = 0; i < 2 * known; i++) common = fmin(common, sparse->delays[i]);
+    double common = au_min_delay(sparse);
     for (long i = 0; i < 2L * known; i++) {
         au_fft_of(fft, sparse->responses + i * sparse->samples, sparse->samples);
         for (int k = 0; k < w.bins; k++) spectra[i * w.bins + k] = (float complex)fft->spectrum[k];
@@ -144,8 +135,8 @@ au_status au_sh_upsample(au_arena *arena, const au_hrtf *sparse, au_directions w
     AU_TRY(au_hrtf_like(arena, sparse, wanted, dense));
     AU_NEW(&scope, float complex, pair, 2 * w.bins);
     for (int d = 0; d < wanted.count; d++) {
-        mix(weights + (long)d * known, known, (const float *)spectra, 4L * w.bins, (float *)pair);
-        mix(weights + (long)d * known, known, bands, 2L * BANDS, magnitude_db);
+        au_weighted_sum(weights + (long)d * known, known, (const float *)spectra, 4L * w.bins, (float *)pair);
+        au_weighted_sum(weights + (long)d * known, known, bands, 2L * BANDS, magnitude_db);
         for (int i = 0; i < 2 * BANDS; i++) magnitude_db[i] += mean[i];
         for (int ear = 0; ear < 2; ear++) {
             float complex *spectrum = pair + ear * w.bins;

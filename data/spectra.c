@@ -6,6 +6,7 @@
  * Its radius is fitted to the measured ITDs by least squares, within 4 and 14 cm. */
 #include "data/spectra.h"
 
+#include "data/transfer.h"
 #include "dsp/minimum_phase.h"
 #include "sphere/barycentric.h"
 
@@ -101,8 +102,7 @@ au_status au_spectra_to_hrtf(au_arena *arena, const au_spectra *spectra, const a
     /* A fractional delay rings before its peak, so every response gets a short lead. */
     double lead = fmin(8, model->samples / 16.0);
     double room = model->samples / 2.0;
-    double common = INFINITY;
-    for (long i = 0; i < 2L * model->directions.count; i++) common = fmin(common, model->delays[i]);
+    double common = au_min_delay(model);
     double removed = floor(fmin(earliest - lead, fmax(common, ceil(latest - room))));
     for (long i = 0; i < count; i++) {
         double delay = spectra->delays[i] - removed;

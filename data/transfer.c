@@ -3,7 +3,7 @@
 
 #include "dsp/fft.h"
 
-static double min_delay(const au_hrtf *hrtf) {
+double au_min_delay(const au_hrtf *hrtf) {
     double minimum = INFINITY;
     for (long i = 0; i < (long)hrtf->directions.count * hrtf->receivers; i++) minimum = fmin(minimum, hrtf->delays[i]);
     return minimum;
@@ -19,7 +19,7 @@ au_status au_to_transfer(au_arena *arena, const au_hrtf *source, au_hrtf *transf
     AU_ALLOC(arena, form.frequencies, fft.bins);
     for (int k = 0; k < fft.bins; k++) form.frequencies[k] = k * source->rate / fft.size;
     AU_TRY(au_hrtf_like(arena, &form, source->directions, transfer));
-    double common = min_delay(source);
+    double common = au_min_delay(source);
     for (long i = 0; i < (long)source->directions.count * source->receivers; i++) {
         au_fft_of(&fft, source->responses + i * fft.size, fft.size);
         for (int k = 0; k < fft.bins; k++)
@@ -47,7 +47,7 @@ static au_status invert(const au_hrtf *transfer, const au_hrtf *hrtf) {
 
 au_status au_from_transfer(au_arena *arena, const au_hrtf *transfer, const au_hrtf *model, au_hrtf *hrtf) {
     AU_TRY(au_hrtf_like(arena, model, transfer->directions, hrtf));
-    double common = min_delay(model);
+    double common = au_min_delay(model);
     for (long i = 0; i < (long)hrtf->directions.count * hrtf->receivers; i++) hrtf->delays[i] = common;
     return invert(transfer, hrtf);
 }

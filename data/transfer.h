@@ -12,6 +12,9 @@ static inline float complex *au_transfer_at(const au_hrtf *transfer, int directi
     return (float complex *)au_response(transfer, direction, ear);
 }
 
+/* The least of Data.Delay, in samples: the part that all responses share. */
+double au_min_delay(const au_hrtf *hrtf);
+
 /* Transfer functions pass through. Of responses, the FFT's bins, with each delay beyond the least in their phase. */
 au_status au_to_transfer(au_arena *arena, const au_hrtf *source, au_hrtf *transfer);
 

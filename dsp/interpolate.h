@@ -11,6 +11,15 @@ static inline float au_interpolate_linear(const float *values, int count, double
     return values[below] + (float)(position - below) * (values[below + 1] - values[below]);
 }
 
+/* out: [width] = weights: [count] · rows: [count, width] */
+static inline void au_weighted_sum(const float *weights, int count, const float *rows, long width, float *out) {
+    for (long k = 0; k < width; k++) out[k] = 0;
+    for (int i = 0; i < count; i++) {
+#pragma omp simd
+        for (long k = 0; k < width; k++) out[k] += weights[i] * rows[i * width + k];
+    }
+}
+
 /* Where the parabola through three values, at -1, 0 and 1, has its vertex. 0 if they lie on a line. */
 static inline double au_parabola_vertex(double before, double middle, double after) {
     double curvature = before - 2 * middle + after;

@@ -3,6 +3,7 @@
  *     envelope = |x + i Hilbert(x)|,   x = the response below 3 kHz
  *     ITD      = argmax over lag of sum over n of envelope_left[n + lag] envelope_right[n] */
 #include "dsp/itd.h"
+#include "dsp/interpolate.h"
 
 #include <math.h>
 
@@ -59,7 +60,6 @@ double au_interaural_lag(const au_itd_estimator *w, const float *pair, int sampl
     for (int n = 0; n < padded->size; n++) peak = padded->time[n] > padded->time[peak] ? n : peak;
     double before = padded->time[(peak + padded->size - 1) % padded->size];
     double after = padded->time[(peak + 1) % padded->size];
-    double curvature = before - 2 * padded->time[peak] + after;
-    double fraction = fine && curvature < 0 ? (before - after) / (2 * curvature) : 0;
+    double fraction = fine ? au_parabola_vertex(before, padded->time[peak], after) : 0;
     return (peak < w->own.size ? peak : peak - padded->size) + fraction;
 }

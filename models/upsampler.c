@@ -1,6 +1,7 @@
 /* The data, the scores and the way from file to file, for any network that upsampler.h describes. */
 #include "models/upsampler.h"
 
+#include "dsp/interpolate.h"
 #include "eval/held_out.h"
 #include "eval/lap.h"
 #include "sphere/gaussian_process.h"
@@ -86,7 +87,7 @@ static au_status run_network(au_model *model, au_directions known, const float *
 }
 
 /* By the Gaussian process of au_residual_correlation, or barycentrically where there are too many for that.
- * residuals: [known, 2, bins] -> corrections: [wanted, 2, bins], which start at 0 */
+ * residuals: [known, 2, bins] -> corrections: [wanted, 2, bins] */
 static au_status interpolate(const au_held_out_task *task, au_directions known, const float *residuals,
                              au_directions wanted, float *corrections) {
     AU_SCOPE(scope);
@@ -96,13 +97,8 @@ static au_status interpolate(const au_held_out_task *task, au_directions known, 
     float *weights = NULL;
     AU_TRY(au_gp_direction_weights(&scope, kernel, JITTER, &weights));
 #pragma omp parallel for
-    for (long w = 0; w < wanted.count; w++) {
-        for (long i = 0; i < known.count; i++) {
-            float weight = weights[w * known.count + i];
-#pragma omp simd
-            for (long k = 0; k < width; k++) corrections[w * width + k] += weight * residuals[i * width + k];
-        }
-    }
+    for (long w = 0; w < wanted.count; w++)
+        au_weighted_sum(weights + w * known.count, known.count, residuals, width, corrections + w * width);
     return AU_OK;
 }
 

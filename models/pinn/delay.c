@@ -68,8 +68,7 @@ au_status au_pinn_fit_delays(au_model *model, const au_hrtf *file) {
     long n = file->directions.count;
     au_spectra measured;
     AU_TRY(au_spectra_of(&scope, file, &measured));
-    double common = INFINITY; /* stays in Data.Delay */
-    for (long i = 0; i < 2 * n; i++) common = fmin(common, file->delays[i]);
+    double common = au_min_delay(file);       /* stays in Data.Delay */
     AU_NEW(&scope, double, residuals, 2 * n); /* [ears, n], in head radii */
     AU_NEW(&scope, float, rows, p->delays->count);
     for (int ear = 0; ear < 2; ear++) {

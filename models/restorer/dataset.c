@@ -90,7 +90,7 @@ static void make_pair(const au_model *model, int example, bool mirror, double sc
         au_restorer_interpolate(r->features, l.rest + sample.layout * au_restorer_fit_size(r->features), d, scratch);
     au_augment_pair(scratch, l.bins, mirror, scale, 0, input);
     au_augment_pair(au_magnitudes_at(l, sample.direction), l.bins, mirror, scale, gain, target);
-    au_restorer_direction_code(r, (au_direction){d.x, mirror ? -d.y : d.y, d.z}, direction_code);
+    au_restorer_direction_code(r, mirror ? au_mirrored(d) : d, direction_code);
 }
 
 /* Each bin's mean and deviation over the training pairs, of the input and of the target. The deviation is at least

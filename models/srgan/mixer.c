@@ -34,7 +34,7 @@ void au_srgan_mixer_declare(au_params *p, au_srgan *s, int width) {
     m->gate = au_parameter(p, AU_SHAPE(m->heads, 2 * HARMONICS), zero, "generator/mixer/gate");
 }
 
-static au_direction mirrored_if(bool mirror, au_direction d) { return (au_direction){d.x, mirror ? -d.y : d.y, d.z}; }
+static au_direction mirrored_if(bool mirror, au_direction d) { return mirror ? au_mirrored(d) : d; }
 
 /* Fills one head's part of m->weights, for pairs of ear and source ear that are the same, or that differ. */
 static au_status solve_head(const au_srgan *s, au_directions inputs, au_directions cells, int head, int other_ear) {

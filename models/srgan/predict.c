@@ -22,7 +22,7 @@ static au_status solve_weights(au_model *model, au_srgan *s) {
 au_status au_srgan_ready(au_model *model, int capacity) {
     au_srgan *s = model->state;
     if (s->capacity >= capacity) return AU_OK;
-    long cube = (long)AU_CUBE_CELLS * s->channels;
+    long cube = au_srgan_cube_size(s);
     AU_TRY(au_read(model->tape, s->statistics_buffer, (float *)&s->statistics));
     AU_ALLOC(model->arena, s->given, (long)capacity * s->inputs * s->channels);
     AU_ALLOC(model->arena, s->wanted, capacity * cube);
@@ -52,7 +52,7 @@ static au_tensor *prior_at(au_tape *tape, const au_srgan *s, int half, bool inpu
     if (!inputs) return au_slice(tape, s->prior_buffer, 0, half, 1);
     float *values = au_alloc(&scope, (size_t)s->inputs * (size_t)s->channels, sizeof(float));
     if (!values) return NULL;
-    au_srgan_pick_inputs(s, s->prior + (long)half * AU_CUBE_CELLS * s->channels, values);
+    au_srgan_pick_inputs(s, s->prior + half * au_srgan_cube_size(s), values);
     return au_input(tape, AU_SHAPE(s->inputs, s->channels), values);
 }
 

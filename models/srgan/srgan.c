@@ -68,7 +68,7 @@ static au_status validate(au_model *model, au_metrics *metrics) {
             au_srgan_pick_inputs(s, data->val[first + i].values, s->given + i * s->inputs * s->channels);
         AU_TRY(au_srgan_predict(model, count));
         for (long i = 0; i < count; i++)
-            total += au_spectral_distance(data->val[first + i].values, s->wanted + i * AU_CUBE_CELLS * s->channels,
+            total += au_spectral_distance(data->val[first + i].values, s->wanted + i * au_srgan_cube_size(s),
                                           AU_CUBE_CELLS, s->channels);
     }
     au_add_metric(metrics, model->type->score_name, NULL, total / data->val_count);

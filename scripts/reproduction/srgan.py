@@ -94,10 +94,11 @@ def report_lsd(study: Study, page: Page) -> None:
     summaries = [study.summary(f"baselines_{n}") for n in INPUTS]
     scores = {"srgan": [study.last(f"paper_{n}", "val_lsd_db") for n in INPUTS]}
     scores |= {key: [summary["baselines"][key] if summary else None for summary in summaries] for key in BASELINES}
+    selected = selections(study)
     rows: list[list[Cell]] = []
     curves = {}
     for key, name in ({"srgan": "SRGAN"} | BASELINES).items():
-        chosen = selections(study).get(name)
+        chosen = selected.get(name)
         rows.append([f"{name} ({chosen.stem})" if chosen else name, *scores[key]])
         if key == "srgan":
             updates = [
@@ -129,18 +130,19 @@ def report_localisation(study: Study, page: Page) -> None:
         f"From file to file, at each listener's own directions, as the mean over {len(study.scored)} listeners. Polar "
         "accuracy is a bias, so 0 is best. The model has the default parameters of the package bayesian-listener.",
     )
+    selected = selections(study)
+    models = {n: study.folder(f"paper_{n}") / "last.h5" for n in INPUTS if study.summary(f"paper_{n}")}
     each = []
     for listener in [] if study.quick or study.options.no_localisation else study.scored:
         ways: dict[str, tuple[Path, list[object]]] = {}
-        models = [study.folder(f"paper_{n}") / "last.h5" for n in INPUTS if study.summary(f"paper_{n}")]
         for n in INPUTS:
             sparse = study.sparse(listener, f"cube{n}")
-            if study.summary(f"paper_{n}"):
-                ways[f"SRGAN from {n}"] = (sparse, ["--model", study.folder(f"paper_{n}") / "last.h5"])
+            if n in models:
+                ways[f"SRGAN from {n}"] = (sparse, ["--model", models[n]])
             ways[f"Spherical harmonics from {n}"] = (sparse, ["--method", "sh"])
             ways[f"Barycentric from {n}"] = (sparse, ["--method", "barycentric"])
-        ways |= {name: (path, ["--method", "nearest"]) for name, path in selections(study).items()}
-        inputs = [listener, *models, *selections(study).values()]
+        ways |= {name: (path, ["--method", "nearest"]) for name, path in selected.items()}
+        inputs = [listener, *models.values(), *selected.values()]
         each.append(study.remembered(f"localisation-{listener.stem}", inputs, partial(localise, study, listener, ways)))
     rows: list[list[Cell]] = []
     for name, paper in PAPER_LOCALISATION.items():
