@@ -95,7 +95,7 @@ void au_augment_pair(const float *pair, int bins, bool mirror, double scale, flo
 }
 
 int au_broadband_bins(au_features features, int *first) {
-    double spacing = features.rate / (2 * features.bins);
+    double spacing = au_bin_hz(features);
     *first = (int)(200 / spacing);
     return AU_CLAMP((int)(7000 / spacing), *first + 1, features.bins) - *first;
 }
@@ -163,7 +163,7 @@ au_status au_magnitudes_to_hrtf(au_arena *arena, au_features features, const flo
     au_spectra spectra;
     AU_TRY(au_spectra_of(&scope, sparse, &known));
     AU_TRY(au_spectra_interpolate(&scope, &known, wanted, &spectra));
-    double step = sparse->rate / sparse->samples / (features.rate / (2 * features.bins));
+    double step = sparse->rate / sparse->samples / au_bin_hz(features);
     for (long row = 0; row < 2L * wanted.count; row++) {
         for (int k = 1; k < spectra.bins && k * step <= features.bins; k++)
             spectra.magnitude_db[row * spectra.bins + k] =

@@ -59,7 +59,7 @@ static void find_neighbours(const listener *l, int d) {
 
 static void average_bands(const listener *l, au_features features, const float *mean, const float *given,
                           measurement *m) {
-    double spacing = features.rate / (2 * features.bins);
+    double spacing = au_bin_hz(features);
     for (int i = 0; i < 2 * l->bands; i++) {
         int first = (int)(BAND_EDGES_HZ[i / 2] / spacing);
         int end = AU_MAX((int)(BAND_EDGES_HZ[i / 2 + 1] / spacing), first + 1);

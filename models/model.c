@@ -155,7 +155,7 @@ void au_describe_features(au_features features, cJSON *json) {
     cJSON_AddItemToObject(json, "broadband_bins", cJSON_CreateIntArray((int[]){first, first + count}, 2));
     cJSON *frequencies = cJSON_AddArrayToObject(json, "frequencies_hz");
     for (int k = 1; k <= features.bins; k++)
-        cJSON_AddItemToArray(frequencies, cJSON_CreateNumber(k * features.rate / (2 * features.bins)));
+        cJSON_AddItemToArray(frequencies, cJSON_CreateNumber(k * au_bin_hz(features)));
 }
 
 au_status au_describe_layout(const char *name, const char *layout, cJSON *json) {

@@ -43,7 +43,7 @@ static au_status find_stretch(const au_mean_listener *mean, const au_location *l
     AU_SCOPE(scope);
     long bins = mean->features.bins;
     long used = AU_MIN(count, MAX_COMPARED);
-    double spacing = mean->features.rate / (2 * (double)bins);
+    double spacing = au_bin_hz(mean->features);
     double errors[STRETCHES];
     double min_error = INFINITY;
     double sum = 0;
@@ -112,7 +112,7 @@ static au_status setup_log_likelihood(const au_mean_listener *mean, const au_loc
             }
         }
     }
-    double spacing = mean->features.rate / (2 * (double)bins);
+    double spacing = au_bin_hz(mean->features);
     *evidence = 0;
     for (int k = 0; k < valid_bins && k * spacing < 16000; k++)
         *evidence += (products[k] - residual_sums[k] * offset_sums[k] / (2 * (double)used)) /

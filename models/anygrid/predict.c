@@ -64,7 +64,7 @@ static void add_at_file_bins(const au_anygrid *a, const au_hrtf *file, const flo
                              float *magnitude_db) {
     int bins = a->features.bins;
     int file_bins = file->samples / 2 + 1;
-    double step = file->rate / file->samples / (a->features.rate / (2 * bins));
+    double step = file->rate / file->samples / au_bin_hz(a->features);
     for (int i = 0; i < 2 * file_bins; i++)
         magnitude_db[i] += sign * au_interpolate_linear(pair + i / file_bins * bins, bins, i % file_bins * step - 1);
 }

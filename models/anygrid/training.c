@@ -72,7 +72,7 @@ static au_tensor *auditory_error(au_tape *tape, au_features features, au_tensor 
     float shares[AU_ANYGRID_MAX_BINS] = {0};
     float total = 0;
     for (int k = 0; k < au_scored_bins(features); k++) {
-        shares[k] = 1 / (1 + 4.37e-3f * (float)((k + 1) * features.rate / (2 * features.bins)));
+        shares[k] = 1 / (1 + 4.37e-3f * (float)((k + 1) * au_bin_hz(features)));
         total += shares[k];
     }
     au_tensor *sums = au_linear(tape, au_abs(tape, error), au_input(tape, AU_SHAPE(1, features.bins), shares), NULL);

@@ -20,7 +20,7 @@ static void add_colour(int bins, int cosines, double deviation_db, au_rng *rng, 
 
 void au_draw_equipment(au_features features, double share, au_rng *rng, float *gains_db) {
     int bins = features.bins;
-    double spacing = features.rate / (2 * bins);
+    double spacing = au_bin_hz(features);
     if (happens(rng, share)) add_colour(bins, 24, au_rng_uniform(rng, 2, 10), rng, gains_db);
     /* Butterworth filters: a small loudspeaker's lower limit, and half as often an upper one. */
     double lowest = happens(rng, share) ? au_rng_uniform(rng, 100, 500) : 0;

@@ -52,7 +52,7 @@ static void add_at_file_bins(const au_listener *l, const au_hrtf *file, const fl
                              float *magnitude_db) {
     au_features features = l->prior->mean.features;
     long file_bins = file->samples / 2 + 1;
-    double step = file->rate / file->samples / (features.rate / (2 * features.bins));
+    double step = file->rate / file->samples / au_bin_hz(features);
     for (long row = 0; row < count; row++) {
         for (long k = 0; k < file_bins; k++)
             magnitude_db[row * file_bins + k] +=
@@ -72,7 +72,7 @@ static au_status to_file_bins(const au_listener *l, au_residual_process p, const
     add_at_file_bins(l, sparse, l->measured.magnitude_db, 2L * p.known_count, -1, missed);
     AU_TRY(au_process_solve(&scope, &p));
     au_process_interpolate(&p, (int)bins, missed, common, magnitude_db);
-    double top_hz = l->valid_bins * l->prior->mean.features.rate / (2 * l->prior->mean.features.bins);
+    double top_hz = l->valid_bins * au_bin_hz(l->prior->mean.features);
     long within_band = (long)(top_hz * sparse->samples / sparse->rate) + 1;
     for (long row = 0; row < 2L * p.wanted_count; row++) {
         float kept = (float)(1 / (1 + DETAIL_FADING * p.variance[row / 2]));

@@ -71,7 +71,7 @@ au_status au_recognise_setups(const au_prior *prior, const au_site *sites, int c
     AU_SCOPE(scope);
     long bins = prior->mean.features.bins;
     long used = AU_MIN(count, MAX_COMPARED);
-    double spacing = prior->mean.features.rate / (2 * (double)bins);
+    double spacing = au_bin_hz(prior->mean.features);
     int compared = AU_MIN(valid_bins, (int)(20000 / spacing)) - 1;
     AU_NEW(&scope, float, slopes, (6 * used + 3) * bins);
     float *offsets = slopes + 2 * used * bins;

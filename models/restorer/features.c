@@ -61,7 +61,7 @@ au_status au_restorer_fit(const au_hrtf *hrtf, au_features features, int layout,
     for (int row = 0; row < 2 * AU_OCTAHEDRON; row++) {
         for (int k = 0; k < bins; k++) {
             /* Above the crossover each response loses its own delay. */
-            double hertz = AU_MIN(k + 1, au_bins_within(features, six.rate)) * features.rate / (2 * bins);
+            double hertz = AU_MIN(k + 1, au_bins_within(features, six.rate)) * au_bin_hz(features);
             double delay = six.delays[row] - (hertz > AU_RESTORER_CROSSOVER_HZ ? measured.delays[row] : 0);
             float complex value =
                 spectra[row * bins + k] * (float complex)cexp(-2 * M_PI * I * hertz * delay / six.rate);

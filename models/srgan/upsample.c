@@ -38,7 +38,7 @@ static au_status resample_cube(const au_srgan *s, const au_hrtf *sparse, au_spec
     AU_TRY(au_barycentric(&scope, cells, spectra->directions, AU_NEAREST_THREE, &blends));
     AU_NEW(&scope, float, pair, s->channels);
     int bins = s->features.bins;
-    double step = sparse->rate / sparse->samples / (s->features.rate / (2 * bins));
+    double step = sparse->rate / sparse->samples / au_bin_hz(s->features);
     for (long d = 0; d < spectra->directions.count; d++) {
         au_barycentric_interpolate(blends[d], s->wanted, s->channels, pair);
         for (long ear = 0; ear < 2; ear++) {
