@@ -13,6 +13,7 @@ enum { MAX_GRID = 400, MAX_REVISED = 8, REVISIONS = 2, BAND_STEP = 2 };
 enum { STEP_DEGREES = 10, LOWEST_SCORED = -40, LOWEST_SUGGESTED = -30 }; /* a chair or the floor is in the way below */
 static const float EQUALISATION_VARIANCE = 50; /* dB²: it is unknown, and the measurements must find it too */
 static const float NOISE_VARIANCE = 0.05f;
+static const double TIE = 1e-5; /* mirror images differ by rounding, which must not choose between them */
 
 typedef struct {
     au_directions points; /* a grid, and then those that are measured already */
@@ -86,8 +87,9 @@ static int best_point(const posterior *p) {
     double least = INFINITY;
     for (int c = 0; c < p->grid_count; c++) {
         double error = au_elevation(p->points.at[c]) < LOWEST_SUGGESTED - 1 ? INFINITY : error_after(p, variances, c);
-        if (error < least) best = c;
-        least = fmin(least, error);
+        if (!(error < least * (1 - TIE))) continue;
+        best = c;
+        least = error;
     }
     return best;
 }

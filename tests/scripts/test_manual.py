@@ -13,7 +13,6 @@ from helpers import AURICLE, BUILD, HOME_DIRECTIONS, ROOT, responses
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
 ENV = os.environ | {"AURICLE": str(AURICLE)}
-NUMBER = r"-?\d+\.?\d*"
 
 
 def blocks(page, language):
@@ -50,12 +49,7 @@ def run_pages(folder, *pages):
 
 def test_the_readme(tmp_path):
     done = run_pages(tmp_path, "README.md")
-    shown = blocks("README.md", "text")[0]
-    said = "".join(done.stderr.splitlines(keepends=True)[-2:])
-    assert re.sub(NUMBER, "", said) == re.sub(NUMBER, "", shown)
-    # The count and both LSDs. Rounding may mirror the suggested directions, and so the worst one, on another processor.
-    found, expected = (list(map(float, re.findall(NUMBER, text)[:3])) for text in (said, shown))
-    assert found == pytest.approx(expected, abs=0.11)
+    assert done.stderr.endswith(blocks("README.md", "text")[0])
     interpolated, upsampled = map(float, re.findall(r"^LSD +(\S+)", done.stdout, re.MULTILINE))
     assert upsampled < interpolated - 1
     page = tmp_path / done.stdout.splitlines()[-1]
