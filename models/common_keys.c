@@ -14,7 +14,7 @@ const au_key au_common_keys[] = {
     AU_CHOICE_KEY("train.precision", "auto", "fp32|tf32|bf16|auto", "Precision of matrix products; auto is tf32 on a GPU that has it, and otherwise fp32. A CPU keeps Winograd in fp32", .may_change = true),
     AU_CHOICE_KEY("train.convolution", "fast", "fast|plain", "plain does without Winograd on a CPU and cuDNN on a GPU", .may_change = true),
     AU_TEXT_KEY("train.init_from", "", "A run, a checkpoint, a .safetensors file or the name of a shipped one, whose weights start this run, where names and shapes agree", .may_change = true),
-    AU_INT_KEY("train.validate_every", 1, 1, 1e7, "Epochs between validations"),
+    AU_INT_KEY("train.validate_every", 1, 1, 1e7, "Epochs between validations", .may_change = true),
     AU_INT_KEY("train.early_stopping", 0, 0, 1e7, "Stop after this many validations without a better score; 0 for never", .may_change = true),
     AU_REAL_KEY("train.checkpoint_seconds", 120, 0, 1e7, "Minimum time between checkpoints; 0 for every epoch", .may_change = true),
     AU_CHOICE_KEY("optimiser.name", "adam", "adam|adamw|muon", "adam adds the weight decay to the gradient, adamw shrinks the weights, muon is adamw with orthogonal steps for matrices"),
