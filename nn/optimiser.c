@@ -55,16 +55,14 @@ static au_status step_tensors(au_optimiser *optimiser, void *const *tensors, int
         if (t->grad && optimiser->engine->process_group)
             AU_TRY(
                 au_all_reduce(optimiser->engine->process_group, optimiser->engine->device, t->grad, t->count, false));
-        if (t->grad && t->takes_muon)
-            AU_TRY(au_muon_step(optimiser, t));
-        else if (t->grad)
-            optimiser->slots[filled++] = (au_adam_slot){t->data, t->mean, t->square, t->grad, t->count};
         t->version += t->grad != NULL;
+        if (!t->grad || t->takes_muon) continue;
+        optimiser->slots[filled++] = (au_adam_slot){t->data, t->mean, t->square, t->grad, t->count};
         t->grad = NULL;
     }
     if (filled) AU_RUN(optimiser->engine->device, adam, present_step(optimiser), filled, optimiser->slots);
     for (int i = 0; i < filled; i++) au_pool_free(optimiser->engine, optimiser->slots[i].gradient);
-    return AU_OK;
+    return au_muon_step(optimiser, tensors, count);
 }
 
 static au_status step_one(void *context, au_tensor *parameter) {

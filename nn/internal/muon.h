@@ -4,7 +4,7 @@
 
 #include "nn/optimiser.h"
 
-/* Steps a tensor by its gradient, whose memory it then frees. */
-au_status au_muon_step(const au_optimiser *optimiser, au_tensor *tensor);
+/* Steps those of the tensors that take Muon and have a gradient, and frees their gradients. */
+au_status au_muon_step(const au_optimiser *optimiser, void *const *tensors, int count);
 
 #endif
