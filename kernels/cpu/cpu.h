@@ -5,6 +5,7 @@
 
 #include "kernels/cpu/math.h"
 
+#include "kernels/cpu/prefetch.h"
 #include "kernels/cpu/task_queue.h"
 #include "kernels/formulas.h"
 #include "kernels/host.h"
@@ -32,6 +33,11 @@ INLINE int fitting_second_cache(double share, long size, int least, int most) {
     return (int)AU_CLAMP(share * (double)au_caches.second / (double)size, least, most);
 }
 
+/* The size of even pieces of at most `max_size`, in multiples of `unit`. */
+INLINE int even_piece(long total, int max_size, int unit) {
+    return (int)AU_CEIL_DIV(AU_CEIL_DIV(total, AU_CEIL_DIV(total, max_size)), unit) * unit;
+}
+
 /* A matrix in memory: element (i, j) is at[i * row + j * column]. */
 typedef struct {
     const float *at;
@@ -46,13 +52,18 @@ void multiply(int m, int n, int k, matrix a, matrix b, float *c, long c_row, boo
 #define multiply_bf16 FOR_SET(multiply_bf16)
 void multiply_bf16(int m, int n, int k, matrix a, matrix b, float *c, long c_row, bool add);
 
+INLINE __typeof__(multiply) *product_for(const au_device *device) {
+    return device->precision == AU_BF16 ? multiply_bf16 : multiply;
+}
+
 /* b: [k, n <= PANEL] -> panel: [k, PANEL] */
 #define pack_panel FOR_SET(pack_panel)
 void pack_panel(int n, int k, matrix b, float *panel);
 
-/* In float32 for n <= PANEL, with b already packed as [k, PANEL]. */
-#define multiply_panel FOR_SET(multiply_panel)
-void multiply_panel(int m, int n, int k, matrix a, const float *panel, float *c, long c_row, bool add);
+/* In float32, with b already packed as panels of [k, PANEL], `panel_step` apart. `ahead` may be NULL. */
+#define multiply_panels FOR_SET(multiply_panels)
+void multiply_panels(int m, int n, int k, matrix a, const float *panels, long panel_step, float *c, long c_row,
+                     bool add, prefetcher *ahead);
 
 /* y = conv(x, w) + bias; dx from dy and w; dw from x and dy. */
 typedef enum { FORWARD, BACKWARD_INPUT, BACKWARD_WEIGHT } conv_pass;
@@ -73,14 +84,6 @@ typedef struct {
 #define adam_run FOR_SET(adam_run)
 void adam_run(au_adam_step step, const au_adam_slot *slot, long first, long count, const float *gradient);
 
-INLINE void prefetch_slot(const au_adam_slot *slot, long first, long count) {
-    for (long i = first; i < first + count; i += 16) { /* a cache line */
-        __builtin_prefetch(slot->weight + i, 0, 2);
-        __builtin_prefetch(slot->mean + i, 0, 2);
-        __builtin_prefetch(slot->square + i, 0, 2);
-    }
-}
-
 /* These return false, having done nothing, for shapes that do not suit them. */
 #define tall_dense FOR_SET(tall_dense)
 bool tall_dense(au_device *device, const conv_job *job);
@@ -88,8 +91,6 @@ bool tall_dense(au_device *device, const conv_job *job);
 bool winograd_conv(au_device *device, const conv_job *job);
 #define few_rows_dense FOR_SET(few_rows_dense)
 bool few_rows_dense(const conv_job *job);
-#define dense_adam FOR_SET(dense_adam)
-bool dense_adam(const conv_job *job);
 #define depthwise_conv FOR_SET(depthwise_conv)
 bool depthwise_conv(au_device *device, const conv_job *job);
 #define direct_conv FOR_SET(direct_conv)

@@ -48,24 +48,37 @@ static void locate(block *b, const au_conv *c, bank_span span, int group, long f
     b->adjacent = span.rows == c->rows_out || first % span.rows + b->count <= span.rows;
 }
 
-/* Moves columns [first, first + width) between x and a block: x to block, or with `scatter` block added to x. */
-INLINE void move_columns(const block *b, int first, int width, float *x, float *cells, bool scatter) {
+/* Moves `run` channels of one tap between x and a block's cells. */
+INLINE void move_tap(const block *b, int tap, int run, float *channels, float *cells, bool scatter) {
     const au_conv *c = b->conv;
+    const int *sources = c->table.count ? c->table.source + tap : NULL;
+    long taps = c->taps;
+    long in = c->in;
+    for (int i = 0; i < b->count; i++, cells += STRIDE) {
+        int source = sources ? sources[b->row[i] * taps] : b->row[i];
+        if (source >= 0) {
+            float *at = channels + (b->item_start[i] + source) * in;
+            copy_floats(run, scatter ? cells : at, scatter ? at : cells, scatter);
+        } else if (!scatter) {
+            zero_floats(run, cells);
+        }
+    }
+}
+
+/* Moves columns [first, first + width) between x and a block: x to block, or with `scatter` block added to x. The
+ * shortest runs are compiled apart, since a loop over them would cost more than the move. */
+INLINE void move_columns(const block *b, int first, int width, float *x, float *cells, bool scatter) {
     for (int done = 0; done < width;) {
         int tap = (first + done) / b->in;
         int channel = (first + done) % b->in;
         int run = AU_MIN(b->in - channel, width - done);
         float *channels = x + (long)b->group * b->in + channel;
-        for (int i = 0; i < b->count; i++) {
-            int source = c->table.count ? c->table.source[(long)b->row[i] * c->taps + tap] : b->row[i];
-            float *cell = cells + i * STRIDE + done;
-            if (source >= 0) {
-                float *at = channels + (b->item_start[i] + source) * c->in;
-                copy_floats(run, scatter ? cell : at, scatter ? at : cell, scatter);
-            } else if (!scatter) {
-                zero_floats(run, cell);
-            }
-        }
+        if (run == 1)
+            move_tap(b, tap, 1, channels, cells + done, scatter);
+        else if (run == 8)
+            move_tap(b, tap, 8, channels, cells + done, scatter);
+        else
+            move_tap(b, tap, run, channels, cells + done, scatter);
         done += run;
     }
 }
@@ -93,14 +106,10 @@ static long weight_offset(const au_conv *c, int bank, int group, int out) {
     return ((long)bank * c->out + (long)group * (c->out / c->groups) + out) * c->taps * (c->in / c->groups);
 }
 
+/* Fewer output channels than a panel take as long as a panel. */
 static bool is_worth_threads(const au_conv *c) {
-    long weights = AU_BANK_WEIGHTS(c);
+    long weights = AU_BANK_WEIGHTS(c) / c->out * AU_MAX(c->out, PANEL);
     return (double)c->batch * c->rows_out * (double)weights > PARALLEL_PRODUCTS;
-}
-
-/* The size of even pieces of at most `max_size`, in multiples of `unit`. */
-static int even_piece(long total, int max_size, int unit) {
-    return (int)AU_CEIL_DIV(AU_CEIL_DIV(total, AU_CEIL_DIV(total, max_size)), unit) * unit;
 }
 
 /* Even runs of positions, whose block takes at most half of the second-level cache. */

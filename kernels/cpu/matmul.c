@@ -1,20 +1,17 @@
 /* The batched matrix product. A task is a block of one item's result, so each sum has one order on any threads. */
 #include "kernels/cpu/cpu.h"
 
-enum {
-    MIN_ROWS = 24,
-    BLOCK_ROWS = 192,
-    BLOCK_COLUMNS = 128
-}; /* enough rows to repay the packing of the right factor */
+enum { BLOCK_ROWS = 192, BLOCK_COLUMNS = 128 };
+enum { MIN_ROWS = 24 }; /* that repay the packing of the right factor */
 
 static void matmul(au_device *device, au_matmul_shape s, const float *a, const float *b, float *c, bool add) {
-    __typeof__(multiply) *product = device->precision == AU_BF16 ? multiply_bf16 : multiply;
+    __typeof__(multiply) *product = product_for(device);
     /* A small product is cut into lower blocks, until every thread has as many. */
     long others = (long)s.batch * AU_CEIL_DIV(s.n, BLOCK_COLUMNS);
-    long blocks = AU_CEIL_DIV(s.m, BLOCK_ROWS);
+    long blocks = AU_MAX(AU_CEIL_DIV(s.m, BLOCK_ROWS), 1);
     int threads = omp_get_max_threads();
     while (others * blocks < 4L * threads && others * blocks % threads && s.m / (blocks + 1) >= MIN_ROWS) blocks++;
-    long height = AU_CEIL_DIV(s.m, blocks);
+    long height = AU_MAX(AU_CEIL_DIV(s.m, blocks), 1);
 #pragma omp parallel for collapse(3) if ((double)s.batch * s.m * s.n * s.k > 8 * PARALLEL_THRESHOLD)
     for (long item = 0; item < s.batch; item++) {
         for (long i = 0; i < s.m; i += height) {

@@ -19,34 +19,88 @@ INLINE vec accumulate(arithmetic kind, vec sum, vec a, vec b) {
     return sum + (vec)(left << 16) * (vec)(right << 16) + (vec)(left & 0xffff0000U) * (vec)(right & 0xffff0000U);
 }
 
-/* The micro-kernel. Its first three arguments are constants where it is inlined, so the sums stay in registers. */
-INLINE void tile(arithmetic kind, int rows, int vectors, int k, const float *a, long a_row, long a_column,
-                 const float *panel, float *c, long c_row, bool add) {
-    vec sums[TILE_ROWS][2];
+/* `count` tiles below each other: c: [count × rows, PANEL or LANES] (+)= a: [count × rows, k] times panel: [k, PANEL].
+ * Every STEPS along k, it prefetches as much from `next_a` as it reads of a, and a line of the walk from `wanted`. */
+typedef struct {
+    int count, k;
+    matrix a;
+    const float *panel;
+    float *c;
+    long c_row;
+    bool add;
+    uintptr_t next_a, wanted, step;
+} tile_column;
+
+enum { STEPS = 4, OFFSETS = 6 }; /* rows of a that are reached from one pointer */
+
+/* Hides a value, so that the compiler holds it in a register. Left alone it derives too many, and recomputes them. */
+#define OPAQUE(value) __asm__ volatile("" : "+r"(value))
+
+/* offsets: of a's first rows, in bytes. */
+INLINE void add_products(arithmetic kind, int rows, int vectors, const float *a, const long *offsets,
+                         const float *panel, vec sums[TILE_ROWS][2]) {
+    vec b[2];
+    UNROLLED for (int v = 0; v < vectors; v++) b[v] = load(panel + v * LANES);
     UNROLLED for (int i = 0; i < rows; i++) {
-        UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] = add ? load(c + i * c_row + v * LANES) : splat(0);
-    }
-#pragma GCC unroll 4
-    for (int p = 0; p < k; p++, a += a_column, panel += PANEL) {
-        vec b[2];
-        UNROLLED for (int v = 0; v < vectors; v++) b[v] = load(panel + v * LANES);
-        UNROLLED for (int i = 0; i < rows; i++) {
-            vec factor = splat(a[i * a_row]);
-            UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] = accumulate(kind, sums[i][v], factor, b[v]);
+        if (i == OFFSETS) {
+            a = (const float *)((const char *)a + 2 * offsets[OFFSETS / 2]);
+            OPAQUE(a);
         }
-    }
-    UNROLLED for (int i = 0; i < rows; i++) {
-        UNROLLED for (int v = 0; v < vectors; v++) store(c + i * c_row + v * LANES, sums[i][v]);
+        vec factor = splat(*(const float *)((const char *)a + offsets[i % OFFSETS]));
+        UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] = accumulate(kind, sums[i][v], factor, b[v]);
     }
 }
 
-typedef void tile_function(int k, const float *a, long a_row, long a_column, const float *panel, float *c, long c_row,
-                           bool add);
+/* The micro-kernel. Its first three arguments are constants where it is inlined, so the sums stay in registers. */
+INLINE void run_column(arithmetic kind, int rows, int vectors, const tile_column *t) {
+    const float *first = t->a.at;
+    float *c = t->c;
+    long a_row = t->a.row;
+    long a_column = t->a.column;
+    uintptr_t wanted = t->wanted;
+    uintptr_t next_a = t->next_a;
+    const float *whole = t->panel + (long)t->k / STEPS * STEPS * PANEL;
+    const float *end = t->panel + (long)t->k * PANEL;
+    long offsets[OFFSETS] = {0};
+    UNROLLED for (int i = 1; i < AU_MIN(rows, OFFSETS); i++) {
+        offsets[i] = i * a_row * (long)sizeof(float);
+        OPAQUE(offsets[i]);
+    }
+    for (int left = t->count; left > 0; left--) {
+        const float *a = first;
+        const float *panel = t->panel;
+        const float *from = c;
+        vec sums[TILE_ROWS][2] = {0};
+        first += rows * a_row;
+        if (t->add) {
+            UNROLLED for (int i = 0; i < rows; i++, from += t->c_row) {
+                OPAQUE(from);
+                UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] = load(from + v * LANES);
+            }
+        }
+        for (; panel < whole; panel += STEPS * PANEL, wanted += t->step) {
+            prefetch_address(wanted);
+            UNROLLED for (int i = 0; i < rows * STEPS; i += CACHE_LINE) prefetch_address(next_a + i * sizeof(float));
+            next_a += sizeof(float) * rows * STEPS;
+            UNROLLED for (int p = 0; p < STEPS; p++, a += a_column) {
+                OPAQUE(a);
+                add_products(kind, rows, vectors, a, offsets, panel + p * PANEL, sums);
+            }
+        }
+        for (; panel < end; panel += PANEL, a += a_column) add_products(kind, rows, vectors, a, offsets, panel, sums);
+        long c_row = t->c_row;
+        UNROLLED for (int i = 0; i < rows; i++, c += c_row) {
+            OPAQUE(c);
+            UNROLLED for (int v = 0; v < vectors; v++) store(c + v * LANES, sums[i][v]);
+        }
+    }
+}
 
-#define TILE(kind, rows, vectors)                                                                                      \
-    static void tile_##kind##_##rows##_##vectors(int k, const float *a, long a_row, long a_column, const float *panel, \
-                                                 float *c, long c_row, bool add) {                                     \
-        tile(kind, AU_MIN(rows, TILE_ROWS), vectors, k, a, a_row, a_column, panel, c, c_row, add);                     \
+typedef void tile_function(const tile_column *t);
+
+#define TILE(kind, rows, vectors)                                                       \
+    static void tile_##kind##_##rows##_##vectors(const tile_column *t) {                \
+        if ((rows) <= TILE_ROWS) run_column(kind, AU_MIN(rows, TILE_ROWS), vectors, t); \
     }
 #define TILE_PAIR(kind, rows) TILE(kind, rows, 1) TILE(kind, rows, 2)
 #define TILE_ENTRY(kind, rows) {tile_##kind##_##rows##_1, tile_##kind##_##rows##_2},
@@ -69,29 +123,60 @@ static tile_function *const tiles[][12][2] = {
 };
 // clang-format on
 
-INLINE void run_tiles(arithmetic kind, int m, int n, int k, matrix a, const float *panel, float *c, long c_row,
-                      bool add) {
-    while (m > 0) {
-        /* The last two tiles share their rows evenly, since a low tile cannot hide the latency of its sums. */
-        int rows = m >= 2 * TILE_ROWS ? TILE_ROWS : m > TILE_ROWS ? (m + 1) / 2 : m;
-        tile_function *run = tiles[kind][rows - 1][n > LANES];
-        if (n % LANES == 0) {
-            run(k, a.at, a.row, a.column, panel, c, c_row, add);
-        } else {
-            float edge[TILE_ROWS * PANEL];
-            if (add) zero_floats((long)rows * PANEL, edge);
-            for (int i = 0; add && i < rows; i++) copy_floats(n, c + i * c_row, edge + i * PANEL, false);
-            run(k, a.at, a.row, a.column, panel, edge, PANEL, add);
-            for (int i = 0; i < rows; i++) copy_floats(n, edge + i * PANEL, c + i * c_row, false);
-        }
-        a.at += rows * a.row;
-        c += rows * c_row;
-        m -= rows;
+/* Columns that end inside a vector go through a copy. */
+static void run_ragged(tile_function *run, int rows, int n, tile_column t) {
+    float edge[TILE_ROWS * PANEL];
+    for (int done = 0; done < t.count; done++, t.a.at += rows * t.a.row, t.c += rows * t.c_row) {
+        if (t.add) zero_floats((long)rows * PANEL, edge);
+        for (int i = 0; t.add && i < rows; i++) copy_floats(n, t.c + i * t.c_row, edge + i * PANEL, false);
+        run(&(tile_column){1, t.k, t.a, t.panel, edge, PANEL, t.add, t.next_a, t.wanted, 0});
+        for (int i = 0; i < rows; i++) copy_floats(n, edge + i * PANEL, t.c + i * t.c_row, false);
     }
 }
 
-void multiply_panel(int m, int n, int k, matrix a, const float *panel, float *c, long c_row, bool add) {
-    run_tiles(SINGLE, m, n, k, a, panel, c, c_row, add);
+/* `count` tiles of one height, in as many pieces as the prefetcher has walks meanwhile. It moves t on. */
+INLINE void run_equal_tiles(arithmetic kind, int count, int rows, int n, tile_column *t, prefetcher *ahead) {
+    tile_function *run = tiles[kind][rows - 1][n > LANES];
+    long lines = t->k / STEPS; /* that a tile prefetches */
+    for (; count > 0; count -= t->count) {
+        if (ahead->lines <= 0) start_next_walk(ahead);
+        t->count = count * lines > ahead->lines ? (int)AU_CEIL_DIV(ahead->lines, lines) : count;
+        t->wanted = ahead->next;
+        t->step = ahead->step;
+        ahead->next += (uintptr_t)(t->count * lines) * ahead->step;
+        ahead->lines -= t->count * lines;
+        if (n % LANES)
+            run_ragged(run, rows, n, *t);
+        else
+            run(t);
+        t->a.at += (long)t->count * rows * t->a.row;
+        t->next_a += sizeof(float) * (size_t)t->count * (size_t)rows * (size_t)t->k;
+        t->c += (long)t->count * rows * t->c_row;
+    }
+}
+
+/* The tiles share the m rows evenly, since a low tile cannot hide the latency of its sums. */
+INLINE void run_tiles(arithmetic kind, int m, int n, long panel_step, tile_column t, prefetcher *ahead) {
+    int count = AU_CEIL_DIV(m, TILE_ROWS);
+    int rows = m > count * (TILE_ROWS - 1) ? TILE_ROWS : AU_CEIL_DIV(m, count);
+    int tall = m - count * (rows - 1); /* tiles; the others have one row fewer */
+    const float *a = t.a.at;
+    float *c = t.c;
+    prefetcher idle;
+    if (!ahead) stand_still(ahead = &idle);
+    for (int j = 0; j < n; j += PANEL, t.panel += panel_step) {
+        t.a.at = a;
+        t.c = c + j;
+        /* If a is packed, the next tile's rows follow this one's, or the next block follows all of a's columns. */
+        t.next_a = (uintptr_t)a + sizeof(float) * (size_t)(t.a.column == 1 ? rows * t.a.row : t.k * t.a.column);
+        run_equal_tiles(kind, tall, rows, AU_MIN(PANEL, n - j), &t, ahead);
+        if (tall < count) run_equal_tiles(kind, count - tall, rows - 1, AU_MIN(PANEL, n - j), &t, ahead);
+    }
+}
+
+void multiply_panels(int m, int n, int k, matrix a, const float *panels, long panel_step, float *c, long c_row,
+                     bool add, prefetcher *ahead) {
+    if (m > 0) run_tiles(SINGLE, m, n, panel_step, (tile_column){0, k, a, panels, c, c_row, add}, ahead);
 }
 
 void pack_panel(int n, int k, matrix b, float *panel) {
@@ -123,14 +208,14 @@ void multiply(int m, int n, int k, matrix a, matrix b, float *c, long c_row, boo
     _Alignas(64) float panel[DEPTH * PANEL];
     /* With few rows the time goes into reading b: a shallow block reads its rows as a few long streams. */
     int deepest = m <= 16 && b.column == 1 ? 32 : panel_depth();
-    int depth = AU_CEIL_DIV(AU_CEIL_DIV(k, AU_CEIL_DIV(k, deepest)), 4) * 4;
+    int depth = even_piece(k, deepest, 4);
     for (int p = 0; p < k; p += depth) {
         int deep = AU_MIN(depth, k - p);
         for (int j = 0; j < n; j += PANEL) {
             int wide = AU_MIN(PANEL, n - j);
             pack_panel(wide, deep, (matrix){b.at + p * b.row + j * b.column, b.row, b.column}, panel);
-            multiply_panel(m, wide, deep, (matrix){a.at + p * a.column, a.row, a.column}, panel, c + j, c_row,
-                           add || p > 0);
+            multiply_panels(m, wide, deep, (matrix){a.at + p * a.column, a.row, a.column}, panel, 0, c + j, c_row,
+                            add || p > 0, NULL);
         }
     }
 }
@@ -187,7 +272,8 @@ void multiply_bf16(int m, int n, int k, matrix a, matrix b, float *c, long c_row
                 int wide = AU_MIN(PANEL, n - j);
                 pack_panel(wide, deep, (matrix){b.at + p * b.row + j * b.column, b.row, b.column}, panel);
                 pair_rows(deep, PANEL, panel, PANEL, panel);
-                run_tiles(kind, high, wide, (deep + 1) / 2, left, panel, c + i * c_row + j, c_row, add || p > 0);
+                run_tiles(kind, high, wide, 0,
+                          (tile_column){0, (deep + 1) / 2, left, panel, c + i * c_row + j, c_row, add || p > 0}, NULL);
             }
         }
     }

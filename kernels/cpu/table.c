@@ -5,7 +5,7 @@
 #include "kernels/ref/table.h"
 
 static void run_conv(au_device *device, conv_job job) {
-    job.product = device->precision == AU_BF16 ? multiply_bf16 : multiply;
+    job.product = product_for(device);
     if (tall_dense(device, &job) || few_rows_dense(&job)) return;
     if (job.addend && job.addend != job.out)
         device->kernels->copy(device, 1, (long)job.conv->batch * job.conv->rows_out * job.conv->out, job.addend, 0,
@@ -32,8 +32,8 @@ static void conv_backward_weight(au_device *device, const au_conv *c, const floa
 static bool conv_backward_adam(au_device *device, const au_conv *c, const float *x, const float *dy, au_adam_step step,
                                au_adam_slot slot) {
     conv_job job = {c, BACKWARD_WEIGHT, .x = x, .y = dy, .out = slot.weight, .slot = &slot, .step = step};
-    return (device->precision != AU_BF16 && dense_adam(&job)) ||
-           (!device->plain_convolution && winograd_conv(device, &job));
+    job.product = product_for(device);
+    return few_rows_dense(&job) || (!device->plain_convolution && winograd_conv(device, &job));
 }
 
 /* Independent chains of multiply-adds in registers, on every thread at once; the best of several rounds. */

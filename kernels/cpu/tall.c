@@ -6,7 +6,6 @@ enum {
     MAX_WEIGHTS = 1 << 18, /* floats: 1 MB, beyond which they would not stay in a cache */
     RUN = 48,              /* rows of a task */
     GRADIENT_ROWS = 140,   /* rows summed at a time; two such blocks fit a thread's scratch memory */
-    LINE = 16              /* floats in a cache line */
 };
 
 /* c: [m, n] = a: [m, k] times the panels: [n / PANEL, k, PANEL], plus bias: [n] and onto: [m, n] if they are given. */
@@ -18,7 +17,7 @@ typedef struct {
 
 INLINE void prefetch_next_tile(const product *p, long at) {
     UNROLLED for (int i = TILE_ROWS; i < 2 * TILE_ROWS; i++) {
-        UNROLLED for (int j = 0; j < PANEL; j += LINE) {
+        UNROLLED for (int j = 0; j < PANEL; j += CACHE_LINE) {
             __builtin_prefetch(p->c + at + i * p->n + j, 1);
             if (p->addend) __builtin_prefetch(p->addend + at + i * p->n + j);
         }
@@ -52,9 +51,8 @@ INLINE void sum_tile(const product *p, long row, long column) {
 static void sum_last_rows(const product *p, long first) {
     for (long at = first * p->n; at < p->m * p->n; at++)
         p->c[at] = (p->addend ? p->addend[at] : 0) + (p->bias ? p->bias[at % p->n] : 0);
-    for (long column = 0; column < p->n; column += PANEL)
-        multiply_panel((int)(p->m - first), PANEL, (int)p->k, (matrix){p->a + first * p->k, p->k, 1},
-                       p->panels + column * p->k, p->c + first * p->n + column, p->n, true);
+    multiply_panels((int)(p->m - first), (int)p->n, (int)p->k, (matrix){p->a + first * p->k, p->k, 1}, p->panels,
+                    p->k * PANEL, p->c + first * p->n, p->n, true, NULL);
 }
 
 /* One task's rows, from `first`, against as many panels at a time as fill a quarter of the cache. */
@@ -67,7 +65,7 @@ static void sum_run(product p, long first) {
             const float *next = p.a + (row + TILE_ROWS) * p.k;
             for (long column = start; column < AU_MIN(start + width, p.n); column += PANEL, next += share) {
                 bool last = row + 2L * TILE_ROWS > p.m;
-                for (long i = 0; !start && !last && i < share; i += LINE) __builtin_prefetch(next + i);
+                for (long i = 0; !start && !last && i < share; i += CACHE_LINE) __builtin_prefetch(next + i);
                 if (!last) prefetch_next_tile(&p, row * p.n + column);
                 sum_tile(&p, row, column);
             }
@@ -76,35 +74,24 @@ static void sum_run(product p, long first) {
     if (end < p.m && first + RUN >= p.m) sum_last_rows(&p, end);
 }
 
-/* Prefetches part `turn` of `turns` of a block of rows. */
-INLINE void prefetch_rows(const float *block, long rows, long width, long stride, long turn, long turns) {
-    for (long row = rows * turn / turns; row < rows * (turn + 1) / turns; row++) {
-        for (long j = 0; j < width; j += LINE) __builtin_prefetch(block + row * stride + j, 0, 2);
-    }
-}
-
+/* x is packed into panels. dy is read in place, unless its rows would crowd a few cache sets. */
 void tall_gradient(long rows, int high, int wide, matrix dy, matrix x, float *dw, long dw_row, bool add, float *cells) {
-    long step = AU_CEIL_DIV(rows, AU_CEIL_DIV(rows, GRADIENT_ROWS));
-    long stride = AU_CEIL_DIV(high, 32) * 32 + LINE;
-    int turns = AU_CEIL_DIV(wide, PANEL) * AU_CEIL_DIV(high, 2 * TILE_ROWS);
-    float *panels = cells + step * stride;
+    long step = even_piece(rows, GRADIENT_ROWS, 1);
+    bool in_place = dy.row == high && high % (4 * CACHE_LINE) != 0;
+    long stride = in_place ? high : AU_CEIL_DIV(high, 32) * 32 + CACHE_LINE;
+    float *panels = cells + (in_place ? 0 : step * stride);
     for (long first = 0; first < rows; first += step, dy.at += step * dy.row, x.at += step * x.row) {
         long deep = AU_MIN(step, rows - first);
-        long ahead = AU_MIN(step, rows - first - deep);
-        long turn = 0;
+        long later = AU_MIN(step, rows - first - deep);
+        prefetcher ahead = {
+            {{x.at + deep * x.row, later, wide, x.row}, {dy.at + deep * dy.row, in_place ? 0 : later, high, dy.row}}};
         for (long row = 0; row < deep; row++) {
-            copy_floats(high, dy.at + row * dy.row, cells + row * stride, false);
+            if (!in_place) copy_floats(high, dy.at + row * dy.row, cells + row * stride, false);
             for (long j = 0; j < wide; j += PANEL)
                 copy_floats(PANEL, x.at + row * x.row + j, panels + j * deep + (j + row * PANEL), false);
         }
-        for (int j = 0; j < wide; j += PANEL) {
-            for (int i = 0; i < high; i += 2 * TILE_ROWS, turn++) {
-                prefetch_rows(dy.at + deep * dy.row, ahead, high, dy.row, turn, turns);
-                prefetch_rows(x.at + deep * x.row, ahead, wide, x.row, turn, turns);
-                multiply_panel(AU_MIN(2 * TILE_ROWS, high - i), PANEL, (int)deep, (matrix){cells + i, 1, stride},
-                               panels + j * deep + j, dw + i * dw_row + j, dw_row, add || first > 0);
-            }
-        }
+        multiply_panels(high, wide, (int)deep, (matrix){in_place ? dy.at : cells, 1, stride}, panels,
+                        (deep + 1) * PANEL, dw, dw_row, add || first > 0, &ahead);
     }
 }
 

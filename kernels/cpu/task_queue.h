@@ -27,6 +27,10 @@ static inline void fill_queue(task_queue *q, long tasks) {
 
 /* -> a task, or -1 once none is left. emptied: how many parts this thread has found empty. */
 static inline long take_task(task_queue *q, long *emptied) {
+    if (omp_get_num_threads() == 1) { /* a lone thread needs no atomic steps */
+        long task = q->parts[0].next++;
+        return task < q->parts[q->count - 1].end ? task : -1;
+    }
     for (; *emptied < q->count; ++*emptied) {
         long i = (omp_get_thread_num() + *emptied) % q->count;
         long task = __atomic_fetch_add(&q->parts[i].next, 1, __ATOMIC_RELAXED);

@@ -75,8 +75,9 @@ static au_tensor *dense_branch(au_tape *tape, const au_restorer *r, const au_res
 static au_tensor *restore(au_tape *tape, const au_restorer *r, int ear, au_tensor *x, au_tensor *direction_code) {
     const au_restorer_ear *e = &r->ears[ear];
     if (r->mono) x = au_slice(tape, x, 1, ear, 1);
-    au_tensor *detail = r->conv_count ? convolutional_branch(tape, r, e, x) : NULL;
+    /* In this order the dense weights do not push the convolutions' activations out of the cache. */
     au_tensor *contour = r->dense_count ? dense_branch(tape, r, e, x, direction_code) : NULL;
+    au_tensor *detail = r->conv_count ? convolutional_branch(tape, r, e, x) : NULL;
     x = !r->conv_count ? contour : !r->dense_count ? detail : au_concat(tape, detail, contour, -1);
     return au_reshape(tape, au_linear(tape, x, e->output.weight, e->output.bias), AU_SHAPE(-1, 1, r->features.bins));
 }

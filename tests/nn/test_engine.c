@@ -102,21 +102,20 @@ TEST(dropout_keeps_the_mean_and_rests_in_inference) {
     assert_ptr_equal(au_dropout(tape, ones, 0.2f), ones);
 }
 
-/* One update of w = (1, 1) under the mean of w * (6, 8), whose gradient is (3, 4), in `passes` equal shares. */
 /* Two steps of a dense layer on a cubed-sphere convolution. A limit that is never reached turns the fusion off. */
-static void step_layers(int batch, int edge, double clip, float *weights) {
+static void step_layers(int batch, int edge, int stride, double clip, float *weights) {
     AU_SCOPE(scope);
     au_tape *tape = open_tape(&scope);
     au_params params = {.engine = tape->engine};
     au_initialiser uniform = {AU_UNIFORM, 0.1f};
     au_tensor *x = au_buffer(&params, AU_SHAPE(batch, 5, edge, edge, 32), uniform, "x");
     au_tensor *conv = au_parameter(&params, AU_SHAPE(2, 64, 3, 3, 32), uniform, "conv");
-    au_tensor *dense = au_parameter(&params, AU_SHAPE(7, 5 * edge * edge * 64), uniform, "dense");
+    au_tensor *dense = au_parameter(&params, AU_SHAPE(7, 5 * edge * edge * 64 / stride / stride), uniform, "dense");
     au_optimiser optimiser;
     assert_ok(au_params_create(&params, "", &(uint64_t){0}));
     assert_ok(au_optimiser_open(&optimiser, &params, "", (au_adam_options){0.01, 0.9, 0.999, 1e-3, .clip = clip}));
     for (int step = 0; step < 2; step++) {
-        au_tensor *y = au_reshape(tape, au_cube_conv(tape, x, conv, NULL, 1), AU_SHAPE(batch, -1));
+        au_tensor *y = au_reshape(tape, au_cube_conv(tape, x, conv, NULL, stride), AU_SHAPE(batch, -1));
         assert_ok(au_minimise(&optimiser, tape, au_mean_all(tape, au_square(tape, au_linear(tape, y, dense, NULL))), 1,
                               true));
         au_tape_clear(tape);
@@ -130,14 +129,16 @@ TEST(adam_within_the_backward_step_is_the_same_adam) {
     enum { ROOM = 2 * 64 * 9 * 32 + 7 * 5 * 64 * 64 };
     static float fused[ROOM];
     static float apart[ROOM];
-    static const int sizes[][2] = {{3, 2}, {5, 8}, {17, 8}}; /* the last suits neither fused kernel */
+    static const int sizes[][3] = {
+        {3, 2, 1}, {5, 8, 1}, {3, 8, 2}, {17, 8, 1}}; /* the last suits neither fused kernel */
     for (int i = 0; i < AU_COUNT(sizes); i++) {
-        step_layers(sizes[i][0], sizes[i][1], 0, fused);
-        step_layers(sizes[i][0], sizes[i][1], 1e9, apart);
+        step_layers(sizes[i][0], sizes[i][1], sizes[i][2], 0, fused);
+        step_layers(sizes[i][0], sizes[i][1], sizes[i][2], 1e9, apart);
         for (int k = 0; k < ROOM; k++) assert_near(fused[k], apart[k], 1e-5);
     }
 }
 
+/* One update of w = (1, 1) under the mean of w * (6, 8), whose gradient is (3, 4), in `passes` equal shares. */
 static void assert_update(au_adam_options options, int passes, float first, float second) {
     AU_SCOPE(scope);
     au_tape *tape = open_tape(&scope);

@@ -63,6 +63,23 @@ TEST(plain_convolution_matches_the_reference) {
     assert_ok(au_selftest(engine, false, NULL));
 }
 
+/* The reference is too slow for the sizes that get tiles of 4 × 8, so the direct algorithm stands for it. */
+TEST(wide_winograd_tiles_match_plain_convolution) {
+    AU_SCOPE(scope);
+    au_engine *engines[2];
+    au_op_case c = au_op_cases[0];
+    double error = 0;
+    for (int i = 0; strcmp(c.op, "cube_conv") != 0; i++) c = au_op_cases[i];
+    c.shapes[0] = AU_SHAPE(8, 5, 8, 8, 128);
+    c.shapes[1] = AU_SHAPE(2, 144, 3, 3, 128);
+    c.shapes[2] = AU_SHAPE(2, 144);
+    for (int i = 0; i < 2; i++) assert_ok(au_engine_open(&scope, "cpu", &engines[i]));
+    engines[0]->device->plain_convolution = true;
+    au_set_threads(2);
+    assert_ok(au_check_parity(&c, engines[0], engines[1], &error));
+    assert_true(error > 0 && error <= au_parity_tolerance(AU_FP32) / 2);
+}
+
 TEST(avx512_tile_sizes_match_the_reference_in_portable_code) {
     AU_SCOPE(scope);
     au_engine *engine = NULL;
@@ -71,16 +88,18 @@ TEST(avx512_tile_sizes_match_the_reference_in_portable_code) {
     assert_ok(au_selftest(engine, false, NULL));
 }
 
-/* A case starts with an upload, so that is where each of two engines can take its own number of threads. */
+/* A case starts with an upload, so that is where each of two engines can take its own threads and cache sizes. */
 static const au_device *lone_device;
 static int world_size;
+static au_cache_sizes other_caches;
 
 static void upload_and_set_threads(au_device *device, void *to, const void *host, size_t bytes) {
     au_set_threads(device == lone_device ? 1 : world_size);
+    au_caches = device == lone_device ? (au_cache_sizes){8 << 10, 128 << 10} : other_caches;
     memcpy(to, host, bytes);
 }
 
-TEST(the_number_of_threads_changes_no_bit) {
+TEST(threads_and_cache_sizes_change_no_bit) {
     AU_SCOPE(scope);
     au_engine *engines[2];
     for (int i = 0; i < 2; i++) {
@@ -92,6 +111,7 @@ TEST(the_number_of_threads_changes_no_bit) {
         const au_op_case *c = &au_op_cases[i / 3];
         double error = 0;
         world_size = (int[]){2, 5, 16}[i % 3];
+        other_caches = (au_cache_sizes[]){{12 << 10, 512 << 10}, {8 << 10, 128 << 10}, {4 << 10, 8 << 10}}[i % 3];
         assert_ok(au_check_parity(c, engines[0], engines[1], &error));
         if (error != 0) fail_msg("%s (%s) differs by %g on %d threads", c->op, c->variant, error, world_size);
     }
@@ -119,8 +139,9 @@ int main(void) {
         {"avx2_matches_the_reference", check_set, .initial_state = "cpu:avx2"},
         {"portable_matches_the_reference", check_set, .initial_state = "cpu:portable"},
         cmocka_unit_test(plain_convolution_matches_the_reference),
+        cmocka_unit_test(wide_winograd_tiles_match_plain_convolution),
         cmocka_unit_test(avx512_tile_sizes_match_the_reference_in_portable_code),
-        cmocka_unit_test(the_number_of_threads_changes_no_bit),
+        cmocka_unit_test(threads_and_cache_sizes_change_no_bit),
         cmocka_unit_test(one_nan_fails_the_check),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
