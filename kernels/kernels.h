@@ -17,7 +17,7 @@ extern "C" {
 #endif
 
 /* A plug-in must have been built against the same table. */
-enum { AU_KERNELS_VERSION = 5, AU_UNIQUE_ID_BYTES = 128 };
+enum { AU_KERNELS_VERSION = 6, AU_UNIQUE_ID_BYTES = 128 };
 
 typedef struct au_device au_device;
 
@@ -140,6 +140,15 @@ typedef struct {
     bool add[2];       /* of dx and dw */
     float *dslopes[2]; /* added to */
 } au_prelu_hyper;
+
+/* y = values silu(gate + shift). All are [outer, middle, inner], but for shift: [outer, inner]. */
+typedef struct {
+    au_broadcast shape;
+    const float *values, *gate, *shift;
+    float *y;       /* going back, its gradient, which becomes that of gate + shift */
+    float *dvalues; /* may be NULL */
+    bool add;       /* to dvalues */
+} au_swiglu_operands;
 
 /* Hann-windowed frames centred on every hop-th sample, with silence outside the signal. `size` is a power of 2.
  * x: [batch, length, channels]   y: [batch, channels, frames, real or imaginary, size / 2 + 1] */
@@ -291,6 +300,8 @@ typedef struct {
                                au_adam_slot);
     void (*prelu_hyperconv)(au_device *, const au_prelu_hyper *);
     void (*prelu_hyperconv_backward)(au_device *, const au_prelu_hyper *);
+    void (*swiglu)(au_device *, const au_swiglu_operands *);
+    void (*swiglu_backward)(au_device *, const au_swiglu_operands *);
 } au_kernels;
 
 struct au_device {

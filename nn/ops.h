@@ -36,6 +36,10 @@ au_tensor *au_subtract(au_tape *tape, au_tensor *a, au_tensor *b);
 au_tensor *au_multiply(au_tape *tape, au_tensor *a, au_tensor *b);
 au_tensor *au_divide(au_tape *tape, au_tensor *a, au_tensor *b);
 
+/* values silu(gate + shift), for values and gate: [batch, length, channels], and shift: [batch, 1, channels]. A CPU
+ * stores nothing in between. */
+au_tensor *au_swiglu(au_tape *tape, au_tensor *values, au_tensor *gate, au_tensor *shift);
+
 /* Along one axis, which stays with size 1. */
 au_tensor *au_sum(au_tape *tape, au_tensor *x, int axis);
 au_tensor *au_mean(au_tape *tape, au_tensor *x, int axis);

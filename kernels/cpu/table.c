@@ -78,6 +78,7 @@ void FOR_SET(table)(au_kernels *table) {
     FOR_SET(indexing)(table);
     FOR_SET(matmul)(table);
     FOR_SET(softmax)(table);
+    FOR_SET(swiglu)(table);
     table->conv = conv;
     table->conv_backward_input = conv_backward_input;
     table->conv_backward_weight = conv_backward_weight;

@@ -95,9 +95,9 @@ static au_tensor *gated_block(au_tape *tape, const au_gated_block *block, au_ten
     au_tensor *normal = au_layer_norm(tape, x, NULL, NULL);
     au_tensor *values = au_conv1d(tape, normal, block->conv.weight, block->conv.bias,
                                   (au_conv_options){.dilation = {dilation}, .before = {dilation}, .after = {dilation}});
-    au_tensor *gate =
-        au_add(tape, au_linear_layer(tape, block->gate, normal), au_linear_layer(tape, block->condition, context));
-    return au_linear_add(tape, au_multiply(tape, values, au_silu(tape, gate)), block->out.weight, NULL, x);
+    au_tensor *gate = au_linear_layer(tape, block->gate, normal);
+    au_tensor *gated = au_swiglu(tape, values, gate, au_linear_layer(tape, block->condition, context));
+    return au_linear_add(tape, gated, block->out.weight, NULL, x);
 }
 
 /* What the whole spectrum says about the listener. */

@@ -48,6 +48,7 @@ RUNS(linear, in[0], in[1], in[2])
 RUNS(linear_add, in[0], in[1], in[2], in[3])
 RUNS(hyperconv, in[0], in[1], c->number[0], c->number[1])
 RUNS(prelu_hyperconv, in[0], in[1], in[2], in[3], c->number[0], c->number[1])
+RUNS(swiglu, in[0], au_affine(tape, in[1], 5, 0), in[2])
 RUNS(stft, in[0], c->number[0], c->number[1])
 RUNS(conv1d, in[0], in[1], in[2], c->options)
 RUNS(conv2d, in[0], in[1], in[2], c->options)
@@ -205,6 +206,9 @@ const au_op_case au_op_cases[] = {
     CASE(prelu_hyperconv, "threaded, long lags", {S(3, 330, 48), S(3, 30, 4, 48), S(1), S(1)}, .number = {3, 170}, .fixed = 4),
     CASE(prelu_hyperconv, "fixed input", {S(1, 6, 16), S(1, 2, 3, 16), S(1), S(1)}, .number = {2, 1}, .fixed = 5),
     CASE(prelu_hyperconv, "as three ops", {S(2, 6, 5), S(2, 2, 3, 5), S(1), S(1)}, .number = {2, 1}),
+    CASE(swiglu, "small", {S(3, 5, 7), S(3, 5, 7), S(3, 1, 7)}),
+    CASE(swiglu, "threaded", {S(13, 31, 83), S(13, 31, 83), S(13, 1, 83)}),
+    CASE(swiglu, "wide, fixed values", {S(2, 2, 1301), S(2, 2, 1301), S(2, 1, 1301)}, .fixed = 1),
     CASE(hyperconv, "dense", {S(2, 26, 7), S(2, 2, 22, 19)}, .number = {3, 5}, .quick = true),
     CASE(stft, "two ears", {S(2, 75, 2)}, .number = {32, 8}, .quick = true),
     CASE(stft, "longer than the signal", {S(1, 41, 3)}, .number = {128, 23}),
