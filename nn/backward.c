@@ -42,6 +42,12 @@ au_status au_pass_gradient(au_tape *tape, au_node *node, au_tensor *tensor) {
     return AU_OK;
 }
 
+au_status au_gradient_in_place(au_tape *tape, au_node *node, au_tensor *tensor, au_gradient *gradient) {
+    if (!needs_gradient(node, tensor) || au_grad_owner(tensor)->grad) return au_gradient_of(tape, tensor, gradient);
+    *gradient = (au_gradient){node->out.grad};
+    return au_pass_gradient(tape, node, tensor);
+}
+
 /* The op to which a tensor's gradient goes next; NULL for a parameter or anything else that is not on the tape. */
 static au_node *producer_of(au_tensor *tensor) {
     au_tensor *owner = au_grad_owner(tensor);

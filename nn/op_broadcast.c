@@ -47,7 +47,16 @@ static au_status sum_to_b(au_tape *tape, au_broadcast shape, float scale, const 
     return AU_OK;
 }
 
-static au_status binary_backward(au_tape *tape, au_node *node) {
+/* a takes over the gradient's memory last, once b has had its share. */
+static au_status sum_backward(au_tape *tape, au_node *node) {
+    float sign = node->with.broadcast.op == AU_ADD ? 1 : -1;
+    au_gradient db;
+    AU_TRY(au_gradient_of(tape, node->in[1], &db));
+    if (db.data) AU_TRY(sum_to_b(tape, node->with.broadcast.shape, sign, node->out.grad, db));
+    return au_pass_gradient(tape, node, node->in[0]);
+}
+
+static au_status product_backward(au_tape *tape, au_node *node) {
     au_tensor *a = node->in[0];
     au_tensor *b = node->in[1];
     au_binary_op op = node->with.broadcast.op;
@@ -57,11 +66,7 @@ static au_status binary_backward(au_tape *tape, au_node *node) {
     au_gradient da;
     au_gradient db;
     AU_TRY(au_gradient_of(tape, a, &da));
-    if (da.data && (op == AU_ADD || op == AU_SUBTRACT))
-        AU_RUN(tape->device, copy, 1, a->count, dy, 0, da.data, 0, da.add);
-    else if (da.data)
-        AU_RUN(tape->device, binary, op, shape, dy, b->data, da.data, da.add);
-    if (op == AU_ADD && a->count == b->count) return au_pass_gradient(tape, node, b);
+    if (da.data) AU_RUN(tape->device, binary, op, shape, dy, b->data, da.data, da.add);
     AU_TRY(au_gradient_of(tape, b, &db));
     if (!db.data) return AU_OK;
     /* dy is not read again, so it becomes b's gradient before the sum: dy a for a product, -dy y / b for a quotient. */
@@ -70,7 +75,7 @@ static au_status binary_backward(au_tape *tape, au_node *node) {
         AU_RUN(tape->device, binary, AU_MULTIPLY, flat, dy, node->out.data, dy, false);
         AU_RUN(tape->device, binary, AU_DIVIDE, shape, dy, b->data, dy, false);
     }
-    return sum_to_b(tape, shape, op == AU_SUBTRACT || op == AU_DIVIDE ? -1 : 1, dy, db);
+    return sum_to_b(tape, shape, op == AU_DIVIDE ? -1 : 1, dy, db);
 }
 
 static const char *binary_onnx(au_graph *g, const au_node *node) {
@@ -99,12 +104,14 @@ static au_tensor *binary(au_tape *tape, au_binary_op op, au_tensor *a, au_tensor
         shape = (au_broadcast){1, 1, a->count, false};
     }
     if (!b) return NULL;
-    au_node *node = au_node_new(tape, a->shape, binary_backward, AU_INPUTS(a, b));
+    bool is_sum = op == AU_ADD || op == AU_SUBTRACT;
+    au_node *node = au_node_new(tape, a->shape, is_sum ? sum_backward : product_backward, AU_INPUTS(a, b));
     if (!node) return NULL;
     node->with.broadcast.shape = shape;
     node->with.broadcast.op = op;
     node->onnx = binary_onnx;
-    node->ignores_values = op == AU_ADD || op == AU_SUBTRACT;
+    node->ignores_result = op != AU_DIVIDE;
+    node->ignores_values = is_sum;
     AU_RUN(tape->device, binary, op, shape, a->data, b->data, node->out.data, false);
     return &node->out;
 }

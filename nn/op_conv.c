@@ -149,6 +149,7 @@ static au_tensor *convolve_onto(au_tape *tape, const au_conv *c, au_tensor *x, a
     node->with.conv = *c;
     node->with.conv.weight_version = weight->name && !weight->on_tape ? weight->version + 1 : 0;
     node->onnx = conv_onnx;
+    node->ignores_result = true;
     node->absorbs_norm = !sum;
     AU_RUN(tape->device, conv, &node->with.conv, x->data, weight->data, bias ? bias->data : NULL,
            sum ? sum->data : NULL, node->out.data);

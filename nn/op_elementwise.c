@@ -1,14 +1,17 @@
 /* Ops of one tensor, element by element. Their formulas are in kernels/formulas.h. */
+#include "nn/internal/node.h"
 #include "nn/onnx.h"
 #include "nn/ops.h"
 
 #include <math.h>
 
 static au_status unary_backward(au_tape *tape, au_node *node) {
+    const float *dy = node->out.grad;
     au_gradient dx;
-    AU_TRY(au_gradient_of(tape, node->in[0], &dx));
-    AU_RUN(tape->device, unary_backward, node->with.unary, node->out.count, node->in[0]->data, node->out.grad, dx.data,
-           dx.add);
+    AU_TRY(au_gradient_in_place(tape, node, node->in[0], &dx));
+    /* An affine op's input may have been freed, and its slope is the same for any. */
+    const float *x = node->ignores_values ? dy : node->in[0]->data;
+    AU_RUN(tape->device, unary_backward, node->with.unary, node->out.count, x, dy, dx.data, dx.add);
     return AU_OK;
 }
 
@@ -57,6 +60,7 @@ static au_tensor *unary(au_tape *tape, au_tensor *x, au_unary_op op, float p, fl
     node->with.unary = (au_unary){op, p, q};
     node->onnx = unary_onnx;
     node->ignores_values = op == AU_AFFINE;
+    node->ignores_result = true;
     AU_RUN(tape->device, unary, node->with.unary, x->count, x->data, node->out.data, false);
     return &node->out;
 }
@@ -87,12 +91,12 @@ static au_status prelu_backward(au_tape *tape, au_node *node) {
     au_tensor *x = node->in[0];
     au_tensor *slope = node->in[1];
     au_gradient dx;
+    float *dy = node->out.grad;
     float *dslope = NULL;
     AU_TRY(au_gradient_sum_of(tape, slope, &dslope)); /* first, so that dx adds to it if they are one tensor */
-    AU_TRY(au_gradient_of(tape, x, &dx));
+    AU_TRY(au_gradient_in_place(tape, node, x, &dx));
     /* If only the slope learns, dx goes over dy, which nothing reads again. */
-    AU_RUN(tape->device, prelu_backward, x->count, x->data, slope->data, node->out.grad,
-           dx.data ? dx.data : node->out.grad, dx.add, dslope);
+    AU_RUN(tape->device, prelu_backward, x->count, x->data, slope->data, dy, dx.data ? dx.data : dy, dx.add, dslope);
     return AU_OK;
 }
 

@@ -1,27 +1,48 @@
 /* Batch norm, fused with its activation. Only the input and the moments are kept for the backward step. */
+#include "nn/internal/node.h"
 #include "nn/onnx.h"
 #include "nn/ops.h"
 
 #include <math.h>
 
+/* One part of the batch. Each part's saved memory is its sums: [2, channels] of double, and then its moments. */
+typedef struct {
+    au_norm norm;
+    long first; /* element */
+    double *sums;
+    float *moments;
+} batch_part;
+
+static size_t saved_bytes(long channels) { return 2 * (size_t)channels * (sizeof(double) + sizeof(float)); }
+
+static batch_part part_at(const au_node *node, long index) {
+    batch_part p = {node->with.norm, index * node->with.norm.rows * node->with.norm.channels};
+    p.sums = (double *)((char *)node->saved + (size_t)index * saved_bytes(p.norm.channels));
+    p.norm.moments = p.moments = (float *)(p.sums + 2L * p.norm.channels);
+    return p;
+}
+
 static au_status norm_backward(au_tape *tape, au_node *node) {
-    const au_norm *n = &node->with.norm;
     au_tensor *x = node->in[0];
+    const float *dy = node->out.grad;
     au_gradient dx;
     float *dscale = NULL;
     float *dshift = NULL;
     AU_TRY(au_gradient_sum_of(tape, node->in[1], &dscale));
     AU_TRY(au_gradient_sum_of(tape, node->in[2], &dshift));
     if (!dscale != !dshift) return au_fail("batch_norm: its scale and its shift must be frozen together");
-    AU_TRY(au_gradient_of(tape, x, &dx)); /* last, so that it adds if x is also the scale or the shift */
-    double *sums = node->saved;
-    AU_RUN(tape->device, norm_sums, n, x->data, node->out.grad, sums);
-    if (dscale && dshift) AU_RUN(tape->device, norm_backward_affine, n, sums, dscale, dshift);
-    if (dx.data && n->population > (double)n->rows)
-        AU_TRY(au_all_reduce(tape->engine->process_group, tape->device, sums, 2L * n->channels, true));
-    if (dx.data)
-        AU_RUN(tape->device, norm_backward, n, n->population > 0 ? sums : NULL, x->data, node->out.grad, dx.data,
-               dx.add);
+    AU_TRY(au_gradient_in_place(tape, node, x, &dx)); /* last, so that it adds if x is also the scale or the shift */
+    for (long i = 0; i < x->count / node->with.norm.rows / node->with.norm.channels; i++) {
+        batch_part p = part_at(node, i);
+        const au_norm *n = &p.norm;
+        AU_RUN(tape->device, norm_sums, n, x->data + p.first, dy + p.first, p.sums);
+        if (dscale && dshift) AU_RUN(tape->device, norm_backward_affine, n, p.sums, dscale, dshift);
+        if (!dx.data) continue;
+        if (n->population > (double)n->rows)
+            AU_TRY(au_all_reduce(tape->engine->process_group, tape->device, p.sums, 2L * n->channels, true));
+        AU_RUN(tape->device, norm_backward, n, n->population > 0 ? p.sums : NULL, x->data + p.first, dy + p.first,
+               dx.data + p.first, dx.add);
+    }
     return AU_OK;
 }
 
@@ -90,8 +111,20 @@ const float *au_onnx_following_norm(au_graph *g, const au_node *node) {
     return norm ? as_affine(g, norm) : NULL;
 }
 
-au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float slope) {
+static au_status normalise_part(au_tape *tape, au_node *node, batch_part p) {
+    const float *x = node->in[0]->data + p.first;
+    if (tape->training) AU_RUN(tape->device, norm_sums, &p.norm, x, NULL, p.sums);
+    if (tape->training && tape->share.whole)
+        AU_TRY(au_all_reduce(tape->engine->process_group, tape->device, p.sums, 2L * p.norm.channels, true));
+    AU_RUN(tape->device, norm_moments, &p.norm, tape->training ? p.sums : NULL, node->in[3]->data, p.moments);
+    AU_RUN(tape->device, norm, &p.norm, x, node->out.data + p.first);
+    return AU_OK;
+}
+
+au_tensor *au_ghost_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float slope, int parts) {
     if (!x || !layer.scale || !layer.shift || !layer.running) return NULL;
+    if (parts != 1 && (parts < 1 || x->shape.rank < 2 || au_size(x, 0) % parts))
+        return au_shape_error("ghost_batch_norm", "a batch that is a multiple of the parts", x, NULL);
     int channels = au_size(x, -1);
     if (layer.scale->count != channels || layer.shift->count != channels || layer.running->count != 2L * channels ||
         layer.scale->requires_grad != layer.shift->requires_grad || layer.running->requires_grad) {
@@ -101,22 +134,19 @@ au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float
             layer.scale);
     }
     au_node *node = au_node_new(tape, x->shape, norm_backward, AU_INPUTS(x, layer.scale, layer.shift, layer.running));
-    double *sums = node ? node->saved =
-                              au_pool_alloc(tape->engine, 2 * (size_t)channels * (sizeof(double) + sizeof(float)))
-                        : NULL;
-    if (!sums) return NULL;
+    if (!node || !(node->saved = au_pool_alloc(tape->engine, (size_t)parts * saved_bytes(channels)))) return NULL;
     node->onnx = norm_onnx;
-    float *moments = (float *)(sums + 2L * channels);
-    long rows = x->count / channels;
-    au_norm *n = &node->with.norm;
-    *n = (au_norm){rows,   channels, tape->training ? (double)rows : 0, slope, layer.scale->data, layer.shift->data,
-                   moments};
-    if (tape->training) AU_RUN(tape->device, norm_sums, n, x->data, NULL, sums);
-    if (tape->training && tape->share.whole) {
-        n->population = n->population / tape->share.count * tape->share.whole;
-        if (au_all_reduce(tape->engine->process_group, tape->device, sums, 2L * channels, true) != AU_OK) return NULL;
+    node->ignores_result = true;
+    long rows = x->count / channels / parts;
+    double population = tape->training ? (double)rows : 0;
+    if (tape->training && tape->share.whole) population = population / tape->share.count * tape->share.whole;
+    node->with.norm = (au_norm){rows, channels, population, slope, layer.scale->data, layer.shift->data};
+    for (int i = 0; i < parts; i++) {
+        if (normalise_part(tape, node, part_at(node, i)) != AU_OK) return NULL;
     }
-    AU_RUN(tape->device, norm_moments, n, tape->training ? sums : NULL, layer.running->data, moments);
-    AU_RUN(tape->device, norm, n, x->data, node->out.data);
     return &node->out;
+}
+
+au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float slope) {
+    return au_ghost_batch_norm(tape, x, layer, slope, 1);
 }

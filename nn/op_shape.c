@@ -68,6 +68,7 @@ au_tensor *au_slice(au_tape *tape, au_tensor *x, int axis, int first, int count)
     au_node *node = au_node_new(tape, shape, slice_backward, AU_INPUTS(x));
     if (!node) return NULL;
     node->onnx = slice_onnx;
+    node->ignores_result = true;
     node->ignores_values = true;
     node->with.part.axis = axis;
     long width = count * view.inner;

@@ -132,6 +132,10 @@ typedef struct {
 /* Normalises each channel over all other axes, then applies a leaky ReLU: slope 1 for none, 0 for a plain ReLU. */
 au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float slope);
 
+/* The same for each of `parts` equal runs of the batch in turn (Hoffer et al. 2017). Batches that need statistics of
+ * their own can then share one pass over the other layers' weights. */
+au_tensor *au_ghost_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float slope, int parts);
+
 typedef struct {
     int depth, width; /* hidden layers, and units in those of the widest network */
 } au_mlp_size;

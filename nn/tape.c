@@ -149,3 +149,20 @@ au_tensor *au_free_intermediates(au_tape *tape, int mark, au_tensor *keep) {
     }
     return keep;
 }
+
+au_tensor *au_free_unsaved(au_tape *tape, au_tensor *keep) {
+    AU_SCOPE(scope);
+    bool *saved = keep ? au_alloc(&scope, (size_t)tape->count + 1, sizeof(bool)) : NULL;
+    if (!saved) return NULL;
+    for (int i = tape->count - 1; i >= 0; i--) { /* a node's readers come after it */
+        au_node *node = tape->nodes.items[i];
+        for (int j = 0; node->backward && !node->ignores_values && j < AU_MAX_INPUTS; j++) {
+            au_tensor *owner = node->in[j] ? au_data_owner(node->in[j]) : NULL;
+            if (owner && owner->on_tape && au_node_of(owner)->index < tape->count)
+                saved[au_node_of(owner)->index] = true;
+        }
+        saved[i] |= node->kept || (node->backward && !node->ignores_result) || &node->out == au_data_owner(keep);
+        if (!saved[i] && !node->out.base) au_node_free_data(tape, node);
+    }
+    return keep;
+}

@@ -89,6 +89,8 @@ struct au_node {
     bool spent;                         /* a backward pass has run its step, and freed what that needs */
     bool reached;                       /* the loss of the present backward pass depends on it */
     bool shared;                        /* something else that is recorded does too */
+
+    bool ignores_result; /* its backward step does not read out.data, so au_free_unsaved may free that */
 };
 
 struct au_tape {
@@ -147,6 +149,10 @@ au_tensor *au_detach(au_tape *tape, au_tensor *x);
 
 /* With recording off: frees the memory of all tensors made since tape->count was `mark`, except `keep`. */
 au_tensor *au_free_intermediates(au_tape *tape, int mark, au_tensor *keep);
+
+/* Frees the values of every tensor on the tape that no backward step will read, except `keep`, those of one element,
+ * and those that au_retain asked for. It lowers a step's peak memory. Returns `keep`. */
+au_tensor *au_free_unsaved(au_tape *tape, au_tensor *keep);
 
 long au_shape_count(au_shape shape);
 bool au_same_shape(au_shape a, au_shape b);

@@ -5,6 +5,8 @@
 static const int DISCRIMINATOR_WIDTHS[AU_DISCRIMINATOR_LAYERS] = {1, 1, 2, 2, 4, 4, 8, 8};
 const int au_discriminator_strides[AU_DISCRIMINATOR_LAYERS] = {1, 1, 1, 2, 1, 2, 1, 2};
 static const float DISCRIMINATOR_SLOPE = 0.2f;
+/* From this layer on the discriminator has more weights than activations, so two batches go through it together. */
+enum { JOINED_FROM = 4 };
 static const float NO_ACTIVATION = 1;
 
 static void declare_generator(au_params *p, const au_srgan *s, int width, au_generator *g) {
@@ -79,11 +81,21 @@ au_tensor *au_generate(au_tape *tape, const au_generator *g, au_tensor *x) {
     return au_free_intermediates(tape, mark, conv(tape, g->tail, x, 1));
 }
 
-au_tensor *au_discriminate(au_tape *tape, const au_discriminator *d, au_tensor *x) {
-    x = au_leaky_relu(tape, conv(tape, d->convs[0], x, 1), DISCRIMINATOR_SLOPE);
-    for (int i = 1; i < AU_DISCRIMINATOR_LAYERS; i++)
-        x = au_batch_norm(tape, conv(tape, d->convs[i], x, au_discriminator_strides[i]), d->norms[i],
-                          DISCRIMINATOR_SLOPE);
+/* Layers `first` to `end`, on `parts` batches that follow each other in x. */
+static au_tensor *discriminator_layers(au_tape *tape, const au_discriminator *d, au_tensor *x, int first, int end,
+                                       int parts) {
+    for (int i = first; i < end; i++) {
+        x = conv(tape, d->convs[i], x, au_discriminator_strides[i]);
+        x = i ? au_ghost_batch_norm(tape, x, d->norms[i], DISCRIMINATOR_SLOPE, parts)
+              : au_leaky_relu(tape, x, DISCRIMINATOR_SLOPE);
+    }
+    return x;
+}
+
+au_tensor *au_discriminate(au_tape *tape, const au_discriminator *d, au_tensor *first, au_tensor *second) {
+    au_tensor *x = discriminator_layers(tape, d, first, 0, JOINED_FROM, 1);
+    if (second) x = au_concat(tape, x, discriminator_layers(tape, d, second, 0, JOINED_FROM, 1), 0);
+    x = discriminator_layers(tape, d, x, JOINED_FROM, AU_DISCRIMINATOR_LAYERS, second ? 2 : 1);
     x = au_reshape(tape, x, AU_SHAPE(-1, au_size(d->hidden.weight, 1)));
     x = au_leaky_relu(tape, au_linear(tape, x, d->hidden.weight, d->hidden.bias), DISCRIMINATOR_SLOPE);
     return au_linear(tape, x, d->logit.weight, d->logit.bias);

@@ -72,8 +72,9 @@ void au_srgan_declare(au_model *model, au_srgan *s);
 /* [batch, 5, edge, edge, channels] -> [batch, 5, 16, 16, channels], before the last activation. */
 au_tensor *au_generate(au_tape *tape, const au_generator *g, au_tensor *x);
 
-/* [batch, 5, 16, 16, channels] -> logits [batch, 1] */
-au_tensor *au_discriminate(au_tape *tape, const au_discriminator *d, au_tensor *x);
+/* [batch, 5, 16, 16, channels] -> logits [batch, 1]. Those of `second`, if it is given, follow; batch norm keeps the
+ * two apart. */
+au_tensor *au_discriminate(au_tape *tape, const au_discriminator *d, au_tensor *first, au_tensor *second);
 
 /* mixer.c */
 void au_srgan_mixer_declare(au_params *params, au_srgan *s, int width);

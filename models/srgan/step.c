@@ -42,27 +42,26 @@ static au_status draw_examples(const au_model *model, const au_batch *batch, flo
     return AU_OK;
 }
 
-/* BCE(D(cubes), real). The cubes are magnitudes, as in the paper, or in dB with srgan.domain = db. */
-static au_tensor *adversarial_loss(au_model *model, au_tensor *cubes, bool real) {
+/* The cubes are magnitudes, as in the paper, or in dB with srgan.domain = db. */
+static au_tensor *discriminator_input(au_model *model, au_tensor *cubes) {
     const au_srgan *s = model->state;
-    if (s->in_decibels) cubes = au_affine(model->tape, cubes, PER_DECIBEL, -PER_DECIBEL * s->statistics.level);
-    au_tensor *logits = au_discriminate(model->tape, &s->discriminator, cubes);
-    return au_bce_with_logits_loss(model->tape, logits, real);
+    return s->in_decibels ? au_affine(model->tape, cubes, PER_DECIBEL, -PER_DECIBEL * s->statistics.level) : cubes;
 }
 
-/* Each term has a backward pass of its own, so that one term's activations are held at a time. The last argument of
- * au_minimise says whether the optimiser then steps. */
+/* The last argument of au_minimise says whether the optimiser then steps. */
 static au_status step_discriminator(au_model *model, const au_batch *batch, au_tensor *target_db,
                                     au_tensor *generated) {
     const au_srgan *s = model->state;
     au_tape *tape = model->tape;
-    au_optimiser *optimiser = &model->optimisers[DISCRIMINATOR];
     au_tensor *target = s->in_decibels ? target_db : au_exp(tape, target_db, (float)(M_LN10 / 20)); /* 10^(dB / 20) */
-    au_tensor *real = adversarial_loss(model, target, true);
-    AU_TRY(au_minimise(optimiser, tape, real, batch->share, false));
-    au_tensor *fake = adversarial_loss(model, au_detach(tape, generated), false);
-    AU_TRY(au_minimise(optimiser, tape, fake, batch->share, batch->last));
-    au_tensor *loss = au_add(tape, au_detach(tape, real), au_detach(tape, fake));
+    au_tensor *real = discriminator_input(model, target);
+    au_tensor *fake = discriminator_input(model, au_detach(tape, generated));
+    AU_NEED(real && fake);
+    au_tensor *logits = au_discriminate(tape, &s->discriminator, real, fake);
+    au_tensor *real_loss = au_bce_with_logits_loss(tape, au_slice(tape, logits, 0, 0, batch->count), true);
+    au_tensor *fake_loss = au_bce_with_logits_loss(tape, au_slice(tape, logits, 0, batch->count, batch->count), false);
+    au_tensor *loss = au_add(tape, real_loss, fake_loss);
+    AU_TRY(au_minimise(&model->optimisers[DISCRIMINATOR], tape, loss, batch->share, batch->last));
     return au_model_log_loss(model, DISCRIMINATOR_LOSS, loss, batch);
 }
 
@@ -78,16 +77,17 @@ static au_tensor *ild_loss(au_model *model, au_tensor *error) {
 }
 
 /* standardised(x) = scale · x + mean (1 - scale), where scale = hypot(lsd_deviation, ild_deviation) / deviation. */
-static au_tensor *content_loss(au_model *model, au_tensor *lsd, au_tensor *error) {
+static au_tensor *content_loss(au_model *model, au_tensor *error, au_tensor **lsd) {
     au_tape *tape = model->tape;
     au_srgan_statistics z = ((const au_srgan *)model->state)->statistics;
     float joint_deviation = hypotf(z.lsd_deviation, z.ild_deviation);
     float lsd_scale = joint_deviation / z.lsd_deviation;
     float ild_scale = joint_deviation / z.ild_deviation;
     float ild_weight = (float)au_config_real(&model->config, "loss.ild_weight");
-    au_tensor *lsd_term = au_affine(tape, lsd, lsd_scale, z.lsd_mean * (1 - lsd_scale));
+    au_tensor *ild = ild_weight == 0 ? NULL : ild_loss(model, error);
+    *lsd = au_rms_loss(tape, error); /* last, so that the ILD's gradient adds to its own, in the same memory */
+    au_tensor *lsd_term = au_affine(tape, *lsd, lsd_scale, z.lsd_mean * (1 - lsd_scale));
     if (ild_weight == 0) return lsd_term;
-    au_tensor *ild = ild_loss(model, error);
     au_tensor *ild_term = au_affine(tape, ild, ild_weight * ild_scale, ild_weight * z.ild_mean * (1 - ild_scale));
     return au_add(tape, lsd_term, ild_term);
 }
@@ -98,12 +98,16 @@ static au_status step_generator(au_model *model, const au_batch *batch, au_tenso
     au_tape *tape = model->tape;
     float content_weight = (float)au_config_real(&model->config, "loss.content_weight");
     float adversarial_weight = (float)au_config_real(&model->config, "loss.adversarial_weight");
-    au_tensor *error = au_subtract(tape, au_srgan_to_db(model, generated), target_db);
-    au_tensor *lsd = au_rms_loss(tape, error);
-    au_tensor *loss = au_affine(tape, content_loss(model, lsd, error), content_weight, 0);
+    /* Tensors of whole cubes set the step's peak memory, so each goes as soon as it can. */
+    AU_NEED(au_free_unsaved(tape, target_db));
+    au_tensor *error = au_free_unsaved(tape, au_subtract(tape, au_srgan_to_db(model, generated), target_db));
+    au_tensor *lsd = NULL;
+    au_tensor *loss = au_affine(tape, content_loss(model, error, &lsd), content_weight, 0);
+    AU_NEED(au_free_unsaved(tape, loss));
     if (s->adversarial) {
         au_freeze(&model->optimisers[DISCRIMINATOR], true);
-        au_tensor *adversarial = adversarial_loss(model, generated, true);
+        au_tensor *logits = au_discriminate(tape, &s->discriminator, discriminator_input(model, generated), NULL);
+        au_tensor *adversarial = au_bce_with_logits_loss(tape, logits, true);
         loss = au_add(tape, loss, au_affine(tape, adversarial, adversarial_weight, 0));
     }
     au_status status = au_minimise(&model->optimisers[GENERATOR], tape, loss, batch->share, batch->last);
@@ -121,12 +125,12 @@ au_status au_srgan_train_step(au_model *model, au_batch *batch) {
     const float *values = NULL;
     AU_TRY(
         au_prefetch_values(&s->prefetch, model, batch, size + (long)s->inputs * s->channels, draw_examples, &values));
-    au_tensor *target_db =
-        au_input(model->tape, AU_SHAPE(batch->count, 5, AU_CUBE_EDGE, AU_CUBE_EDGE, s->channels), values);
     model->tape->recording = generator_learns;
     au_tensor *input_db =
         au_input(model->tape, AU_SHAPE(batch->count, s->inputs, s->channels), values + batch->count * size);
-    au_tensor *generated = au_srgan_forward(model, input_db);
+    au_tensor *generated = au_retain(au_free_unsaved(model->tape, au_srgan_forward(model, input_db)));
+    au_tensor *target_db =
+        au_input(model->tape, AU_SHAPE(batch->count, 5, AU_CUBE_EDGE, AU_CUBE_EDGE, s->channels), values);
     model->tape->recording = true;
     AU_NEED(target_db && generated);
     if (s->adversarial) AU_TRY(step_discriminator(model, batch, target_db, generated));

@@ -55,6 +55,7 @@ RUNS(conv2d, in[0], in[1], in[2], c->options)
 RUNS(conv_transpose1d, in[0], in[1], in[2], c->options)
 RUNS(conv_transpose2d, in[0], in[1], in[2], c->options)
 RUNS(cube_conv, in[0], in[1], in[2], c->number[0])
+RUNS(ghost_batch_norm, in[0], (au_norm_layer){in[1], in[2], in[3]}, 1, c->number[0])
 RUNS(batch_norm, in[0], (au_norm_layer){in[1], in[2], in[3]}, (float)c->number[0] / 10)
 
 /* Seeded whole numbers below `limit`, which repeat: indices, or with a limit of 2, a mask. */
@@ -196,6 +197,7 @@ const au_op_case au_op_cases[] = {
     CASE(batch_norm, "blocks of channels", {S(35, 139), S(139), S(139), S(2, 139)}, .number = {10}, .fixed = 8),
     CASE(batch_norm, "frozen", {S(9, 35), S(35), S(35), S(2, 35)}, .number = {10}, .fixed = 14),
     CASE(batch_norm, "inference", {S(3, 4, 5), S(5), S(5), S(2, 5)}, .fixed = 8, .positive = true, .inference = true),
+    CASE(ghost_batch_norm, "three parts", {S(6, 5, 19), S(19), S(19), S(2, 19)}, .number = {3}, .fixed = 8),
     CASE(linear_add, "many rows", {S(2, 211, 19), S(35, 19), S(35), S(2, 211, 35)}, .quick = true),
     CASE(linear_add, "few rows", {S(2, 256), S(2, 256), S(2), S(2, 2)}),
     CASE(linear_add, "tall", {S(5, 77, 37), S(64, 37), S(64), S(5, 77, 64)}),

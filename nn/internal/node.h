@@ -11,6 +11,10 @@ static inline au_tensor *au_grad_owner(au_tensor *tensor) {
     return tensor->on_tape && au_node_of(tensor)->grad_base ? au_node_of(tensor)->grad_base : tensor;
 }
 
+/* As au_gradient_of, for a kernel that may write over the node's own gradient: a tensor of that size with none yet
+ * takes over its memory. Read node->out.grad first. */
+au_status au_gradient_in_place(au_tape *tape, au_node *node, au_tensor *tensor, au_gradient *gradient);
+
 /* Returns the node's result to the pool. It and its views then have no data, so that reading them is an error. */
 void au_node_free_data(au_tape *tape, au_node *node);
 void au_node_free_gradient(au_tape *tape, au_node *node);

@@ -44,6 +44,25 @@ TEST(a_second_loss_reaches_a_shared_trunk) {
     assert_pair(s.w->grad, 6, 36);
 }
 
+/* With u = (2w)² and v = w + 1, d/dw of sum(u / v) is 4w (w + 2) / (w + 1)². */
+TEST(freeing_unsaved_tensors_leaves_the_gradient) {
+    AU_SCOPE(scope);
+    setup s;
+    open_setup(&scope, &s);
+    au_tensor *sum = au_add(s.tape, s.w, s.w);
+    au_tensor *squared = au_affine(s.tape, sum, 1, 0);
+    au_tensor *kept = au_affine(s.tape, s.w, 1, 1);
+    au_tensor *divisor = au_affine(s.tape, kept, 1, 0);
+    au_tensor *quotient = au_divide(s.tape, au_square(s.tape, au_reshape(s.tape, squared, AU_SHAPE(2))), divisor);
+    au_tensor *loss = au_sum(s.tape, quotient, 0);
+    assert_ptr_equal(au_free_unsaved(s.tape, kept), kept);
+    assert_refused(au_read(s.tape, sum, (float[2]){0}), "freed");
+    assert_true(squared->data && quotient->data && loss->data);
+    assert_pair(kept->data, 2, 3);
+    assert_ok(au_backward(s.tape, loss, 1));
+    assert_pair(s.w->grad, 3, 32 / 9.0);
+}
+
 TEST(a_loss_built_on_a_freed_trunk_is_refused) {
     AU_SCOPE(scope);
     setup s;
@@ -176,6 +195,7 @@ TEST(ops_give_the_values_of_their_definitions) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_second_loss_reaches_a_shared_trunk),
+        cmocka_unit_test(freeing_unsaved_tensors_leaves_the_gradient),
         cmocka_unit_test(a_loss_built_on_a_freed_trunk_is_refused),
         cmocka_unit_test(an_early_update_waits_for_readers_through_detach),
         cmocka_unit_test(a_weight_that_changed_since_the_forward_pass_is_refused),
