@@ -19,8 +19,9 @@ SETS := $(if $(findstring x86_64,$(shell $(CC) -dumpmachine)),avx512 avx2) porta
 FLAGS_avx512 := -DLANES=16 -mavx512f -mfma
 FLAGS_avx2 := -DLANES=8 -mavx2 -mfma
 FLAGS_portable := -DLANES=4
-# AVX-512's tile sizes in portable code, so that the tests check them on any machine.
-FLAGS_wide := -DLANES=16 -Wno-psabi
+# AVX-512's tile sizes in portable code, so that the tests check them on any machine. Unrolled, they would
+# take a minute to compile.
+FLAGS_wide := -DLANES=16 -Wno-psabi -Og
 KERNEL_FLAGS := -ffp-contract=fast -fno-trapping-math
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
