@@ -48,6 +48,10 @@ typedef struct {
 #define multiply FOR_SET(multiply)
 void multiply(int m, int n, int k, matrix a, matrix b, float *c, long c_row, bool add);
 
+/* The same sums with b read in place. False, with nothing done, unless the rows are few and the panels whole. */
+#define multiply_few_rows FOR_SET(multiply_few_rows)
+bool multiply_few_rows(int m, int n, int k, matrix a, matrix b, float *c, long c_row, bool add);
+
 /* The same with both factors rounded to bfloat16, and a too of a unit stride on one axis. Sums stay float32. */
 #define multiply_bf16 FOR_SET(multiply_bf16)
 void multiply_bf16(int m, int n, int k, matrix a, matrix b, float *c, long c_row, bool add);
@@ -91,6 +95,8 @@ bool tall_dense(au_device *device, const conv_job *job);
 bool winograd_conv(au_device *device, const conv_job *job);
 #define few_rows_dense FOR_SET(few_rows_dense)
 bool few_rows_dense(const conv_job *job);
+#define few_rows_conv FOR_SET(few_rows_conv)
+bool few_rows_conv(au_device *device, const conv_job *job);
 #define depthwise_conv FOR_SET(depthwise_conv)
 bool depthwise_conv(au_device *device, const conv_job *job);
 #define direct_conv FOR_SET(direct_conv)

@@ -48,38 +48,45 @@ static void locate(block *b, const au_conv *c, bank_span span, int group, long f
     b->adjacent = span.rows == c->rows_out || first % span.rows + b->count <= span.rows;
 }
 
-/* Moves `run` channels of one tap between x and a block's cells. */
-INLINE void move_tap(const block *b, int tap, int run, float *channels, float *cells, bool scatter) {
+/* Moves columns [first, first + width) of `count` positions from `start`, a tap at a time. */
+INLINE void move_taps(const block *b, int start, int count, int first, int width, float *x, float *cells,
+                      bool scatter) {
     const au_conv *c = b->conv;
-    const int *sources = c->table.count ? c->table.source + tap : NULL;
-    long taps = c->taps;
-    long in = c->in;
-    for (int i = 0; i < b->count; i++, cells += STRIDE) {
-        int source = sources ? sources[b->row[i] * taps] : b->row[i];
-        if (source >= 0) {
-            float *at = channels + (b->item_start[i] + source) * in;
-            copy_floats(run, scatter ? cells : at, scatter ? at : cells, scatter);
-        } else if (!scatter) {
-            zero_floats(run, cells);
-        }
-    }
-}
-
-/* Moves columns [first, first + width) between x and a block: x to block, or with `scatter` block added to x. The
- * shortest runs are compiled apart, since a loop over them would cost more than the move. */
-INLINE void move_columns(const block *b, int first, int width, float *x, float *cells, bool scatter) {
     for (int done = 0; done < width;) {
         int tap = (first + done) / b->in;
         int channel = (first + done) % b->in;
         int run = AU_MIN(b->in - channel, width - done);
         float *channels = x + (long)b->group * b->in + channel;
-        if (run == 1)
-            move_tap(b, tap, 1, channels, cells + done, scatter);
-        else if (run == 8)
-            move_tap(b, tap, 8, channels, cells + done, scatter);
-        else
-            move_tap(b, tap, run, channels, cells + done, scatter);
+        for (int i = start; i < start + count; i++) {
+            int source = c->table.count ? c->table.source[(long)b->row[i] * c->taps + tap] : b->row[i];
+            float *cell = cells + i * STRIDE + done;
+            if (source >= 0) {
+                float *at = channels + (b->item_start[i] + source) * c->in;
+                copy_floats(run, scatter ? cell : at, scatter ? at : cell, scatter);
+            } else if (!scatter) {
+                zero_floats(run, cell);
+            }
+        }
         done += run;
+    }
+}
+
+/* Moves columns [first, first + width) between x and a block: x to block, or with `scatter` block added to x. A filter
+ * of one undilated row reads a single run of x, except where it meets the padding. */
+INLINE void move_columns(const block *b, int first, int width, float *x, float *cells, bool scatter) {
+    const au_conv *c = b->conv;
+    if (c->panels != 1 || c->kernel[0] != 1 || c->dilation[1] != 1 || c->groups != 1 || !c->table.count) {
+        move_taps(b, 0, b->count, first, width, x, cells, scatter);
+        return;
+    }
+    for (int i = 0; i < b->count; i++) {
+        const int *sources = c->table.source + (long)b->row[i] * c->taps;
+        if (sources[0] < 0 || sources[c->taps - 1] < 0) {
+            move_taps(b, i, 1, first, width, x, cells, scatter);
+            continue;
+        }
+        float *at = x + (b->item_start[i] + sources[0]) * c->in + first;
+        copy_floats(width, scatter ? cells + i * STRIDE : at, scatter ? at : cells + i * STRIDE, scatter);
     }
 }
 
@@ -259,7 +266,7 @@ static void backward_input(const conv_job *job, float *scratch) {
  * them. */
 static bool stores_products(const au_conv *c) {
     long columns = (long)c->taps * c->in;
-    return c->table.count && c->banks == 1 && c->groups == 1 && c->in <= 16 &&
+    return c->table.count && c->banks == 1 && c->groups == 1 && c->in <= (c->batch < 8 ? 16 : 4) &&
            c->batch * columns * c->rows_out <= 1 << 24;
 }
 

@@ -1,8 +1,9 @@
-/* Dense layers over few rows, as with a small batch. Their time goes into moving the weights, so each row of w is read
- * once, in the order of memory, and is never packed. */
+/* Products and layers over few rows, as with a small batch. Their time goes into moving the weights, so each row of w
+ * is read once, in the order of memory, and is never packed. */
 #include "kernels/cpu/cpu.h"
 
-enum { ROWS = 4, OUTPUTS = 3, MAX_ROWS = 16, WIDTH = 512, RUN = 16 };
+enum { ROWS = 4, OUTPUTS = 3, MAX_ROWS = 16, WIDTH = 512, RUN = 8 };
+enum { MIN_DOT_PRODUCT = 256 }; /* terms, which repay the sum over a vector's lanes */
 
 static bool has_few_rows(const au_conv *c) {
     return is_dense(c) && c->batch * c->rows_out <= MAX_ROWS && c->in % (4 * LANES) == 0;
@@ -44,27 +45,37 @@ static void forward(const conv_job *job) {
     }
 }
 
-/* dx[row, in] (+)= sum of dy[row, out] w[out, in] over a RUN of outputs, for ROWS rows by a PANEL of inputs. */
-INLINE void add_weighted_rows(const conv_job *job, long first_row, long first_out, long in) {
-    const au_conv *c = job->conv;
-    long rows = (long)c->batch * c->rows_out;
-    long end = AU_MIN(first_out + RUN, c->out);
-    bool add = adds(job) || first_out > 0;
-    const float *dy[ROWS];
-    float *dx[ROWS];
+/* c: [rows, PANEL] (+)= a: [rows, k] times b: [k, PANEL]. It prefetches the same of the next RUN rows of b. */
+INLINE void add_weighted_rows(int rows, int k, matrix a, matrix b, float *c, long c_row, bool add) {
     vec sums[ROWS][2];
-    UNROLLED for (int r = 0; r < ROWS; r++) {
-        dy[r] = job->y + AU_MIN(first_row + r, rows - 1) * c->out;
-        dx[r] = job->out + AU_MIN(first_row + r, rows - 1) * c->in + in;
-        UNROLLED for (int v = 0; v < 2; v++) sums[r][v] = add ? load(dx[r] + v * LANES) : splat(0);
-    }
-    const float *w = job->w + first_out * c->in + in;
-    for (long out = first_out; out < end; out++, w += c->in) {
+    UNROLLED for (int n = 0; n < 2 * rows; n++) sums[n / 2][n % 2] =
+        add ? load(c + n / 2 * c_row + n % 2 * LANES) : splat(0);
+    for (int p = 0; p < k; p++, a.at += a.column, b.at += b.row) {
+        vec right[2] = {load(b.at), load(b.at + LANES)};
         UNROLLED for (int i = 0; i < PANEL; i += CACHE_LINE)
-            prefetch_address((uintptr_t)(w + i) + sizeof(float) * RUN * (size_t)c->in);
-        UNROLLED for (int n = 0; n < 2 * ROWS; n++) sums[n / 2][n % 2] += dy[n / 2][out] * load(w + n % 2 * LANES);
+            prefetch_address((uintptr_t)(b.at + i) + sizeof(float) * RUN * (size_t)b.row);
+        UNROLLED for (int n = 0; n < 2 * rows; n++) sums[n / 2][n % 2] += a.at[n / 2 * a.row] * right[n % 2];
     }
-    UNROLLED for (int n = 0; n < 2 * ROWS; n++) store(dx[n / 2] + n % 2 * LANES, sums[n / 2][n % 2]);
+    UNROLLED for (int n = 0; n < 2 * rows; n++) store(c + n / 2 * c_row + n % 2 * LANES, sums[n / 2][n % 2]);
+}
+
+/* A RUN of b's rows at a time, which memory gives as so many streams. */
+INLINE void multiply_run(int rows, int n, int k, matrix a, matrix b, float *c, long c_row, bool add) {
+    for (int j = 0; j < n; j += PANEL) add_weighted_rows(rows, k, a, (matrix){b.at + j, b.row, 1}, c + j, c_row, add);
+}
+
+bool multiply_few_rows(int m, int n, int k, matrix a, matrix b, float *c, long c_row, bool add) {
+    if (m > MAX_ROWS || n % PANEL || b.column != 1) return false;
+    for (int p = 0; p < k; p += RUN, a.at += RUN * a.column, b.at += RUN * b.row, add = true) {
+        int deep = AU_MIN(RUN, k - p);
+        long i = 0;
+        for (; i + ROWS <= m; i += ROWS)
+            multiply_run(ROWS, n, deep, (matrix){a.at + i * a.row, a.row, a.column}, b, c + i * c_row, c_row, add);
+        if (m & 2) multiply_run(2, n, deep, (matrix){a.at + i * a.row, a.row, a.column}, b, c + i * c_row, c_row, add);
+        i += m & 2;
+        if (m & 1) multiply_run(1, n, deep, (matrix){a.at + i * a.row, a.row, a.column}, b, c + i * c_row, c_row, add);
+    }
+    return true;
 }
 
 /* A task is a run of input channels. */
@@ -72,14 +83,9 @@ static void backward_input(const conv_job *job) {
     const au_conv *c = job->conv;
     int width = even_piece(AU_CEIL_DIV(c->in, omp_get_max_threads()), 2 * WIDTH, PANEL);
 #pragma omp parallel for if ((long)c->in * c->out > PARALLEL_THRESHOLD)
-    for (long first = 0; first < c->in; first += width) {
-        for (long out = 0; out < c->out; out += RUN) {
-            for (long in = first; in < AU_MIN(first + width, c->in); in += PANEL) {
-                for (long row = 0; row < (long)c->batch * c->rows_out; row += ROWS)
-                    add_weighted_rows(job, row, out, in);
-            }
-        }
-    }
+    for (int first = 0; first < c->in; first += width)
+        multiply(c->batch * c->rows_out, AU_MIN(width, c->in - first), c->out, (matrix){job->y, c->out, 1},
+                 (matrix){job->w + first, c->in, 1}, job->out + first, c->in, adds(job));
 }
 
 /* dw[out] (+)= sum over rows of dy[row, out] x[row], for `width` inputs from `first`. */
@@ -120,7 +126,29 @@ static void backward_weight(const conv_job *job) {
 
 bool few_rows_dense(const conv_job *job) {
     const au_conv *c = job->conv;
-    if (job->product != multiply || !has_few_rows(c) || (job->pass == FORWARD && c->in < 256)) return false;
+    if (job->product != multiply || !has_few_rows(c) || (job->pass == FORWARD && c->in < MIN_DOT_PRODUCT)) return false;
     (job->pass == FORWARD ? forward : job->pass == BACKWARD_INPUT ? backward_input : backward_weight)(job);
+    return true;
+}
+
+/* The rows' taps are gathered side by side, and each bank is then a dense layer. */
+bool few_rows_conv(au_device *device, const conv_job *job) {
+    const au_conv *c = job->conv;
+    au_conv dense = {1, c->bank_rows, c->bank_rows, 1, c->taps * c->in, c->out, .groups = 1, .banks = 1};
+    if (job->pass != FORWARD || job->product != multiply || !c->table.count || c->batch != 1 || c->groups != 1 ||
+        !has_few_rows(&dense) || dense.in < MIN_DOT_PRODUCT)
+        return false;
+    float *columns = au_host_scratch(device, (size_t)c->rows_out * (size_t)dense.in);
+    if (!columns) return true;
+    device->kernels->gather(device, &c->table, 1, c->in, job->x, columns);
+    for (int bank = 0; bank < c->banks; bank++) {
+        bank_span span = span_of(c, bank);
+        long first = (long)span.first_row * c->out;
+        dense.rows_out = span.rows;
+        forward(&(conv_job){&dense, FORWARD, .x = columns + (long)span.first_row * dense.in,
+                            .w = job->w + bank * AU_BANK_WEIGHTS(c),
+                            .bias = job->bias ? job->bias + (long)bank * c->out : NULL, .out = job->out + first,
+                            .addend = job->addend ? job->addend + first : NULL});
+    }
     return true;
 }

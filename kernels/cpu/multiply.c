@@ -206,6 +206,7 @@ void pack_panel(int n, int k, matrix b, float *panel) {
 
 void multiply(int m, int n, int k, matrix a, matrix b, float *c, long c_row, bool add) {
     _Alignas(64) float panel[DEPTH * PANEL];
+    if (multiply_few_rows(m, n, k, a, b, c, c_row, add)) return;
     /* With few rows the time goes into reading b: a shallow block reads its rows as a few long streams. */
     int deepest = m <= 16 && b.column == 1 ? 32 : panel_depth();
     int depth = even_piece(k, deepest, 4);

@@ -6,7 +6,7 @@
 
 static void run_conv(au_device *device, conv_job job) {
     job.product = product_for(device);
-    if (tall_dense(device, &job) || few_rows_dense(&job)) return;
+    if (tall_dense(device, &job) || few_rows_dense(&job) || few_rows_conv(device, &job)) return;
     if (job.addend && job.addend != job.out)
         device->kernels->copy(device, 1, (long)job.conv->batch * job.conv->rows_out * job.conv->out, job.addend, 0,
                               job.out, 0, false);

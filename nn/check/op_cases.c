@@ -187,6 +187,7 @@ const au_op_case au_op_cases[] = {
     CASE(cube_conv, "edge 3", {S(2, 5, 3, 3, 19), S(2, 21, 3, 3, 19), S(2, 21)}, .number = {1}, .quick = true),
     CASE(cube_conv, "stride 2", {S(3, 5, 4, 4, 67), S(2, 18, 3, 3, 67)}, .number = {2}, .quick = true),
     CASE(cube_conv, "edge 2, Winograd", {S(3, 5, 2, 2, 80), S(2, 48, 3, 3, 80), S(2, 48)}, .number = {1}, .quick = true),
+    CASE(cube_conv, "one item, few rows", {S(1, 5, 2, 2, 64), S(2, 19, 3, 3, 64), S(2, 19)}, .number = {1}),
     CASE(cube_conv, "edge 6, Winograd", {S(1, 5, 6, 6, 16), S(2, 80, 3, 3, 16), S(2, 80)}, .number = {1}),
     CASE(cube_conv, "edge 4, stride 2, Winograd", {S(3, 5, 4, 4, 16), S(2, 48, 3, 3, 16), S(2, 48)}, .number = {2}),
     CASE(cube_conv, "edge 12, stride 2, Winograd", {S(10, 5, 12, 12, 32), S(2, 16, 3, 3, 32)}, .number = {2}),
