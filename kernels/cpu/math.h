@@ -33,11 +33,45 @@ INLINE float vector_exp(float x) {
 }
 
 /* x P(x²) / Q(x²): the rational function of least relative error up to x² = 60, where tanh is within rounding of 1. */
+#define TANH_NUMERATOR 1.396189742e-8f, 2.104363331e-5f, 3.521931085e-3f, 1.340320876e-1f, 1
+#define TANH_DENOMINATOR 8.023820658e-7f, 3.328744358e-4f, 2.597719658e-2f, 4.673653334e-1f, 1
+enum { TANH_TERMS = 5, TANH_LIMIT = 60 };
+
 INLINE float vector_tanh(float x) {
     float z = x * x;
-    float numerator = 1 + z * (1.340320876e-1f + z * (3.521931085e-3f + z * (2.104363331e-5f + z * 1.396189742e-8f)));
-    float denominator = 1 + z * (4.673653334e-1f + z * (2.597719658e-2f + z * (3.328744358e-4f + z * 8.023820658e-7f)));
-    return z > 60 ? copysignf(1, x) : x * numerator / denominator;
+    float numerator = (float[]){TANH_NUMERATOR}[0];
+    float denominator = (float[]){TANH_DENOMINATOR}[0];
+    UNROLLED for (int k = 1; k < TANH_TERMS; k++) {
+        numerator = numerator * z + (float[]){TANH_NUMERATOR}[k];
+        denominator = denominator * z + (float[]){TANH_DENOMINATOR}[k];
+    }
+    return z > TANH_LIMIT ? copysignf(1, x) : x * numerator / denominator;
+}
+
+/* The same for up to 4 vectors in place. They go term by term together, which hides each term's latency. */
+INLINE void tanh_of_vectors(int count, vec *x) {
+    typedef int32_t int_vec __attribute__((vector_size(sizeof(vec))));
+    vec z[4];
+    vec numerator[4];
+    vec denominator[4];
+    UNROLLED for (int i = 0; i < count; i++) {
+        z[i] = x[i] * x[i];
+        numerator[i] = splat((float[]){TANH_NUMERATOR}[0]);
+        denominator[i] = splat((float[]){TANH_DENOMINATOR}[0]);
+    }
+    UNROLLED for (int k = 1; k < TANH_TERMS; k++) {
+        UNROLLED for (int i = 0; i < count; i++) {
+            numerator[i] = numerator[i] * z[i] + (float[]){TANH_NUMERATOR}[k];
+            denominator[i] = denominator[i] * z[i] + (float[]){TANH_DENOMINATOR}[k];
+            KEEP_IN_REGISTER(numerator[i]);
+            KEEP_IN_REGISTER(denominator[i]);
+        }
+    }
+    UNROLLED for (int i = 0; i < count; i++) {
+        int_vec saturated = z[i] > (float)TANH_LIMIT;
+        int_vec one = ((int_vec)x[i] & INT32_MIN) | (int_vec)splat(1);
+        x[i] = (vec)((saturated & one) | (~saturated & (int_vec)(x[i] * numerator[i] / denominator[i])));
+    }
 }
 
 /* x = m 2^e, with m from sqrt(1/2) (the bits 0x3f3504f3) to sqrt(2), and log m = 2 atanh((m - 1) / (m + 1)) by its

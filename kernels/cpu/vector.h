@@ -25,6 +25,14 @@ INLINE vec load(const float *p) { return *(const loose_vec *)p; }
 INLINE void store(float *p, vec v) { *(loose_vec *)p = v; }
 INLINE vec splat(float x) { return x - (vec){0}; }
 
+/* Has the vector in a register at this point. The compiler would otherwise load it again for each use, or compute it
+ * later. */
+#if (defined(__AVX512F__) && LANES == 16) || (defined(__AVX2__) && LANES == 8)
+#define KEEP_IN_REGISTER(v) __asm__ volatile("" : "+v"(v))
+#else
+#define KEEP_IN_REGISTER(v) (void)0
+#endif
+
 INLINE float sum_lanes(vec v) {
     float sum = 0;
     UNROLLED for (int i = 0; i < LANES; i++) sum += v[i];
