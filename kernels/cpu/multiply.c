@@ -140,7 +140,7 @@ INLINE void run_equal_tiles(arithmetic kind, int count, int rows, int n, tile_co
     long lines = t->k / STEPS; /* that a tile prefetches */
     for (; count > 0; count -= t->count) {
         if (ahead->lines <= 0) start_next_walk(ahead);
-        t->count = count * lines > ahead->lines ? (int)AU_CEIL_DIV(ahead->lines, lines) : count;
+        t->count = lines && count * lines > ahead->lines ? (int)AU_CEIL_DIV(ahead->lines, lines) : count;
         t->wanted = ahead->next;
         t->step = ahead->step;
         ahead->next += (uintptr_t)(t->count * lines) * ahead->step;

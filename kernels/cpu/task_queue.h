@@ -18,7 +18,8 @@ typedef struct {
 } task_queue;
 
 static inline void fill_queue(task_queue *q, long tasks) {
-    q->count = AU_MIN(omp_get_max_threads(), MAX_QUEUES);
+    int threads = omp_get_max_threads();
+    q->count = AU_CLAMP(threads, 1, MAX_QUEUES);
     for (int i = 0; i < q->count; i++) {
         q->parts[i].next = tasks * i / q->count;
         q->parts[i].end = tasks * (i + 1) / q->count;
