@@ -17,6 +17,8 @@ LDLIBS := $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -ldl -lm
 # The CPU kernels are compiled once for each instruction set, and chosen at run time.
 SETS := $(if $(findstring x86_64,$(shell $(CC) -dumpmachine)),avx512 avx2) portable
 FLAGS_avx512 := -DLANES=16 -mavx512f -mfma
+# A sanitised build serves this machine's tests alone, so a set that cannot run here is not worth optimising.
+FLAGS_avx512 += $(if $(SANITIZE),$(shell grep -qs avx512f /proc/cpuinfo || echo -O0))
 FLAGS_avx2 := -DLANES=8 -mavx2 -mfma
 FLAGS_portable := -DLANES=4
 # AVX-512's tile sizes in portable code, so that the tests check them on any machine. Unrolled, they would

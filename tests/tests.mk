@@ -1,5 +1,7 @@
 # Tests and linters. `make test SANITIZE=1 BUILD=build/sanitize` runs the tests under ASan and UBSan.
 VENV ?= build/venv
+# The steps that clang-tidy explores in one function. Its own 225000 take nearly twice as long.
+ANALYSER_NODES ?= 100000
 llvm = $(shell scripts/requirements.sh tool $(1))
 TEST_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
 C_FILES = $(shell find base kernels nn dsp sphere data baselines eval models infer train api bench cli include scripts tests examples \
@@ -52,6 +54,7 @@ lint:
 run-linters: $(VENV)/ready
 	@$(call llvm,clang-format) --dry-run --Werror $(C_FILES)
 	@printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P $$(nproc) -I {} \
-		$(call llvm,clang-tidy) --quiet {} -- -std=c11 -fopenmp -fno-caret-diagnostics $(INCLUDES) $(MPI_INCLUDES) -DAU_PREFIX='""' -DAU_SET=portable -DLANES=4
+		$(call llvm,clang-tidy) --quiet {} -- -std=c11 -fopenmp -fno-caret-diagnostics $(INCLUDES) $(MPI_INCLUDES) -DAU_PREFIX='""' -DAU_SET=portable -DLANES=4 \
+		-Xclang -analyzer-config -Xclang max-nodes=$(ANALYSER_NODES)
 	@shellcheck .ci/run scripts/*.sh scripts/*.slurm
 	@$(VENV)/bin/ruff check -q . && $(VENV)/bin/ruff format -q --check . && $(VENV)/bin/mypy scripts examples python setup.py

@@ -15,7 +15,11 @@
 #define EXPAND_NAMES(a, b) PASTE_NAMES(a, b)
 #define FOR_SET(name) EXPAND_NAMES(name, AU_SET)
 
+#ifdef __OPTIMIZE__
 #define INLINE static inline __attribute__((always_inline))
+#else
+#define INLINE static inline /* with no constants folded, inlining would only slow the build */
+#endif
 #define UNROLLED _Pragma("GCC unroll 64")
 
 typedef float vec __attribute__((vector_size(LANES * 4)));

@@ -35,7 +35,7 @@ INLINE void transform(const rule *vertical, const rule *horizontal, operand what
         return;
     }
     vec half[MAX_TILE];
-    side between = strided((float *)half, LANES);
+    side between = {false, .at = (float *)half, .step = LANES};
     long width = length_of(horizontal, what, back);
     long height = length_of(vertical, what, !back);
     long width_out = length_of(horizontal, what, !back);
