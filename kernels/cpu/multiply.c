@@ -31,7 +31,8 @@ typedef struct {
     uintptr_t next_a, wanted, step;
 } tile_column;
 
-enum { STEPS = 4, OFFSETS = 6 }; /* rows of a that are reached from one pointer */
+enum { STEPS = 4 };
+enum { OFFSETS = 6 }; /* rows of a that are reached from one pointer */
 
 /* Hides a value, so that the compiler holds it in a register. Left alone it derives too many, and recomputes them. */
 #define OPAQUE(value) __asm__ volatile("" : "+r"(value))

@@ -5,7 +5,7 @@
 static const int DISCRIMINATOR_WIDTHS[AU_DISCRIMINATOR_LAYERS] = {1, 1, 2, 2, 4, 4, 8, 8};
 const int au_discriminator_strides[AU_DISCRIMINATOR_LAYERS] = {1, 1, 1, 2, 1, 2, 1, 2};
 static const float DISCRIMINATOR_SLOPE = 0.2f;
-/* From this layer on the discriminator has more weights than activations, so two batches go through it together. */
+/* From this layer on the discriminator's weights are many, so two batches share one pass over them. */
 enum { JOINED_FROM = 4 };
 static const float NO_ACTIVATION = 1;
 
