@@ -212,14 +212,14 @@ static au_status transposed_backward(au_tape *tape, au_node *node) {
     au_tensor *weight = node->in[1];
     au_gradient dx;
     au_gradient dw;
-    au_gradient dbias;
+    float *dbias = NULL;
     AU_TRY(au_gradient_of(tape, x, &dx));
     if (dx.data) AU_RUN(tape->device, conv, c, node->out.grad, weight->data, NULL, dx.add ? dx.data : NULL, dx.data);
     AU_TRY(au_gradient_of(tape, weight, &dw));
     if (dw.data) AU_RUN(tape->device, conv_backward_weight, c, node->out.grad, x->data, dw.data, dw.add);
-    AU_TRY(au_gradient_of(tape, node->in[2], &dbias));
-    if (dbias.data)
-        AU_RUN(tape->device, reduce, 1, node->out.count / c->in, c->in, 1, node->out.grad, dbias.data, dbias.add);
+    AU_TRY(au_gradient_sum_of(tape, node->in[2], &dbias));
+    au_conv result = {.batch = c->batch, .rows_out = c->rows_in, .out = c->in, .banks = 1, .bank_rows = c->rows_in};
+    if (dbias) AU_RUN(tape->device, conv_backward_bias, &result, node->out.grad, dbias);
     return AU_OK;
 }
 

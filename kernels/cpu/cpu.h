@@ -94,7 +94,7 @@ bool tall_dense(au_device *device, const conv_job *job);
 #define winograd_conv FOR_SET(winograd_conv)
 bool winograd_conv(au_device *device, const conv_job *job);
 #define few_rows_dense FOR_SET(few_rows_dense)
-bool few_rows_dense(const conv_job *job);
+bool few_rows_dense(au_device *device, const conv_job *job);
 #define few_rows_conv FOR_SET(few_rows_conv)
 bool few_rows_conv(au_device *device, const conv_job *job);
 #define depthwise_conv FOR_SET(depthwise_conv)

@@ -3,7 +3,8 @@
 #include "kernels/cpu/cpu.h"
 
 enum { ROWS = 4, OUTPUTS = 3, MAX_ROWS = 16, WIDTH = 512, RUN = 8 };
-enum { MIN_DOT_PRODUCT = 256 }; /* terms, which repay the sum over a vector's lanes */
+enum { MAX_PARTS = 4, MIN_PART = 128 }; /* of the outputs, going back; outputs in one */
+enum { MIN_DOT_PRODUCT = 256 };         /* terms, which repay the sum over a vector's lanes */
 
 static bool has_few_rows(const au_conv *c) {
     return is_dense(c) && c->batch * c->rows_out <= MAX_ROWS && c->in % (4 * LANES) == 0;
@@ -78,14 +79,31 @@ bool multiply_few_rows(int m, int n, int k, matrix a, matrix b, float *c, long c
     return true;
 }
 
-/* A task is a run of input channels. */
-static void backward_input(const conv_job *job) {
+/* A task is a run of input channels. Short rows are better read whole, so then it is also one part of the outputs:
+ * those whose weights the same thread reads going forward, and steps. */
+static void backward_input(au_device *device, const conv_job *job) {
     const au_conv *c = job->conv;
-    int width = even_piece(AU_CEIL_DIV(c->in, omp_get_max_threads()), 2 * WIDTH, PANEL);
-#pragma omp parallel for if ((long)c->in * c->out > PARALLEL_THRESHOLD)
-    for (int first = 0; first < c->in; first += width)
-        multiply(c->batch * c->rows_out, AU_MIN(width, c->in - first), c->out, (matrix){job->y, c->out, 1},
-                 (matrix){job->w + first, c->in, 1}, job->out + first, c->in, adds(job));
+    int rows = c->batch * c->rows_out;
+    int parts = 1;
+    while (c->in <= 2 * WIDTH && 2 * parts * MIN_PART <= c->out && parts < MAX_PARTS) parts *= 2;
+    int width = even_piece(AU_CEIL_DIV(c->in, AU_CEIL_DIV(omp_get_max_threads(), parts)), 2 * WIDTH, PANEL);
+    long size = (long)rows * c->in;
+    float *partial = au_host_scratch(device, (size_t)(parts * size));
+    if (!partial) return;
+#pragma omp parallel if ((long)c->in * c->out > PARALLEL_THRESHOLD)
+    {
+#pragma omp for collapse(2)
+        for (long part = 0; part < parts; part++) {
+            for (int first = 0; first < c->in; first += width) {
+                long out = c->out * part / parts;
+                float *dx = part ? partial + (part - 1) * size : job->out;
+                multiply(rows, AU_MIN(width, c->in - first), (int)(c->out * (part + 1) / parts - out),
+                         (matrix){job->y + out, c->out, 1}, (matrix){job->w + out * c->in + first, c->in, 1},
+                         dx + first, c->in, !part && adds(job));
+            }
+        }
+        add_partial_sums(parts - 1, size, partial, job->out);
+    }
 }
 
 /* dw[out] (+)= sum over rows of dy[row, out] x[row], for `width` inputs from `first`. */
@@ -124,10 +142,13 @@ static void backward_weight(const conv_job *job) {
     }
 }
 
-bool few_rows_dense(const conv_job *job) {
+bool few_rows_dense(au_device *device, const conv_job *job) {
     const au_conv *c = job->conv;
     if (job->product != multiply || !has_few_rows(c) || (job->pass == FORWARD && c->in < MIN_DOT_PRODUCT)) return false;
-    (job->pass == FORWARD ? forward : job->pass == BACKWARD_INPUT ? backward_input : backward_weight)(job);
+    if (job->pass == BACKWARD_INPUT)
+        backward_input(device, job);
+    else
+        (job->pass == FORWARD ? forward : backward_weight)(job);
     return true;
 }
 

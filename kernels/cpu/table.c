@@ -6,7 +6,7 @@
 
 static void run_conv(au_device *device, conv_job job) {
     job.product = product_for(device);
-    if (tall_dense(device, &job) || few_rows_dense(&job) || few_rows_conv(device, &job)) return;
+    if (tall_dense(device, &job) || few_rows_dense(device, &job) || few_rows_conv(device, &job)) return;
     if (job.addend && job.addend != job.out)
         device->kernels->copy(device, 1, (long)job.conv->batch * job.conv->rows_out * job.conv->out, job.addend, 0,
                               job.out, 0, false);
@@ -33,7 +33,7 @@ static bool conv_backward_adam(au_device *device, const au_conv *c, const float 
                                au_adam_slot slot) {
     conv_job job = {c, BACKWARD_WEIGHT, .x = x, .y = dy, .out = slot.weight, .slot = &slot, .step = step};
     job.product = product_for(device);
-    return few_rows_dense(&job) || (!device->plain_convolution && winograd_conv(device, &job));
+    return few_rows_dense(device, &job) || (!device->plain_convolution && winograd_conv(device, &job));
 }
 
 /* Independent chains of multiply-adds in registers, on every thread at once; the best of several rounds. */
