@@ -1,7 +1,8 @@
 # `make` builds, `make test` tests, `make demo` shows it working, `make lint` checks the style.
 BUILD ?= build
 PREFIX ?= /usr/local
-CFLAGS ?= -O2 -g
+# -g1 keeps the line tables. Tracking every variable of the unrolled kernels would add a third to their build.
+CFLAGS ?= -O2 -g1
 MAKEFLAGS += --no-builtin-rules $(if $(filter 0,$(MAKELEVEL)),-j$(shell nproc))
 
 # The flags are read once, so a target that installs packages does its work in a second make.
@@ -16,9 +17,12 @@ LDLIBS := $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -ldl -lm
 
 # The CPU kernels are compiled once for each instruction set, and chosen at run time.
 SETS := $(if $(findstring x86_64,$(shell $(CC) -dumpmachine)),avx512 avx2) portable
+processor_has = $(shell grep -qsw $(1) /proc/cpuinfo && echo yes)
+BEST_SET = $(firstword $(filter $(SETS),$(if $(call processor_has,avx512f),avx512) \
+	$(if $(and $(call processor_has,avx2),$(call processor_has,fma)),avx2) portable))
 FLAGS_avx512 := -DLANES=16 -mavx512f -mfma
 # A sanitised build serves this machine's tests alone, so a set that cannot run here is not worth optimising.
-FLAGS_avx512 += $(if $(SANITIZE),$(shell grep -qs avx512f /proc/cpuinfo || echo -O0))
+FLAGS_avx512 += $(if $(SANITIZE),$(if $(call processor_has,avx512f),,-O0))
 FLAGS_avx2 := -DLANES=8 -mavx2 -mfma
 FLAGS_portable := -DLANES=4
 # AVX-512's tile sizes in portable code, so that the tests check them on any machine. Unrolled, they would
@@ -29,14 +33,24 @@ KERNEL_FLAGS := -ffp-contract=fast -fno-trapping-math
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 kernels_for = $(patsubst %.c,$(BUILD)/obj/%.$(1).o,$(wildcard kernels/cpu/*.c))
 SOURCES := $(wildcard $(addsuffix /*.c,base kernels kernels/ref nn nn/check dsp sphere data baselines eval models models/* infer train api bench))
-OBJECTS := $(call objects,$(SOURCES)) $(foreach set,$(SETS),$(call kernels_for,$(set)))
+# The kernels take longest, so they start first.
+OBJECTS := $(foreach set,$(SETS),$(call kernels_for,$(set))) $(call objects,$(SOURCES))
 LIBRARY := $(BUILD)/lib/libauricle.a
 SHARED := $(BUILD)/lib/libauricle.so.0
 
-.PHONY: all summary requirements demo compare test clean
+# A folder that make begins is marked as its own, for `make clean`.
+BUILD_MARK := $(BUILD)/.made-by-auricle
+$(shell [ -n "$$(ls -A $(BUILD) 2>/dev/null)" ] && [ '$(BUILD)' != build ] || { mkdir -p $(BUILD) && touch $(BUILD_MARK); })
+
+# Keeps a setting in a file of the build folder, so that what depends on that file is made again when it changes.
+remember = $(shell echo '$(2)' | cmp -s - $(BUILD)/$(1) || echo '$(2)' >$(BUILD)/$(1))
+
+.PHONY: all programs summary requirements demo compare test clean
 .PRECIOUS: $(BUILD)/obj/%.o
-all: $(LIBRARY) $(SHARED) $(BUILD)/bin/auricle $(BUILD)/bin/train $(BUILD)/share/auricle/configs $(BUILD)/share/auricle/weights
+all: $(LIBRARY) $(SHARED) programs
 	@$(SUMMARY)
+
+programs: $(BUILD)/bin/auricle $(BUILD)/bin/train $(BUILD)/share/auricle/configs $(BUILD)/share/auricle/weights
 
 SUMMARY = printf '%-9s %s\n' Programs: '$(BUILD)/bin/auricle and train' CUDA: '$(CUDA_SUMMARY)' \
 	$(if $(FOUND_NVCC),cuDNN: '$(CUDNN_SUMMARY)' NCCL: '$(NCCL_SUMMARY)') MPI: '$(MPI_SUMMARY)'
@@ -74,11 +88,15 @@ $(SHARED): $(OBJECTS) $(BUILD)/exports.map
 
 # A program that links the static library finds the installed files by the prefix, so a new one rebuilds this object.
 override PREFIX := $(if $(filter /%,$(firstword $(PREFIX))),$(PREFIX),$(shell realpath -m $(PREFIX)))
-$(shell mkdir -p $(BUILD) && echo '$(PREFIX)' | cmp -s - $(BUILD)/prefix || echo '$(PREFIX)' >$(BUILD)/prefix)
+$(call remember,prefix,$(PREFIX))
 $(BUILD)/obj/base/files.o: $(BUILD)/prefix
 $(BUILD)/obj/base/files.o: INCLUDES += -DAU_PREFIX='"$(PREFIX)"'
 
-$(BUILD)/bin/auricle: $(call objects,$(wildcard cli/*.c)) $(OBJECTS) $(BUILD)/exports.list
+$(call remember,sets,$(SETS))
+$(BUILD)/obj/kernels/device.o: $(BUILD)/sets
+$(BUILD)/obj/kernels/device.o: INCLUDES += $(addprefix -DAU_WITHOUT_,$(filter-out $(SETS),avx512 avx2 portable))
+
+$(BUILD)/bin/auricle: $(OBJECTS) $(call objects,$(wildcard cli/*.c)) $(BUILD)/exports.list
 	@mkdir -p $(@D) && echo "  LINK  $@" && $(LINK) -Wl,--dynamic-list=$(BUILD)/exports.list $(filter %.o,$^) $(LDLIBS) -o $@
 
 $(BUILD)/bin/train: | $(BUILD)/bin/auricle
@@ -87,15 +105,21 @@ $(BUILD)/bin/train: | $(BUILD)/bin/auricle
 $(BUILD)/share/auricle/%:
 	@mkdir -p $(@D) && ln -sfnr $* $@
 
+# In a new build, the demo makes only what this machine can run: the programs, with this processor's kernels, and CUDA
+# for the GPUs that are here. A later `make` adds the rest.
+GPUS = $(shell nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | grep -x '[0-9.]*' | sort -u | tr -d .)
+DEMO_BUILD = programs SETS=$(BEST_SET) $(if $(GPUS),cuda CUDA_ARCH='$(GPUS)',NVCC=)
+
 demo:
 	@scripts/requirements.sh install build
-	@$(MAKE) --no-print-directory all
+	@$(MAKE) --no-print-directory $(if $(wildcard $(LIBRARY)),all,$(DEMO_BUILD))
 	@scripts/demo.sh $(BUILD)
 
 compare: all
 	@AURICLE=$(BUILD)/bin/auricle scripts/compare_speed.py
 
 clean:
+	@[ -e $(BUILD_MARK) ] || { echo "error: $(BUILD): held other files before make used it, so it is not removed" >&2; exit 1; }
 	rm -rf $(BUILD)
 
 include kernels/cuda/cuda.mk

@@ -25,14 +25,19 @@ typedef struct {
 
 enum { MAX_SETS = 3 };
 
+/* The sets that were built, best first. The Makefile names those that it leaves out. */
 static int list_sets(instruction_set *sets) {
     int count = 0;
-#ifdef __x86_64__
+#if defined(__x86_64__) && !defined(AU_WITHOUT_avx512)
     sets[count++] = (instruction_set){"avx512", au_cpu_table_avx512, __builtin_cpu_supports("avx512f")};
+#endif
+#if defined(__x86_64__) && !defined(AU_WITHOUT_avx2)
     sets[count++] =
         (instruction_set){"avx2", au_cpu_table_avx2, __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")};
 #endif
+#ifndef AU_WITHOUT_portable
     sets[count++] = (instruction_set){"portable", au_cpu_table_portable, true};
+#endif
     return count;
 }
 
@@ -51,7 +56,11 @@ static au_status open_cpu(const char *set, au_device **device) {
         if (sets[i].present && (!set || !strcmp(set, sets[i].name)))
             return au_host_open(sets[i].name, sets[i].fill_table, device);
     }
+#ifdef AU_WITHOUT_portable
+    return au_fail("this build has the kernels for %s alone, as 'make demo' leaves it; run make", sets[0].name);
+#else
     return au_fail("this processor does not have the instruction set '%s'", set);
+#endif
 }
 
 static au_kernels best_table;

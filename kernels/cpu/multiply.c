@@ -1,6 +1,7 @@
 /* The matrix product under every convolution. The right factor is packed a panel at a time; the left is read in place.
  */
 #include "kernels/cpu/cpu.h"
+#include "kernels/cpu/transpose.h"
 
 /* With bfloat16 each 32 bits of a factor hold two numbers that follow each other along the sum. */
 typedef enum { SINGLE, PAIRS_EMULATED, PAIRS_NATIVE } arithmetic;
@@ -79,7 +80,8 @@ INLINE void run_column(arithmetic kind, int rows, int vectors, const tile_column
                 UNROLLED for (int v = 0; v < vectors; v++) sums[i][v] = load(from + v * LANES);
             }
         }
-        for (; panel < whole; panel += STEPS * PANEL, wanted += t->step) {
+        /* Emulated pairs are slow in any form, and unrolled they would take seconds to compile. */
+        for (; kind != PAIRS_EMULATED && panel < whole; panel += STEPS * PANEL, wanted += t->step) {
             prefetch_address(wanted);
             UNROLLED for (int i = 0; i < rows * STEPS; i += CACHE_LINE) prefetch_address(next_a + i * sizeof(float));
             next_a += sizeof(float) * rows * STEPS;

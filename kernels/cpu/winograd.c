@@ -1,6 +1,7 @@
 /* The forward pass and the input gradient by Winograd's method, which winograd.h describes. Either W or the tiles stay
  * in the cache while the other streams past. Both ways take every sum in the same order. */
 #include "kernels/cpu/winograd.h"
+#include "kernels/cpu/transpose.h"
 
 enum { RUN = 24 }; /* tiles that stream past W together */
 

@@ -7,14 +7,18 @@ CUDA_SOURCES := $(wildcard kernels/cuda/*.cu)
 
 # The search is made again when its settings or nvcc change.
 CUDA_WANTED := $(NVCC)|$(CUDNN)|$(NCCL)|$(CUDA_ARCH)|$(shell ls -lL $$(command -v nvcc $(NVCC)) /usr/local/cuda/bin/nvcc 2>/dev/null)
-$(shell echo '$(CUDA_WANTED)' | cmp -s - $(BUILD)/cuda.wanted || echo '$(CUDA_WANTED)' >$(BUILD)/cuda.wanted)
 
 $(BUILD)/cuda.found: $(BUILD)/cuda.wanted scripts/find_cuda.sh
 	@NVCC='$(NVCC)' CUDNN='$(CUDNN)' NCCL='$(NCCL)' CUDA_ARCH='$(CUDA_ARCH)' scripts/find_cuda.sh >$@.new && mv $@.new $@
 
-ifeq ($(filter clean dist format lint run-linters,$(MAKECMDGOALS)),)
+ifeq ($(filter clean demo dist format lint run-linters,$(MAKECMDGOALS)),)
+$(call remember,cuda.wanted,$(CUDA_WANTED))
 include $(BUILD)/cuda.found
 endif
+
+.PHONY: cuda
+all: cuda
+cuda:
 
 ifneq ($(FOUND_NVCC),)
 PTX := -gencode arch=compute_$(lastword $(CAPABILITIES)),code=compute_$(lastword $(CAPABILITIES))
@@ -22,7 +26,7 @@ TARGETS := $(foreach c,$(CAPABILITIES),-gencode arch=compute_$(c),code=sm_$(c)) 
 NVCC_FLAGS := $(FOUND_FLAGS) -O2 -Xcompiler -fPIC,-Wall -Xptxas --warn-on-spills \
 	$(if $(WERROR),-Werror all-warnings -Xptxas --warning-as-error -Xcompiler -Werror)
 
-all: $(BUILD)/lib/libauricle_cuda.so
+cuda: $(BUILD)/lib/libauricle_cuda.so
 
 # These hold no kernels.
 $(patsubst %,$(BUILD)/obj/kernels/cuda/%.o,conv cudnn device elementwise matmul nccl): TARGETS := $(PTX)
