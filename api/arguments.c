@@ -1,12 +1,23 @@
 /* Holds arrays to the limits that files are held to. */
 #include "api/arguments.h"
 
+#include "base/files.h"
+#include "base/internal/inputs.h"
 #include "data/layout.h"
 #include "data/measurements.h"
+#include "infer/weights.h"
 
 #include <string.h>
 
 _Static_assert((int)AU_ARRAY_ATTRIBUTES == (int)AU_ATTRIBUTES, "the public header lists the same attributes");
+
+au_status au_guard_job(au_arena *arena, const au_trained *model, const char *output) {
+    const char *path = model->how.path ? model->how.path : au_installed_path(arena, AU_SHIPPED_MODEL);
+    AU_NEED(path);
+    AU_TRY(au_guard_inputs(arena));
+    AU_TRY(au_record_model_input(path));
+    return au_reserve_output(output);
+}
 
 au_status au_directions_from_angles(au_arena *arena, int count, const double *angles, const char *name,
                                     au_directions *directions) {

@@ -10,6 +10,9 @@ struct au_trained {
     au_upsampling how;
 };
 
+/* Begins a job that writes `output`, which may be neither the model's own file nor one that the job reads. */
+au_status au_guard_job(au_arena *arena, const au_trained *model, const char *output);
+
 /* `name` is the argument's, for messages. angles: [count, 2], in degrees. */
 au_status au_directions_from_angles(au_arena *arena, int count, const double *angles, const char *name,
                                     au_directions *directions);

@@ -84,8 +84,7 @@ int au_upsample_file(au_trained *model, const char *input, const char *grid, con
     au_hrtf sparse;
     au_hrtf dense;
     au_directions wanted;
-    if (au_same_file(input, output) || (grid && au_same_file(grid, output)))
-        return au_fail("%s: is an input too; choose another name", output);
+    AU_TRY(au_guard_job(&scope, model, output));
     AU_TRY(au_read_measurements(&scope, input, AU_USUAL_READING, &sparse));
     AU_TRY(au_layout(&scope, grid ? grid : "cube1280", sparse.directions, &wanted));
     AU_TRY(au_upsample(&scope, &model->how, &sparse, wanted, &dense));

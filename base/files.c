@@ -1,6 +1,7 @@
 /* Finds and reads files, and makes folders. */
 #include "base/files.h"
 
+#include "base/internal/inputs.h"
 #include "base/text.h"
 
 #include <dirent.h>
@@ -51,10 +52,14 @@ au_status au_make_folders(const char *path) {
 
 static void close_stream(void *file) { fclose(file); }
 
-static FILE *open_to_read(au_arena *arena, const char *path) {
+static FILE *open_stream(au_arena *arena, const char *path) {
     FILE *file = fopen(path, "rbe");
     if (!file) au_set_error("%s: cannot open: %s", path, strerror(errno));
     return file && au_defer(arena, close_stream, file) == AU_OK ? file : NULL;
+}
+
+static FILE *open_to_read(au_arena *arena, const char *path) {
+    return au_record_input(path) == AU_OK ? open_stream(arena, path) : NULL;
 }
 
 au_status au_file_read(au_arena *arena, const char *path, size_t limit, char **bytes, size_t *size) {
@@ -124,7 +129,7 @@ au_status au_find_files(au_arena *arena, const char *path, const char *suffix, a
 /* The arena holds the file open, and /proc names it. */
 char *au_plain_path(au_arena *arena, const char *path) {
     if (!strchr(path, '\\')) return au_format(arena, "%s%s", path[0] == '/' ? "" : "./", path);
-    FILE *file = open_to_read(arena, path);
+    FILE *file = open_stream(arena, path);
     return file ? au_format(arena, "/proc/self/fd/%d", fileno(file)) : NULL;
 }
 

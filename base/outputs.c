@@ -1,120 +1,71 @@
 /* Outputs that are whole or absent, and the locks that keep two processes out of one folder. */
 #include "base/files.h"
+#include "base/internal/inputs.h"
+#include "base/internal/staging.h"
 #include "base/log.h"
 #include "base/text.h"
 
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <signal.h>
-#include <stdatomic.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
-#include <time.h>
 #include <unistd.h>
 
-/* An unfinished output is PATH.MACHINE-PROCESS.unfinished, with both numbers in 8 hexadecimal digits. */
-static const char UNFINISHED[] = ".unfinished";
-enum { TAG_LENGTH = 17, MAX_PENDING = 16, STALE_SECONDS = 24 * 3600 };
-
-static _Atomic(const char *) pending[MAX_PENDING];
-
-/* Machines, and containers, that share a folder may share a process number. */
-static unsigned machine_tag(void) {
-    char host[64] = {0};
-    struct stat processes = {0};
-    gethostname(host, sizeof host - 1);
-    stat("/proc/self/ns/pid", &processes);
-    return (unsigned)au_hash(host, sizeof host, processes.st_ino);
+static au_status cannot_write(const char *path, int cause) {
+    return au_fail("%s: cannot write: %s", path, strerror(cause));
 }
 
-/* A file, or a folder of files. */
-static void remove_output(const char *path) {
-    DIR *folder = unlink(path) && errno == EISDIR ? opendir(path) : NULL;
-    if (!folder) return;
-    for (const struct dirent *entry; (entry = readdir(folder));) unlinkat(dirfd(folder), entry->d_name, 0);
-    closedir(folder);
-    rmdir(path);
-}
-
-static void forget_output(void *path) {
-    for (int i = 0; i < MAX_PENDING; i++) atomic_compare_exchange_strong(&pending[i], &(const char *){path}, NULL);
-    remove_output(path);
-}
-
-void au_abandon_outputs(void) {
-    for (int i = 0; i < MAX_PENDING; i++) {
-        const char *path = pending[i];
-        if (path) unlink(path);
-    }
-}
-
-/* Its process has ended on this machine, or it has not changed for a day. */
-static bool is_abandoned(const char *path) {
-    size_t length = strlen(path) - strlen(UNFINISHED);
-    struct stat info;
-    if (lstat(path, &info)) return false;
-    if (time(NULL) - info.st_mtime > STALE_SECONDS) return true;
-    if (length < TAG_LENGTH || path[length - 9] != '-' ||
-        strtoul(path + length - TAG_LENGTH, NULL, 16) != machine_tag())
-        return false;
-    return kill((pid_t)strtoul(path + length - 8, NULL, 16), 0) && errno == ESRCH;
-}
-
-/* Once for each run of outputs into one folder. */
-static void remove_abandoned(const char *beside) {
-    AU_SCOPE(scope);
+/* What killed processes have left goes first, once for each run of outputs into one folder. */
+static au_status stage_beside(au_arena *arena, const char *path, au_output *output) {
     static _Thread_local uint64_t latest;
-    int length = (int)(au_base_name(beside) - beside);
-    uint64_t folder_hash = au_hash(beside, (size_t)length, 1);
-    const char *name = folder_hash != latest ? au_format(&scope, "%.*s.", length, beside) : NULL;
-    DIR *folder = name ? opendir(name) : NULL;
-    latest = folder_hash;
-    for (const struct dirent *entry; folder && (entry = readdir(folder));) {
-        const char *path = au_has_suffix(entry->d_name, UNFINISHED)
-                               ? au_format(&scope, "%.*s%s", length, beside, entry->d_name)
-                               : NULL;
-        if (path && is_abandoned(path)) remove_output(path);
-    }
-    if (folder) closedir(folder);
-}
-
-static au_status name_output(au_arena *arena, const char *path, au_output *output) {
-    remove_abandoned(path);
-    *output =
-        (au_output){path, au_format(arena, "%s.%08x-%08x%s", path, machine_tag(), (unsigned)getpid(), UNFINISHED)};
-    AU_NEED(output->temporary);
-    for (int i = 0;
-         i < MAX_PENDING && !atomic_compare_exchange_strong(&pending[i], &(const char *){NULL}, output->temporary);)
-        i++;
-    return au_defer(arena, forget_output, output->temporary);
+    const char *folder = au_format(arena, "%.*s", (int)(au_base_name(path) - path), path);
+    AU_NEED(folder);
+    uint64_t hash = au_hash(folder, strlen(folder), 1);
+    if (hash != latest) au_remove_abandoned(*folder ? folder : ".", false);
+    latest = hash;
+    output->path = path;
+    return au_staging_open(arena, folder, au_base_name(path), &output->temporary) ? AU_OK : cannot_write(path, errno);
 }
 
 au_status au_output_begin(au_arena *arena, const char *path, au_output *output) {
     struct stat info;
     if (!stat(path, &info) && !S_ISREG(info.st_mode))
         return au_fail("%s: is a folder or a device; expected the name of a file to write", path);
-    AU_TRY(name_output(arena, path, output));
-    int file = open(output->temporary, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-    if (file < 0) return au_fail("%s: cannot write: %s", path, strerror(errno));
+    AU_TRY(au_check_not_input(path));
+    AU_TRY(stage_beside(arena, path, output));
+    int file = open(output->temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+    if (file < 0) return cannot_write(path, errno);
     close(file);
     return AU_OK;
 }
 
+static bool is_empty_folder(const char *path) {
+    DIR *folder = opendir(path);
+    if (!folder) return false;
+    int entries = 0;
+    while (readdir(folder)) entries++;
+    closedir(folder);
+    return entries <= 2; /* . and .. */
+}
+
+/* A folder that exists is the user's, so it is filled from within, and not replaced. */
 au_status au_output_begin_folder(au_arena *arena, const char *path, au_output *output) {
     char *name = au_format(arena, "%s", path);
     AU_NEED(name);
     for (size_t length = strlen(name); length > 1 && name[length - 1] == '/';) name[--length] = 0;
-    DIR *folder = opendir(name);
-    int entries = 0;
-    while (folder && readdir(folder)) entries++;
-    if (folder) closedir(folder);
-    if (entries > 2 || (!folder && au_exists(name)))
-        return au_fail("%s: exists already; expected a new or empty folder", path);
-    AU_TRY(name_output(arena, name, output));
+    struct stat info;
+    bool exists = !lstat(name, &info);
+    if (exists) au_remove_abandoned(name, false);
+    if (exists && !is_empty_folder(name)) return au_fail("%s: exists already; expected a new or empty folder", path);
+    const char *parent = au_format(arena, "%.*s.", (int)(au_base_name(name) - name), name);
+    const char *place = exists ? au_format(arena, "%s/files", name) : name;
+    AU_NEED(parent && place);
+    AU_TRY(au_make_folders(parent));
+    AU_TRY(stage_beside(arena, place, output));
+    output->path = name;
     return mkdir(output->temporary, 0777) ? au_fail("%s: cannot make this folder: %s", path, strerror(errno)) : AU_OK;
 }
 
@@ -135,14 +86,29 @@ au_status au_output_claim(const au_output *output, size_t bytes) {
     int file = open(output->temporary, O_WRONLY | O_CLOEXEC);
     int cause = file < 0 || (fallocate(file, 0, 0, (off_t)bytes) && errno != EOPNOTSUPP) ? errno : 0;
     if (file >= 0) close(file);
-    return cause ? au_fail("%s: cannot write: %s", output->path, strerror(cause)) : AU_OK;
+    return cause ? cannot_write(output->path, cause) : AU_OK;
+}
+
+static au_status move_files(const au_output *output) {
+    AU_SCOPE(scope);
+    au_list files = {0};
+    AU_TRY(au_find_files(&scope, output->temporary, "", &files));
+    for (int i = 0; i < files.count; i++) {
+        const char *path = au_format(&scope, "%s/%s", output->path, au_base_name(files.items[i]));
+        AU_NEED(path);
+        if (au_exists(path)) return cannot_write(path, EEXIST);
+        if (rename(files.items[i], path)) return cannot_write(path, errno);
+    }
+    return AU_OK;
 }
 
 au_status au_output_commit(const au_output *output) {
+    AU_TRY(au_check_not_input(output->path));
+    if (au_is_folder(output->temporary) && au_is_folder(output->path)) return move_files(output);
     int file = open(output->temporary, O_RDONLY | O_CLOEXEC);
     int cause = file < 0 || fsync(file) || rename(output->temporary, output->path) ? errno : 0;
     if (file >= 0) close(file);
-    return cause ? au_fail("%s: cannot write: %s", output->path, strerror(cause)) : AU_OK;
+    return cause ? cannot_write(output->path, cause) : AU_OK;
 }
 
 au_status au_file_write(const char *path, const void *bytes, size_t size) {
@@ -159,18 +125,10 @@ au_status au_file_write_pieces(const char *path, const au_bytes *pieces, int cou
     for (int i = 0; file && !cause && i < count; i++)
         cause = fwrite(pieces[i].at, 1, pieces[i].size, file) != pieces[i].size ? errno : 0;
     if (file && fclose(file) && !cause) cause = errno;
-    return cause ? au_fail("%s: cannot write: %s", path, strerror(cause)) : au_output_commit(&output);
+    return cause ? cannot_write(path, cause) : au_output_commit(&output);
 }
 
-void au_remove_unfinished(const char *folder) {
-    AU_SCOPE(scope);
-    au_list files = {0};
-    if (au_find_files(&scope, folder, UNFINISHED, &files) != AU_OK) return;
-    for (int i = 0; i < files.count; i++) {
-        const char *path = files.items[i];
-        if (au_base_name(path) <= path + strlen(folder) + 1) unlink(path); /* subfolders are not ours */
-    }
-}
+void au_remove_unfinished(const char *folder) { au_remove_abandoned(folder, true); }
 
 bool au_has_locks(const char *path) {
     int file = open(path, O_RDONLY | O_CLOEXEC);

@@ -2,6 +2,7 @@
 #include "base/store.h"
 
 #include "base/files.h"
+#include "base/internal/inputs.h"
 #include "base/text.h"
 
 #include <errno.h>
@@ -128,6 +129,7 @@ au_status au_store_commit(au_store *store) {
 
 au_status au_store_open(au_arena *arena, const char *path, const char *format, int newest_version, au_store **store) {
     if (access(path, R_OK)) return au_fail("%s: cannot open: %s", path, strerror(errno));
+    AU_TRY(au_record_input(path));
     AU_NEED(*store = new_store(arena, path));
     hid_t access = file_access();
     (*store)->file = H5Fopen(path, H5F_ACC_RDONLY, access);

@@ -1,6 +1,7 @@
 /* Parses text tables of numbers, with or without a header, a row at a time. */
 #include "base/table.h"
 
+#include "base/internal/inputs.h"
 #include "base/text.h"
 
 #include <ctype.h>
@@ -176,6 +177,7 @@ static void close_source(void *resource) {
 au_status au_table_open(au_arena *arena, const char *path, au_table_shape shape, au_table_reader *r) {
     AU_TRY(begin(arena, NULL, path, shape, r));
     AU_ALLOC(arena, r->source, 1);
+    AU_TRY(au_record_input(path));
     r->source->file = fopen(path, "rbe");
     return r->source->file ? au_defer(arena, close_source, r->source)
                            : au_fail("%s: cannot open: %s", path, strerror(errno));

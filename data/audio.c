@@ -1,6 +1,8 @@
 /* Reads and writes audio files through libsndfile, and resamples streams through libsoxr. */
 #include "data/audio.h"
 
+#include "base/internal/inputs.h"
+#include "base/internal/shell.h"
 #include "base/text.h"
 
 #include <errno.h>
@@ -29,6 +31,7 @@ static au_status count_frames(const char *path, SNDFILE **file, SF_INFO *info) {
 au_status au_audio_open(au_arena *arena, const char *path, int channels, au_audio *audio) {
     SF_INFO info = {0};
     if (!au_exists(path)) return au_fail("%s: no such file", path);
+    AU_TRY(au_record_input(path));
     SNDFILE *file = sf_open(path, SFM_READ, &info);
     if (!file) return au_fail("%s: is not an audio file that libsndfile reads (%s)", path, sf_strerror(NULL));
     if (info.seekable && info.frames == SF_COUNT_MAX) AU_TRY(count_frames(path, &file, &info));
@@ -39,9 +42,13 @@ au_status au_audio_open(au_arena *arena, const char *path, int channels, au_audi
     if (info.samplerate < 4000 || info.samplerate > 768000)
         return au_fail("%s: is at %d Hz, expected 4000 to 768000", path, info.samplerate);
     if (!channels || channels == info.channels) return AU_OK;
-    return au_fail("%s: has %d channel%s, expected %s", path, info.channels, info.channels == 1 ? "" : "s",
-                   channels == 1 ? "mono; mix it down first, as with 'sox IN OUT channels 1'"
-                                 : "2: the left ear and the right");
+    if (channels != 1)
+        return au_fail("%s: has %d channel%s, expected 2: the left ear and the right", path, info.channels,
+                       info.channels == 1 ? "" : "s");
+    const char *quoted = au_shell_quote(arena, path);
+    AU_NEED(quoted);
+    return au_fail("%s: has %d channels, expected mono; mix it down first, as with: sox %s NEW.wav channels 1", path,
+                   info.channels, quoted);
 }
 
 au_status au_audio_read(const au_audio *audio, long first, long count, float *samples) {

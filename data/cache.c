@@ -2,6 +2,8 @@
 #include "data/cache.h"
 
 #include "base/files.h"
+#include "base/internal/inputs.h"
+#include "base/internal/ownership.h"
 #include "base/log.h"
 #include "base/store.h"
 #include "base/text.h"
@@ -33,6 +35,8 @@ static const char *entry_path(au_arena *arena, const au_cache *cache, const char
                      (unsigned long long)au_hash(settings, strlen(settings), content));
 }
 
+static bool is_ours(const char *path) { return au_may_replace(path, AU_SIGNATURES(FORMAT)); }
+
 static au_status read_entry(au_arena *arena, const char *path, float **values, long *count) {
     AU_SCOPE(scope);
     au_store *store = NULL;
@@ -48,8 +52,11 @@ bool au_cache_get(au_arena *arena, const au_cache *cache, const char *settings, 
     AU_SCOPE(scope);
     const char *path = entry_path(&scope, cache, settings, content);
     if (!path || !au_exists(path)) return false;
-    if (read_entry(arena, path, values, count) == AU_OK) return true;
-    au_warn("rebuilding a cache entry: %s", au_last_error());
+    au_status status = read_entry(arena, path, values, count);
+    au_release_input(path);
+    if (status == AU_OK) return true;
+    au_warn("rebuilding a cache entry: %s%s", au_last_error(),
+            is_ours(path) ? "" : "; that file is left alone, so remove it if it is not yours");
     return false;
 }
 
@@ -65,7 +72,7 @@ static au_status write_entry(const char *path, const char *settings, const float
 void au_cache_put(au_cache *cache, const char *settings, uint64_t content, const float *values, long count) {
     AU_SCOPE(scope);
     const char *path = entry_path(&scope, cache, settings, content);
-    if (!path || write_entry(path, settings, values, count) == AU_OK) return;
+    if (!path || !is_ours(path) || write_entry(path, settings, values, count) == AU_OK) return;
     au_warn("going on without a dataset cache: %s", au_last_error());
     cache->folder = NULL;
 }

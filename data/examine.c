@@ -1,6 +1,8 @@
 /* Checks a file's data for what no head's free-field responses would have, and applies the user's remedies. */
 #include "data/examine.h"
 
+#include "base/files.h"
+#include "base/internal/shell.h"
 #include "base/log.h"
 
 #include <string.h>
@@ -126,11 +128,12 @@ static const char *wrong_kind(au_arena *arena, const char *convention, const au_
     bool room = strcasestr(convention, "Room") || strcasestr(convention, "RIR") == convention + 1 ||
                 strcasestr(convention, "BRIR") || rings_on(hrtf) ||
                 (!hrtf->frequencies && hrtf->samples > AU_MAX_SAMPLES);
-    return room ? au_format(arena,
-                            "holds room responses or long noise (its convention is '%s'), expected a head's free-field "
-                            "responses; 'auricle convert' cuts those out",
-                            convention)
-                : NULL;
+    if (!room) return NULL;
+    const char *quoted = hrtf->path && au_exists(hrtf->path) ? au_shell_quote(arena, hrtf->path) : NULL;
+    return au_format(arena,
+                     "holds room responses or long noise (its convention is '%s'), expected a head's free-field "
+                     "responses; this cuts those out: auricle convert %s -o NEW.sofa",
+                     convention, quoted ? quoted : "FILE");
 }
 
 /* Away from the median plane no two ears hear the same. */

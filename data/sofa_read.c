@@ -1,5 +1,6 @@
 /* Reads SOFA files through netCDF: lenient with metadata, strict with data. */
 #include "base/files.h"
+#include "base/internal/inputs.h"
 #include "base/text.h"
 #include "data/causality.h"
 #include "data/examine.h"
@@ -53,6 +54,7 @@ static void close_file(void *file) { nc_close(((sofa_file *)file)->id); }
 
 static au_status open_file(au_arena *scope, const char *path, sofa_file **file) {
     char head[HEAD_BYTES];
+    AU_TRY(au_record_input(path));
     AU_TRY(read_head(path, head));
     if (strstr(head, "git-lfs"))
         return au_fail("is a Git LFS pointer, not the SOFA file itself; fetch it with 'git lfs pull'");

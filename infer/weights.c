@@ -2,12 +2,24 @@
 #include "infer/weights.h"
 
 #include "base/files.h"
+#include "base/internal/inputs.h"
 #include "base/log.h"
 #include "infer/safetensors.h"
 
 #include <string.h>
 
+au_status au_record_model_input(const char *path) {
+    AU_SCOPE(scope);
+    if (!au_is_folder(path)) return au_record_input(path);
+    const char *best = au_format(&scope, "%s/best.h5", path);
+    const char *last = au_format(&scope, "%s/last.h5", path);
+    AU_NEED(best && last);
+    AU_TRY(au_record_input(best));
+    return au_record_input(last);
+}
+
 au_status au_checkpoint_open(au_arena *arena, const char *path, au_store **store, au_config *config) {
+    AU_TRY(au_record_model_input(path));
     if (au_is_folder(path)) AU_NEED(path = au_format(arena, "%s/best.h5", path));
     AU_TRY(au_store_open(arena, path, AU_CHECKPOINT_FORMAT, AU_CHECKPOINT_VERSION, store));
     char *text = NULL;

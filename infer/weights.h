@@ -27,4 +27,7 @@ au_status au_model_load(au_arena *arena, const char *path, const char *device, a
  * lists it in model->inherited. Fails if no layer's weights fit. */
 au_status au_model_warm_start(au_model *model, const char *path);
 
+/* Keeps the job's outputs off a model's file, or off both checkpoints of a run. */
+au_status au_record_model_input(const char *path);
+
 #endif

@@ -2,6 +2,7 @@
 #include "models/registry.h"
 
 #include "base/files.h"
+#include "base/internal/inputs.h"
 #include "include/auricle.h"
 #include "models/anygrid/anygrid.h"
 #include "models/anygrid2/anygrid2.h"
@@ -121,6 +122,7 @@ static au_status register_plugin(const au_plugin *plugin) {
 int au_load_plugin(const char *path) {
     AU_SCOPE(scope);
     if (!au_exists(path)) return au_fail("%s: no such file", path);
+    AU_TRY(au_record_input(path));
     const char *file = strchr(path, '/') ? path : au_format(&scope, "./%s", path); /* or dlopen would search for it */
     AU_NEED(file);
     void *library = dlopen(file, RTLD_LAZY | RTLD_LOCAL);
