@@ -19,4 +19,8 @@ enum { AU_MAX_ATTRIBUTE_BYTES = 4000, AU_MAX_PLAYABLE_VALUES = (1 << 28) / 8 };
 /* What au_sofa_write would refuse of `count` directions in that form, so that it can be said before the work. */
 au_status au_sofa_check_output(const char *path, const au_hrtf *form, int count);
 
+/* As au_sofa_write, with a fixed date, so that the same responses give the same bytes. A run is resumed only on files
+ * with the same bytes, and those that Auricle makes for it may have been made again. */
+au_status au_sofa_write_undated(const char *path, const au_hrtf *hrtf);
+
 #endif

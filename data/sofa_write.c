@@ -13,6 +13,7 @@
 /* After the first failure, `code` holds it and the rest does nothing. */
 typedef struct {
     int id, code;
+    const char *date;
 } writer;
 
 static void put_text(writer *w, int owner, const char *name, const char *text) {
@@ -51,8 +52,6 @@ static void put_long_text(writer *w, const char *name, const char *text) {
 }
 
 static void put_attributes(writer *w, const au_hrtf *hrtf) {
-    char now[32];
-    strftime(now, sizeof now, "%Y-%m-%d %H:%M:%S", gmtime_r(&(time_t){time(NULL)}, &(struct tm){0}));
     const char *const fixed[][2] = {{"Conventions", "SOFA"},
                                     {"Version", "2.1"},
                                     {"SOFAConventions", convention_of(hrtf)},
@@ -62,8 +61,8 @@ static void put_attributes(writer *w, const au_hrtf *hrtf) {
                                     {"DataType", hrtf->frequencies ? "TF" : "FIR"},
                                     {"RoomType", "free field"},
                                     {"Comment", ""},
-                                    {"DateCreated", now},
-                                    {"DateModified", now}};
+                                    {"DateCreated", w->date},
+                                    {"DateModified", w->date}};
     for (int i = 0; i < AU_COUNT(fixed); i++) put_text(w, NC_GLOBAL, fixed[i][0], fixed[i][1]);
     for (int i = 0; i < AU_ATTRIBUTES; i++) {
         const char *text = hrtf->attributes[i];
@@ -136,7 +135,7 @@ au_status au_sofa_check_output(const char *path, const au_hrtf *form, int count)
                    path, count, form->samples, AU_MAX_PLAYABLE_VALUES / 2 / count);
 }
 
-au_status au_sofa_write(const char *path, const au_hrtf *hrtf) {
+static au_status write_dated(const char *path, const au_hrtf *hrtf, const char *date) {
     AU_SCOPE(scope);
     int count = hrtf->directions.count;
     long values = (long)count * hrtf->receivers * hrtf->samples;
@@ -154,7 +153,7 @@ au_status au_sofa_write(const char *path, const au_hrtf *hrtf) {
     au_output output;
     AU_TRY(au_output_begin(&scope, path, &output));
     AU_TRY(au_output_claim(&output, (size_t)count * (16 * (size_t)hrtf->samples + 40) + (1 << 16)));
-    writer w = {0};
+    writer w = {.date = date};
     const char *plain = au_plain_path(&scope, output.temporary);
     AU_NEED(plain);
     w.code = nc_create(plain, NC_NETCDF4 | NC_CLOBBER, &w.id);
@@ -166,4 +165,14 @@ au_status au_sofa_write(const char *path, const au_hrtf *hrtf) {
     if (w.code) return au_fail("%s: cannot write: %s", path, nc_strerror(w.code));
     if (is_playable(hrtf)) AU_TRY(check_with_libmysofa(&output));
     return au_output_commit(&output);
+}
+
+au_status au_sofa_write(const char *path, const au_hrtf *hrtf) {
+    char now[32];
+    strftime(now, sizeof now, "%Y-%m-%d %H:%M:%S", gmtime_r(&(time_t){time(NULL)}, &(struct tm){0}));
+    return write_dated(path, hrtf, now);
+}
+
+au_status au_sofa_write_undated(const char *path, const au_hrtf *hrtf) {
+    return write_dated(path, hrtf, "1970-01-01 00:00:00");
 }

@@ -1,6 +1,7 @@
 /* Impulse responses from predicted log-magnitudes and times, in the input's conventions of delay and polarity. */
 #include "data/synthesis.h"
 
+#include "base/log.h"
 #include "dsp/minimum_phase.h"
 #include "sphere/search.h"
 
@@ -76,6 +77,7 @@ au_status au_synthesise(const au_hrtf *sparse, const au_spectra *measured, const
     for (long w = 0; w < dense->directions.count; w++) {
         if (au_tree_find(&tree, dense->directions.at[w]) < 0)
             synthesise_pair(&c, magnitude_db + 2 * w * measured->bins, timing + 2 * w, (int)w, dense);
+        au_progress("making responses", w + 1, dense->directions.count);
     }
     return AU_OK;
 }

@@ -83,6 +83,9 @@ au_status au_fit_listener(const au_mean_listener *mean, const au_location *locat
 /* timing.c */
 float au_mean_timing(const au_mean_listener *mean, const au_location *location, int column);
 
+/* How listeners' ITDs differ from the mean. k: [count, count], in ms². */
+au_status au_itd_covariance(const au_mean_listener *mean, const au_location *locations, int count, float *k);
+
 typedef struct {
     const au_location *locations; /* the known ones, and then the wanted ones */
     int known_count, wanted_count;

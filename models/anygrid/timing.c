@@ -49,6 +49,18 @@ static double covariance(const void *context, int first, int second) {
            v->ear_offset + detail + doubt;
 }
 
+au_status au_itd_covariance(const au_mean_listener *mean, const au_location *locations, int count, float *k) {
+    AU_SCOPE(scope);
+    timing_prior prior = {&(au_timing_task){locations, 0, count, .robust = true}, AU_TIMING_ITD};
+    AU_ALLOC(&scope, prior.means, count);
+    for (int i = 0; i < count; i++) prior.means[i] = au_mean_timing(mean, &locations[i], AU_TIMING_ITD);
+#pragma omp parallel for
+    for (int i = 0; i < count; i++) {
+        for (int j = 0; j < count; j++) k[(long)i * count + j] = (float)covariance(&prior, i, j);
+    }
+    return AU_OK;
+}
+
 /* Where the far ear has two arrivals, the measured ITD jumps between them by hundreds of µs. With P = k_known⁻¹, a
  * measurement misses what the others predict by (P residuals)[i] / P[i, i], with a variance of 1 / P[i, i]. Its doubt
  * is that by which the squared miss passes TOLERATED_MISS such variances. */

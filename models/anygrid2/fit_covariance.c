@@ -9,7 +9,7 @@
 
 #include <lapacke.h>
 
-enum { CELLS = AU_COVARIANCE_CELLS, POOLED_BINS = 2 * AU_BAND_BINS, STRIP = CELLS / 5 };
+enum { CELLS = AU_COVARIANCE_CELLS, POOLED_BINS = AU_BAND_SPAN, STRIP = CELLS / 5 };
 static const float MIN_VARIANCE = 0.02f; /* dB² */
 
 typedef struct {
@@ -26,7 +26,7 @@ static au_status add_ear(const au_prior *prior, const float complex *spectra, in
     long bins = prior->mean.features.bins;
     AU_NEW(&scope, float complex, pooled, CELLS *POOLED_BINS);
     for (long band = 0; band < prior->bands && band * AU_BAND_BINS < valid_bins; band++) {
-        long first = AU_CLAMP(band * AU_BAND_BINS - AU_BAND_BINS / 2, 0, bins - POOLED_BINS);
+        long first = au_band_first_bin(prior, band);
         for (long c = 0; c < CELLS; c++) {
             const au_barycentric_weights *blend = &map->blends[ear * CELLS + c];
             float weight = map->weight[ear * CELLS + c] * map->weight[ear * CELLS + c];

@@ -1,6 +1,7 @@
 /* From a sparse file to a dense one: noise out, then log-magnitudes, then times, then responses.
  *
  *     prediction = mean listener + equalisation + interpolated residuals + the network's correction, sharpened */
+#include "base/log.h"
 #include "data/bass.h"
 #include "dsp/denoise.h"
 #include "dsp/interpolate.h"
@@ -33,6 +34,7 @@ au_status au_anygrid2_predict(au_model *model, const au_listener *listener, cons
     for (long first = 0; first < count; first += AU_DIRECTIONS_PER_PASS) {
         int size = (int)AU_MIN(AU_DIRECTIONS_PER_PASS, count - first);
         au_tensor *inputs[AU_MAX_PORTS];
+        au_progress("predicting", first, count);
         AU_TRY(au_describe_rows(listener, wanted + first, size, &rows, 0));
         au_anygrid2_upload(model, &rows, 2 * size, inputs);
         AU_TRY(au_model_finish(model, au_anygrid2_forward(model, inputs), output));
@@ -43,6 +45,7 @@ au_status au_anygrid2_predict(au_model *model, const au_listener *listener, cons
         for (long w = 0; expected_lsd && w < size; w++)
             expected_lsd[first + w] = (output[2 * w * (bins + 1) + bins] + output[(2 * w + 1) * (bins + 1) + bins]) / 2;
     }
+    au_progress("predicting", count, count);
     return AU_OK;
 }
 

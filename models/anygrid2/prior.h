@@ -57,6 +57,12 @@ static inline float au_band_share(int bands, int band, int bin) {
     return fmaxf(1 - fabsf(position - (float)band), 0);
 }
 
+enum { AU_BAND_SPAN = 2 * AU_BAND_BINS }; /* bins that hold all of a band */
+
+static inline int au_band_first_bin(const au_prior *prior, long band) {
+    return (int)AU_CLAMP(band * AU_BAND_BINS - AU_BAND_BINS / 2, 0, prior->mean.features.bins - AU_BAND_SPAN);
+}
+
 /* The logarithm of the minimum-phase spectrum, in dB: magnitude_db + i phase. Both are [rows, bins]. */
 au_status au_log_spectra(const au_prior *prior, const float *magnitude_db, int rows, float complex *spectra);
 

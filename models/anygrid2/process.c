@@ -14,7 +14,7 @@
 #include "models/anygrid2/complex_matrix.h"
 
 /* Columns of the values: z in the band's bins, exp(z) - 1 in those, and ones. */
-enum { SPAN = 2 * AU_BAND_BINS, ONES = 2 * SPAN, COLUMNS };
+enum { SPAN = AU_BAND_SPAN, ONES = 2 * SPAN, COLUMNS };
 
 static const float LEARNED_SHARE = 0.9f;
 static const float MIN_LOCAL_SHARE = 0.1f; /* of a direction's variance */
@@ -24,8 +24,7 @@ static const float MAX_RESIDUAL_DB = 20;   /* in exp(z), where one far-off measu
 static const float MIN_POWER = 0.003f;     /* of interpolated spectra, beside the mean listener's */
 static const float NEPERS = (float)(M_LN10 / 20);
 
-/* basis: [bands, AU_BASIS]. A band's last value becomes its variance + i the deviation that the loadings leave. */
-static void basis_at(const au_prior *prior, const au_site *site, int ear, float complex *basis) {
+void au_band_basis(const au_prior *prior, const au_site *site, int ear, float complex *basis) {
     au_barycentric_interpolate(site->covariance_cells[ear], prior->covariance, 2L * prior->bands * AU_BASIS,
                                (float *)basis);
     float scale = sqrtf(LEARNED_SHARE);
@@ -44,13 +43,8 @@ static void basis_at(const au_prior *prior, const au_site *site, int ear, float 
 }
 
 /* By the chord, which at this scale is the angle. */
-static float local_correlation(au_direction a, au_direction b) {
+float au_local_correlation(au_direction a, au_direction b) {
     return expf(-sqrtf((float)fmax(2 - 2 * au_dot(a, b), 0)) / LOCAL_SCALE);
-}
-
-/* The first of the SPAN bins that hold all of a band. */
-static int first_bin(const au_prior *prior, long band) {
-    return (int)AU_CLAMP(band * AU_BAND_BINS - AU_BAND_BINS / 2, 0, prior->mean.features.bins - SPAN);
 }
 
 /* Rows of one ear, or of both. */
@@ -67,7 +61,8 @@ static row_set known_rows(const au_band_process *p, long ear) {
 /* local: [a, b] */
 static void correlate(row_set a, row_set b, float *local) {
     for (long i = 0; i < a.count; i++) {
-        for (long j = 0; j < b.count; j++) local[i * b.count + j] = local_correlation(a.directions[i], b.directions[j]);
+        for (long j = 0; j < b.count; j++)
+            local[i * b.count + j] = au_local_correlation(a.directions[i], b.directions[j]);
     }
 }
 
@@ -80,9 +75,9 @@ static void fill_covariance(const au_prior *prior, long band, row_set a, row_set
     float complex *right = b.bases + band * AU_BASIS;
     au_complex_product(a.count, b.count, AU_RANK, (au_matrix){left, stride}, (au_matrix){right, stride},
                        (au_matrix){k, b.count}, AU_ADJOINT);
-    for (long j = 0; j < b.count; j++) deviations[j] = cimagf(right[j * stride + AU_RANK]);
+    for (long j = 0; j < b.count; j++) deviations[j] = au_local_deviation(right + j * stride);
     for (long i = 0; i < a.count; i++) {
-        float deviation = cimagf(left[i * stride + AU_RANK]);
+        float deviation = au_local_deviation(left + i * stride);
         float *parts = (float *)(k + i * b.count);
         for (long j = 0; j < b.count; j++) parts[2 * j] += deviation * deviations[j] * local[i * b.count + j];
     }
@@ -98,7 +93,7 @@ static au_status describe_sites(au_arena *arena, const au_prior *prior, const au
     for (long i = 0; i < rows->count; i++) {
         long row = i / ears * 2 + i % ears + first_ear;
         directions[i] = au_row_direction(sites, row);
-        basis_at(prior, &sites[row / 2], (int)(row % 2), rows->bases + i * width);
+        au_band_basis(prior, &sites[row / 2], (int)(row % 2), rows->bases + i * width);
     }
     return AU_OK;
 }
@@ -150,7 +145,7 @@ au_status au_band_process_open(au_arena *arena, const au_prior *prior, const au_
     AU_ALLOC(arena, p->coefficients, 2 * bands * n * COLUMNS);
     for (long i = 0; i < 2 * n; i++) {
         p->directions[i] = au_row_direction(sites, i % n * 2 + i / n);
-        basis_at(prior, &sites[i % n], (int)(i / n), p->bases + i * bands * AU_BASIS);
+        au_band_basis(prior, &sites[i % n], (int)(i / n), p->bases + i * bands * AU_BASIS);
     }
     AU_NEW(&scope, float, local, n *n);
     AU_NEW(&scope, float complex, work, n *n);
@@ -182,7 +177,7 @@ static void solve_for_ones(au_matrix factor, long count, float complex *weights)
 
 /* Its weights are k_known⁻¹ · 1, over their sum. */
 static void add_band_equalisation(const au_band_process *p, long band, const float *residuals, float *equalisation) {
-    int first = first_bin(p->prior, band);
+    int first = au_band_first_bin(p->prior, band);
     float sums[SPAN] = {0};
     float total = 0;
     for (long ear = 0; ear < 2; ear++) {
@@ -220,7 +215,7 @@ au_status au_band_process_observe(const au_band_process *p, float *residuals, fl
     for (long i = 0; i < 2L * p->prior->bands; i++) {
         au_matrix values = coefficients_of(p, i % 2, i / 2);
         for (long row = i % 2; row < rows; row += 2) {
-            long first = row * bins + first_bin(p->prior, i / 2);
+            long first = row * bins + au_band_first_bin(p->prior, i / 2);
             for (long k = 0; k < SPAN; k++) {
                 values.at[k * p->count + row / 2] = conjf(logarithms[first + k]);
                 values.at[(SPAN + k) * p->count + row / 2] = conjf(spectra[first + k]);
@@ -237,7 +232,7 @@ au_status au_band_process_observe(const au_band_process *p, float *residuals, fl
 static void add_results(const au_prior *prior, long ear, long band, long rows, const float complex *results,
                         const au_band_estimates *e, float complex *spectra) {
     float shares[SPAN];
-    int first = first_bin(prior, band);
+    int first = au_band_first_bin(prior, band);
     for (int k = 0; k < SPAN; k++) shares[k] = au_band_share(prior->bands, (int)band, first + k);
     for (long row = 0; row < rows; row++, results += COLUMNS) {
         long at = row * prior->mean.features.bins + first;

@@ -31,6 +31,16 @@ static inline au_direction au_row_direction(const au_site *sites, long row) {
     return row % 2 ? au_mirrored(d) : d;
 }
 
+/* The covariance's parts at a site, for one ear. basis: [bands, AU_BASIS] gets each band's loadings, and then its
+ * variance + i the deviation that the loadings leave. */
+void au_band_basis(const au_prior *prior, const au_site *site, int ear, float complex *basis);
+
+/* Of one band's basis. */
+static inline float au_local_deviation(const float complex *basis) { return cimagf(basis[AU_RANK]); }
+
+/* Between two directions, of what the loadings leave. */
+float au_local_correlation(au_direction a, au_direction b);
+
 /* One ear's prior covariance in a band, between sites. k: [count, count] */
 au_status au_band_covariance(const au_prior *prior, const au_site *sites, int count, int ear, int band,
                              float complex *k);
