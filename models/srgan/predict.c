@@ -73,9 +73,27 @@ static au_tensor *correct_interpolation(au_tape *tape, const au_srgan *s, au_ten
     return au_add(tape, y, au_reshape(tape, base, AU_SHAPE(-1, 5, AU_CUBE_EDGE, AU_CUBE_EDGE, s->channels)));
 }
 
+/* With srgan.keep_equalisation, what all the input cells and both ears share is kept from the network:
+ *
+ *     equalisation = mean over the input cells and the ears of (given - mean)          [batch, 1, bins]
+ *     result       = correct_interpolation(given - equalisation) + equalisation
+ *
+ * So another laboratory's loudspeakers and microphones pass straight to the output. */
+static au_tensor *correct_around_equalisation(au_tape *tape, const au_srgan *s, au_tensor *given) {
+    int bins = s->features.bins;
+    au_shape by_rows = AU_SHAPE(-1, 2 * s->inputs, bins);
+    au_tensor *residuals = au_reshape(tape, au_subtract(tape, given, prior_at(tape, s, 0, true)), by_rows);
+    au_tensor *equalisation = au_mean(tape, residuals, 1);
+    au_tensor *equalised = au_subtract(tape, au_reshape(tape, given, by_rows), equalisation);
+    au_tensor *y = correct_interpolation(tape, s, au_reshape(tape, equalised, AU_SHAPE(-1, s->inputs, s->channels)));
+    y = au_add(tape, au_reshape(tape, y, AU_SHAPE(-1, 2 * AU_CUBE_CELLS, bins)), equalisation);
+    return au_reshape(tape, y, AU_SHAPE(-1, 5, AU_CUBE_EDGE, AU_CUBE_EDGE, s->channels));
+}
+
 au_tensor *au_srgan_forward(au_model *model, au_tensor *given) {
     const au_srgan *s = model->state;
     au_tape *tape = model->tape;
+    if (s->keeps_equalisation) return correct_around_equalisation(tape, s, given);
     if (s->residual) return correct_interpolation(tape, s, given);
     au_tensor *x = au_reshape(tape, given, AU_SHAPE(-1, 5, s->edge, s->edge, s->channels));
     if (!s->in_decibels)

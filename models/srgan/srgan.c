@@ -9,6 +9,7 @@ static const au_key KEYS[] = {
     AU_CHOICE_KEY("srgan.input_directions", "20", "5|20|80|320", "Cells of the input grid"),
     AU_CHOICE_KEY("srgan.domain", "magnitude", "magnitude|db", "What the networks read and write"),
     AU_FLAG_KEY("srgan.residual", false, "Learn a correction to an interpolation around the mean listener; needs domain = db"),
+    AU_FLAG_KEY("srgan.keep_equalisation", false, "Pass what all the input directions share straight to the output, so that the model serves other laboratories too; only with residual = true"),
     AU_INT_KEY("srgan.mixer_heads", 0, 0, 64, "Heads of a learned interpolation, added to the fixed one; only with residual = true"),
     AU_INT_KEY("srgan.mixer_channels", 16, 1, 512, "Channels of its network along frequency"),
     AU_CHOICE_KEY("srgan.head_radius", "fitted", "fitted|fixed", "The head behind the ITD: fitted to the input, or of 8.75 cm"),
@@ -42,6 +43,7 @@ static au_status build(au_model *model) {
     s->residual = au_config_flag(c, "srgan.residual");
     s->adversarial = au_config_real(c, "loss.adversarial_weight") > 0;
     if (s->residual && !s->in_decibels) return au_config_error(c, "srgan.residual", "false unless srgan.domain is db");
+    s->keeps_equalisation = s->residual && au_config_flag(c, "srgan.keep_equalisation");
     s->mixer.heads = s->residual ? au_config_int(c, "srgan.mixer_heads") : 0;
     if (s->adversarial) model->update_every = au_config_int(c, "generator.every");
     au_srgan_declare(model, s);

@@ -50,7 +50,7 @@ typedef struct {
     au_discriminator discriminator;
     au_features features;
     int edge, inputs, channels; /* of the input grid; channels = 2 bins */
-    bool in_decibels, residual, adversarial;
+    bool in_decibels, residual, keeps_equalisation, adversarial;
 
     au_tensor *statistics_buffer, *prior_buffer;
     au_srgan_statistics statistics;
