@@ -50,7 +50,7 @@ remember = $(shell echo '$(2)' | cmp -s - $(BUILD)/$(1) || echo '$(2)' >$(BUILD)
 all: $(LIBRARY) $(SHARED) programs
 	@$(SUMMARY)
 
-programs: $(BUILD)/bin/auricle $(BUILD)/bin/train $(BUILD)/share/auricle/configs $(BUILD)/share/auricle/weights
+programs: $(BUILD)/bin/auricle $(BUILD)/bin/train $(addprefix $(BUILD)/share/auricle/,configs scripts weights)
 
 SUMMARY = printf '%-9s %s\n' Programs: '$(BUILD)/bin/auricle and train' CUDA: '$(CUDA_SUMMARY)' \
 	$(if $(FOUND_NVCC),cuDNN: '$(CUDNN_SUMMARY)' NCCL: '$(NCCL_SUMMARY)') MPI: '$(MPI_SUMMARY)'
@@ -92,6 +92,8 @@ $(call remember,prefix,$(PREFIX))
 $(BUILD)/obj/base/files.o: $(BUILD)/prefix
 $(BUILD)/obj/base/files.o: INCLUDES += -DAU_PREFIX='"$(PREFIX)"'
 
+$(BUILD)/obj/eval/page.o $(BUILD)/obj/eval/listening.o: $(wildcard web/*)
+
 $(call remember,sets,$(SETS))
 $(BUILD)/obj/kernels/device.o: $(BUILD)/sets
 $(BUILD)/obj/kernels/device.o: INCLUDES += $(addprefix -DAU_WITHOUT_,$(filter-out $(SETS),avx512 avx2 portable))
@@ -108,11 +110,11 @@ $(BUILD)/share/auricle/%:
 # In a new build, the demo makes only what this machine can run: the programs, with this processor's kernels, and CUDA
 # for the GPUs that are here. A later `make` adds the rest.
 GPUS = $(shell nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | grep -x '[0-9.]*' | sort -u | tr -d .)
-DEMO_BUILD = programs SETS=$(BEST_SET) $(if $(GPUS),cuda CUDA_ARCH='$(GPUS)',NVCC=)
+DEMO_SETTINGS = $(if $(wildcard $(LIBRARY)),,SETS=$(BEST_SET) $(if $(GPUS),CUDA_ARCH='$(GPUS)'))
 
 demo:
 	@scripts/requirements.sh install build
-	@$(MAKE) --no-print-directory $(if $(wildcard $(LIBRARY)),all,$(DEMO_BUILD))
+	@$(MAKE) --no-print-directory programs $(if $(GPUS),cuda) $(DEMO_SETTINGS)
 	@scripts/demo.sh $(BUILD)
 
 compare: all

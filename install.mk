@@ -6,21 +6,30 @@ ENGINE_HEADERS := $(wildcard base/*.h nn/*.h) $(addprefix kernels/,kernels.h dev
 	$(addprefix data/,cache.h collection.h features.h hrtf.h layout.h magnitudes.h pose.h renderer.h sofa.h) \
 	eval/held_out.h $(addprefix models/,model.h plugin.h upsampler.h)
 SHIPPED := Makefile install.mk README.md CITATION.cff CONTRIBUTING.md pyproject.toml setup.py MANIFEST.in api python .ci .clang-format .clang-tidy .gitignore base baselines bench cli configs \
-	data docs dsp sphere eval examples include infer kernels models nn scripts tests train weights
+	data docs dsp sphere eval examples include infer kernels models nn scripts tests train web weights
 
 .PHONY: install dist
 
+# `train` is a common name, so its links never replace somebody else's file.
+link_train = if [ -e "$(ROOT)/$(2)" ] && [ "$$(readlink "$(ROOT)/$(2)")" != $(1) ]; then \
+	echo "warning: $(ROOT)/$(2) is not Auricle's, so it stays; use 'auricle train'" >&2; else ln -sf $(1) "$(ROOT)/$(2)"; fi
+
 install: all
-	@for folder in bin lib/pkgconfig include/auricle share/auricle share/doc/auricle share/man/man1; do \
+	@for folder in bin lib/pkgconfig include/auricle share/auricle share/doc/auricle share/man/man1 \
+		share/bash-completion/completions share/zsh/site-functions; do \
 		mkdir -p "$(ROOT)/$$folder" || exit 1; done
-	install -m 755 $(BUILD)/bin/auricle "$(ROOT)/bin" && ln -sf auricle "$(ROOT)/bin/train"
+	install -m 755 $(BUILD)/bin/auricle "$(ROOT)/bin"
+	@$(call link_train,auricle,bin/train)
 	install -m 644 $(LIBRARY) $(SHARED) $$(ls $(BUILD)/lib/libauricle_*.so 2>/dev/null) "$(ROOT)/lib"
 	ln -sf $(notdir $(SHARED)) "$(ROOT)/lib/libauricle.so"
 	install -m 644 include/*.h "$(ROOT)/include" && cp --parents $(ENGINE_HEADERS) "$(ROOT)/include/auricle"
-	tar -c --exclude=__pycache__ --exclude='*.so' configs weights scripts examples | tar -x --no-same-owner -C "$(ROOT)/share/auricle"
+	tar -c --exclude=__pycache__ --exclude='*.so' configs weights scripts examples web | tar -x --no-same-owner -C "$(ROOT)/share/auricle"
 	cp -r README.md docs "$(ROOT)/share/doc/auricle"
 	scripts/make_manual.sh $(BUILD)/bin/auricle >"$(ROOT)/share/man/man1/auricle.1"
-	ln -sf auricle.1 "$(ROOT)/share/man/man1/train.1"
+	@$(call link_train,auricle.1,share/man/man1/train.1)
+	$(BUILD)/bin/auricle completion bash >"$(ROOT)/share/bash-completion/completions/auricle"
+	@$(call link_train,auricle,share/bash-completion/completions/train)
+	$(BUILD)/bin/auricle completion zsh >"$(ROOT)/share/zsh/site-functions/_auricle"
 	@printf '%s\n' "prefix=$(subst $() ,\ ,$(PREFIX))" '' 'Name: auricle' 'Version: $(VERSION)' \
 		'Description: Networks for head-related transfer functions and binaural audio' 'Requires: libcjson' \
 		'Cflags: -I$${prefix}/include -I$${prefix}/include/auricle' \

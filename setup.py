@@ -40,6 +40,8 @@ class Build(build_py):
                 shutil.copy(file, native / file.parent.name)
         for folder in ("configs", "weights"):
             shutil.copytree(ROOT / folder, native / "share/auricle" / folder)
+        (native / "share/auricle/scripts").mkdir()
+        shutil.copy(ROOT / "scripts/fetch-dataset.sh", native / "share/auricle/scripts")
 
 
 setup(

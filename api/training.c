@@ -1,6 +1,6 @@
 /* The functions of auricle_training.h. */
 #include "api/arguments.h"
-#include "base/files.h"
+#include "base/internal/inputs.h"
 #include "include/auricle_training.h"
 #include "infer/export.h"
 #include "kernels/device.h"
@@ -22,10 +22,11 @@ int au_train_model(const au_training *training, char **folder) {
                               .stop = training->stop};
     au_list assignments = {0};
     au_run run;
+    AU_TRY(au_guard_inputs(&scope));
     AU_TRY(list_of(&scope, training->data, &options.data));
     AU_TRY(list_of(&scope, training->val, &options.val));
     AU_TRY(list_of(&scope, training->set, &assignments));
-    if (!training->config || !options.data.count) return au_misuse("training needs a config, and data to train on");
+    if (!training->config) return au_misuse("training needs a config");
     AU_TRY(au_device_check_name(options.device));
     AU_TRY(au_run_choose_config(&scope, training->config, &assignments, NULL, &options));
     au_set_threads(training->threads);
@@ -36,7 +37,7 @@ int au_train_model(const au_training *training, char **folder) {
 
 int au_export_model(au_trained *model, const char *path) {
     if (!model->how.model) return au_misuse("the method %s has no weights to export", model->how.method);
-    if (model->how.path && au_same_file(model->how.path, path))
-        return au_fail("%s: is the model itself; choose another name", path);
+    AU_SCOPE(scope);
+    AU_TRY(au_guard_job(&scope, model, path));
     return au_export(model->how.model, path);
 }

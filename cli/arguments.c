@@ -1,13 +1,16 @@
-/* Parses a command's options, and prints its help. */
+/* Parses a command's options. */
 #include "base/files.h"
+#include "base/internal/inputs.h"
 #include "cli/cli.h"
 #include "kernels/device.h"
 
-#include <stdio.h>
 #include <string.h>
 
 static const cli_option COMPUTING[] = {
-    {"--device", "NAME", "auto (the default), cpu, cuda or cuda:N"},
+    {"--device", "NAME", "auto (the default), cpu, cuda or cuda:N", .choices = "auto, cpu, cuda"},
+};
+
+static const cli_option COMMON[] = {
     {"--threads", "N", "CPU threads; by default, the cores that this process may use"},
 };
 
@@ -26,7 +29,7 @@ static const cli_option MEASURING[] = {
 static const cli_option FINISHING[] = {
     {"--rate", "HZ", "of the output; by default the input's"},
     {"--length", "SAMPLES", "of each response; by default the input's"},
-    {"--equalise", "diffuse-field", "make the mean power over the sphere flat"},
+    {"--equalise", "diffuse-field", "make the mean power over the sphere flat", .choices = "diffuse-field"},
     {"--headphones", "FILE", "undo these measured responses: SimpleHeadphoneIR, or stereo audio"},
 };
 
@@ -34,8 +37,7 @@ static const cli_option PLUGIN[] = {
     {"--plugin", "FILE.so", "adds a model that was built outside Auricle; may be repeated", .repeats = true},
 };
 
-/* The command's options, then the common ones that it takes; NULL after the last. */
-static const cli_option *option_at(const cli_command *command, int index) {
+const cli_option *cli_option_at(const cli_command *command, int index) {
     int own = 0;
     while (command->options[own].name) own++;
     const struct {
@@ -46,26 +48,13 @@ static const cli_option *option_at(const cli_command *command, int index) {
                   {FINISHING, command->finishes ? AU_COUNT(FINISHING) : 0},
                   {MEASURING, command->reads_measurements ? AU_COUNT(MEASURING) : 0},
                   {READING, command->reads_sofa || command->reads_measurements ? AU_COUNT(READING) : 0},
-                  {COMPUTING, command->computes ? AU_COUNT(COMPUTING) : 0}};
+                  {COMPUTING, command->computes ? AU_COUNT(COMPUTING) : 0},
+                  {COMMON, AU_COUNT(COMMON)}};
     for (int g = 0; g < AU_COUNT(groups); g++) {
         if (index < groups[g].count) return &groups[g].options[index];
         index -= groups[g].count;
     }
     return NULL;
-}
-
-void cli_print_help(const cli_command *command) {
-    printf("usage: auricle %s%s%s", command->name, *command->operands ? " " : "", command->operands);
-    for (const cli_option *o = command->options; o->name; o++) {
-        if (o->required) printf(" %s %s", o->name, o->value);
-    }
-    printf(" [options]\n\n%s\n\n", command->summary);
-    for (int i = 0; option_at(command, i); i++) {
-        const cli_option *o = option_at(command, i);
-        int used = printf("  %s %s", o->name, o->value ? o->value : "");
-        printf("%*s%s\n", AU_MAX(24 - used, 1), "", o->help);
-    }
-    printf("\nexample:\n  %s\n", command->example);
 }
 
 const char *cli_value(const cli_arguments *arguments, const char *name) {
@@ -105,44 +94,34 @@ au_status cli_finishing(au_arena *arena, const cli_arguments *arguments, au_fini
     return headphones ? au_read_headphones(arena, headphones, &how->headphones) : AU_OK;
 }
 
-static bool is_output(const char *option) {
-    return !strcmp(option, "-o") || !strcmp(option, "--report") || !strcmp(option, "--csv") ||
-           !strcmp(option, "--example");
-}
-
-/* Any other word of the command may name an input: a file, or a run folder and so its checkpoints. */
-au_status cli_protect_inputs(au_arena *arena, const cli_arguments *a) {
-    static const char *const within[] = {"", "/best.h5", "/last.h5"};
-    for (int o = 0; o < a->names.count; o++) {
-        for (int i = 0; is_output(a->names.items[o]) && i < 3 * (a->names.count + a->operands.count); i++) {
-            int word = i / 3;
-            const char *input =
-                au_format(arena, "%s%s",
-                          (const char *)(word < a->names.count ? a->values.items[word]
-                                                               : a->operands.items[word - a->names.count]),
-                          within[i % 3]);
-            AU_NEED(input);
-            if (word != o && au_same_file(input, a->values.items[o]))
-                return au_fail("%s: is an input of this command too; choose another name with %s",
-                               (const char *)a->values.items[o], (const char *)a->names.items[o]);
-        }
+au_status cli_guard_files(au_arena *arena, const cli_command *command, const cli_arguments *arguments) {
+    AU_TRY(au_guard_inputs(arena));
+    for (const cli_option *o = command->options; o->name; o++) {
+        if (o->is_output && cli_value(arguments, o->name)) AU_TRY(au_reserve_output(cli_value(arguments, o->name)));
     }
     return AU_OK;
 }
 
+/* Commands name their output by -o or by --out. Each takes the other spelling too, and --output. */
+static bool names_output(const char *name) {
+    return !strcmp(name, "-o") || !strcmp(name, "--output") || !strcmp(name, "--out");
+}
+
 static const cli_option *find_option(const cli_command *command, const char *name) {
-    const cli_option *nearest = option_at(command, 0);
-    for (int i = 0; option_at(command, i); i++) {
-        const cli_option *o = option_at(command, i);
-        if (!strcmp(o->name, name)) return o;
-        if (au_edit_distance(name, o->name) < au_edit_distance(name, nearest->name)) nearest = o;
+    const char *nearest = cli_option_at(command, 0)->name;
+    for (int i = 0; cli_option_at(command, i); i++) {
+        const cli_option *o = cli_option_at(command, i);
+        if (!strcmp(o->name, name) || (names_output(o->name) && names_output(name))) return o;
+        const char *spelling = strcmp(o->name, "-o") || strlen(name) <= 2 ? o->name : "--output";
+        if (au_edit_distance(name, spelling) < au_edit_distance(name, nearest)) nearest = spelling;
     }
-    au_set_error("unknown option %s; the nearest is %s", name, nearest->name);
+    au_set_error("unknown option %s; the nearest is %s", name, nearest);
     return NULL;
 }
 
 static au_status check_arguments(const cli_command *command, cli_arguments *arguments) {
     if (arguments->operands.count != command->operand_count) {
+        if (command->operand_choices) return au_misuse("expected one of: %s", command->operand_choices);
         return au_misuse("found %d file names, expected %s; a path with spaces needs quotes", arguments->operands.count,
                          *command->operands ? command->operands : "none");
     }

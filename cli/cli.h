@@ -5,14 +5,18 @@
 #include "base/text.h"
 #include "data/finishing.h"
 #include "data/measurements.h"
+#include "sphere/named_layouts.h"
 
 #include <cjson/cJSON.h>
+#include <stdio.h>
 
 typedef struct {
     const char *name;
     const char *value; /* what its value is called; NULL for a flag */
     const char *help;
     bool required, repeats;
+    bool is_output;      /* the value names a file that the command writes */
+    const char *choices; /* for completion, parted by commas */
 } cli_option;
 
 typedef struct cli_arguments cli_arguments;
@@ -20,11 +24,12 @@ typedef struct cli_arguments cli_arguments;
 typedef struct {
     const char *name, *operands, *summary, *example;
     int operand_count;
-    bool computes;           /* takes --device and --threads */
-    bool reads_sofa;         /* takes --radius, --swap-ears and --mirror */
-    bool reads_measurements; /* those too, and --directions and --window */
-    bool finishes;           /* takes --rate, --length, --equalise and --headphones */
-    bool takes_model;        /* or a config, and so takes --plugin */
+    const char *operand_choices; /* for completion, parted by spaces; NULL for files */
+    bool computes;               /* takes --device */
+    bool reads_sofa;             /* takes --radius, --swap-ears and --mirror */
+    bool reads_measurements;     /* those too, and --directions and --window */
+    bool finishes;               /* takes --rate, --length, --equalise and --headphones */
+    bool takes_model;            /* or a config, and so takes --plugin */
     cli_option options[12];
     au_status (*run)(au_arena *, const cli_arguments *);
 } cli_command;
@@ -37,6 +42,7 @@ struct cli_arguments {
 };
 
 extern const cli_command cli_train;
+extern const cli_command cli_sample;
 extern const cli_command cli_subsample;
 extern const cli_command cli_upsample;
 extern const cli_command cli_suggest;
@@ -48,8 +54,16 @@ extern const cli_command cli_selftest;
 extern const cli_command cli_render;
 extern const cli_command cli_extract;
 extern const cli_command cli_export;
+extern const cli_command cli_completion;
+
+/* Ends with NULL. */
+extern const cli_command *const cli_commands[];
+
+/* The command's options, then the common ones that it takes; NULL after the last. */
+const cli_option *cli_option_at(const cli_command *command, int index);
 
 au_status cli_parse(au_arena *arena, const cli_command *command, int count, char **words, cli_arguments *arguments);
+void cli_print_overview(FILE *out);
 void cli_print_help(const cli_command *command);
 
 /* The option's value ("" for a flag), or NULL if it was not given. */
@@ -60,16 +74,19 @@ au_status cli_values(au_arena *arena, const cli_arguments *arguments, const char
 au_status cli_number(const cli_arguments *arguments, const char *name, double low, double high, bool whole,
                      double *number);
 
-/* Refuses an output that is also one of the command's inputs. */
-au_status cli_protect_inputs(au_arena *arena, const cli_arguments *arguments);
+/* From here on, no output of the command can replace a file that it reads, or another output. */
+au_status cli_guard_files(au_arena *arena, const cli_command *command, const cli_arguments *arguments);
 
 au_status cli_finishing(au_arena *arena, const cli_arguments *arguments, au_finishing *how);
 
 /* Writes to -o, and says so. */
 au_status cli_write_sofa(const cli_arguments *arguments, const au_hrtf *result);
 
-/* Sends the library's notes and progress to standard error. */
-void cli_listen(void);
+/* Sends the library's notes and progress to standard error. `command` names the bar of work that is not counted. */
+void cli_listen(const char *command);
+void cli_stop_listening(void);
+
+/* Before printing results: erases the bar, which stays away for a moment. */
 void cli_clear_bar(void);
 
 /* Prints and frees. */

@@ -66,8 +66,8 @@ const cli_command cli_convert = {
     .finishes = true,
     .options =
         {
-            {"--to", "FORM", "sofa (the default), hesuvi or wav-folder"},
-            {"-o", "OUT", "the file or the new folder to write", .required = true},
+            {"--to", "FORM", "sofa (the default), hesuvi or wav-folder", .choices = "sofa, hesuvi, wav-folder"},
+            {"-o", "OUT", "the file or the new folder to write", .required = true, .is_output = true},
         },
     .run = convert,
 };

@@ -51,6 +51,7 @@ static au_status bench_workload(au_arena *arena, const cli_arguments *arguments,
         return au_export(w.model, cli_value(arguments, "-o"));
     }
     AU_TRY(au_bench_workload(arena, name, arguments->device, settings, &t));
+    cli_clear_bar();
     if (!cli_value(arguments, "--json")) {
         printf("%s on %s: %.2f ms, in %.3f GB\n", name, t.device, 1e3 * t.seconds, t.peak_memory_bytes / 1e9);
         return AU_OK;
@@ -73,6 +74,7 @@ static au_status bench(au_arena *arena, const cli_arguments *arguments) {
     AU_TRY(au_bench(arena, arguments->device, &settings, &b));
     AU_TRY(au_bench_workload(arena, "render", arguments->device, &(au_list){0}, &stream));
     if (cli_value(arguments, "--json")) return print_as_json(&b, 1 / stream.seconds);
+    cli_clear_bar();
     printf("%s, %d threads\n", b.device, au_threads());
     if (b.peak > 0) printf("Multiply-add peak: %.1f GFLOP/s\n", b.peak / 1e9);
     if (b.peak > 0)
@@ -91,6 +93,7 @@ static au_status bench(au_arena *arena, const cli_arguments *arguments) {
 }
 
 static void print_row(const char *op, const char *variant, double error, bool passed) {
+    cli_clear_bar();
     printf("%-20s %-26s %9.1e  %s\n", op, variant, error, passed ? "ok" : "FAILED");
 }
 
@@ -105,6 +108,7 @@ static au_status selftest(au_arena *arena, const cli_arguments *arguments) {
     if (engine->device->is_gpu ? engine->device->has_tf32 : precision == AU_BF16)
         engine->device->precision = (au_precision)precision;
     engine->device->plain_convolution = cli_value(arguments, "--plain");
+    cli_clear_bar();
     printf("%s against the reference kernels, as the largest relative error\n", engine->device->name);
     return au_selftest(engine, false, print_row);
 }
@@ -119,8 +123,9 @@ const cli_command cli_bench = {
     .options =
         {
             {"--set", "KEY=VALUE", "changes the paper's 20 to 1280 config; may be repeated", .repeats = true},
-            {"--workload", "NAME", "time one step alone, of\n                        " AU_WORKLOAD_NAMES},
-            {"-o", "FILE.onnx", "time nothing, and export the workload's network, to time it elsewhere"},
+            {"--workload", "NAME", "time one step alone, of " AU_WORKLOAD_NAMES, .choices = AU_WORKLOAD_NAMES},
+            {"-o", "FILE.onnx", "time nothing, and export the workload's network, to time it elsewhere",
+             .is_output = true},
             {"--json", NULL, "print one JSON object"},
         },
     .run = bench,
@@ -134,7 +139,8 @@ const cli_command cli_selftest = {
     .computes = true,
     .options =
         {
-            {"--precision", "NAME", "of matrix products: fp32 (the default), bf16, or on a GPU tf32"},
+            {"--precision", "NAME", "of matrix products: fp32 (the default), bf16, or on a GPU tf32",
+             .choices = "fp32, tf32, bf16"},
             {"--plain", NULL, "do without Winograd on a CPU and cuDNN on a GPU"},
         },
     .run = selftest,

@@ -3,13 +3,13 @@
 #include "base/log.h"
 #include "cli/cli.h"
 #include "eval/compare.h"
-#include "eval/plot.h"
-#include "infer/listening.h"
+#include "eval/page.h"
 
 #include <stdio.h>
 #include <string.h>
 
 static void print_scores(const cJSON *scores) {
+    cli_clear_bar();
     static const struct {
         const char *name, *label, *unit;
         int decimals; /* -1 for four significant digits */
@@ -40,29 +40,13 @@ static void print_scores(const cJSON *scores) {
         printf("over %d directions\n", cJSON_GetObjectItem(scores, "directions")->valueint);
 }
 
-static au_status add_sounds(au_arena *arena, au_comparison files, au_string *page) {
-    static const char *const titles[] = {"The reference", "The estimate", "The excluded measurements alone"};
-    const char *paths[] = {files.reference, files.estimate, files.excluded};
-    int count = files.excluded ? 3 : 2;
-    au_hrtf sets[3];
-    au_mute(true); /* the comparison has warned already */
-    au_status status = AU_OK;
-    for (int i = 0; i < count && status == AU_OK; i++)
-        status = au_read_measurements(arena, paths[i], i ? AU_USUAL_READING : files.reading, &sets[i]);
-    au_mute(false);
-    return status == AU_OK ? au_add_orbits(page, count, titles, sets) : status;
-}
-
 static au_status compare_files(au_arena *arena, const cli_arguments *arguments, au_comparison files) {
     const char *report = cli_value(arguments, "--report");
     if (cli_value(arguments, "--csv")) return au_misuse("--csv goes with two folders");
     cJSON *scores = au_json_object(arena);
     au_string page = {.arena = arena};
     AU_NEED(scores);
-    au_page_begin(&page,
-                  au_format(arena, "%s against %s", au_base_name(files.estimate), au_base_name(files.reference)));
     AU_TRY(au_compare(files, scores, report ? &page : NULL));
-    if (cli_value(arguments, "--listen")) AU_TRY(add_sounds(arena, files, &page));
     if (report) AU_TRY(au_page_write(&page, report));
     if (cli_value(arguments, "--json")) return cli_print_json(cJSON_Duplicate(scores, true));
     print_scores(scores);
@@ -98,8 +82,7 @@ static au_status tabulate(au_string *csv, const cJSON *listeners, cJSON *summary
     return au_string_text(csv) ? AU_OK : AU_FAILED;
 }
 
-static au_status score_listeners(au_arena *arena, const cli_arguments *arguments, au_comparison folders,
-                                 cJSON *listeners) {
+static au_status score_listeners(au_arena *arena, au_comparison folders, cJSON *listeners) {
     au_list files = {0};
     au_string faults = {.arena = arena};
     AU_TRY(au_find_files(arena, folders.reference, ".sofa", &files));
@@ -114,10 +97,7 @@ static au_status score_listeners(au_arena *arena, const cli_arguments *arguments
         pair.estimate = au_format(arena, "%s/%s", folders.estimate, name);
         if (folders.excluded && au_is_folder(folders.excluded))
             AU_NEED(pair.excluded = au_format(arena, "%s/%s", folders.excluded, name));
-        const char *csv = cli_value(arguments, "--csv");
         AU_NEED(pair.estimate);
-        if (csv && (au_same_file(csv, pair.reference) || au_same_file(csv, pair.estimate)))
-            return au_fail("%s: is an input of this command too", csv);
         cJSON *row = cJSON_CreateObject();
         cJSON_AddItemToArray(listeners, row);
         if (!cJSON_AddStringToObject(row, "listener", au_text_utf8(arena, name, strlen(name))))
@@ -135,7 +115,7 @@ static au_status compare_folders(au_arena *arena, const cli_arguments *arguments
     au_string csv = {.arena = arena};
     AU_TRY(au_json_own(arena, listeners));
     AU_NEED(summary);
-    AU_TRY(score_listeners(arena, arguments, folders, listeners));
+    AU_TRY(score_listeners(arena, folders, listeners));
     AU_TRY(tabulate(&csv, listeners, summary));
     const char *path = cli_value(arguments, "--csv");
     if (path) AU_TRY(au_file_write(path, csv.text, csv.length));
@@ -143,6 +123,7 @@ static au_status compare_folders(au_arena *arena, const cli_arguments *arguments
         cJSON_AddItemToObject(summary, "listeners", cJSON_Duplicate(listeners, true));
         return cli_print_json(cJSON_Duplicate(summary, true));
     }
+    cli_clear_bar();
     if (path)
         print_scores(summary);
     else
@@ -157,8 +138,16 @@ static au_status evaluate(au_arena *arena, const cli_arguments *arguments) {
                        .reading = arguments->reading,
                        .localisation = cli_value(arguments, "--localisation"),
                        .tsui = cli_value(arguments, "--tsui")};
-    if (cli_value(arguments, "--listen") && !cli_value(arguments, "--report"))
-        return au_misuse("--listen goes with --report");
+    static const char *const of_the_page[] = {"--listen", "--also", "--label"};
+    for (int i = 0; i < AU_COUNT(of_the_page); i++) {
+        if (cli_value(arguments, of_the_page[i]) && !cli_value(arguments, "--report"))
+            return au_misuse("%s goes with --report", of_the_page[i]);
+    }
+    AU_TRY(cli_values(arena, arguments, "--also", &c.others));
+    AU_TRY(cli_values(arena, arguments, "--label", &c.labels));
+    if (c.labels.count && c.labels.count != 1 + c.others.count)
+        return au_misuse("found %d of --label, expected %d: one for ESTIMATE, and then one for each --also",
+                         c.labels.count, 1 + c.others.count);
     if (au_is_folder(c.reference) == au_is_folder(c.estimate))
         return (au_is_folder(c.reference) ? compare_folders : compare_files)(arena, arguments, c);
     /* A folder of stereo files is one listener's measurements. */
@@ -184,9 +173,12 @@ const cli_command cli_eval = {
             {"--exclude", "SPARSE.sofa", "leave out this file's directions; for folders, also a folder of such files"},
             {"--localisation", NULL, "add two auditory models' errors, for a listener whose own HRTF is the reference"},
             {"--tsui", NULL, "give those errors and the PSD in the forms of Tsui et al. (2020)"},
-            {"--report", "FILE.html", "also write a page of pictures"},
-            {"--listen", NULL, "add to that page a circling sound, as heard with each file"},
-            {"--csv", "FILE.csv", "for folders: write the rows here, and print their means"},
+            {"--report", "FILE.html", "also write a page to see and hear; with --exclude, it has baselines too",
+             .is_output = true},
+            {"--also", "OTHER.sofa", "put another estimate on that page; may be repeated", .repeats = true},
+            {"--label", "TEXT", "what the page calls ESTIMATE, and then each --also in turn", .repeats = true},
+            {"--listen", NULL, "has no effect, since the page always has sound"},
+            {"--csv", "FILE.csv", "for folders: write the rows here, and print their means", .is_output = true},
             {"--json", NULL, "print one JSON object"},
         },
     .run = evaluate,

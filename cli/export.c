@@ -9,7 +9,6 @@
 static au_status export(au_arena *arena, const cli_arguments *arguments) {
     const char *path = cli_value(arguments, "-o");
     const char *example = cli_value(arguments, "--example");
-    if (example && !strcmp(example, path)) return au_misuse("--example and -o name the same file");
     au_model *model = NULL;
     AU_TRY(au_model_load(arena, arguments->operands.items[0],
                          strcmp(arguments->device, "auto") ? arguments->device : "cpu", &model));
@@ -29,8 +28,8 @@ const cli_command cli_export = {
     .options =
         {
             {"--example", "FILE.safetensors",
-             "also write random inputs of the graph with Auricle's output, to check a runtime"},
-            {"-o", "OUT", "the file to write: .onnx or .safetensors", .required = true},
+             "also write random inputs of the graph with Auricle's output, to check a runtime", .is_output = true},
+            {"-o", "OUT", "the file to write: .onnx or .safetensors", .required = true, .is_output = true},
         },
     .run = export,
 };

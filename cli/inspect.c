@@ -71,6 +71,7 @@ static au_status describe_checkpoint(au_arena *arena, const char *path, cJSON *j
 }
 
 static void print_fields(const cJSON *json) {
+    cli_clear_bar();
     for (const cJSON *field = json->child; field; field = field->next) {
         if (cJSON_IsNumber(field)) printf("%-21s %.10g\n", field->string, field->valuedouble);
         if (cJSON_IsBool(field)) printf("%-21s %s\n", field->string, cJSON_IsTrue(field) ? "yes" : "no");
@@ -103,7 +104,8 @@ const cli_command cli_inspect = {
     .summary = "Describes measurements and says which to make again; or describes a run or a model.",
     .example = "auricle inspect listener.sofa",
     .reads_measurements = true,
-    .options = {{"--report", "FILE.html", "also write a page that draws the measurements and their faults"},
+    .options = {{"--report", "FILE.html", "also write a page that draws the measurements and their faults",
+                 .is_output = true},
                 {"--json", NULL, "print one JSON object"}},
     .run = inspect,
 };

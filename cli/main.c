@@ -10,21 +10,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const cli_command *const COMMANDS[] = {&cli_train,   &cli_subsample, &cli_upsample, &cli_suggest,
-                                              &cli_convert, &cli_render,    &cli_extract,  &cli_eval,
-                                              &cli_export,  &cli_inspect,   &cli_bench,    &cli_selftest};
-
-static void print_overview(FILE *out) {
-    fputs("usage: auricle COMMAND ...\n\nTrains networks on head-related transfer functions, and upsamples listeners "
-          "with them.\n\n",
-          out);
-    for (int i = 0; i < AU_COUNT(COMMANDS); i++) fprintf(out, "  %-10s %s\n", COMMANDS[i]->name, COMMANDS[i]->summary);
-    fputs("\nexample:\n  auricle upsample --help\n", out);
-}
+const cli_command *const cli_commands[] = {&cli_train,   &cli_sample, &cli_subsample, &cli_upsample,   &cli_suggest,
+                                           &cli_convert, &cli_render, &cli_extract,   &cli_eval,       &cli_export,
+                                           &cli_inspect, &cli_bench,  &cli_selftest,  &cli_completion, NULL};
 
 static au_status run_command(au_arena *arena, const cli_command *command, const cli_arguments *arguments) {
     au_list plugins = {0};
-    AU_TRY(cli_protect_inputs(arena, arguments));
+    cli_listen(command->name);
+    AU_TRY(cli_guard_files(arena, command, arguments));
     AU_TRY(cli_values(arena, arguments, "--plugin", &plugins));
     for (int i = 0; i < plugins.count; i++) AU_TRY((au_status)au_load_plugin(plugins.items[i]));
     return command->run(arena, arguments);
@@ -32,9 +25,9 @@ static au_status run_command(au_arena *arena, const cli_command *command, const 
 
 static au_status run(const char *name, int count, char **words) {
     AU_SCOPE(scope);
-    const cli_command *command = COMMANDS[0];
-    for (int i = 0; i < AU_COUNT(COMMANDS); i++) {
-        if (au_edit_distance(name, COMMANDS[i]->name) < au_edit_distance(name, command->name)) command = COMMANDS[i];
+    const cli_command *command = cli_commands[0];
+    for (const cli_command *const *other = cli_commands; *other; other++) {
+        if (au_edit_distance(name, (*other)->name) < au_edit_distance(name, command->name)) command = *other;
     }
     if (strcmp(name, command->name) != 0)
         return au_misuse("unknown command '%s'; the nearest is '%s'", name, command->name);
@@ -81,22 +74,21 @@ int main(int argc, char **argv) {
     mallopt(M_MMAP_THRESHOLD, 16 << 20);
     mallopt(M_TRIM_THRESHOLD, 32 << 20);
 #endif
-    cli_listen();
     au_status status = AU_OK;
     if (!strcmp(au_base_name(argv[0]), "train")) {
         status = run("train", argc - 1, argv + 1);
     } else if (argc < 2) {
-        print_overview(stderr);
+        cli_print_overview(stderr);
         return AU_USAGE;
     } else if (!strcmp(argv[1], "--help") || !strcmp(argv[1], "-h") || !strcmp(argv[1], "help")) {
-        print_overview(stdout);
+        cli_print_overview(stdout);
     } else if (!strcmp(argv[1], "--version")) {
         puts("auricle " AU_VERSION);
     } else {
         status = run(argv[1], argc - 2, argv + 2);
     }
+    cli_stop_listening();
     if (status == AU_OK) status = close_standard_output();
-    cli_clear_bar();
     if (status != AU_OK) fprintf(stderr, "error: %s\n", au_last_error());
     return (int)status;
 }

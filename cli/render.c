@@ -95,7 +95,7 @@ const cli_command cli_render = {
             {"--sofa", "FILE", "in place of a model: convolve with this listener's responses"},
             {"--gain", "DB", "applied to the output"},
             {"--block", "N", "samples handed to the renderer at a time; the result is the same"},
-            {"-o", "OUT.wav", "the file to write: .wav, .flac or .aiff", .required = true},
+            {"-o", "OUT.wav", "the file to write: .wav, .flac or .aiff", .required = true, .is_output = true},
         },
     .run = render,
 };
@@ -115,7 +115,7 @@ const cli_command cli_extract = {
             {"--reference", "FILE.sofa", "equalise to this file's diffuse-field response, and not to a flat one"},
             {"--raw", NULL, "do not equalise"},
             {"--reach", "DEGREES", "how near a recorded source must come to a direction; by default 10"},
-            {"-o", "OUT.sofa", "the file to write", .required = true},
+            {"-o", "OUT.sofa", "the file to write", .required = true, .is_output = true},
         },
     .run = extract,
 };

@@ -4,11 +4,9 @@
 #include "cli/cli.h"
 #include "data/layout.h"
 #include "data/sofa_raw.h"
-#include "eval/pictures.h"
-#include "infer/listening.h"
 #include "infer/upsample.h"
+#include "infer/upsampling_page.h"
 #include "sphere/harmonics.h"
-#include "sphere/search.h"
 
 #include <strings.h>
 
@@ -41,43 +39,6 @@ static au_status read_sh_options(const cli_arguments *arguments, const char *met
     AU_TRY(cli_number(arguments, "--order", 0, AU_HIGHEST_ORDER, true, &order));
     AU_TRY(cli_number(arguments, "--regularisation", 0, 1000, false, &regularisation));
     return au_error_context(au_parse_sh_options(variant, (int)order, regularisation, sh), "--variant");
-}
-
-/* Says how far off the model expects to be, and with --report maps that. */
-static au_status report_expected_error(au_arena *arena, const cli_arguments *arguments, const au_upsampling *how,
-                                       const au_hrtf *sparse, const au_hrtf *dense) {
-    au_directions wanted = dense->directions;
-    const char *path = cli_value(arguments, "--report");
-    au_string page = {.arena = arena};
-    au_page_begin(&page, au_base_name(cli_value(arguments, "-o")));
-    if (how->expected_lsd) {
-        double mean = 0;
-        int worst = 0;
-        for (int d = 0; d < wanted.count; d++) {
-            mean += (double)how->expected_lsd[d] / wanted.count;
-            /* A symmetric head ties from left to right, and rounding should not choose. */
-            if (how->expected_lsd[d] > how->expected_lsd[worst] + 1e-3f) worst = d;
-        }
-        const char *line =
-            au_format(arena, "expected LSD %.2f dB, and at worst %.1f dB, at azimuth %.0f and elevation %.0f", mean,
-                      how->expected_lsd[worst], au_azimuth(wanted.at[worst]), au_elevation(wanted.at[worst]));
-        AU_NEED(line);
-        au_note("%s", line);
-        au_page_text(&page, "p", line);
-    }
-    if (!path) return AU_OK;
-    au_direction_tree tree;
-    AU_TRY(au_tree_open(arena, how->used, &tree));
-    AU_NEW(arena, float, angles, wanted.count);
-    for (int d = 0; d < wanted.count; d++)
-        angles[d] = (float)(au_angle(wanted.at[d], how->used.at[au_tree_nearest(&tree, wanted.at[d])]) / AU_DEGREE);
-    au_page_text(&page, "p",
-                 "Rings mark the measurements that were used. 'auricle suggest' says where to measure next.");
-    if (how->expected_lsd)
-        AU_TRY(au_plot_sphere(&page, "Expected error", "LSD, dB", wanted, how->expected_lsd, how->used));
-    AU_TRY(au_plot_sphere(&page, "Angle to the nearest measurement", "Degrees", wanted, angles, how->used));
-    AU_TRY(au_add_orbits(&page, 2, (const char *[]){"As measured", "Upsampled"}, (au_hrtf[]){*sparse, *dense}));
-    return au_page_write(&page, path);
 }
 
 /* Refuses beforehand what could not be written. Responses that would be too long for that lose their silence first. */
@@ -116,7 +77,13 @@ static au_status upsample(au_arena *arena, const cli_arguments *arguments) {
     AU_TRY(au_upsample(arena, &how, &sparse, wanted, &dense));
     AU_TRY(au_finish(arena, finishing, &dense));
     AU_TRY(cli_write_sofa(arguments, &dense));
-    return report_expected_error(arena, arguments, &how, &sparse, &dense);
+    if (how.expected_lsd) {
+        const char *line = au_describe_expected_error(arena, &how, wanted);
+        AU_NEED(line);
+        au_note("%s", line);
+    }
+    const char *page = cli_value(arguments, "--report");
+    return page ? au_write_upsampling_page(page, &how, finishing, &sparse, &dense) : AU_OK;
 }
 
 const cli_command cli_subsample = {
@@ -129,10 +96,9 @@ const cli_command cli_subsample = {
     .reads_measurements = true,
     .options =
         {
-            {"--layout", "LAYOUT",
-             "a SOFA file, a text file of azimuth and elevation, or one of\n                        " AU_LAYOUT_NAMES,
+            {"--layout", "LAYOUT", "a SOFA file, a text file of azimuth and elevation, or one of " AU_LAYOUT_NAMES,
              .required = true},
-            {"-o", "OUT.sofa", "the file to write", .required = true},
+            {"-o", "OUT.sofa", "the file to write", .required = true, .is_output = true},
         },
     .run = subsample,
 };
@@ -150,15 +116,17 @@ const cli_command cli_upsample = {
     .options =
         {
             {"--model", "MODEL", "a run folder, a checkpoint or a .safetensors file; by default the shipped model"},
-            {"--method", "NAME", "in place of a model: " AU_METHOD_NAMES},
+            {"--method", "NAME", "in place of a model: " AU_METHOD_NAMES, .choices = AU_METHOD_NAMES},
             {"--prior", "FOLDER", "of kriging: the listeners that it learns from; may be repeated", .repeats = true},
-            {"--variant", "NAME", "of sh: plain, regularised, dual-band or corrected (the default)"},
+            {"--variant", "NAME", "of sh: plain, regularised, dual-band or corrected (the default)",
+             .choices = "plain, regularised, dual-band, corrected"},
             {"--order", "N", "of sh; by default chosen from the input's directions"},
             {"--regularisation", "X", "of sh; by default 0.01 for regularised and corrected, and otherwise 0"},
             {"--grid", "LAYOUT", "the directions to write, as in subsample; by default cube1280"},
             {"--keep-all", NULL, "use even the measurements that contradict the others"},
-            {"--report", "FILE.html", "also write a map of the expected error, with a circling sound to listen to"},
-            {"-o", "OUT.sofa", "the file to write", .required = true},
+            {"--report", "FILE.html", "also write a page with the errors to expect, and the result to listen to",
+             .is_output = true},
+            {"-o", "OUT.sofa", "the file to write", .required = true, .is_output = true},
         },
     .run = upsample,
 };

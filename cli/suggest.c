@@ -41,6 +41,7 @@ static au_status suggest(au_arena *arena, const cli_arguments *arguments) {
     for (int d = 0; d < suggested.count; d++)
         au_append(&text, "%ld %ld\n", lround(au_azimuth(suggested.at[d])) % 360, lround(au_elevation(suggested.at[d])));
     AU_NEED(au_string_text(&text));
+    cli_clear_bar();
     if (!out) return fputs(text.text, stdout) < 0 ? au_fail("cannot write to standard output") : AU_OK;
     AU_TRY(au_file_write(out, text.text, text.length));
     au_note("wrote %d directions to %s", suggested.count, out);
@@ -60,7 +61,7 @@ const cli_command cli_suggest = {
             {"--count", "N", "how many", .required = true},
             {"--have", "SPARSE.sofa", "the measurements that you have, or a layout of their directions"},
             {"--model", "MODEL", "an anygrid2 of your own; by default the shipped model"},
-            {"-o", "LAYOUT.txt", "the file to write, in place of standard output"},
+            {"-o", "LAYOUT.txt", "the file to write, in place of standard output", .is_output = true},
         },
     .run = suggest,
 };

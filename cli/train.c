@@ -24,11 +24,14 @@ static au_status print_config_help(au_arena *arena, const char *model) {
 }
 
 static void print_closing_table(const au_run *run) {
+    cli_clear_bar();
     printf("%-38s %s\n", "", run->model->score_label);
     int used = printf("This model (epoch %d of %d)", run->schedule.best_epoch, run->epochs_done);
     printf("%*s%.2f\n", AU_MAX(39 - used, 1), "", run->schedule.best_score);
     for (int i = 0; i < run->baselines.count; i++)
         printf("%-38s %.2f\n", run->baselines.at[i].label, run->baselines.at[i].value);
+    if (run->origin.fetch_command)
+        printf("\nIt trained on %s. For real ones, run: %s", run->origin.description, run->origin.fetch_command);
     printf("\nThe run is in %s\n", run->folder);
 }
 
@@ -48,8 +51,6 @@ static au_status train_with(au_arena *arena, const cli_arguments *arguments, con
     AU_TRY(au_run_choose_config(arena, config, &assignments, cli_value(arguments, "--seed"), &options));
     AU_TRY(cli_values(arena, arguments, "--data", &options.data));
     AU_TRY(cli_values(arena, arguments, "--val", &options.val));
-    if (!options.data.count)
-        return au_misuse("there is nothing to train on: name SOFA files or a folder of them with --data");
     if (options.process_group &&
         (!strcmp(options.device, "cuda") || (!strcmp(options.device, "auto") && au_has_gpu()))) {
         int gpus = 0;
@@ -73,8 +74,9 @@ static au_status train_with(au_arena *arena, const cli_arguments *arguments, con
 static au_status train(au_arena *arena, const cli_arguments *arguments) {
     au_process_group process_group;
     AU_TRY(au_process_group_init(&process_group));
-    if (process_group.rank) au_set_log_handler((au_log_handler){0});
+    if (process_group.rank) cli_stop_listening();
     au_status status = train_with(arena, arguments, &process_group);
+    cli_clear_bar();
     if (status != AU_OK && process_group.size > 1)
         fprintf(stderr, "error: rank %d: %s\n", process_group.rank, au_last_error());
     process_group.leave((int)status);
@@ -84,22 +86,26 @@ static au_status train(au_arena *arena, const cli_arguments *arguments) {
 const cli_command cli_train = {
     .name = "train",
     .takes_model = true,
-    .operands = "--config FILE --data PATH",
+    .operands = "--config FILE",
     .summary = "Trains a model on SOFA files, or on binaural recordings.",
-    .example = "train --config srgan_20to1280_fast.ini --data ari --out runs/first --set train.epochs=50",
+    .example = "train --config srgan_20to1280_fast.ini --data ari --set train.epochs=50",
     .computes = true,
     .reads_sofa = true,
     .options =
         {
             {"--config", "FILE", "a path, or the name of a shipped config"},
-            {"--data", "PATH", "a SOFA file or a folder of them; may be repeated", .repeats = true},
+            {"--data", "PATH",
+             "a SOFA file or a folder of them; may be repeated. By default the listeners in datasets/, or else "
+             "synthetic ones",
+             .repeats = true},
             {"--val", "PATH", "the same for validation; without it, listeners are split by seed", .repeats = true},
             {"--out", "DIR", "the run folder; by default runs/ and the config's name"},
             {"--set", "KEY=VALUE", "overrides section.key of the config; may be repeated", .repeats = true},
             {"--seed", "N", "the same as --set train.seed=N"},
             {"--resume", NULL, "go on from the folder's last checkpoint"},
             {"--overwrite", NULL, "replace the run that the folder holds"},
-            {"--help-config", "MODEL", "print every config key of a model, with its meaning and default"},
+            {"--help-config", "NAME", "print every config key of a model, with its meaning and default",
+             .choices = "srgan, restorer, pinn, field, tcn, anygrid2"},
         },
     .run = train,
 };

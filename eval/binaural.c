@@ -19,14 +19,8 @@ static const double QUIET = 1e-3;          /* of the mean power: a window 30 dB 
 static const double LOUD_BIN = 0.2;        /* of the mean magnitude */
 enum { MAX_FRAMES = 500000000 };
 
-typedef struct {
-    const float *signals[2];
-    long frames;
-    int rate;
-} pair;
-
 /* Transforms `width` samples about `centre` under a Hann window, and returns their energy. */
-static double transform(const au_fft *fft, const pair *p, int which, int ear, long centre, int width) {
+static double transform(const au_fft *fft, const au_binaural_pair *p, int which, int ear, long centre, int width) {
     double energy = 0;
     for (int n = 0; n < fft->size; n++) {
         long at = centre - width / 2 + n;
@@ -42,7 +36,7 @@ static double transform(const au_fft *fft, const pair *p, int which, int ear, lo
 static int power_of_two_from(double minimum) { return 1 << (int)ceil(log2(minimum)); }
 
 /* The first pass finds the reference's mean magnitude, which says in the second whose phase counts. */
-static au_status score_spectra(const pair *p, au_binaural_scores *scores) {
+static au_status score_spectra(const au_binaural_pair *p, au_binaural_scores *scores) {
     AU_SCOPE(scope);
     au_fft fft[2];
     int width = p->rate / 25;
@@ -90,7 +84,7 @@ static double time_difference(const au_fft *left, const au_fft *right, int rate)
     return 1e6 * (peak - size + (curvature < 0 ? AU_CLAMP((before - after) / (2 * curvature), -0.5, 0.5) : 0)) / rate;
 }
 
-static au_status score_cues(au_arena *arena, const pair *p, double power, au_binaural_scores *scores) {
+static au_status score_cues(au_arena *arena, const au_binaural_pair *p, double power, au_binaural_scores *scores) {
     AU_SCOPE(scope);
     au_fft fft[2];
     int width = (int)(CUE_SECONDS * p->rate);
@@ -126,13 +120,12 @@ au_status au_binaural_score(au_arena *arena, const float *reference, const float
     }
     if (!(energy > 0)) return au_fail("the reference is silent, so there is nothing to score against");
     *scores = (au_binaural_scores){-10 * log10(error_energy / energy + 1e-20), error_energy / (2 * (double)frames)};
-    pair p = {{reference, estimate}, frames, rate};
+    au_binaural_pair p = {{reference, estimate}, frames, rate};
     AU_TRY(score_spectra(&p, scores));
     return score_cues(arena, &p, energy / (double)frames, scores);
 }
 
-au_status au_binaural_score_files(au_arena *arena, const char *reference, const char *estimate,
-                                  au_binaural_scores *scores) {
+au_status au_read_binaural_pair(au_arena *arena, const char *reference, const char *estimate, au_binaural_pair *p) {
     AU_SCOPE(scope);
     au_audio a;
     au_audio b;
@@ -144,9 +137,8 @@ au_status au_binaural_score_files(au_arena *arena, const char *reference, const 
         return au_fail("%s has %ld samples and %s has %ld; expected one length", a.path, a.frames, b.path, b.frames);
     if (a.frames > MAX_FRAMES)
         return au_fail("%s: has %ld samples, over the limit of %d", a.path, a.frames, MAX_FRAMES);
-    AU_NEW(&scope, float, samples, 4 * a.frames);
+    AU_NEW(arena, float, samples, 4 * a.frames);
+    *p = (au_binaural_pair){{samples, samples + 2 * a.frames}, a.frames, a.rate};
     AU_TRY(au_audio_read(&a, 0, a.frames, samples));
-    AU_TRY(au_audio_read(&b, 0, a.frames, samples + 2 * a.frames));
-    return au_error_context(au_binaural_score(arena, samples, samples + 2 * a.frames, a.frames, a.rate, scores),
-                            reference);
+    return au_audio_read(&b, 0, a.frames, samples + 2 * a.frames);
 }

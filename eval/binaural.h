@@ -21,8 +21,13 @@ typedef struct {
 au_status au_binaural_score(au_arena *arena, const float *reference, const float *estimate, long frames, int rate,
                             au_binaural_scores *scores);
 
-/* The same for two stereo files, which must agree in rate and length. */
-au_status au_binaural_score_files(au_arena *arena, const char *reference, const char *estimate,
-                                  au_binaural_scores *scores);
+typedef struct {
+    const float *signals[2]; /* the reference and the estimate, each [frames, 2] */
+    long frames;
+    int rate;
+} au_binaural_pair;
+
+/* Two stereo files, which must agree in rate and length. */
+au_status au_read_binaural_pair(au_arena *arena, const char *reference, const char *estimate, au_binaural_pair *pair);
 
 #endif

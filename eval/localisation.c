@@ -58,8 +58,9 @@ static au_status plot_azimuths(au_string *page, const au_azimuth_scores sides[SI
         for (long i = 0; i < 2 * count; i++) sorted[i % 2 * count + i / 2] = pairs[i];
         series[side] = (au_series){LABELS[side], sorted, sorted + count, (int)count};
     }
-    au_plot_lines(page, (au_plot_labels){"Horizontal plane", "Target azimuth, degrees", "Heard at, degrees"}, series,
-                  SIDES);
+    au_plot_lines(
+        page, (au_plot_labels){"Horizontal plane", "Target azimuth", "Heard at, degrees to the left", AU_AZIMUTH_AXIS},
+        series, SIDES);
     return AU_OK;
 }
 
@@ -106,16 +107,21 @@ au_status au_localise(const au_hrtf *reference, const au_hrtf *estimate, au_loca
         AU_TRY(add_score(scores, side, "azimuth_error_deg", azimuth[side].azimuth_error_deg));
     }
     if (!page) return AU_OK;
-    au_append(page,
-              "<h2>Modelled localisation</h2>\n<table><tr><th>Heard with<th>Quadrant errors, %%"
-              "<th>Polar error, degrees%s\n",
-              model ? "<th>Azimuth error, degrees" : "");
+    au_score_row rows[SIDES];
     for (int side = 0; side < SIDES; side++) {
-        au_append(page, "<tr><td>%s<td>%.1f<td>%.1f", LABELS[side], median[side].quadrant_error_percent,
-                  median[side].polar_error_deg);
-        if (model) au_append(page, "<td>%.1f", azimuth[side].azimuth_error_deg);
+        cJSON *row = au_json_object(&scope);
+        AU_NEED(row);
+        cJSON_AddNumberToObject(row, "quadrant_error_percent", median[side].quadrant_error_percent);
+        cJSON_AddNumberToObject(row, "polar_error_deg", median[side].polar_error_deg);
+        if (model) cJSON_AddNumberToObject(row, "azimuth_error_deg", azimuth[side].azimuth_error_deg);
+        rows[side] = (au_score_row){LABELS[side], row, side == ESTIMATE};
     }
-    au_append(page, "</table><br>\n");
+    au_page_text(page, "h2", "Modelled localisation");
+    au_page_text(page, "p", "Models of hearing say where the listener would hear each sound.");
+    au_page_scores(page,
+                   AU_COLUMNS(au_find_measure("quadrant_error_percent"), au_find_measure("polar_error_deg"),
+                              model ? au_find_measure("azimuth_error_deg") : NULL),
+                   rows, SIDES);
     for (int side = 0; side < SIDES; side++) AU_TRY(plot_responses(page, side, &median[side]));
     return model ? plot_azimuths(page, azimuth) : AU_OK;
 }

@@ -6,8 +6,11 @@
 #include "dsp/decibels.h"
 #include "sphere/search.h"
 
-enum { MAP_ROWS = 72, MAX_COLUMNS = 110, SPHERE_COLUMNS = 90, SPHERE_ROWS = 45 };
+enum { MAP_ROWS = 72, MAP_COLUMNS = 110, SPHERE_COLUMNS = 90, SPHERE_ROWS = 45 };
 static const double BLANK_BEYOND = 12 * AU_DEGREE; /* from the nearest direction, a map shows nothing */
+static const double MAPPED_RATIO =
+    25; /* of a map's highest frequency to its lowest: the pinna's cues, and little more */
+static const double EDGE_MARGIN = 1.02; /* gives the first and the last frequency a width */
 
 /* Both as transfer functions, with the frequencies that are shown. */
 typedef struct {
@@ -44,7 +47,7 @@ static au_status draw_spectra(au_string *page, const comparison *c) {
         int pair[2];
         find_pair(c, au_direction_at(shown[s][0], shown[s][1]), pair);
         for (int k = 0; k < c->count; k++) {
-            values[k] = c->sides[0].frequencies[c->first + k] / 1000;
+            values[k] = c->sides[0].frequencies[c->first + k];
             for (int side = 0; side < 2; side++)
                 values[(1 + side) * c->count + k] = magnitude_db_at(c, side, pair[side], 0, k);
         }
@@ -52,7 +55,7 @@ static au_status draw_spectra(au_string *page, const comparison *c) {
         au_plot_lines(page,
                       (au_plot_labels){au_format(page->arena, "Left ear, azimuth %.0f°, elevation %.0f°", au_azimuth(d),
                                                  au_elevation(d) + 0.0),
-                                       "Frequency, kHz", "Level, dB"},
+                                       "Frequency, Hz", "Level, dB", AU_FREQUENCY_AXIS},
                       (au_series[]){{"Measured", values, values + c->count, c->count},
                                     {"Predicted", values, values + 2L * c->count, c->count}},
                       2);
@@ -61,12 +64,11 @@ static au_status draw_spectra(au_string *page, const comparison *c) {
 }
 
 static au_status draw_median_plane(au_string *page, const comparison *c) {
-    int columns = AU_MIN(c->count, MAX_COLUMNS);
+    int columns = MAP_COLUMNS;
     int size = MAP_ROWS * columns;
-    double low = c->sides[0].frequencies[c->first];
-    double high = c->sides[0].frequencies[c->first + c->count - 1];
+    double high = EDGE_MARGIN * c->sides[0].frequencies[c->first + c->count - 1];
+    double low = fmax(c->sides[0].frequencies[c->first] / EDGE_MARGIN, high / MAPPED_RATIO);
     double top = -INFINITY;
-    double half = c->count > 1 ? (high - low) / (2 * (columns - 1)) : 500;
     AU_NEW(page->arena, float, values, 2 * size);
     for (int row = 0; row < MAP_ROWS; row++) {
         double polar = (-90 + (row + 0.5) * 360 / MAP_ROWS) * AU_DEGREE;
@@ -74,31 +76,26 @@ static au_status draw_median_plane(au_string *page, const comparison *c) {
         bool measured = find_pair(c, (au_direction){cos(polar), 0, sin(polar)}, pair);
         for (int i = 0; i < 2 * columns; i++) {
             int side = i / columns;
-            int shown =
-                AU_CLAMP(nearest_frequency(&c->sides[0], low + 2 * half * (i % columns)) - c->first, 0, c->count - 1);
+            double hertz = low * pow(high / low, (i % columns + 0.5) / columns);
+            int shown = AU_CLAMP(nearest_frequency(&c->sides[0], hertz) - c->first, 0, c->count - 1);
             float level = values[side * size + row * columns + i % columns] =
                 measured ? magnitude_db_at(c, side, pair[side], 0, shown) : NAN;
             if (!side) top = fmax(top, level);
         }
     }
     for (long side = 0; isfinite(top) && side < 2; side++)
-        au_plot_map(page,
-                    (au_plot_labels){side ? "Median plane, left ear: predicted" : "Median plane, left ear: measured",
-                                     "Frequency, kHz", "Polar angle, degrees (0 front, 90 above)"},
-                    &(au_map){{(low - half) / 1000, (high + half) / 1000},
-                              {-90, 270},
-                              {top - 35, top},
-                              "Level, dB",
-                              columns,
-                              MAP_ROWS,
-                              values + side * size});
+        au_plot_map(
+            page,
+            (au_plot_labels){side ? "Median plane, left ear: predicted" : "Median plane, left ear: measured",
+                             "Frequency, Hz", "Degrees: 0 front, 90 above", AU_FREQUENCY_AXIS},
+            &(au_map){{low, high}, {-90, 270}, {top - 35, top}, "Level, dB", columns, MAP_ROWS, values + side * size});
     return AU_OK;
 }
 
 /* The direction at the centre of a map's pixel. */
 static au_direction pixel_direction(int pixel) {
     int row = pixel / SPHERE_COLUMNS;
-    return au_direction_at((pixel % SPHERE_COLUMNS + 0.5) * 360 / SPHERE_COLUMNS - 180,
+    return au_direction_at(180 - (pixel % SPHERE_COLUMNS + 0.5) * 360 / SPHERE_COLUMNS,
                            (row + 0.5) * 180 / SPHERE_ROWS - 90);
 }
 
@@ -115,7 +112,7 @@ static au_status draw_pixels(au_string *page, const char *title, const char *uni
         markers[2 * i] = remainder(au_azimuth(marked.at[i]), 360);
         markers[2 * i + 1] = au_elevation(marked.at[i]);
     }
-    au_plot_map(page, (au_plot_labels){title, "Azimuth, degrees (0 front, 90 left)", "Elevation, degrees"},
+    au_plot_map(page, (au_plot_labels){title, "Azimuth", "Elevation, degrees", AU_AZIMUTH_AXIS},
                 &(au_map){{-180, 180},
                           {-90, 90},
                           {range[0], range[1]},
@@ -155,9 +152,7 @@ static au_status draw_sphere(au_string *page, const comparison *c, au_directions
             errors[i] += (float)(sqrt(squares / c->count) / ears);
         }
     }
-    AU_TRY(draw_pixels(page, "Error over the sphere", "LSD, dB", errors, inputs));
-    if (inputs.count) au_page_text(page, "p", "Rings on the sphere mark the input directions.");
-    return AU_OK;
+    return draw_pixels(page, "Error over the sphere", "LSD, dB", errors, inputs);
 }
 
 au_status au_plot_hrtfs(au_string *page, const au_hrtf *reference, const au_hrtf *estimate, au_directions inputs) {
@@ -170,10 +165,13 @@ au_status au_plot_hrtfs(au_string *page, const au_hrtf *reference, const au_hrtf
         c.count += c.sides[0].frequencies[k] >= 20 && c.sides[0].frequencies[k] <= 20000;
     }
     if (!c.count) return AU_OK;
-    AU_TRY(draw_spectra(page, &c));
-    au_append(page, "<br>\n");
+    au_page_text(page, "p",
+                 au_format(page->arena,
+                           "In the median plane, only the moving peaks and notches tell the directions apart.%s",
+                           inputs.count ? " Rings on the sphere mark the input directions." : ""));
     AU_TRY(draw_median_plane(page, &c));
-    return draw_sphere(page, &c, inputs);
+    AU_TRY(draw_sphere(page, &c, inputs));
+    return draw_spectra(page, &c);
 }
 
 au_status au_plot_cues(au_string *page, const au_binaural_scores *s) {

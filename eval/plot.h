@@ -1,17 +1,19 @@
-/* Self-contained HTML pages with SVG plots. Every text that is passed in is escaped. */
+/* Line plots and colour maps for a page, as inline SVG. Every text that is passed in is escaped. */
 #ifndef AU_EVAL_PLOT_H
 #define AU_EVAL_PLOT_H
 
-#include "base/text.h"
+#include "eval/page.h"
 
-void au_page_begin(au_string *page, const char *title);
-void au_page_text(au_string *page, const char *tag, const char *text); /* <tag>text</tag> */
-
-/* Ends the page and writes it. */
-au_status au_page_write(au_string *page, const char *path);
+typedef enum {
+    AU_LINEAR_AXIS,
+    AU_EPOCH_AXIS,     /* ticks at whole numbers only */
+    AU_FREQUENCY_AXIS, /* logarithmic, of positive values in Hz */
+    AU_AZIMUTH_AXIS    /* degrees, falling to the right, so that the listener's left is on the left */
+} au_axis_kind;
 
 typedef struct {
     const char *title, *x_label, *y_label;
+    au_axis_kind x_kind;
 } au_plot_labels;
 
 /* A NaN breaks the line. */
@@ -28,7 +30,7 @@ typedef struct {
     double x_range[2], y_range[2], colour_range[2];
     const char *colour_label;
     int columns, rows;
-    const float *values;   /* [rows, columns], from the lowest row up; NaN is left blank */
+    const float *values;   /* [rows, columns], evenly spaced on the page, from its lower left; NaN is left blank */
     const double *markers; /* [marker_count, 2]: points to ring, which the page explains */
     int marker_count;
 } au_map;

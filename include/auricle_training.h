@@ -11,7 +11,7 @@ extern "C" {
 /* As the flags of `train`. A list ends with NULL, and may be NULL itself. */
 typedef struct {
     const char *config;
-    const char *const *data;
+    const char *const *data; /* with none, the listeners in datasets/, or else sample listeners */
     const char *const *val;
     const char *const *set; /* each "section.key=value" */
     const char *out;        /* NULL for runs/ and the config's name */

@@ -77,23 +77,35 @@ static au_status run_model(au_arena *arena, au_upsampling *how, const au_hrtf *s
     return status;
 }
 
-au_status au_upsample(au_arena *arena, au_upsampling *how, const au_hrtf *given, au_directions wanted, au_hrtf *dense) {
-    const char *method = how->method;
-    if (!method && !how->path) AU_TRY(choose_fallback(given, &method));
-    if (!method) AU_TRY(au_upsampling_load(arena, how));
-    AU_NEW(arena, au_hrtf, sparse, 1);
-    AU_TRY(keep_consistent(arena, how, given, sparse));
+/* The method's name, or NULL for a model, which it loads. */
+static au_status choose_method(au_arena *arena, au_upsampling *how, const au_hrtf *sparse, const char **method) {
+    *method = how->method;
+    if (!*method && !how->path) AU_TRY(choose_fallback(sparse, method));
+    return *method ? AU_OK : au_upsampling_load(arena, how);
+}
+
+static au_status run_method(au_arena *arena, au_upsampling *how, const char *method, const au_hrtf *sparse,
+                            au_directions wanted, au_hrtf *dense) {
     how->used = sparse->directions;
     how->expected_lsd = NULL;
-    if (!method) {
-        AU_TRY(run_model(arena, how, sparse, wanted, dense));
-        method = how->model->type->name;
-    } else if (!strcasecmp(method, "kriging")) {
-        AU_TRY(au_upsample_by_kriging(&how->prior, arena, sparse, wanted, dense));
-    } else {
-        AU_TRY(au_upsample_by(method, how->sh, arena, sparse, wanted, dense));
-    }
-    return au_hrtf_record(
-        arena, dense,
-        au_format(arena, "upsampled from %d to %d directions (%s)", sparse->directions.count, wanted.count, method));
+    if (!method) return run_model(arena, how, sparse, wanted, dense);
+    if (!strcasecmp(method, "kriging")) return au_upsample_by_kriging(&how->prior, arena, sparse, wanted, dense);
+    return au_upsample_by(method, how->sh, arena, sparse, wanted, dense);
+}
+
+au_status au_upsample_unscreened(au_arena *arena, au_upsampling *how, const au_hrtf *sparse, au_directions wanted,
+                                 au_hrtf *dense) {
+    const char *method = how->method || how->model ? how->method : "barycentric";
+    return run_method(arena, how, method, sparse, wanted, dense);
+}
+
+au_status au_upsample(au_arena *arena, au_upsampling *how, const au_hrtf *given, au_directions wanted, au_hrtf *dense) {
+    const char *method = NULL;
+    AU_TRY(choose_method(arena, how, given, &method));
+    AU_NEW(arena, au_hrtf, sparse, 1);
+    AU_TRY(keep_consistent(arena, how, given, sparse));
+    AU_TRY(run_method(arena, how, method, sparse, wanted, dense));
+    return au_hrtf_record(arena, dense,
+                          au_format(arena, "upsampled from %d to %d directions (%s)", sparse->directions.count,
+                                    wanted.count, method ? method : how->model->type->name));
 }

@@ -36,4 +36,9 @@ au_status au_screen(au_arena *arena, const au_upsampling *how, const au_hrtf *hr
 /* Also adds a line to the result's history. */
 au_status au_upsample(au_arena *arena, au_upsampling *how, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense);
 
+/* The same way again for measurements that have been screened: by the method, by the model that au_upsample loaded, or
+ * else by the fallback that it took. */
+au_status au_upsample_unscreened(au_arena *arena, au_upsampling *how, const au_hrtf *sparse, au_directions wanted,
+                                 au_hrtf *dense);
+
 #endif

@@ -2,10 +2,31 @@
 # Prints the man page, from the program's own help so that the two cannot drift: make_manual.sh PROGRAM
 set -euo pipefail
 auricle=$1
-literal() { sed -e 's/\\/\\e/g' -e 's/-/\\-/g' -e "s/^[.']/\\\\\&&/"; }
+literal() { sed -e 's/\\/\\e/g' -e 's/-/\\-/g'; }
+
+# A help has four paragraphs: the usage, the summary, the options and an example. All but the example are refilled, so
+# that they fit the reader's terminal.
+format() {
+    awk '
+        function text(line) { sub(/^ +/, "", line); print "\\&" line }
+        !NF { paragraph++; print ".PP"; next }
+        paragraph == 2 && /^  \\-/ {
+            sub(/^ +/, "")
+            gap = index($0, "  ")
+            print ".TP\n\\fB" (gap ? substr($0, 1, gap - 1) : $0) "\\fR"
+            if (gap) text(substr($0, gap))
+            next
+        }
+        paragraph == 3 && /^example:/ { print "For example:\n.nf"; next }
+        paragraph == 3 { print "\\&" $0; next }
+        { text($0) }
+        END { print ".fi" }'
+}
 
 cat <<END
 .TH AURICLE 1 "" "$("$auricle" --version)"
+.nh
+.ad l
 .SH NAME
 auricle, train \\- train networks on head-related transfer functions, upsample listeners, render binaural audio
 .SH SYNOPSIS
@@ -17,10 +38,9 @@ is the same as
 .BR "auricle train" .
 .SH COMMANDS
 END
-"$auricle" --help | awk '/^  [a-z]+  / { print $1 }' | while read -r command; do
-    printf '.SS %s\n.nf\n' "$command"
-    "$auricle" "$command" --help | literal
-    echo .fi
+"$auricle" --help | awk '/^  [a-z]+ +[A-Z]/ { print $1 }' | while read -r command; do
+    echo ".SS $command"
+    "$auricle" "$command" --help | literal | format
 done
 cat <<END
 .SH EXIT STATUS

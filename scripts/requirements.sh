@@ -63,6 +63,10 @@ for purpose in "$@"; do
         program g++ g++ cxx-compiler
         program curl curl curl
         program ffmpeg ffmpeg ffmpeg
+        program zsh zsh zsh
+        program man man-db ""
+        # Ubuntu has Chromium only as a snap, so the tests of the pages are skipped there.
+        if grep -qs '^ID=debian' /etc/os-release; then program chromedriver chromium-driver ""; fi
         python3 -c 'import ensurepip' 2>/dev/null || lack python3-venv python
         ;;
     fuzz)

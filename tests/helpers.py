@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -19,10 +20,16 @@ AURICLE = BUILD / "bin/auricle"
 TINY = ["data.bins=16", "generator.channels=8", "generator.blocks=1", "discriminator.channels=2", "train.batch_size=2"]
 
 
+def without_progress(said):
+    """Whether a command takes long enough to show its progress depends on the machine."""
+    return re.sub(r"(?m)^[a-z ]+ (\d+:\d\d:\d\d so far| *\d+% .* left)\n", "", said)
+
+
 def run(*words, status=0, **options):
     done = subprocess.run([AURICLE, *map(str, words)], capture_output=True, text=True, timeout=600, **options)
     assert done.returncode == status, done.stderr
     assert "Sanitizer" not in done.stderr and "runtime error" not in done.stderr, done.stderr
+    done.stderr = without_progress(done.stderr)
     return done
 
 

@@ -4,8 +4,8 @@ VENV ?= build/venv
 ANALYSER_NODES ?= 100000
 llvm = $(shell scripts/requirements.sh tool $(1))
 TEST_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
-C_FILES = $(shell find base kernels nn dsp sphere data baselines eval models infer train api bench cli include scripts tests examples \
-	-path tests/fixtures -prune -o -regex '.*\.\([ch]\|cuh?\|cpp\)' -print)
+C_FILES = $(shell find base kernels nn dsp sphere data baselines eval models infer train api bench cli include scripts tests examples web \
+	-path tests/fixtures -prune -o -regex '.*\.\([ch]\|cuh?\|cpp\|js\)' -print)
 
 # The harness runs under ASan in any case, so a sanitised build leaves it, and the scripts, to the plain one.
 ifeq ($(SANITIZE),)

@@ -142,6 +142,27 @@ static au_status compare_configs(const au_config *now, const au_config *before, 
     return AU_OK;
 }
 
+/* A shipped config may have gained a key since the run began. A checkpoint that does not open is reported later. */
+au_status au_run_keep_defaults(au_run_options *options) {
+    AU_SCOPE(scope);
+    au_store *store = NULL;
+    au_config before;
+    const char *path = au_format(&scope, "%s/last.h5", options->folder);
+    AU_NEED(path);
+    if (!options->resume || !au_exists(path) || au_checkpoint_open(&scope, path, &store, &before) != AU_OK ||
+        au_model_resolve(&before, &(const au_model_type *){NULL}) != AU_OK)
+        return AU_OK;
+    for (int i = 0; i < options->config.settings.count; i++) {
+        const au_setting *now = options->config.settings.items[i];
+        const au_setting *old = au_config_find(&before, now->name);
+        bool is_new_key = old && strncmp(old->origin, path, strlen(path)) != 0;
+        if (!is_new_key || now->key->may_change || *now->origin == '-' || !strcmp(now->value, old->value)) continue;
+        au_note("%s stays %s, since the run began before there was such a key", now->name, old->value);
+        AU_TRY(au_config_set(&options->config, now->name, au_format(options->config.arena, "%s", old->value)));
+    }
+    return AU_OK;
+}
+
 au_status au_run_restore_weights(au_run *run, const char *path) {
     AU_SCOPE(scope);
     au_model *model = run->model;

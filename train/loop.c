@@ -120,12 +120,6 @@ static au_status end_epoch(au_run *run, int epochs) {
     return leads(run) ? au_run_log_epoch(run, &metrics) : AU_OK;
 }
 
-static au_status save(au_run *run) {
-    if (!leads(run)) return AU_OK;
-    AU_TRY(au_run_save(run));
-    return au_run_write_report(run);
-}
-
 /* A signal to any rank stops them all, once rank 0 has saved. */
 static au_status stop_if_asked(au_run *run, const volatile sig_atomic_t *stop) {
     float asked = stop && *stop;
@@ -150,7 +144,7 @@ static au_status write_what_is_due(au_run *run, calendar *due) {
     }
     double start = au_now();
     if (!leads(run) || start < due->report) return AU_OK;
-    AU_TRY(au_run_write_report(run));
+    AU_TRY(au_run_write_report(run, AU_RUN_GOING_ON));
     due->report = au_now() + fmax(50 * (au_now() - start), 5);
     return AU_OK;
 }
@@ -184,6 +178,7 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
     double clock = au_now();
     calendar due = {clock + au_config_real(c, "train.checkpoint_seconds"), clock + 2};
     long total = (long)epochs * examples;
+    au_forecast forecast = {0};
     while (run->epochs_done < epochs && !au_schedule_should_stop(&run->schedule)) {
         au_rng rng = au_rng_for((uint64_t)au_config_int(c, "train.seed"), "order", (uint64_t)run->epochs_done);
         au_rng_permutation(&rng, order, examples);
@@ -198,6 +193,7 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
             AU_TRY(au_train_on(model, update, AU_MIN(size, examples - run->position - count)));
             au_ema_update(&run->ema, run->updates == 1);
             run->position += count;
+            au_run_forecast(run, &forecast, done + count, total);
             run->seconds += au_now() - clock;
             clock = au_now();
         }
@@ -207,16 +203,30 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
     au_progress("training", total, total);
     if (run->epochs_done < epochs) au_note("stopping early: no better score since epoch %d", run->schedule.best_epoch);
     if (!run->schedule.best_epoch) return au_config_error(c, "train.epochs", "more than the epochs already done");
-    return save(run);
+    return leads(run) ? au_run_save(run) : AU_OK;
+}
+
+/* After a failure too, so that the page stops reloading. The failure is then what the caller hears of. */
+static au_status end_report(const au_run *run, au_status status) {
+    if (status == AU_OK) return au_run_write_report(run, AU_RUN_FINISHED);
+    AU_SCOPE(scope);
+    const char *cause = au_format(&scope, "%s", au_last_error());
+    AU_NEED(cause);
+    (void)au_run_write_report(run, AU_RUN_STOPPED);
+    au_set_error("%s", cause);
+    return status;
 }
 
 au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     *run = (au_run){.folder = options.folder,
+                    .config_path = options.config_path,
                     .reading = options.reading,
                     .process_group = options.process_group,
                     .history = {.arena = arena}};
     const au_model_type *type = NULL;
     AU_TRY(au_model_resolve(&options.config, &type));
+    AU_TRY(au_run_choose_data(arena, type, &options, &run->origin));
+    AU_TRY(au_run_keep_defaults(&options));
     const au_config *c = &options.config;
     uint64_t seed = (uint64_t)au_config_int(c, "train.seed");
     au_sources sources = {options.data,
@@ -272,9 +282,8 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
         return train_epochs(run, options.stop);
     }
     if (type->baselines) AU_TRY(au_model_checked(model, type->baselines(model, &run->baselines)));
-    if (!resuming) AU_TRY(au_run_empty_folder(run));
-    AU_TRY(au_run_write_config(run));
-    AU_TRY(au_run_write_history(run));
-    AU_TRY(train_epochs(run, options.stop));
+    AU_TRY(au_run_begin_files(run, resuming));
+    AU_TRY(au_run_write_report(run, AU_RUN_GOING_ON));
+    AU_TRY(end_report(run, train_epochs(run, options.stop)));
     return au_run_write_summary(run);
 }

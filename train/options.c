@@ -31,6 +31,7 @@ au_status au_run_choose_config(au_arena *arena, const char *name, const au_list 
     if (options->resume && options->overwrite) return au_misuse("--resume and --overwrite exclude each other");
     AU_TRY(find_config(arena, name, &path));
     AU_TRY(au_config_read(config, path));
+    options->config_path = path;
     for (int i = 0; i < assignments->count; i++) AU_TRY(au_config_assign(config, assignments->items[i], "--set"));
     if (seed) AU_TRY(au_config_assign(config, au_format(arena, "train.seed=%s", seed), "--seed"));
     const char *base = au_base_name(name);

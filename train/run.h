@@ -10,6 +10,7 @@
 
 typedef struct {
     au_config config;
+    const char *config_path;
     au_list data, val;
     const char *folder, *device;
     bool resume, overwrite;
@@ -19,8 +20,15 @@ typedef struct {
 } au_run_options;
 
 typedef struct {
+    const char *kind;          /* "given", "datasets" or "samples" */
+    const char *description;   /* goes on from "training on" */
+    const char *fetch_command; /* for real listeners; NULL unless these are the samples */
+} au_data_origin;
+
+typedef struct {
     au_model *model;
-    const char *folder;
+    const char *folder, *config_path;
+    au_data_origin origin;
     au_schedule schedule;
     au_ema ema; /* if it keeps averages, they are what is validated, pictured, and saved as the best */
     au_sofa_options reading;
@@ -43,6 +51,24 @@ typedef struct {
 /* Sets `config`, and `folder` if that is NULL. name: a path, or that of a shipped config. `seed` may be NULL. */
 au_status au_run_choose_config(au_arena *arena, const char *name, const au_list *assignments, const char *seed,
                                au_run_options *options);
+
+/* default_data.c */
+
+/* Fills options->data if that is empty: with the listeners in datasets/, or else with sample listeners. */
+au_status au_run_choose_data(au_arena *arena, const au_model_type *type, au_run_options *options,
+                             au_data_origin *origin);
+
+/* forecast.c */
+
+/* When the timing began, and the examples and the updates that were done by then. It starts as zeros. */
+typedef struct {
+    double since;
+    long done, updates;
+    bool told;
+} au_forecast;
+
+/* After each update, with the examples that are done of the run's total. */
+void au_run_forecast(const au_run *run, au_forecast *forecast, long done, long total);
 
 /* loop.c */
 au_status au_train(au_arena *arena, au_run_options options, au_run *run);
@@ -77,6 +103,9 @@ au_status au_run_keep_best(au_run *run);
 au_status au_run_save_best(au_run *run);
 au_status au_run_save(au_run *run);
 
+/* For a run that is resumed: a key that its checkpoint lacks keeps its default, unless an option sets it. */
+au_status au_run_keep_defaults(au_run_options *options);
+
 /* Fails, naming the difference, unless the checkpoint was made with the same settings and data. */
 au_status au_run_restore_weights(au_run *run, const char *path);
 au_status au_run_restore_progress(au_run *run, const char *path);
@@ -86,15 +115,16 @@ au_status au_run_restore_progress(au_run *run, const char *path);
 /* Makes and locks the folder. `resuming` tells whether it has a checkpoint to go on from. */
 au_status au_run_claim_folder(au_arena *arena, const au_run_options *options, bool *resuming);
 
-/* Removes an earlier run's files. */
-au_status au_run_empty_folder(const au_run *run);
-au_status au_run_write_text(const au_run *run, const char *name, const char *text);
-au_status au_run_write_config(const au_run *run);
+/* Writes config.ini and metrics.jsonl. Unless `resuming`, it first removes an earlier run's files. */
+au_status au_run_begin_files(au_run *run, bool resuming);
 au_status au_run_log_epoch(au_run *run, const au_metrics *metrics);
-au_status au_run_write_history(au_run *run);
 au_status au_run_write_summary(const au_run *run);
 
 /* report.c */
-au_status au_run_write_report(const au_run *run);
+
+/* While the run goes on, its page reloads itself. */
+typedef enum { AU_RUN_GOING_ON, AU_RUN_STOPPED, AU_RUN_FINISHED } au_run_state;
+
+au_status au_run_write_report(const au_run *run, au_run_state state);
 
 #endif

@@ -11,7 +11,7 @@ CUDA_WANTED := $(NVCC)|$(CUDNN)|$(NCCL)|$(CUDA_ARCH)|$(shell ls -lL $$(command -
 $(BUILD)/cuda.found: $(BUILD)/cuda.wanted scripts/find_cuda.sh
 	@NVCC='$(NVCC)' CUDNN='$(CUDNN)' NCCL='$(NCCL)' CUDA_ARCH='$(CUDA_ARCH)' scripts/find_cuda.sh >$@.new && mv $@.new $@
 
-ifeq ($(filter clean demo dist format lint run-linters,$(MAKECMDGOALS)),)
+ifneq ($(filter-out clean demo dist format lint programs run-linters,$(or $(MAKECMDGOALS),all)),)
 $(call remember,cuda.wanted,$(CUDA_WANTED))
 include $(BUILD)/cuda.found
 endif

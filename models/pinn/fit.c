@@ -4,6 +4,7 @@
 #include "data/layout.h"
 #include "data/sofa.h"
 #include "eval/complex_error.h"
+#include "eval/listening.h"
 #include "eval/pictures.h"
 #include "models/pinn/pinn.h"
 
@@ -247,6 +248,7 @@ au_status au_pinn_validate(au_model *model, au_metrics *metrics) {
 au_status au_pinn_baselines(au_model *model, au_metrics *metrics) {
     AU_SCOPE(scope);
     const au_pinn *p = model->state;
+    au_add_metric(metrics, "silence", "Silence", 0); /* the error is then the signal itself */
     if (!p->truth.path) return AU_OK;
     au_hrtf estimate;
     double error = 0;
@@ -265,8 +267,14 @@ au_status au_pinn_plot(au_model *model, au_string *page) {
     const au_hrtf *reference = p->truth.path ? &p->truth : &p->file;
     au_hrtf estimate;
     AU_TRY(au_pinn_predict(model, &scope, &p->known, reference->directions, &estimate));
+    AU_TRY(au_add_listening(page,
+                            (au_labelled_set[]){{"Measured", reference},
+                                                {"The nearest known direction", &p->file},
+                                                {"This model", &estimate}},
+                            3, 2));
+    au_page_text(page, "h2", "With the latest weights");
     au_page_text(page, "p",
-                 p->truth.path ? au_base_name(reference->path)
+                 p->truth.path ? au_format(&scope, "Against %s.", au_base_name(reference->path))
                                : "At the known directions only, since there is no --val.");
     return au_plot_hrtfs(page, reference, &estimate, p->known.directions);
 }

@@ -1,6 +1,7 @@
 /* Examples from scenes or recordings, and the scores. */
 #include "data/propagation.h"
 #include "data/transfer.h"
+#include "eval/listening.h"
 #include "eval/pictures.h"
 #include "models/tcn/tcn.h"
 
@@ -250,6 +251,8 @@ au_status au_tcn_plot(au_model *model, au_string *page) {
     upload(model->tape, &longer, &a, 0, 1, inputs);
     AU_TRY(au_model_finish(model, au_tcn_forward(model, inputs), estimate));
     AU_TRY(au_binaural_score(&scope, a.target, estimate, a.samples, longer.rate, &scores));
-    au_page_text(page, "p", "The first validation example, played on.");
+    AU_TRY(au_add_clips(page, a.target, estimate, a.samples, longer.rate));
+    au_page_text(page, "h2", "With the latest weights");
+    au_page_text(page, "p", "The sound and the cues are those of the first validation example, played on.");
     return au_plot_cues(page, &scores);
 }

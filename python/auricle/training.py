@@ -63,7 +63,7 @@ def run_until_interrupted(training: Training, folder: ctypes.c_void_p, note: Cal
 
 def train(
     config: PathLike,
-    data: PathLike | Iterable[PathLike],
+    data: PathLike | Iterable[PathLike] = (),
     *,
     val: PathLike | Iterable[PathLike] = (),
     out: PathLike | None = None,
@@ -77,6 +77,7 @@ def train(
 ) -> Run:
     """Trains a model, with the options of the `train` command. Ctrl-C saves a checkpoint, and then raises.
 
+    With no `data`, it trains on the listeners in datasets/, or else on synthetic sample listeners.
     With `verbose`, each epoch's line goes to standard error.
     """
     settings = {**(set or {}), **({} if seed is None else {"train.seed": seed})}

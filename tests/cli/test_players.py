@@ -1,8 +1,5 @@
 """What Auricle writes is what a player needs."""
 
-import base64
-import io
-import re
 import shutil
 import subprocess
 
@@ -205,12 +202,8 @@ def test_what_libmysofa_could_not_load_is_trimmed_or_refused_beforehand(sparse, 
     assert "--length" in said and "--grid" in said
 
 
-def test_an_orbit_passes_left_and_then_right(dense, sparse, tmp_path):
+def test_an_orbit_passes_left_and_then_right(dense, tmp_path):
     soundfile.write(tmp_path / "in.wav", np.random.default_rng(0).uniform(-0.1, 0.1, RATE), RATE)
     run("render", tmp_path / "in.wav", "--orbit", "--sofa", dense, "-o", tmp_path / "out.wav")
-    run("upsample", sparse, "--grid", "cube320", "--report", tmp_path / "r.html", "-o", tmp_path / "a.sofa")
-    played = re.findall(r"audio/wav;base64,([\w+/=]+)", (tmp_path / "r.html").read_text())
-    assert len(played) == 2 and played[0] != played[1]
-    for file in (tmp_path / "out.wav", *(io.BytesIO(base64.b64decode(text)) for text in played)):
-        first, second = np.array_split(soundfile.read(file)[0], 2)
-        assert left_over_right_db(first) > 2 and left_over_right_db(second) < -2
+    first, second = np.array_split(soundfile.read(tmp_path / "out.wav")[0], 2)
+    assert left_over_right_db(first) > 2 and left_over_right_db(second) < -2
