@@ -5,11 +5,12 @@ import sys
 
 import numpy as np
 import soundfile
-from onnx_models.common import Graph
+from onnx_models.common import Graph, refuse_to_replace
 from onnx_models.tcn import render
 
 
 def main(model: str, sound: str, poses: str, output: str) -> None:
+    refuse_to_replace(output, model, sound, poses)
     graph = Graph(model)
     mono, rate = soundfile.read(sound)
     if mono.ndim != 1 or rate != graph["sample_rate"]:

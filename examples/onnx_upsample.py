@@ -11,13 +11,14 @@ import netCDF4
 import numpy as np
 from onnx_models.anygrid import anygrid
 from onnx_models.anygrid2 import anygrid2
-from onnx_models.common import SAME_DIRECTION, Graph, Measurements, angles, decibels, unit_vectors
+from onnx_models.common import SAME_DIRECTION, Graph, Measurements, angles, decibels, refuse_to_replace, unit_vectors
 from onnx_models.papers import field, pinn, restorer, srgan
 
 MODELS = {model.__name__: model for model in (srgan, restorer, pinn, field, anygrid, anygrid2)}
 
 
 def main(model: str, measured: str, output: str, grid: str = "") -> None:
+    refuse_to_replace(output, model, measured, grid)
     graph = Graph(model)
     with netCDF4.Dataset(measured) as file:
         responses, positions, rate = (np.array(file[v][:]) for v in ("Data.IR", "SourcePosition", "Data.SamplingRate"))

@@ -46,6 +46,8 @@ download() { curl --fail --silent --show-error --location --globoff --retry 2 --
 
 listing=$(download "$url/") || fail "$url/: cannot list this collection; is its name right?"
 mkdir -p -- "$folder"
+part=
+trap '[[ -z $part ]] || rm -f -- "$part"' EXIT
 found=0
 failed=0
 while IFS= read -r link; do
@@ -55,7 +57,9 @@ while IFS= read -r link; do
     found=$((found + 1))
     [[ -s $folder/$name ]] && continue
     echo "$name" >&2
-    part=$folder/.$name.part
+    [[ ! -L $folder/$name ]] || fail "$folder/$name: is a link that leads nowhere; remove it, and run this again"
+    part=$(mktemp -- "$folder/.download.XXXXXXXX")
+    chmod -- "$(umask -S),a-x" "$part"
     if download --output "$part" "$url/${link// /%20}" && [[ $(head -c 4 -- "$part" | tr -cd '[:upper:]') =~ ^(HDF|CDF) ]]; then
         mv -- "$part" "$folder/$name"
     else

@@ -19,6 +19,11 @@ check() {
     note "$@" || failed+=("$1")
 }
 
+if [[ -s $report && $(head -n 3 -- "$report" | tr '\n' ' ') != ' == Version '* ]]; then
+    echo "error: $report: is not an earlier report, and would be replaced; move it, or set REPORT" >&2
+    exit 1
+fi
+
 ten_steps() { make -s BUILD="$build" "$build/bin/test_on_gpu" && "$build/bin/test_on_gpu"; }
 
 {

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from own_files import write_own
 from support import HERE, find_auricle
 
 NOTICE = "`scripts/make_reference.py` makes this page from the source.\n"
@@ -22,14 +23,15 @@ def cell(text: str) -> str:
 
 def commands() -> str:
     page = f"# Commands\n\n{NOTICE}`train` is the same as `auricle train`.\n"
-    for name in re.findall(r"^  ([a-z]+)  ", output_of("--help"), re.MULTILINE):
+    for name in re.findall(r"^  ([a-z]+) +[A-Z]", output_of("--help"), re.MULTILINE):
         usage, summary, options, example = output_of(name, "--help").split("\n\n")
-        page += f"\n## {name}\n\n{summary}\n\n```text\n{usage.removeprefix('usage: ')}\n```\n\n"
+        page += f"\n## {name}\n\n{' '.join(summary.split())}\n\n```text\n{usage.removeprefix('usage: ')}\n```\n\n"
         page += "| Option | Meaning |\n| --- | --- |\n"
-        for line in re.sub(r"\n {24}", " ", options).splitlines():
-            option, meaning = re.findall(r"  (\S+(?: [A-Z][\w.=]*| diffuse-field)?) +(.*)", line)[0]
-            page += f"| `{option}` | {cell(meaning)} |\n"
-        page += f"\nFor example: `{example.splitlines()[1].strip()}`\n"
+        for entry in re.split(r"\n(?=  -)", options):
+            option, meaning = re.split(r"\s{2,}", entry.strip(), maxsplit=1)
+            page += f"| `{option}` | {cell(' '.join(meaning.split()))} |\n"
+        words = example.removeprefix("example:").replace("\\\n", "").split()
+        page += f"\nFor example: `{' '.join(words)}`\n"
     return page
 
 
@@ -76,7 +78,7 @@ def main() -> None:
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else HERE.parent / "docs/reference"
     folder.mkdir(exist_ok=True)
     for name, page in (("commands", commands), ("config", config_keys), ("c", c_interface)):
-        (folder / f"{name}.md").write_text(page(), encoding="utf-8")
+        write_own(folder / f"{name}.md", page().encode(), lambda found: NOTICE.encode() in found)
 
 
 if __name__ == "__main__":

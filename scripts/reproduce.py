@@ -15,7 +15,7 @@ require("matplotlib", "netCDF4", "soundfile")
 
 from reproduction import pinn, restorer, srgan, tcn
 from reproduction.page import Page
-from reproduction.study import Study
+from reproduction.study import Run, Study
 
 PAPERS = {"srgan": srgan, "restorer": restorer, "pinn": pinn, "tcn": tcn}
 
@@ -47,6 +47,17 @@ def parse_options() -> argparse.Namespace:
     return options
 
 
+def open_page(page: Page, study: Study, runs: list[Run], headlines: tuple[str, ...]) -> None:
+    """With the first finished run whose name begins with a headline, or else with any."""
+    done = [
+        run for prefix in (*headlines, "") for run in runs if run.name.startswith(prefix) and study.summary(run.name)
+    ]
+    if done:
+        page.open_with(f"The run {done[0].name}, of {done[0].config}", study.folder(done[0].name) / "report.html")
+    else:
+        page.finding("No run has finished yet, so the tables hold only the paper's figures.")
+
+
 def main() -> None:
     options = parse_options()
     paper = PAPERS[options.paper]
@@ -56,9 +67,10 @@ def main() -> None:
         pending = study.announce(paper.runs(study), srgan.LOCALISATION_MINUTES * len(study.scored) if bayesian else 2)
         if options.plan:
             return
+        page = Page(paper.TITLE, study.out)
         for run in pending:
             study.train(run)
-        page = Page(paper.TITLE, study.out)
+        open_page(page, study, paper.runs(study), paper.HEADLINES)
         if options.quick:
             page.text("This is a --quick run of narrow networks. Its figures say nothing about the models.")
         paper.report(study, page)

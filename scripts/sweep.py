@@ -25,12 +25,13 @@ from sweep_store import fingerprint, locked, open_journal  # first, since it che
 import optuna
 from optuna.trial import TrialState
 from sweep_file import NUMBERS, Range, Sweep, SweepError, read_sweep
-from sweep_report import report, trial_folder
+from sweep_report import check_outputs, report, trial_folder
 
 # Faults that are not the trial's own. The first kind stops the sweep; after the second, the trial goes on at once.
 DISK_FAULT = re.compile("No space left|Disk quota|File too large|Read-only file|Input/output error|Stale file handle")
 PASSING_FAULT = re.compile("^killed by|^stopped|out of memory|another process is using")
 ATTEMPTS = 3
+DATASETS = Path("datasets")
 
 stopping = threading.Event()
 
@@ -207,7 +208,8 @@ def open_search(options: argparse.Namespace) -> Search:
     sweep.fixed |= {key.strip().lower(): value for key, _, value in (setting.partition("=") for setting in options.set)}
     beside = options.sweep.parent / sweep.texts["config"]
     own = beside.is_file() and not beside.samefile(options.sweep) and options.sweep.parent.resolve() != shipped.parent
-    command = [find_auricle(), "train", "--config", str(beside) if own else sweep.texts["config"]]
+    config = str(beside) if own else sweep.texts["config"]
+    command = [find_auricle(), "train", "--config", config]
     paths: dict[str, list[str]] = {}
     for key in ("data", "val", "plugin"):
         paths[key] = getattr(options, key) or [p.strip() for p in sweep.texts.get(key, "").split("|") if p.strip()]
@@ -215,10 +217,17 @@ def open_search(options: argparse.Namespace) -> Search:
             if not Path(path).exists():
                 raise SweepError(f"{path}: no such file or folder")
             command += [f"--{key}", path]
+    if not paths["data"] and any(file.suffix.lower() == ".sofa" for file in DATASETS.rglob("[!.]*")):
+        paths["data"] = [str(DATASETS)]  # as train will find them
     if "--data" not in command:
-        raise SweepError(f"{options.sweep}: there is nothing to train on; give --data, or data in [sweep]")
+        print(
+            f"sweeping on {'the listeners in datasets/' if paths['data'] else 'synthetic sample listeners'}",
+            file=sys.stderr,
+        )
     data = {key: fingerprint(paths[key]) for key in ("data", "val")}
-    return Search(sweep, Path(sweep.texts.get("out") or f"sweeps/{options.sweep.stem}"), command, data)
+    out = Path(sweep.texts.get("out") or f"sweeps/{options.sweep.stem}")
+    check_outputs(out, [options.sweep, Path(config)])
+    return Search(sweep, out, command, data)
 
 
 def main() -> None:

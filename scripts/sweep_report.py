@@ -1,18 +1,36 @@
 """The end of a sweep: the ranked table, the plot and best.ini."""
 
 import csv
-import shutil
+import io
+import shlex
 from pathlib import Path
 
 import optuna
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 from optuna.trial import FrozenTrial, TrialState
+from own_files import Proof, check_own, write_own, write_picture
 from sweep_file import Sweep
 
 
 def trial_folder(out: Path, number: int) -> Path:
     return out / f"trial-{number:04}"
+
+
+def is_ranking(content: bytes) -> bool:
+    return content.startswith(b"rank,trial,state,")
+
+
+def is_config_of_a_trial(out: Path) -> Proof:
+    return lambda content: any(path.read_bytes() == content for path in out.glob("trial-*/config.ini"))
+
+
+def check_outputs(out: Path, inputs: list[Path]) -> None:
+    """Before any trial is run: the sweep's results may replace only its own earlier ones."""
+    for path, is_ours in ((out / "ranking.csv", is_ranking), (out / "best.ini", is_config_of_a_trial(out))):
+        if path.exists() and any(read.exists() and path.samefile(read) for read in inputs):
+            raise FileExistsError(f"{path}: is an input of this sweep too; copy it elsewhere, or choose another --out")
+        check_own(path, is_ours)
 
 
 def score_of(trial: FrozenTrial) -> float:
@@ -58,7 +76,7 @@ def draw(sweep: Sweep, trials: list[FrozenTrial], metric: str, path: Path) -> No
         axes.grid(alpha=0.3)
         if place == 1:
             axes.legend()
-    figure.savefig(path, dpi=110)
+    write_picture(path, figure, dpi=110)
 
 
 def report(study: optuna.Study, sweep: Sweep, out: Path) -> bool:
@@ -73,11 +91,14 @@ def report(study: optuna.Study, sweep: Sweep, out: Path) -> bool:
     widths = [max(len(row[column]) for row in table) for column in range(len(table[0]))]
     for row in table:
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
-    with (out / "ranking.csv").open("w", newline="", encoding="utf-8", errors="replace") as file:
-        csv.writer(file).writerows(table)
+    ranking = io.StringIO()
+    csv.writer(ranking).writerows(table)
+    write_own(out / "ranking.csv", ranking.getvalue().encode(errors="replace"), is_ranking)
     if not trials or trials[0].state != TrialState.COMPLETE:
         return False
     draw(sweep, trials, metric, out / "sweep.png")
-    shutil.copy(trial_folder(out, trials[0].number) / "config.ini", out / "best.ini")
-    print(f"\nThe best config is {out / 'best.ini'}, and its run is {trial_folder(out, trials[0].number)}")
+    winner, best = trial_folder(out, trials[0].number), out / "best.ini"
+    write_own(best, (winner / "config.ini").read_bytes(), is_config_of_a_trial(out))
+    print(f"\nThe best config is {best}, and its run is {winner}")
+    print(f"To train it again, give your data to: train --config {shlex.quote(str(best))}")
     return True

@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 
 import optuna
+from own_files import check_own, write_own
 
 try:
     from optuna.storages.journal import JournalFileBackend
@@ -76,15 +77,21 @@ def whole_entry(line: bytes) -> bytes:
     return b""
 
 
+def is_journal(content: bytes) -> bool:
+    """Optuna's, of a study that is a sweep. Its first line may have been torn."""
+    opening = b'{"op_code"'
+    first = content.partition(b"\n")[0]
+    return opening.startswith(content) or (opening in first and (b'"sweep"' in first or first == content))
+
+
 def open_journal(journal: Path) -> optuna.storages.JournalStorage:
+    check_own(journal, is_journal)
     lock = JournalLock(journal)
     lock.acquire()
     lines = journal.read_bytes().splitlines(keepends=True)
     whole = list(map(whole_entry, lines))
     if whole != lines:
-        mended = journal.with_suffix(".mended")
-        mended.write_bytes(b"".join(whole))
-        mended.replace(journal)
+        write_own(journal, b"".join(whole), is_journal)
     lock.release()
     return optuna.storages.JournalStorage(JournalFileBackend(str(journal), lock))
 

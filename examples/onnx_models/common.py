@@ -5,6 +5,8 @@ import configparser
 import itertools
 import json
 import math
+import os
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -127,3 +129,8 @@ def barycentric(known: Array, wanted: Array, fade: bool = False) -> Array:
         row[best] = np.arctan2(np.abs(np.cross(b, c) @ direction), 1 + (b + c) @ direction + (b * c).sum(1))
         row /= row.sum()
     return weights
+
+
+def refuse_to_replace(output: str, *inputs: str) -> None:
+    if os.path.exists(output) and any(os.path.exists(path) and os.path.samefile(path, output) for path in inputs):
+        sys.exit(f"error: {output}: is an input too; choose another name")

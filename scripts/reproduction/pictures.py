@@ -16,6 +16,7 @@ Curves = Mapping[str, tuple[Sequence[float], Sequence[float]]]
 
 # Each plane's angles in degrees, as (azimuth, elevation), and the name of its own angle.
 POLAR = np.arange(-30, 211, 5)
+KHZ_TICKS = [1, 2, 5, 10, 15]
 AZIMUTH = np.arange(-180, 180, 5)
 PLANES: dict[str, tuple[Array, list[tuple[Any, Any]], str]] = {
     "median": (
@@ -48,11 +49,12 @@ def plane_maps(study: Study, plane: str, files: Mapping[str, Path]) -> Figure:
         ring = study.upsample(path, write_plane(study, plane), "plane", "--method", "nearest")
         responses, rate = read(ring, "Data.IR", "Data.SamplingRate")
         khz = np.fft.rfftfreq(responses.shape[-1], 1000 / rate[0])
-        shown = (khz > 0) & (khz <= 18)
+        shown = (khz >= 0.7) & (khz <= 18)
         magnitude_db = 20 * np.log10(np.abs(np.fft.rfft(responses[:, 0]))[:, shown] + 1e-10)
         top = magnitude_db.max() if top is None else top
         mesh = axes.pcolormesh(khz[shown], angles, magnitude_db, vmin=top - 40, vmax=top)
-        axes.set(title=title, xlabel="Frequency, kHz")
+        axes.set(title=title, xlabel="Frequency, kHz", xscale="log", xticks=KHZ_TICKS, xticklabels=KHZ_TICKS)
+        axes.minorticks_off()
     panels[0].set_ylabel(label)
     figure.colorbar(mesh, ax=panels, label="Left ear, dB")
     return figure

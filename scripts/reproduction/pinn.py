@@ -14,6 +14,7 @@ from reproduction.pictures import Array, Curves, line_plots, read
 from reproduction.study import Json, Run, Study, files_in
 
 TITLE = "The physics-informed network (Ma et al. 2023)"
+HEADLINES = ("authors",)  # the runs that may open the page
 FREQUENCIES = 44100 * 12 / 256 * np.arange(1, 8)  # Hz: the paper's seven
 KHZ = [round(hertz / 1000, 1) for hertz in FREQUENCIES]
 AUTHORS = (-31.8, -23.1, -22.9, -19.4, -15.5, -12.8, -9.3)  # their stored estimates of HUTUBS subject 40

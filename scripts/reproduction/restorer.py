@@ -7,6 +7,7 @@ from reproduction.pictures import plane_maps
 from reproduction.study import Json, Run, Study, files_in
 
 TITLE = "The restorer of spherical-harmonic interpolation (Tsui et al. 2020)"
+HEADLINES = ("short", "mixed")  # the runs that may open the page
 PAIRS = 6000  # that each model of the comparison sees, counting repeats
 NO_DROPOUT: dict[str, object] = {"restorer.dropout": 0}
 NO_DECAY: dict[str, object] = {"optimiser.weight_decay": 0}

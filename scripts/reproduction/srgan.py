@@ -10,6 +10,7 @@ from reproduction.pictures import line_plots, plane_maps
 from reproduction.study import Json, Run, Study
 
 TITLE = "The SRGAN on a cubed sphere (Hogg et al. 2024)"
+HEADLINES = ("paper_20", "paper_", "fast_")  # the runs that may open the page
 INPUTS = (320, 80, 20, 5)
 UPDATES = 1800
 LOCALISATION_MINUTES = 8  # for each listener

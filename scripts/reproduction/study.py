@@ -15,6 +15,7 @@ from typing import Any
 from support import HERE, auricle, find_auricle
 
 Json = dict[str, Any]
+OWN_FOLDERS = ("runs", "scores", "inputs")  # the study makes them, and writes in them freely
 
 
 @dataclass
@@ -60,11 +61,19 @@ class Study:
 
     def claim_folder(self, identity: Json) -> None:
         mark = self.out / "study.json"
-        if mark.exists() and json.loads(mark.read_text()) != identity:
-            raise RuntimeError(f"{self.out}: holds another study, {mark.read_text()}; choose another --out")
-        for name in ("runs", "scores", "inputs"):
-            (self.out / name).mkdir(parents=True, exist_ok=True)
-        mark.write_text(json.dumps(identity))
+        found = mark.read_text(errors="replace") if mark.exists() else ""
+        if found and found != json.dumps(identity):
+            raise RuntimeError(f"{self.out}: holds another study, {found[:200]}; choose another --out")
+        for name in OWN_FOLDERS:
+            if not found and os.path.lexists(self.out / name):
+                raise RuntimeError(
+                    f"{self.out / name}: is not a study's, and would be written in; choose another --out"
+                )
+        self.out.mkdir(parents=True, exist_ok=True)
+        if not found:
+            mark.write_text(json.dumps(identity))
+        for name in OWN_FOLDERS:
+            (self.out / name).mkdir(exist_ok=True)
 
     def need_training_listeners(self) -> None:
         if not self.training:

@@ -11,6 +11,7 @@ from reproduction.pictures import plane_maps, write_plane
 from reproduction.study import Json, Run, Study, files_in
 
 TITLE = "The mono-to-binaural TCN (Gebru et al. 2021)"
+HEADLINES = ("short", "fast")  # the runs that may open the page
 POSE_RATE = 120
 ABLATION_SCENES = 600  # in each of 10 epochs
 ABLATIONS: dict[str, tuple[str, dict[str, object]]] = {
@@ -68,7 +69,7 @@ def runs(study: Study) -> list[Run]:
 def score(study: Study, model: Path) -> Json:
     sound = sound_of(study)
     path = write_path(study, soundfile.info(sound).duration)
-    reference, estimate = study.out / "dsp.wav", study.out / f"{model.parent.name}.wav"
+    reference, estimate = study.out / "scores/dsp.wav", study.out / f"scores/{model.parent.name}.wav"
     study.auricle("render", sound, "--pose", path, "--sofa", listener_of(study), "-o", reference)
     study.auricle("render", sound, "--pose", path, "--model", model, "-o", estimate)
     scores = study.auricle("eval", reference, estimate, "--json")

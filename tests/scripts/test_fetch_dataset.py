@@ -32,8 +32,10 @@ def test_it_fetches_good_files_and_reports_bad_ones(fetch, listener, tmp_path):
     assert os.listdir(tmp_path / "my data") == ["hrtf b_nh2.sofa"]
 
     shutil.copy(listener, tmp_path / "site/ari/hrtf b_nh4.sofa")
+    (tmp_path / "my data/.hrtf b_nh4.sofa.part").write_text("mine")
     done = fetch("ari", "my data")
     assert done.returncode == 0 and "nh2" not in done.stderr
+    assert (tmp_path / "my data/.hrtf b_nh4.sofa.part").read_text() == "mine"
     assert (tmp_path / "my data/hrtf b_nh4.sofa").read_bytes() == listener.read_bytes()
 
 

@@ -19,15 +19,14 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def run_pages(folder, *pages):
+def run_pages(folder, *pages, shorten="$^"):
     """In a stand-in for the clone, whose make does the real one's work with the build that is there. Nothing is
     downloaded or installed."""
     (folder / "scripts").mkdir()
     for script in ROOT.glob("scripts/*"):
         (folder / "scripts" / script.name).symlink_to(script)
-    for name in ("fetch-dataset.sh", "requirements.sh"):
-        (folder / "scripts" / name).unlink()
-        (folder / "scripts" / name).symlink_to(shutil.which("true"))
+    (folder / "scripts/requirements.sh").unlink()
+    (folder / "scripts/requirements.sh").symlink_to(shutil.which("true"))
     (folder / "build").mkdir()
     (folder / "build/bin").symlink_to(BUILD / "bin")
     (folder / "examples").symlink_to(ROOT / "examples")
@@ -41,25 +40,36 @@ def run_pages(folder, *pages):
         (folder / "staged" / name).symlink_to(BUILD / name)
     path = os.pathsep.join([str(BUILD / "bin"), os.path.dirname(sys.executable), os.environ["PATH"]])
     env = {key: value for key, value in ENV.items() if not key.startswith(("MAKE", "MFLAGS"))} | {"PATH": path}
-    commands = "".join(block for page in pages for block in blocks(page, "sh"))
+    commands = re.sub(shorten, "1", "".join(block for page in pages for block in blocks(page, "sh")))
     done = subprocess.run(["bash", "-exc", commands], cwd=folder, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-3000:]
     return done
 
 
+def assert_prints(done, block):
+    """Each of the block's lines, with its figures within 2%, since processors round differently."""
+    figure = r"\d+\.\d+"
+    printed = {re.sub(figure, "#", line): line for line in (done.stdout + done.stderr).splitlines()}
+    for line in set(block.splitlines()) - {"..."}:
+        found = re.findall(figure, printed[re.sub(figure, "#", line)])
+        assert list(map(float, found)) == pytest.approx(list(map(float, re.findall(figure, line))), rel=0.02), line
+
+
 def test_the_readme(tmp_path):
     done = run_pages(tmp_path, "README.md")
-    assert done.stderr.endswith(blocks("README.md", "text")[0])
-    interpolated, upsampled = map(float, re.findall(r"^LSD +(\S+)", done.stdout, re.MULTILINE))
-    assert upsampled < interpolated - 1
-    page = tmp_path / done.stdout.splitlines()[-1]
-    assert page.read_text().count("<audio") == 3 and "Median plane" in page.read_text()
+    assert_prints(done, blocks("README.md", "text")[0])
+    interpolated, trained, upsampled = map(float, re.findall(r"^LSD +(\S+)", done.stdout, re.MULTILINE))
+    assert upsampled < interpolated - 1 and trained < interpolated - 0.3
+    page = (tmp_path / "build/demo/index.html").read_text()
+    assert f"{tmp_path}/build/demo/index.html" in done.stdout and page.count("type='radio'") == 5
+    assert all(f"{score:.2f} dB with" in page for score in (interpolated, trained, upsampled))
 
 
-def test_the_tutorials(collection, tmp_path):
-    shutil.copytree(collection, tmp_path / "datasets/ari")
-    assert "softmax" in run_pages(tmp_path, "docs/tutorial.md", "docs/tutorial_model.md").stdout
-    assert (tmp_path / "model.onnx").exists() and (tmp_path / "mine.onnx").exists()
+def test_the_tutorials_need_no_download(tmp_path):
+    """Each run is cut to one epoch, but for the first, whose output the page shows."""
+    done = run_pages(tmp_path, "docs/tutorial.md", "docs/tutorial_model.md", shorten=r"(?<=train.epochs=)(4|20)\b")
+    assert "softmax" in done.stdout and (tmp_path / "model.onnx").exists() and (tmp_path / "mine.onnx").exists()
+    assert_prints(done, blocks("docs/tutorial.md", "text")[1])
 
 
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
