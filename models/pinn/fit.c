@@ -29,6 +29,7 @@ au_status au_pinn_configure(au_config *config, const au_sources *sources) {
     bool minimum_phase = au_config_flag(config, "pinn.minimum_phase") && !file.frequencies && file.receivers == 2 &&
                          file.directions.count <= AU_PINN_MAX_DELAYS;
     AU_TRY(au_config_set(config, "fitted.delays", au_format(&scope, "%d", minimum_phase ? file.directions.count : 0)));
+    if (au_config_flag(config, "pinn.cross_validate") && !minimum_phase) AU_TRY(au_pinn_cross_validate(config, &known));
     au_pinn_band_range(config, &known, &first, &count);
     if (!count) return au_fail("%s: has no frequency from pinn.lowest_hz to pinn.highest_hz", known.path);
     int widest = au_pinn_width(config, known.frequencies[first + count - 1]);

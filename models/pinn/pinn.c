@@ -22,6 +22,7 @@ static const au_key KEYS[] = {
     AU_REAL_KEY("pinn.lowest_hz", 0, 0, 384000, "Lower frequencies go to regularised spherical harmonics"),
     AU_REAL_KEY("pinn.highest_hz", 20000, 1, 384000, "And so do higher ones"),
     AU_REAL_KEY("pinn.sh_regularisation", 1e-6, 1e-12, 1000, "Of those harmonics"),
+    AU_FLAG_KEY("pinn.cross_validate", false, "Choose that regularisation by leaving the known directions out in turn, and lower pinn.lowest_hz to where the harmonics begin to fail"),
     AU_INT_KEY("fitted.frequencies", 7, 1, 8193, "Frequencies that have networks; training sets this from the data"),
     AU_INT_KEY("fitted.ears", 1, 1, 2, "Receivers; training sets this from the data"),
     AU_INT_KEY("fitted.delays", 0, 0, AU_PINN_MAX_DELAYS, "Directions whose delays are kept for pinn.minimum_phase; training sets this from the data"),

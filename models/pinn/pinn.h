@@ -86,7 +86,15 @@ au_status au_pinn_validate(au_model *model, au_metrics *metrics);
 au_status au_pinn_baselines(au_model *model, au_metrics *metrics);
 au_status au_pinn_plot(au_model *model, au_string *page);
 
+/* cross_validation.c */
+
+/* May lower pinn.lowest_hz, and sets pinn.sh_regularisation. */
+au_status au_pinn_cross_validate(au_config *config, const au_hrtf *known);
+
 /* predict.c */
+
+/* The paper's rule: f / 250 Hz below 3 kHz, 12 up to 6 kHz, and f / 500 Hz above. */
+int au_pinn_harmonic_order(double hertz);
 
 /* The paper's regularised spherical-harmonic fit, for the frequencies of `result` outside [first, first + count). */
 au_status au_pinn_fit_harmonics(const au_config *config, const au_hrtf *known, int first, int count,

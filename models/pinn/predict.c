@@ -4,8 +4,7 @@
 
 enum { BATCH = 512 }; /* directions at a time */
 
-/* The paper's rule: f / 250 Hz below 3 kHz, 12 up to 6 kHz, and f / 500 Hz above. */
-static int harmonic_order(double hertz) {
+int au_pinn_harmonic_order(double hertz) {
     return (int)AU_CLAMP(hertz < 3000    ? ceil(hertz / 250)
                          : hertz <= 6000 ? 12
                                          : ceil(hertz / 500),
@@ -18,8 +17,8 @@ au_status au_pinn_fit_harmonics(const au_config *config, const au_hrtf *known, i
     float *weights = NULL;
     for (int k = 0, order = -1; k < au_frequency_count(known); k++) {
         if (k >= first && k < first + count) continue;
-        if (order != harmonic_order(known->frequencies[k])) {
-            order = harmonic_order(known->frequencies[k]);
+        if (order != au_pinn_harmonic_order(known->frequencies[k])) {
+            order = au_pinn_harmonic_order(known->frequencies[k]);
             au_arena_free(&scope);
             AU_TRY(au_harmonic_kernel_weights(&scope, known->directions, result->directions, order,
                                               au_config_real(config, "pinn.sh_regularisation"), &weights));

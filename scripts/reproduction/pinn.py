@@ -89,6 +89,12 @@ def population_tasks(study: Study) -> list[Task]:
     ]
 
 
+def held_out_tasks(study: Study) -> list[Task]:
+    """Interpolation alone, on the listeners that chose none of the fast config's settings."""
+    paths = files_in(study.data / "hutubs-val", ".sofa")[: study.options.listeners]
+    return [tasks_of(study, f"held_{path.stem}", write_left_ear(study, path))[0] for path in paths]
+
+
 def runs(study: Study) -> list[Run]:
     small = NARROW if study.quick else {}
     listed = []
@@ -101,6 +107,7 @@ def runs(study: Study) -> list[Run]:
         listed.append(Run(f"{task.name}_physics", config, minutes * wanted, paper | small, *files))
         listed.append(Run(f"{task.name}_plain", "pinn_no_physics.ini", minutes * known, paper | small, *files))
         listed.append(Run(f"{task.name}_fast", "pinn_fast.ini", 0.6, small, *files))
+    listed += [Run(f"{t.name}_fast", "pinn_fast.ini", 0.6, small, [t.known], [t.truth]) for t in held_out_tasks(study)]
     listed += [
         Run(f"measured_{path.stem}", "pinn_fast.ini", 1, small, [study.sparse(path, "cube80")]) for path in study.scored
     ]
@@ -142,11 +149,14 @@ def tabulate(study: Study, page: Page, tasks: Sequence[Task], paper: Sequence[Ce
         if not done:
             rows.append([title, *[None] * len(KHZ)])
             continue
-        curves[title] = (KHZ, list(np.mean([errors(study, task, method) or [] for task in done], 0)))
+        each = np.array([errors(study, task, method) or [] for task in done])
+        curves[title] = (KHZ, list(each.mean(0)))
         if method != "sh":
             name = f"{done[0].name}_{method}"
             title += f", {int(study.setting(name, 'pinn.steps')) * int(study.setting(name, 'train.epochs')):,} steps"
         rows.append([title + (f", {len(done)} listeners" if len(done) > 1 else ""), *list(curves.values())[-1][1]])
+        if len(done) > 1:
+            rows.append(["Its standard error", *(each.std(0, ddof=1) / np.sqrt(len(done)))])
     page.table(["Error in dB, at kHz", *map(str, KHZ)], rows + ([paper] if paper else []), 1)
     return curves
 
@@ -214,4 +224,7 @@ def report(study: Study, page: Page) -> None:
         )
     protocol = "The left ears of measured listeners, with every third direction known."
     report_fields(study, page, "many listeners", protocol, population_tasks(study), [])
+    if held_out := held_out_tasks(study):
+        page.section("Interpolation, held-out listeners", protocol)
+        tabulate(study, page, held_out, [])
     report_responses(study, page)
