@@ -30,7 +30,7 @@ typedef struct {
     bool reads_measurements;     /* those too, and --directions and --window */
     bool finishes;               /* takes --rate, --length, --equalise and --headphones */
     bool takes_model;            /* or a config, and so takes --plugin */
-    cli_option options[12];
+    cli_option options[16];
     au_status (*run)(au_arena *, const cli_arguments *);
 } cli_command;
 

@@ -8,7 +8,8 @@
 #include <stdio.h>
 #include <string.h>
 
-static void print_scores(const cJSON *scores) {
+/* `standard_errors` is NULL unless the scores are means over listeners. */
+static void print_scores(const cJSON *scores, const cJSON *standard_errors) {
     cli_clear_bar();
     static const struct {
         const char *name, *label, *unit;
@@ -21,6 +22,9 @@ static void print_scores(const cJSON *scores) {
                 {"quadrant_error_percent", "quadrant errors", " %", 1},
                 {"polar_error_deg", "polar error    ", " degrees", 1},
                 {"azimuth_error_deg", "azimuth error  ", " degrees", 1},
+                {"bayesian_quadrant_error_percent", "Bayesian quadrant errors", " %", 1},
+                {"bayesian_polar_rms_deg", "Bayesian polar RMS      ", " degrees", 1},
+                {"bayesian_polar_accuracy_deg", "Bayesian polar bias     ", " degrees", 1},
                 {"waveform_error", "waveform error", "", -1},
                 {"magnitude_error", "magnitude error", "", -1},
                 {"phase_error", "phase error", " rad", -1}};
@@ -31,10 +35,14 @@ static void print_scores(const cJSON *scores) {
         printf("%8.0f Hz %7.2f dB\n", f->valuedouble, e->valuedouble);
     for (int i = 0; i < AU_COUNT(rows); i++) {
         const cJSON *item = cJSON_GetObjectItem(scores, rows[i].name);
-        if (item && rows[i].decimals < 0)
-            printf("%-15s %.4g%s\n", rows[i].label, item->valuedouble, rows[i].unit);
-        else if (item)
-            printf("%s %7.*f%s\n", rows[i].label, rows[i].decimals, item->valuedouble, rows[i].unit);
+        const cJSON *error = cJSON_GetObjectItem(standard_errors, rows[i].name);
+        if (!item) continue;
+        if (rows[i].decimals < 0)
+            printf("%-15s %.4g%s", rows[i].label, item->valuedouble, rows[i].unit);
+        else
+            printf("%s %7.*f%s", rows[i].label, rows[i].decimals, item->valuedouble, rows[i].unit);
+        if (error) printf("  (standard error %.2g)", error->valuedouble);
+        printf("\n");
     }
     if (cJSON_HasObjectItem(scores, "directions"))
         printf("over %d directions\n", cJSON_GetObjectItem(scores, "directions")->valueint);
@@ -49,7 +57,7 @@ static au_status compare_files(au_arena *arena, const cli_arguments *arguments, 
     AU_TRY(au_compare(files, scores, report ? &page : NULL));
     if (report) AU_TRY(au_page_write(&page, report));
     if (cli_value(arguments, "--json")) return cli_print_json(cJSON_Duplicate(scores, true));
-    print_scores(scores);
+    print_scores(scores, NULL);
     return AU_OK;
 }
 
@@ -80,6 +88,17 @@ static au_status tabulate(au_string *csv, const cJSON *listeners, cJSON *summary
     }
     au_append(csv, "\n");
     return au_string_text(csv) ? AU_OK : AU_FAILED;
+}
+
+/* The standard error of each mean: sqrt(sum of (value - mean)² / (n (n - 1))). One listener gives none. */
+static void find_standard_errors(const cJSON *listeners, const cJSON *means, cJSON *errors) {
+    double count = cJSON_GetArraySize(listeners);
+    for (const cJSON *mean = means->child; mean && count > 1; mean = mean->next) {
+        double squares = 0;
+        for (const cJSON *row = listeners->child; row; row = row->next)
+            squares += pow(cJSON_GetNumberValue(cJSON_GetObjectItem(row, mean->string)) - mean->valuedouble, 2);
+        cJSON_AddNumberToObject(errors, mean->string, sqrt(squares / (count * (count - 1))));
+    }
 }
 
 static au_status score_listeners(au_arena *arena, au_comparison folders, cJSON *listeners) {
@@ -117,17 +136,34 @@ static au_status compare_folders(au_arena *arena, const cli_arguments *arguments
     AU_NEED(summary);
     AU_TRY(score_listeners(arena, folders, listeners));
     AU_TRY(tabulate(&csv, listeners, summary));
+    cJSON *errors = au_json_object(arena);
+    AU_NEED(errors);
+    find_standard_errors(listeners, summary, errors);
     const char *path = cli_value(arguments, "--csv");
     if (path) AU_TRY(au_file_write(path, csv.text, csv.length));
     if (cli_value(arguments, "--json")) {
+        cJSON_AddItemToObject(summary, "standard_errors", cJSON_Duplicate(errors, true));
         cJSON_AddItemToObject(summary, "listeners", cJSON_Duplicate(listeners, true));
         return cli_print_json(cJSON_Duplicate(summary, true));
     }
     cli_clear_bar();
     if (path)
-        print_scores(summary);
+        print_scores(summary, errors);
     else
         fputs(csv.text, stdout);
+    return AU_OK;
+}
+
+static au_status read_bayesian_options(const cli_arguments *arguments, au_bayesian_options *options) {
+    double repetitions = AU_BAYESIAN_REPETITIONS;
+    double seed = 1;
+    if (!cli_value(arguments, "--bayesian"))
+        return cli_value(arguments, "--repetitions") || cli_value(arguments, "--seed")
+                   ? au_misuse("--repetitions and --seed go with --bayesian")
+                   : AU_OK;
+    AU_TRY(cli_number(arguments, "--repetitions", 1, 1e5, true, &repetitions));
+    AU_TRY(cli_number(arguments, "--seed", 0, UINT32_MAX, true, &seed));
+    *options = (au_bayesian_options){(int)repetitions, (uint64_t)seed};
     return AU_OK;
 }
 
@@ -143,6 +179,7 @@ static au_status evaluate(au_arena *arena, const cli_arguments *arguments) {
         if (cli_value(arguments, of_the_page[i]) && !cli_value(arguments, "--report"))
             return au_misuse("%s goes with --report", of_the_page[i]);
     }
+    AU_TRY(read_bayesian_options(arguments, &c.bayesian));
     AU_TRY(cli_values(arena, arguments, "--also", &c.others));
     AU_TRY(cli_values(arena, arguments, "--label", &c.labels));
     if (c.labels.count && c.labels.count != 1 + c.others.count)
@@ -173,12 +210,16 @@ const cli_command cli_eval = {
             {"--exclude", "SPARSE.sofa", "leave out this file's directions; for folders, also a folder of such files"},
             {"--localisation", NULL, "add two auditory models' errors, for a listener whose own HRTF is the reference"},
             {"--tsui", NULL, "give those errors and the PSD in the forms of Tsui et al. (2020)"},
+            {"--bayesian", NULL, "add the errors of the Bayesian localisation model of Barumerli et al. (2023)"},
+            {"--repetitions", "N", "of that model: simulated answers for each direction; by default 50"},
+            {"--seed", "N", "of those answers; by default 1"},
             {"--report", "FILE.html", "also write a page to see and hear; with --exclude, it has baselines too",
              .is_output = true},
             {"--also", "OTHER.sofa", "put another estimate on that page; may be repeated", .repeats = true},
             {"--label", "TEXT", "what the page calls ESTIMATE, and then each --also in turn", .repeats = true},
             {"--listen", NULL, "has no effect, since the page always has sound"},
-            {"--csv", "FILE.csv", "for folders: write the rows here, and print their means", .is_output = true},
+            {"--csv", "FILE.csv", "for folders: write the rows here, and print their means and standard errors",
+             .is_output = true},
             {"--json", NULL, "print one JSON object"},
         },
     .run = evaluate,

@@ -13,8 +13,8 @@ static au_status compare_audio(au_comparison files, cJSON *scores, au_string *pa
     AU_SCOPE(scope);
     au_binaural_scores s;
     if (files.excluded) return au_misuse("--exclude leaves out directions, and %s is audio", files.reference);
-    if (files.localisation || files.tsui)
-        return au_misuse("--localisation and --tsui judge SOFA files, and %s is audio", files.reference);
+    if (files.localisation || files.tsui || files.bayesian.repetitions)
+        return au_misuse("--localisation, --bayesian and --tsui judge SOFA files, and %s is audio", files.reference);
     if (files.others.count) return au_misuse("--also adds SOFA files, and %s is audio", files.reference);
     au_binaural_pair pair;
     AU_TRY(au_read_binaural_pair(&scope, files.reference, files.estimate, &pair));
@@ -118,10 +118,12 @@ au_status au_compare(au_comparison files, cJSON *scores, au_string *page) {
         au_mute(false);
     }
     if (page) AU_TRY(au_describe_comparison(page, &files, &c));
-    if (!files.localisation) return AU_OK;
+    if (!files.localisation && !files.bayesian.repetitions) return AU_OK;
     au_hrtf reference;
     au_hrtf estimate;
     AU_TRY(au_to_responses(&scope, &c.reference, &reference));
     AU_TRY(au_to_responses(&scope, &c.sets[0].hrtf, &estimate));
+    if (files.bayesian.repetitions) AU_TRY(au_localise_bayesian(&reference, &estimate, files.bayesian, scores, page));
+    if (!files.localisation) return AU_OK;
     return au_localise(&reference, &estimate, (au_localisation_options){.tsui = files.tsui, .cache = ""}, scores, page);
 }

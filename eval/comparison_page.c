@@ -2,6 +2,7 @@
 #include "eval/comparison_page.h"
 
 #include "base/files.h"
+#include "data/examine.h"
 #include "data/transfer.h"
 #include "eval/listening.h"
 #include "eval/pictures.h"
@@ -10,6 +11,8 @@
 static const double LAP_LSD_DB = 7.4;
 static const double LAP_ILD_DB = 4.4;
 static const double LAP_ITD_US = 100;
+
+static const double MAX_SILENT_GAIN_DB = 3;
 
 /* The LSD where there is one, and otherwise the complex error's mean over the frequencies. */
 static double headline_score(const cJSON *scores) {
@@ -21,13 +24,31 @@ static double headline_score(const cJSON *scores) {
     return mean;
 }
 
+/* The mean over the ears and the directions, in dB. */
+static double mean_level(const au_hrtf *hrtf) {
+    double sum = 0;
+    for (int row = 0; row < hrtf->directions.count * hrtf->receivers; row++)
+        sum += 10 * log10(au_energy(hrtf, row / hrtf->receivers, row % hrtf->receivers, 0) + 1e-30);
+    return sum / (hrtf->directions.count * hrtf->receivers);
+}
+
+/* A gain counts in the LSD, though nobody would hear it as a fault, and the player evens it out. */
+static void mention_gain(au_string *sentence, const au_hrtf *reference, const au_scored_set *set) {
+    if (reference->frequencies || set->hrtf.frequencies) return;
+    double gain_db = mean_level(&set->hrtf) - mean_level(reference);
+    if (fabs(gain_db) > MAX_SILENT_GAIN_DB)
+        au_append(sentence, " As a whole, %s is %.0f dB %s than the reference, and that counts as error.",
+                  au_in_sentence(sentence->arena, set->label), fabs(gain_db), gain_db > 0 ? "louder" : "quieter");
+}
+
 static void state_finding(au_string *page, const au_compared_sets *c, bool has_lsd) {
     au_arena *arena = page->arena;
     au_string sentence = {.arena = arena};
     int scored = cJSON_GetObjectItem(c->sets[0].scores, "directions")->valueint;
     const char *measure = has_lsd ? "the spectral error (LSD)" : "the mean error";
     if (c->excluded.count)
-        au_append(&sentence, "From %d measured directions, %s at the other %d is", c->excluded.count, measure, scored);
+        au_append(&sentence, "From %d measured direction%s, %s at the other %d is", c->excluded.count,
+                  c->excluded.count > 1 ? "s" : "", measure, scored);
     else
         au_append(&sentence, "Over %d directions, %s is", scored, measure);
     for (int i = 0; i < c->estimate_count; i++) {
@@ -45,6 +66,7 @@ static void state_finding(au_string *page, const au_compared_sets *c, bool has_l
     else if (has_lsd)
         au_append(&sentence, ", where the LAP challenge's pass mark is %g dB", LAP_LSD_DB);
     au_append(&sentence, ". Lower is better.");
+    for (int i = 0; i < c->estimate_count; i++) mention_gain(&sentence, &c->reference, &c->sets[i]);
     au_page_finding(page, au_string_text(&sentence));
 }
 
@@ -113,9 +135,12 @@ static au_status add_listening(au_string *page, const au_compared_sets *c) {
 }
 
 static void name_files(au_string *page, const au_comparison *files, const char *more) {
-    au_page_text(page, "small",
-                 au_format(page->arena, "%s against %s. %s", au_base_name(files->estimate),
-                           *au_base_name(files->reference) ? au_base_name(files->reference) : files->reference, more));
+    au_string text = {.arena = page->arena};
+    au_append(&text, "%s", au_base_name(files->estimate));
+    for (int i = 0; i < files->others.count; i++) au_append(&text, " and %s", au_base_name(files->others.items[i]));
+    au_append(&text, " against %s. %s",
+              *au_base_name(files->reference) ? au_base_name(files->reference) : files->reference, more);
+    au_page_text(page, "small", au_string_text(&text));
 }
 
 au_status au_describe_comparison(au_string *page, const au_comparison *files, const au_compared_sets *c) {

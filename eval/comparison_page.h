@@ -5,6 +5,7 @@
 #include "base/json.h"
 #include "base/text.h"
 #include "data/measurements.h"
+#include "eval/bayesian.h"
 #include "eval/binaural.h"
 
 typedef struct {
@@ -13,8 +14,9 @@ typedef struct {
     au_reading reading;   /* of the reference; the estimate takes only the radius */
     bool localisation;    /* add the auditory models' errors */
     bool tsui;            /* those and the perceptual difference in the forms of Tsui et al. (2020) */
-    au_list others;       /* more estimates, for the page */
-    au_list labels;       /* what it calls the estimate and then the others; may be empty */
+    au_bayesian_options bayesian;
+    au_list others; /* more estimates, for the page */
+    au_list labels; /* what it calls the estimate and then the others; may be empty */
 } au_comparison;
 
 typedef struct {

@@ -30,6 +30,8 @@ static const au_measure MEASURES[] = {
     {"quadrant_error_percent", "Quadrant errors", "%",
      "Sounds in the median plane that are heard 90° or more from where they are, such as behind and not in front.", 1},
     {"polar_error_deg", "Polar error", "degrees", "How far up or down the other sounds in that plane are misheard.", 1},
+    {"polar_rms_deg", "Polar RMS", "degrees", "How far up or down the other sounds near that plane are misheard.", 1},
+    {"polar_accuracy_deg", "Polar bias", "degrees", "The mean of those errors with their signs, so 0 is best.", 1},
     {"azimuth_error_deg", "Azimuth error", "degrees", "How far to the left or right sounds at ear height are misheard.",
      1},
 };

@@ -7,6 +7,7 @@
 #include "sphere/search.h"
 
 enum { MAP_ROWS = 72, MAP_COLUMNS = 110, SPHERE_COLUMNS = 90, SPHERE_ROWS = 45 };
+enum { MAX_MARKED = 150 };                         /* input directions; more would hide the map */
 static const double BLANK_BEYOND = 12 * AU_DEGREE; /* from the nearest direction, a map shows nothing */
 static const double MAPPED_RATIO =
     25; /* of a map's highest frequency to its lowest: the pinna's cues, and little more */
@@ -158,6 +159,7 @@ static au_status draw_sphere(au_string *page, const comparison *c, au_directions
 au_status au_plot_hrtfs(au_string *page, const au_hrtf *reference, const au_hrtf *estimate, au_directions inputs) {
     AU_SCOPE(scope);
     comparison c = {0};
+    if (inputs.count > MAX_MARKED) inputs.count = 0;
     AU_TRY(au_to_transfer(&scope, reference, &c.sides[0]));
     AU_TRY(au_to_transfer(&scope, estimate, &c.sides[1]));
     for (int k = 0; k < au_frequency_count(&c.sides[0]); k++) {

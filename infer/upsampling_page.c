@@ -9,6 +9,8 @@
 #include "eval/pictures.h"
 #include "sphere/search.h"
 
+#include <strings.h>
+
 enum { MAX_LEFT_OUT = 10 };      /* measurements in all */
 enum { KEPT_PER_LEFT_OUT = 12 }; /* a large set can spare several at a time, which saves runs of the model */
 enum { MIN_TO_LEAVE_OUT = 4 };   /* distinct directions, since the shipped model needs three */
@@ -155,7 +157,9 @@ static au_status add_listening(au_string *page, const char *label, au_finishing 
     AU_TRY(au_finish(&scope, finishing, &interpolated));
     au_labelled_set sets[] = {
         {"The nearest measurement", &measured}, {"Barycentric interpolation", &interpolated}, {label, dense}};
-    return au_add_listening(page, sets, AU_COUNT(sets), AU_COUNT(sets) - 1);
+    bool is_interpolated = !strcasecmp(label, "The method barycentric");
+    int count = AU_COUNT(sets) - is_interpolated;
+    return au_add_listening(page, sets, count, count - 1);
 }
 
 static au_status draw_maps(au_string *page, const au_upsampling *how, au_directions wanted) {

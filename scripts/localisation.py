@@ -2,6 +2,7 @@
 """How well a listener would localise with an estimate of their own HRTF, by Barumerli et al.'s Bayesian model.
 
 The model's template comes from the reference. The reference's own scores are given too, as the best to hope for.
+It calls `auricle eval --bayesian`.
 """
 
 import argparse
@@ -14,11 +15,7 @@ from typing import Any
 
 from support import auricle, require
 
-require("bayesian-listener")
-
-from bayesian_listener import BayesianListener
-from bayesian_listener.metrics import localization_error
-
+# Each score, with its name in the authors' package.
 METRICS = {
     "polar_accuracy_deg": "accP_cutoff",
     "polar_rms_deg": "rmsPmedianlocal",
@@ -26,21 +23,31 @@ METRICS = {
 }
 
 
-def listener_of(path: str, grid: str, copy: Path) -> Any:  # noqa: ANN401  (the package has no types)
-    """Through a copy that Auricle writes, since the package reads only tidy files."""
-    auricle("upsample", path, "--method", "nearest", "--grid", grid, "-o", copy)
-    return BayesianListener(str(copy))
-
-
-def localise(options: argparse.Namespace, folder: Path) -> list[dict[str, float]]:
+def localise(options: argparse.Namespace) -> list[dict[str, float]]:
     """The reference's scores, and then each estimate's."""
+    flags = ["--bayesian", "--repetitions", options.repetitions, "--seed", options.seed, "--json"]
+    found = [auricle("eval", options.reference, estimate, *flags) for estimate in options.estimates]
+    own = {name: found[0][f"reference_bayesian_{name}"] for name in METRICS}
+    return [own, *({name: scores[f"bayesian_{name}"] for name in METRICS} for scores in found)]
+
+
+def localise_with_package(options: argparse.Namespace, folder: Path) -> list[dict[str, float]]:
+    """The same by the authors' package, which takes minutes."""
+    from bayesian_listener import BayesianListener
+    from bayesian_listener.metrics import localization_error
+
+    def listener_of(path: str, copy: Path) -> Any:  # noqa: ANN401  (the package has no types)
+        """Through a copy that Auricle writes, since the package reads only tidy files."""
+        auricle("upsample", path, "--method", "nearest", "--grid", options.reference, "-o", copy)
+        return BayesianListener(str(copy))
+
     for estimate in options.estimates:
         auricle("eval", options.reference, estimate)  # refuses files that do not belong together
-    listener = listener_of(options.reference, options.reference, folder / "reference.sofa")
+    listener = listener_of(options.reference, folder / "reference.sofa")
     listener.compute_template(use_cache=False)
     scores = []
     for path in (options.reference, *options.estimates):
-        heard = listener_of(path, options.reference, folder / "heard.sofa")
+        heard = listener_of(path, folder / "heard.sofa")
         heard.compute_target(use_cache=False)
         listener.target = heard.target
         posterior = listener.infer(repetitions=options.repetitions, seed=options.seed)
@@ -59,10 +66,15 @@ def main() -> None:
     parser.add_argument("--repetitions", type=int, default=20, help="simulated answers for each direction")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--package", action="store_true", help="use the authors' Python package, to check Auricle")
     options = parser.parse_args()
+    if options.package:
+        require("bayesian-listener")
     try:
         with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(sys.stderr):
-            reference, *estimates = localise(options, Path(folder))
+            reference, *estimates = (
+                localise_with_package(options, Path(folder)) if options.package else localise(options)
+            )
     except (RuntimeError, ValueError) as error:
         sys.exit(f"error: {error}")
     if options.json:

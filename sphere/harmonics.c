@@ -120,7 +120,7 @@ au_status au_harmonic_weights(au_arena *arena, au_directions known, au_direction
 
 /* A penalised fit is a Gaussian process whose coefficients of order n have the variance 1 / (1 + n (n + 1)). By the
  * addition theorem its covariance is the sum over n of that times (2n + 1) / 4π times Legendre's Pₙ(a · b). */
-static double harmonic_kernel(au_direction a, au_direction b, double order) {
+double au_harmonic_kernel(au_direction a, au_direction b, double order) {
     double cosine = au_dot(a, b);
     double sum = 0;
     double legendre = 1;
@@ -136,6 +136,6 @@ static double harmonic_kernel(au_direction a, au_direction b, double order) {
 
 au_status au_harmonic_kernel_weights(au_arena *arena, au_directions known, au_directions wanted, int order,
                                      double penalty, float **weights) {
-    return au_gp_direction_weights(arena, (au_direction_kernel){known, wanted, harmonic_kernel, order}, penalty,
+    return au_gp_direction_weights(arena, (au_direction_kernel){known, wanted, au_harmonic_kernel, order}, penalty,
                                    weights);
 }

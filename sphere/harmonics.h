@@ -24,6 +24,9 @@ au_status au_harmonic_weights(au_arena *arena, au_directions known, au_direction
 au_status au_harmonic_kernel_weights(au_arena *arena, au_directions known, au_directions wanted, int order,
                                      double penalty, float **weights);
 
+/* The covariance of the Gaussian process that makes that fit, with the penalty as its jitter. Any order will do. */
+double au_harmonic_kernel(au_direction a, au_direction b, double order);
+
 /* The highest order that has no more harmonics than directions; with no penalty, also a well-conditioned fit. */
 au_status au_harmonic_order(au_directions known, double penalty, int *order);
 

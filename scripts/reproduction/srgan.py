@@ -13,7 +13,7 @@ TITLE = "The SRGAN on a cubed sphere (Hogg et al. 2024)"
 HEADLINES = ("paper_20", "paper_", "fast_")  # the runs that may open the page
 INPUTS = (320, 80, 20, 5)
 UPDATES = 1800
-LOCALISATION_MINUTES = 8  # for each listener
+LOCALISATION_MINUTES = 2  # for each listener
 CORE_MINUTES = {320: 240, 80: 140, 20: 125, 5: 120}
 NARROW: dict[str, object] = {
     "generator.channels": 4,
