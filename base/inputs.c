@@ -43,8 +43,7 @@ static input *find_input(const char *path) {
 }
 
 au_status au_check_not_input(const char *path) {
-    return find_input(path) ? au_fail("%s: is an input of this command too; choose another name for the output", path)
-                            : AU_OK;
+    return find_input(path) ? au_fail("%s: " AU_INPUT_CLASH, path) : AU_OK;
 }
 
 au_status au_record_input(const char *path) {
@@ -53,7 +52,9 @@ au_status au_record_input(const char *path) {
     if (!find_input(path))
         AU_TRY(au_list_add(&job.arena, &job.inputs,
                            au_clone(&job.arena, &(input){info.st_dev, info.st_ino}, sizeof(input))));
-    for (int i = 0; i < job.outputs.count; i++) AU_TRY(au_check_not_input(job.outputs.items[i]));
+    for (int i = 0; i < job.outputs.count; i++) {
+        if (au_same_file(path, job.outputs.items[i])) return au_check_not_input(job.outputs.items[i]);
+    }
     return AU_OK;
 }
 

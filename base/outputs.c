@@ -106,6 +106,8 @@ au_status au_output_commit(const au_output *output) {
     AU_TRY(au_check_not_input(output->path));
     if (au_is_folder(output->temporary) && au_is_folder(output->path)) return move_files(output);
     int file = open(output->temporary, O_RDONLY | O_CLOEXEC);
+    struct stat earlier; /* a private file stays private */
+    if (file >= 0 && !stat(output->path, &earlier)) (void)fchmod(file, earlier.st_mode & 0777);
     int cause = file < 0 || fsync(file) || rename(output->temporary, output->path) ? errno : 0;
     if (file >= 0) close(file);
     return cause ? cannot_write(output->path, cause) : AU_OK;

@@ -112,8 +112,11 @@ static const cli_option *find_option(const cli_command *command, const char *nam
     for (int i = 0; cli_option_at(command, i); i++) {
         const cli_option *o = cli_option_at(command, i);
         if (!strcmp(o->name, name) || (names_output(o->name) && names_output(name))) return o;
-        const char *spelling = strcmp(o->name, "-o") || strlen(name) <= 2 ? o->name : "--output";
+        const char *spelling = strcmp(o->name, "-o") != 0 || strlen(name) <= 2 ? o->name : "--output";
         if (au_edit_distance(name, spelling) < au_edit_distance(name, nearest)) nearest = spelling;
+    }
+    for (const cli_option *o = command->options; o->name && names_output(name); o++) {
+        if (!strcmp(o->name, "--report")) nearest = o->name;
     }
     au_set_error("unknown option %s; the nearest is %s", name, nearest);
     return NULL;

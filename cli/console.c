@@ -16,7 +16,8 @@
 enum { BAR_CELLS = 20, SWINGING_CELLS = 3, LINE_BYTES = 160 };
 static const double QUIET_SECONDS = 1.5; /* after the start or a result, in which nothing is drawn */
 static const double FRAME_SECONDS = 0.1;
-static const double LINE_SECONDS = 30; /* between plain lines */
+static const double UNCOUNTED_SECONDS = 5; /* more, before a plain line that has no count */
+static const double LINE_SECONDS = 30;     /* between plain lines */
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
@@ -78,9 +79,21 @@ static void draw(double now) {
     /* A line that wraps cannot be erased. */
     struct winsize window = {0};
     int width = !ioctl(STDERR_FILENO, TIOCGWINSZ, &window) && window.ws_col ? window.ws_col - 1 : LINE_BYTES;
-    snprintf(line, sizeof line, "%s [%s] %s", name, cells, numbers);
+    int room = width - (int)(strlen(name) + strlen(numbers) + strlen(" [] "));
+    if (room >= BAR_CELLS)
+        snprintf(line, sizeof line, "%s [%s] %s", name, cells, numbers);
+    else
+        snprintf(line, sizeof line, "%s %s", name, numbers);
     fprintf(stderr, "\r%.*s\033[K", width, line);
     bar.is_drawn = true;
+}
+
+/* A log gets no line for a short step. Once it has one with no count, the first count follows without the usual wait.
+ */
+static bool is_due(double now) {
+    if (bar.on_terminal) return now >= bar.next_draw;
+    if (is_counted() && now > bar.task_started + QUIET_SECONDS) return now >= bar.next_draw || bar.lacks_count;
+    return now >= bar.next_draw + UNCOUNTED_SECONDS;
 }
 
 static void *keep_drawing(void *unused) {
@@ -89,8 +102,7 @@ static void *keep_drawing(void *unused) {
         pthread_mutex_lock(&lock);
         double now = au_now();
         bool ended = !bar.command;
-        bool has_news = bar.lacks_count && is_counted() && now > bar.task_started + QUIET_SECONDS;
-        if (!ended && (now >= bar.next_draw || has_news)) draw(now);
+        if (!ended && is_due(now)) draw(now);
         pthread_mutex_unlock(&lock);
         if (ended) return unused;
     }

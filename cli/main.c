@@ -25,10 +25,11 @@ static au_status run_command(au_arena *arena, const cli_command *command, const 
 
 static au_status run(const char *name, int count, char **words) {
     AU_SCOPE(scope);
-    const cli_command *command = cli_commands[0];
+    const cli_command *command = &cli_train;
     for (const cli_command *const *other = cli_commands; *other; other++) {
         if (au_edit_distance(name, (*other)->name) < au_edit_distance(name, command->name)) command = *other;
     }
+    if (*name == '-') return au_misuse("found %s, expected a command; options go after it", name);
     if (strcmp(name, command->name) != 0)
         return au_misuse("unknown command '%s'; the nearest is '%s'", name, command->name);
     cli_arguments arguments;

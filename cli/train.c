@@ -25,7 +25,7 @@ static au_status print_config_help(au_arena *arena, const char *model) {
 
 static void print_closing_table(const au_run *run) {
     cli_clear_bar();
-    printf("%-38s %s\n", "", run->model->score_label);
+    printf("%s\n", run->model->score_label);
     int used = printf("This model (epoch %d of %d)", run->schedule.best_epoch, run->epochs_done);
     printf("%*s%.2f\n", AU_MAX(39 - used, 1), "", run->schedule.best_score);
     for (int i = 0; i < run->baselines.count; i++)
@@ -99,7 +99,7 @@ const cli_command cli_train = {
              "synthetic ones",
              .repeats = true},
             {"--val", "PATH", "the same for validation; without it, listeners are split by seed", .repeats = true},
-            {"--out", "DIR", "the run folder; by default runs/ and the config's name"},
+            {"--out", "DIR", "the run folder; by default runs/ and the config's name. -o and --output mean the same"},
             {"--set", "KEY=VALUE", "overrides section.key of the config; may be repeated", .repeats = true},
             {"--seed", "N", "the same as --set train.seed=N"},
             {"--resume", NULL, "go on from the folder's last checkpoint"},

@@ -54,7 +54,7 @@ static void close_file(void *file) { nc_close(((sofa_file *)file)->id); }
 
 static au_status open_file(au_arena *scope, const char *path, sofa_file **file) {
     char head[HEAD_BYTES];
-    AU_TRY(au_record_input(path));
+    if (au_record_input(path) != AU_OK) return au_fail(AU_INPUT_CLASH); /* the caller names the file */
     AU_TRY(read_head(path, head));
     if (strstr(head, "git-lfs"))
         return au_fail("is a Git LFS pointer, not the SOFA file itself; fetch it with 'git lfs pull'");

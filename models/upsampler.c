@@ -19,6 +19,9 @@ au_status au_upsampler_load_data(au_model *model, const au_sources *sources) {
     AU_TRY(au_magnitudes_load(model->arena, sources, &u->features, &model->data));
     model->examples = model->data.train_count;
     model->items = (double)(u->known + u->wanted) / PORT_DIRECTIONS;
+    if (model->score_label == model->type->score_label)
+        AU_NEED(model->score_label = au_format(model->arena, "%s, from %s, at the listeners' own directions",
+                                               model->score_label, model->layout));
     return AU_OK;
 }
 

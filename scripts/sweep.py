@@ -255,7 +255,7 @@ def main() -> None:
         if stopping.is_set():
             sys.exit("error: stopped; the same command goes on from here")
         with locked(search.out / ".lock", wait=True):
-            if not report(search.study, search.sweep, search.out):
+            if not report(search.study, search.sweep, search.out, search.command[4:]):
                 sys.exit("error: no trial has finished")
     except (SweepError, OSError) as error:
         sys.exit(f"error: {error}")

@@ -79,8 +79,8 @@ def draw(sweep: Sweep, trials: list[FrozenTrial], metric: str, path: Path) -> No
     write_picture(path, figure, dpi=110)
 
 
-def report(study: optuna.Study, sweep: Sweep, out: Path) -> bool:
-    """False if no trial has finished."""
+def report(study: optuna.Study, sweep: Sweep, out: Path, options: list[str]) -> bool:
+    """False if no trial has finished. `options` are those of train that name the data and the plug-ins."""
     order = (TrialState.COMPLETE, TrialState.PRUNED, TrialState.FAIL)
     trials = sorted(study.get_trials(states=order), key=lambda t: (order.index(t.state), score_of(t), t.number))
     metric = next((t.user_attrs["metric"] for t in trials if "metric" in t.user_attrs), "score")
@@ -100,5 +100,5 @@ def report(study: optuna.Study, sweep: Sweep, out: Path) -> bool:
     winner, best = trial_folder(out, trials[0].number), out / "best.ini"
     write_own(best, (winner / "config.ini").read_bytes(), is_config_of_a_trial(out))
     print(f"\nThe best config is {best}, and its run is {winner}")
-    print(f"To train it again, give your data to: train --config {shlex.quote(str(best))}")
+    print(f"To train it again: {shlex.join(['train', '--config', str(best), *options])}")
     return True

@@ -115,6 +115,7 @@ au_status au_run_save(au_run *run) {
     AU_TRY(begin_checkpoint(&scope, run, "last.h5", &store));
     AU_TRY(au_store_put_text(store, "run/progress", describe_progress(&scope, run)));
     AU_TRY(au_store_put_text(store, "run/data", describe_data(&scope, &model->data)));
+    AU_TRY(au_store_put_text(store, "run/data_origin", run->origin.kind));
     AU_TRY(au_store_put_text(store, "run/files", list_files(&scope, &model->data)));
     AU_TRY(au_store_put_text(store, "run/metrics", au_string_text(&run->history)));
     AU_TRY(au_tensor_save(store, "run", model, &LOSS_SUMS, model->loss_sums));
@@ -143,7 +144,7 @@ static au_status compare_configs(const au_config *now, const au_config *before, 
 }
 
 /* A shipped config may have gained a key since the run began. A checkpoint that does not open is reported later. */
-au_status au_run_keep_defaults(au_run_options *options) {
+au_status au_run_recall_options(au_run_options *options) {
     AU_SCOPE(scope);
     au_store *store = NULL;
     au_config before;
@@ -152,6 +153,11 @@ au_status au_run_keep_defaults(au_run_options *options) {
     if (!options->resume || !au_exists(path) || au_checkpoint_open(&scope, path, &store, &before) != AU_OK ||
         au_model_resolve(&before, &(const au_model_type *){NULL}) != AU_OK)
         return AU_OK;
+    char *origin = "given";
+    if (au_store_count(store, "run/data_origin") > 0)
+        AU_TRY(au_store_get_text(store, &scope, "run/data_origin", &origin));
+    if (!options->data.count && !strcmp(origin, "given"))
+        return au_misuse("%s: this run began with --data; give the same to resume it", options->folder);
     for (int i = 0; i < options->config.settings.count; i++) {
         const au_setting *now = options->config.settings.items[i];
         const au_setting *old = au_config_find(&before, now->name);

@@ -10,6 +10,7 @@
 
 #include <limits.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 
 static const char DATASETS[] = "datasets"; /* in the working folder, where fetch-dataset.sh puts them */
 static const char FITTED_LAYOUT[] = "cube80";
@@ -42,8 +43,15 @@ static au_status find_datasets(au_arena *arena, const au_list *val, au_list *fil
     au_list all = {0};
     au_list held_out = {0};
     AU_TRY(list_files(arena, val, &held_out));
-    if (au_is_folder(DATASETS)) AU_TRY(au_find_files(arena, DATASETS, ".sofa", &all));
+    struct stat info;
+    if (!lstat(DATASETS, &info) && !au_exists(DATASETS)) AU_TRY(au_list_add(arena, &all, DATASETS));
+    if (au_is_folder(DATASETS)) AU_TRY(au_find_files(arena, DATASETS, "", &all));
     for (int i = 0; i < all.count; i++) {
+        /* So looks a disk that is not mounted, whose listeners the user expects to train on. */
+        if (!au_exists(all.items[i]))
+            return au_fail("%s: is a link that leads nowhere; mend or remove it, or name the listeners with --data",
+                           (const char *)all.items[i]);
+        if (!au_has_suffix(all.items[i], ".sofa")) continue;
         bool is_held_out = false;
         for (int j = 0; j < held_out.count; j++) is_held_out |= au_same_file(all.items[i], held_out.items[j]);
         if (!is_held_out) AU_TRY(au_list_add(arena, files, all.items[i]));

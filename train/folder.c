@@ -26,7 +26,9 @@ static const struct {
     [CONFIG] = {"config.ini", {"[model]\nname = ", "\ncheckpoint_seconds = ", "\nplateau_factor = "}},
     [SUMMARY] = {"summary.json", {"{\n  \"model\": \"", "\n  \"baselines\": {", "\n  \"train_listeners\": "}},
     [METRICS] = {"metrics.jsonl", {"{\"epoch\": "}},
-    [REPORT] = {"report.html", {AU_PAGE_SIGNATURE}, {"<html lang='en'><meta charset='utf-8'>", "<h2>Training</h2>"}},
+    [REPORT] = {"report.html",
+                {AU_PAGE_SIGNATURE, "<title>" AU_REPORT_TITLE},
+                {"<html lang='en'><meta charset='utf-8'>", "<h2>Training</h2>"}},
 };
 
 static au_status find_paths(au_arena *arena, const char *folder, const char *paths[RUN_FILES]) {
@@ -38,6 +40,9 @@ static bool is_ours(const char *const *paths, int file) {
     /* Any trainer's log may look like ours, so it counts only beside a run's config or checkpoint. */
     if (file == METRICS && !au_exists(paths[CONFIG]) && !au_exists(paths[LAST]))
         return au_may_replace(paths[file], NULL);
+    /* A config that has a comment has been edited. */
+    if (file == CONFIG && !au_may_replace(paths[file], NULL) && au_may_replace(paths[file], AU_SIGNATURES("# ")))
+        return false;
     const char *const *released = FILES[file].released_signatures;
     return au_may_replace(paths[file], FILES[file].signatures) || (*released && au_may_replace(paths[file], released));
 }
@@ -46,7 +51,7 @@ static bool is_ours(const char *const *paths, int file) {
 static au_status check_ownership(const char *const *paths, bool resuming) {
     for (int i = 0; i < RUN_FILES; i++) {
         if (is_ours(paths, i) || (resuming && (i == LAST || i == CONFIG))) continue;
-        return au_fail("%s: is not a file that a run of Auricle wrote, and this run would replace it; move it, or "
+        return au_fail("%s: is not as a run of Auricle wrote it, and this run would replace it; move it, or "
                        "choose another --out",
                        paths[i]);
     }
@@ -81,11 +86,15 @@ static au_status write_text(const char *path, const char *text) {
     return au_file_write(path, text, strlen(text));
 }
 
+static au_status refuse_input(const char *path) {
+    return au_fail("%s: is an input of this command too, and the run would replace it; choose another --out", path);
+}
+
 /* Nothing goes unless all may. config.ini stays, to be replaced in one step. */
 static au_status remove_earlier_run(const char *const *paths) {
     AU_TRY(check_ownership(paths, false));
     for (int i = 0; i < RUN_FILES; i++) {
-        if (i != CONFIG) AU_TRY(au_check_not_input(paths[i]));
+        if (i != CONFIG && au_check_not_input(paths[i]) != AU_OK) return refuse_input(paths[i]);
     }
     for (int i = 0; i < RUN_FILES; i++) {
         if (i != CONFIG && unlink(paths[i]) && errno != ENOENT)
@@ -103,9 +112,7 @@ au_status au_run_begin_files(au_run *run, bool resuming) {
     AU_TRY(find_paths(&scope, run->folder, paths));
     bool keeps_config = au_check_not_input(paths[CONFIG]) != AU_OK || !is_ours(paths, CONFIG);
     bool differs = keeps_config && !au_may_replace(paths[CONFIG], AU_SIGNATURES(config));
-    if (differs && !resuming)
-        return au_fail("%s: is an input of this command too, and the run would rewrite it; choose another --out",
-                       paths[CONFIG]);
+    if (differs && !resuming) return refuse_input(paths[CONFIG]);
     if (differs)
         au_warn("%s: is left as it is, so only the checkpoints hold all of this run's settings", paths[CONFIG]);
     if (resuming) {

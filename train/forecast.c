@@ -23,12 +23,11 @@ static const char *find_faster_config(au_arena *arena, const au_run *run) {
     return NULL;
 }
 
-/* The first update is not timed, since it also finds its memory. Whole cycles are, since a GAN's updates differ. */
+/* The first update is not timed, since it also finds its memory. */
 void au_run_forecast(const au_run *run, au_forecast *forecast, long done, long total) {
     double now = au_now();
-    if (!forecast->since) *forecast = (au_forecast){now, done, run->updates};
-    long updates = run->updates - forecast->updates;
-    if (forecast->told || now - forecast->since < MIN_TIMED_SECONDS || updates % run->model->update_every) return;
+    if (forecast->since == 0) *forecast = (au_forecast){now, done};
+    if (forecast->told || now - forecast->since < MIN_TIMED_SECONDS) return;
     double left = (now - forecast->since) / (double)(done - forecast->done) * (double)(total - done);
     if (left < LONG_RUN_SECONDS) return;
     AU_SCOPE(scope);

@@ -225,8 +225,8 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
                     .history = {.arena = arena}};
     const au_model_type *type = NULL;
     AU_TRY(au_model_resolve(&options.config, &type));
+    AU_TRY(au_run_recall_options(&options));
     AU_TRY(au_run_choose_data(arena, type, &options, &run->origin));
-    AU_TRY(au_run_keep_defaults(&options));
     const au_config *c = &options.config;
     uint64_t seed = (uint64_t)au_config_int(c, "train.seed");
     au_sources sources = {options.data,
@@ -256,7 +256,8 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     AU_TRY(au_model_checked(model, model->type->load_data(model, &sources)));
     if (model->examples < 1) return au_fail("the %s's load_data left model->examples at 0", type->name);
     run->data_seconds = au_now() - start;
-    au_note("%d listeners for training, %d for validation", model->data.train_count, model->data.val_count);
+    au_note("%d listener%s for training, %d for validation", model->data.train_count,
+            model->data.train_count == 1 ? "" : "s", model->data.val_count);
     AU_TRY(derive_epochs(run));
     run->schedule = (au_schedule){(au_schedule_kind)au_config_int(c, "schedule.name"),
                                   au_config_real(c, "schedule.warmup"),
@@ -268,6 +269,7 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     const char *last = au_format(arena, "%s/last.h5", run->folder);
     const char *donor = au_config_text(c, "train.init_from");
     AU_NEED(last);
+    if (leads(run)) au_run_score_start(run, &sources, options.device);
     AU_TRY(au_params_create(&model->params, "", resuming ? NULL : &seed));
     if (resuming)
         AU_TRY(au_run_restore_weights(run, last));
@@ -285,5 +287,6 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     AU_TRY(au_run_begin_files(run, resuming));
     AU_TRY(au_run_write_report(run, AU_RUN_GOING_ON));
     AU_TRY(end_report(run, train_epochs(run, options.stop)));
+    au_run_warn_if_beaten(run);
     return au_run_write_summary(run);
 }

@@ -184,6 +184,9 @@ static au_status open_with_scores(au_string *page, const au_run *run) {
     au_append(page, "<p>The data is ");
     au_page_escape(page, run->origin.description);
     au_append(page, ".");
+    if (model->data.val)
+        au_append(page, " The scores are means over %d validation listener%s.", model->data.val_count,
+                  model->data.val_count > 1 ? "s" : "");
     if (run->origin.fetch_command) {
         au_append(page, " No real person is in it. To fetch real listeners, run ");
         au_page_text(page, "code", run->origin.fetch_command);
@@ -213,7 +216,7 @@ au_status au_run_write_report(const au_run *run, au_run_state state) {
     AU_SCOPE(scope);
     au_string page = {.arena = &scope};
     au_string pictures = {.arena = &scope};
-    au_page_begin(&page, au_format(&scope, "Training the %s: %s", run->model->type->name, states[state]),
+    au_page_begin(&page, au_format(&scope, AU_REPORT_TITLE "%s: %s", run->model->type->name, states[state]),
                   state == AU_RUN_GOING_ON);
     AU_TRY(open_with_scores(&page, run));
     if (run->schedule.best_epoch && state != AU_RUN_STOPPED) show_predictions(run, &page, &pictures);

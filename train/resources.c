@@ -25,7 +25,8 @@ au_status au_train_check_resources(const au_model *model) {
             "the model's %.0f parameters need %.1f GB to train, and this machine has %.1f GB; choose a smaller model",
             parameters, needed / 1e9, au_memory_limit() / 1e9);
     }
-    au_note("%s: %.0f parameters, on %s with %d threads", model->type->name, parameters, device->name, au_threads());
+    au_note("%s: %.0f parameters, on %s with %d thread%s", model->type->name, parameters, device->name, au_threads(),
+            au_threads() > 1 ? "s" : "");
     /* Its check in fp32 was made when the model was opened. */
     if (!device->is_gpu || device->precision == AU_FP32 || au_selftest(model->engine, true, NULL) == AU_OK)
         return AU_OK;

@@ -58,12 +58,20 @@ au_status au_run_choose_config(au_arena *arena, const char *name, const au_list 
 au_status au_run_choose_data(au_arena *arena, const au_model_type *type, au_run_options *options,
                              au_data_origin *origin);
 
+/* baselines.c */
+
+/* Adds the model of train.init_from, as it is, to the baselines, if it is a whole model of this kind. */
+void au_run_score_start(au_run *run, const au_sources *sources, const char *device);
+
+/* At the end of a run, if a simple baseline or that model is better. */
+void au_run_warn_if_beaten(const au_run *run);
+
 /* forecast.c */
 
-/* When the timing began, and the examples and the updates that were done by then. It starts as zeros. */
+/* When the timing began, and the examples that were done by then. It starts as zeros. */
 typedef struct {
     double since;
-    long done, updates;
+    long done;
     bool told;
 } au_forecast;
 
@@ -103,8 +111,9 @@ au_status au_run_keep_best(au_run *run);
 au_status au_run_save_best(au_run *run);
 au_status au_run_save(au_run *run);
 
-/* For a run that is resumed: a key that its checkpoint lacks keeps its default, unless an option sets it. */
-au_status au_run_keep_defaults(au_run_options *options);
+/* For a run that is resumed: it needs its --data again, and a key that its checkpoint lacks keeps its default, unless
+ * an option sets it. */
+au_status au_run_recall_options(au_run_options *options);
 
 /* Fails, naming the difference, unless the checkpoint was made with the same settings and data. */
 au_status au_run_restore_weights(au_run *run, const char *path);
@@ -121,6 +130,8 @@ au_status au_run_log_epoch(au_run *run, const au_metrics *metrics);
 au_status au_run_write_summary(const au_run *run);
 
 /* report.c */
+
+#define AU_REPORT_TITLE "Training the " /* how it begins */
 
 /* While the run goes on, its page reloads itself. */
 typedef enum { AU_RUN_GOING_ON, AU_RUN_STOPPED, AU_RUN_FINISHED } au_run_state;

@@ -5,6 +5,8 @@
 
 #include "base/arena.h"
 
+#define AU_INPUT_CLASH "is an input of this command too; choose another name for the output"
+
 /* Begins a job on this thread, which ends when the arena is freed. Outside a job the functions below do nothing, since
  * a program may well read a file in one call and save it in the next. */
 au_status au_guard_inputs(au_arena *arena);

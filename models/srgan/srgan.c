@@ -38,6 +38,7 @@ static au_status build(au_model *model) {
     s->edge = 1 << au_config_int(c, "srgan.input_directions");
     s->inputs = 5 * s->edge * s->edge;
     AU_NEED(model->layout = au_format(model->arena, "cube%d", s->inputs));
+    AU_NEED(model->score_label = au_format(model->arena, "Validation LSD, dB, from %s, on the cube", model->layout));
     s->channels = 2 * s->features.bins;
     s->in_decibels = au_config_is(c, "srgan.domain", "db");
     s->residual = au_config_flag(c, "srgan.residual");

@@ -209,3 +209,19 @@ def test_every_place_that_removes_or_replaces_a_path_is_listed():
     }
     found -= {"sphere/barycentric.c"}  # it opens /dev/null
     assert len(found) > 15 and [name for name in sorted(found) if f"`{name}`" not in listed] == []
+
+
+def test_a_private_file_stays_private(tmp_path):
+    (tmp_path / "d.txt").touch(0o600)
+    run("suggest", "--count", 3, "-o", tmp_path / "d.txt")
+    assert (tmp_path / "d.txt").stat().st_mode & 0o777 == 0o600 and (tmp_path / "d.txt").read_text()
+
+
+def test_overwrite_spares_an_edited_config_and_another_commands_page(model, collection, listener, tmp_path):
+    folder = shutil.copytree(model, tmp_path / "run")
+    words = [*small_words("restorer", collection, folder), "--overwrite"]
+    run("eval", listener, listener, "--report", folder / "report.html")
+    assert "report.html" in refused(tmp_path, *words)
+    (folder / "report.html").unlink()
+    (folder / "config.ini").write_text((folder / "config.ini").read_text() + "# the run for Figure 3\n")
+    assert "config.ini" in refused(tmp_path, *words)

@@ -153,3 +153,12 @@ def test_a_long_run_names_a_faster_way(listener, tmp_path, config, advice):
         line = next(line for line in process.stderr if "hours" in line)
         process.kill()
     assert advice in line
+
+
+def test_samples_never_stand_in_for_data_that_is_expected(model, tmp_path):
+    folder = shutil.copytree(model, tmp_path / "run")
+    said = run("train", "--config", folder / "config.ini", "--out", folder, "--resume", status=2, cwd=tmp_path).stderr
+    assert "began with --data" in said
+    (tmp_path / "datasets").mkdir()
+    (tmp_path / "datasets/ari").symlink_to(tmp_path / "unmounted")
+    assert "datasets/ari: is a link" in run(*without_data("restorer", "a"), status=1, cwd=tmp_path).stderr

@@ -49,7 +49,8 @@ def test_rendering_is_the_commands(listener, trained, tmp_path):
 
 def test_training_is_the_commands(collection, tmp_path):
     run(*small_words("restorer", collection, tmp_path / "a"), "--threads", 1)
-    done = auricle.train("restorer", collection, out=tmp_path / "b", set=SETTINGS, threads=1)
+    with pytest.warns(auricle.AuricleWarning, match="worse than"):
+        done = auricle.train("restorer", collection, out=tmp_path / "b", set=SETTINGS, threads=1)
     assert tensors(tmp_path / "a/last.h5") == tensors(done.folder / "last.h5")
     assert len(done.metrics) == 2 and done.summary["model"] == "restorer"
     auricle.Model(done).export(tmp_path / "m.onnx")
