@@ -31,9 +31,11 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the runs, the scores and the page")
     parser.add_argument("--quick", action="store_true", help="narrow networks for a moment, to check that all works")
     parser.add_argument("--share", default="1", help="of each run's schedule, such as 1/3")
-    parser.add_argument("--only", nargs="*", metavar="RUN", help="train only the runs whose names begin so")
+    parser.add_argument(
+        "--only", nargs="*", metavar="RUN", help="train only the runs whose names begin so; * stands for any text"
+    )
     parser.add_argument("--listeners", type=int, default=8, help="for the scores that are taken listener by listener")
-    parser.add_argument("--no-localisation", action="store_true", help="leave out the SRGAN's slow Bayesian scores")
+    parser.add_argument("--no-localisation", action="store_true", help="leave out the SRGAN's Bayesian scores")
     parser.add_argument("--plan", action="store_true", help="list the runs and their times, and stop")
     parser.add_argument("--device", default="auto", help="as for train")
     parser.add_argument("--threads", type=int, help="as for train")

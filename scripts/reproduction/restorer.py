@@ -8,7 +8,7 @@ from reproduction.study import Json, Run, Study, files_in
 
 TITLE = "The restorer of spherical-harmonic interpolation (Tsui et al. 2020)"
 HEADLINES = ("short", "mixed")  # the runs that may open the page
-PAIRS = 6000  # that each model of the comparison sees, counting repeats
+PAIRS = 40000  # in an epoch of restorer_short.ini, which has two
 NO_DROPOUT: dict[str, object] = {"restorer.dropout": 0}
 NO_DECAY: dict[str, object] = {"optimiser.weight_decay": 0}
 PLAIN = NO_DROPOUT | NO_DECAY
@@ -16,15 +16,15 @@ NARROW: dict[str, object] = {"restorer.channels": 1, "restorer.units": 8, "data.
 
 # What it is, its settings, its share of the pairs, its epochs, and the paper's Table 7 on SADIE 20 and on the KU100.
 MODELS: dict[str, tuple[str, dict[str, object], float, int, float, float]] = {
-    "A": ("the baseline", PLAIN, 1 / 4, 4, 52.34, 67.17),
-    "B": ("smaller", PLAIN | {"restorer.size": "smaller"}, 1 / 4, 4, 51.62, 89.35),
-    "C": ("weight decay", NO_DROPOUT, 1 / 4, 4, 52.75, 71.89),
-    "D": ("dropout", NO_DECAY, 1 / 4, 4, 54.52, 72.15),
-    "E": ("both", {}, 1 / 4, 4, 47.21, 74.23),
-    "F": ("E, stopped early", {}, 1 / 4, 1, 47.18, 70.04),
-    "G": ("A, with more data", PLAIN, 1, 1, 59.87, 57.72),
-    "H": ("E, with more data", {}, 1, 1, 59.69, 61.50),
-    "I": ("G, bigger", PLAIN | {"restorer.size": "bigger", "restorer.channels": 16}, 1, 1, 56.88, 50.22),
+    "A": ("the baseline", PLAIN, 1 / 4, 8, 52.34, 67.17),
+    "B": ("smaller", PLAIN | {"restorer.size": "smaller"}, 1 / 4, 8, 51.62, 89.35),
+    "C": ("weight decay", NO_DROPOUT, 1 / 4, 8, 52.75, 71.89),
+    "D": ("dropout", NO_DECAY, 1 / 4, 8, 54.52, 72.15),
+    "E": ("both", {}, 1 / 4, 8, 47.21, 74.23),
+    "F": ("E, stopped early", {}, 1 / 4, 2, 47.18, 70.04),
+    "G": ("A, with more data", PLAIN, 1, 2, 59.87, 57.72),
+    "H": ("E, with more data", {}, 1, 2, 59.69, 61.50),
+    "I": ("G, bigger", PLAIN | {"restorer.size": "bigger", "restorer.channels": 16}, 1, 2, 56.88, 50.22),
 }
 # The paper's figures on the KU100, before and after.
 PERCEPTUAL = {
@@ -55,7 +55,7 @@ def mixed_listeners(study: Study) -> list[Path]:
 def runs(study: Study) -> list[Run]:
     study.need_training_listeners()
     small = NARROW if study.quick else {}
-    length: dict[str, object] = {"data.max_samples": study.shortened(40000)}
+    length: dict[str, object] = {"data.max_samples": study.shortened(PAIRS)}
     mixed = mixed_listeners(study)
     listed = [
         Run(name, "restorer_short.ini", 13 * study.options.share, length | small, listeners, study.validation)
@@ -68,7 +68,7 @@ def runs(study: Study) -> list[Run]:
             "train.epochs": epochs,
             "train.validate_every": epochs,
         }
-        minutes = (0.4 + study.options.share) * (8 if letter == "I" else 1)
+        minutes = 6.5 * part * epochs * study.options.share * (8 if letter == "I" else 1)
         settings = settings | length | {"data.tests": tests} | small
         listed.append(Run(f"model_{letter}", "restorer_short.ini", minutes, settings, mixed, study.validation[:2]))
     return listed
@@ -77,9 +77,9 @@ def runs(study: Study) -> list[Run]:
 def report_comparison(study: Study, page: Page) -> None:
     page.section(
         "Models A to I, mean squared error in dB²",
-        f"Each trains briefly on {len(mixed_listeners(study))} listeners, and is scored on {len(study.validation[:2])} "
-        "validation listeners, the paper's KU100, and SADIE I's subject 20 where the paper has SADIE II's. The paper "
-        "trains for 500 epochs, on other data.",
+        f"Each has the schedule of restorer_short.ini, on {len(mixed_listeners(study))} listeners. It is scored on "
+        f"{len(study.validation[:2])} validation listeners, the paper's KU100, and SADIE I's subject 20 where the "
+        "paper has SADIE II's. The paper trains for 500 epochs, on other data.",
     )
     rows: list[list[Cell]] = []
     for letter, (title, _, _, _, sadie, ku100) in MODELS.items():

@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
@@ -112,9 +113,10 @@ class Study:
         """Says what there is to train, and how long that will take. Returns those runs."""
         only = self.options.only
         for prefix in only or []:
-            if not any(run.name.startswith(prefix) for run in runs):
+            if not any(fnmatch(run.name, f"{prefix}*") for run in runs):
                 raise RuntimeError(f"--only {prefix}: names none of the runs {', '.join(run.name for run in runs)}")
-        pending = [run for run in runs if not self.is_done(run) and (only is None or run.name.startswith(tuple(only)))]
+        chosen = [run for run in runs if only is None or any(fnmatch(run.name, f"{prefix}*") for prefix in only)]
+        pending = [run for run in chosen if not self.is_done(run)]
         minutes = [0.05 if self.quick else run.core_minutes / self.threads for run in pending]
         for run, time in zip(pending, minutes, strict=True):
             print(f"  {run.name:36}{duration(time):>12}", file=sys.stderr)
