@@ -118,14 +118,26 @@ static bool has_own_mark(int folder, const char *name) {
     return is_ours;
 }
 
+static const char *tag_of(const char *name) { return name + strlen(name) - strlen(SUFFIX) - TAG_LENGTH; }
+
 /* Its process has ended. That cannot be asked of another machine, whose output must have stood still for a day. */
 static bool is_abandoned(int folder, const char *name, bool held) {
     char *end = NULL;
-    const char *tag = name + strlen(name) - strlen(SUFFIX) - TAG_LENGTH;
-    if (strtoul(tag, &end, 16) == machine_tag()) return kill((pid_t)strtoul(end + 1, NULL, 16), 0) && errno == ESRCH;
+    if (strtoul(tag_of(name), &end, 16) == machine_tag())
+        return kill((pid_t)strtoul(end + 1, NULL, 16), 0) && errno == ESRCH;
     struct stat info;
     if (fstatat(folder, CONTENTS, &info, AT_SYMLINK_NOFOLLOW) && fstat(folder, &info)) return false;
     return held || time(NULL) - info.st_mtime > STALE_SECONDS;
+}
+
+/* A process of this machine was killed just as it made the folder. Nothing but an empty mark is in it, so nothing can
+ * be lost. */
+static void remove_if_never_marked(int folder, const char *path) {
+    struct stat info;
+    const char *name = au_base_name(path);
+    if (strtoul(tag_of(name), NULL, 16) != machine_tag() || !is_abandoned(folder, name, false)) return;
+    if (!fstatat(folder, MARK, &info, AT_SYMLINK_NOFOLLOW) && !info.st_size) unlinkat(folder, MARK, 0);
+    rmdir(path);
 }
 
 void au_remove_abandoned(const char *folder, bool held) {
@@ -138,7 +150,10 @@ void au_remove_abandoned(const char *folder, bool held) {
         const char *path = au_format(&scope, "%s/%s", folder, name);
         int staging = path ? open(path, FOLDER_FLAGS) : -1;
         if (staging < 0) continue;
-        if (has_own_mark(staging, name) && is_abandoned(staging, name, held)) remove_staging(AT_FDCWD, path);
+        if (!has_own_mark(staging, name))
+            remove_if_never_marked(staging, path);
+        else if (is_abandoned(staging, name, held))
+            remove_staging(AT_FDCWD, path);
         close(staging);
     }
     closedir(listing);

@@ -7,11 +7,13 @@ TEST_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
 C_FILES = $(shell find base kernels nn dsp sphere data baselines eval models infer train api bench cli include scripts tests examples web \
 	-path tests/fixtures -prune -o -regex '.*\.\([ch]\|cuh?\|cpp\|js\)' -print)
 
-# The harness runs under ASan in any case, so a sanitised build leaves it, and the scripts, to the plain one.
+# The harness runs under ASan in any case, so a sanitised build leaves it to the plain one. So it does with the tests of
+# the scripts, the browser and the shells, and with the tour of every config on sample listeners.
 ifeq ($(SANITIZE),)
 include tests/cuda/harness.mk
 else
-PYTEST_FLAGS += --ignore tests/cuda --ignore tests/scripts --ignore tests/python
+PYTEST_FLAGS += --ignore tests/cuda --ignore tests/scripts --ignore tests/python --ignore tests/cli/test_pages.py \
+	-k 'not (real_shell or every_config_trains_with_no_data)'
 endif
 include tests/fuzz/fuzz.mk
 

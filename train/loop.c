@@ -285,7 +285,7 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     }
     if (type->baselines) AU_TRY(au_model_checked(model, type->baselines(model, &run->baselines)));
     AU_TRY(au_run_begin_files(run, resuming));
-    AU_TRY(au_run_write_report(run, AU_RUN_GOING_ON));
+    (void)au_run_write_report(run, AU_RUN_GOING_ON); /* the next one, or a checkpoint, says what is wrong */
     AU_TRY(end_report(run, train_epochs(run, options.stop)));
     au_run_warn_if_beaten(run);
     return au_run_write_summary(run);

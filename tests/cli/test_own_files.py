@@ -73,6 +73,13 @@ def test_only_a_leftover_that_proves_to_be_ours_is_removed(leftover, collection,
     assert theirs.items() <= contents(tmp_path).items()
 
 
+def test_a_leftover_that_was_killed_before_its_mark_is_removed(leftover, tmp_path):
+    shutil.rmtree(leftover / ".part")
+    (leftover / "made-by-auricle.txt").write_text("")
+    run("suggest", "--count", 3, "-o", tmp_path / "d.txt")
+    assert not leftover.exists()
+
+
 def test_what_somebody_put_into_a_leftover_stays(leftover, tmp_path):
     (leftover / "mine.txt").write_text("mine")
     run("suggest", "--count", 3, "-o", tmp_path / "d.txt")

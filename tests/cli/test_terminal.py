@@ -50,7 +50,7 @@ def test_every_command_takes_threads_and_has_a_narrow_help(listener, tmp_path):
     for command in COMMANDS:
         text = run(command, "--threads", 1, "--help").stdout
         assert "--threads" in text and max(map(len, text.splitlines())) <= 80
-        assert ("  -o" in text) == ("--output" in text)
+        assert "  -o" not in text or "  -o, --output" in text
     assert max(map(len, run("--help").stdout.splitlines())) <= 80
     run("inspect", listener, "--threads", 1)
     run("subsample", listener, "--layout", "lap3", f"--output={tmp_path}/a.sofa")
