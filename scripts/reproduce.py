@@ -54,8 +54,11 @@ def open_page(page: Page, study: Study, runs: list[Run], headlines: tuple[str, .
     done = [
         run for prefix in (*headlines, "") for run in runs if run.name.startswith(prefix) and study.summary(run.name)
     ]
+    caveat = "This is a --quick run of narrow networks, whose figures say nothing about the models. " * study.quick
     if done:
-        page.open_with(f"The run {done[0].name}, of {done[0].config}", study.folder(done[0].name) / "report.html")
+        page.open_with(
+            f"{caveat}The run {done[0].name}, of {done[0].config}", study.folder(done[0].name) / "report.html"
+        )
     else:
         page.finding("No run has finished yet, so the tables hold only the paper's figures.")
 
@@ -73,8 +76,6 @@ def main() -> None:
         for run in pending:
             study.train(run)
         open_page(page, study, paper.runs(study), paper.HEADLINES)
-        if options.quick:
-            page.text("This is a --quick run of narrow networks. Its figures say nothing about the models.")
         paper.report(study, page)
         page.write()
     except (RuntimeError, OSError) as error:

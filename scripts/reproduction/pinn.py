@@ -180,7 +180,9 @@ def report_fields(
     panels = {name: curves for name, curves in (("Interpolation", between), ("Extrapolation", beyond)) if curves}
     if panels:
         page.picture(
-            tasks[0].name.partition("_")[0], line_plots(panels, "Frequency, kHz", "Error, dB"), "The same figures."
+            tasks[0].name.partition("_")[0],
+            line_plots(panels, "Frequency, kHz", "Error, dB", log_x=True),
+            "The same figures.",
         )
 
 
