@@ -102,6 +102,8 @@ au_status cli_guard_files(au_arena *arena, const cli_command *command, const cli
     return AU_OK;
 }
 
+const char *cli_alias_of(const cli_option *o) { return strcmp(o->name, "-o") ? NULL : "--output"; }
+
 /* Commands name their output by -o or by --out. Each takes the other spelling too, and --output. */
 static bool names_output(const char *name) {
     return !strcmp(name, "-o") || !strcmp(name, "--output") || !strcmp(name, "--out");
@@ -112,7 +114,7 @@ static const cli_option *find_option(const cli_command *command, const char *nam
     for (int i = 0; cli_option_at(command, i); i++) {
         const cli_option *o = cli_option_at(command, i);
         if (!strcmp(o->name, name) || (names_output(o->name) && names_output(name))) return o;
-        const char *spelling = strcmp(o->name, "-o") != 0 || strlen(name) <= 2 ? o->name : "--output";
+        const char *spelling = cli_alias_of(o) && strlen(name) > 2 ? cli_alias_of(o) : o->name;
         if (au_edit_distance(name, spelling) < au_edit_distance(name, nearest)) nearest = spelling;
     }
     for (const cli_option *o = command->options; o->name && names_output(name); o++) {

@@ -62,6 +62,9 @@ extern const cli_command *const cli_commands[];
 /* The command's options, then the common ones that it takes; NULL after the last. */
 const cli_option *cli_option_at(const cli_command *command, int index);
 
+/* The long spelling of a short option, or NULL. */
+const char *cli_alias_of(const cli_option *o);
+
 au_status cli_parse(au_arena *arena, const cli_command *command, int count, char **words, cli_arguments *arguments);
 void cli_print_overview(FILE *out);
 void cli_print_help(const cli_command *command);

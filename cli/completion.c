@@ -1,6 +1,7 @@
 /* `auricle completion`: prints a shell's completion script, made from the tables of commands and options. */
 #include "base/files.h"
 #include "cli/cli.h"
+#include "train/run.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -14,19 +15,6 @@ typedef struct {
 /* Values by the names that the help gives them. Any other is a path. */
 static const char NOT_PATHS[] = " N X HZ MS DB METRES DEGREES SAMPLES TEXT NAME FORM KEY=VALUE diffuse-field ";
 
-/* The names of the shipped configs, which the sweeps in the folder below are not. */
-static au_status list_configs(au_string *words) {
-    const char *folder = au_installed_path(words->arena, "share/auricle/configs");
-    au_list files = {0};
-    AU_NEED(folder);
-    AU_TRY(au_find_files(words->arena, folder, ".ini", &files));
-    for (int i = 0; i < files.count; i++) {
-        const char *name = (const char *)files.items[i] + strlen(folder) + 1;
-        if (!strchr(name, '/')) au_append(words, "%s%s", words->length ? " " : "", name);
-    }
-    return AU_OK;
-}
-
 static au_status find_candidates(au_arena *arena, const cli_option *o, candidates *c) {
     au_string words = {.arena = arena};
     au_list choices = {0};
@@ -36,14 +24,15 @@ static au_status find_candidates(au_arena *arena, const cli_option *o, candidate
         const char *choice = choices.items[i]; /* the layouts end with "5deg and the like" */
         au_append(&words, "%s%.*s", i ? " " : "", (int)strcspn(choice, " "), choice);
     }
-    if (!strcmp(o->name, "--config")) AU_TRY(list_configs(&words));
+    au_list configs = {0};
+    if (!strcmp(o->name, "--config")) AU_TRY(au_shipped_configs(arena, &configs));
+    for (int i = 0; i < configs.count; i++)
+        au_append(&words, "%s%s", words.length ? " " : "", au_base_name(configs.items[i]));
     const char *kind = au_format(arena, " %s ", o->value);
     AU_NEED(kind && au_string_text(&words));
     *c = (candidates){words.text, !strstr(NOT_PATHS, kind)};
     return AU_OK;
 }
-
-static const char *alias_of(const cli_option *o) { return strcmp(o->name, "-o") ? NULL : "--output"; }
 
 static const char BASH_BEGINNING[] =
     "# Completion of auricle and train for bash, from `auricle completion bash`.\n"
@@ -74,14 +63,14 @@ static au_status print_bash_command(au_arena *arena, const cli_command *command)
         if (!o->value) continue;
         AU_TRY(find_candidates(arena, o, &c));
         printf("    '%s %s'", command->name, o->name);
-        if (alias_of(o)) printf(" | '%s %s'", command->name, alias_of(o));
+        if (cli_alias_of(o)) printf(" | '%s %s'", command->name, cli_alias_of(o));
         printf(") words='%s' files=%s ;;\n", c.words, c.files ? "yes" : "''");
     }
     printf("    '%s '*)\n        if [[ $word == -* || %d == 0 ]]; then words='--help", command->name,
            command->operand_count);
     for (int i = 0; cli_option_at(command, i); i++) {
         const cli_option *o = cli_option_at(command, i);
-        printf(" %s%s%s", o->name, alias_of(o) ? " " : "", alias_of(o) ? alias_of(o) : "");
+        printf(" %s%s%s", o->name, cli_alias_of(o) ? " " : "", cli_alias_of(o) ? cli_alias_of(o) : "");
     }
     if (command->operand_choices)
         printf("'; else words='%s'; fi ;;\n", command->operand_choices);
@@ -144,7 +133,7 @@ static au_status print_zsh(au_arena *arena) {
         for (int i = 0; cli_option_at(command, i); i++) {
             const cli_option *o = cli_option_at(command, i);
             AU_TRY(print_zsh_option(arena, o, o->name));
-            if (alias_of(o)) AU_TRY(print_zsh_option(arena, o, alias_of(o)));
+            if (cli_alias_of(o)) AU_TRY(print_zsh_option(arena, o, cli_alias_of(o)));
         }
         for (int i = 0; i < command->operand_count; i++) {
             if (command->operand_choices)

@@ -37,8 +37,9 @@ void cli_print_overview(FILE *out) {
 
 /* Two spaces at least part an option from its meaning, which the scripts that make the manual rely on. */
 static void print_option(const cli_option *o) {
-    const char *alias = strcmp(o->name, "-o") ? "" : ", --output";
-    int used = printf("  %s%s%s%s", o->name, alias, o->value ? " " : "", o->value ? o->value : "");
+    int used = printf("  %s", o->name);
+    if (cli_alias_of(o)) used += printf(", %s", cli_alias_of(o));
+    if (o->value) used += printf(" %s", o->value);
     if (used > OPTION_COLUMNS - 2) used = printf("\n") - 1;
     used += printf("%*s", OPTION_COLUMNS - used, "");
     print_wrapped(stdout, used, OPTION_COLUMNS, o->help, false);

@@ -8,12 +8,12 @@
 static const double MIN_TIMED_SECONDS = 3;
 static const double LONG_RUN_SECONDS = 3600;
 
-/* The shipped config that ends in _fast.ini and has the run's model, unless the run has its settings already. */
+/* The shipped config that ends in _fast.ini and has the run's model, unless the run's config has that name. */
 static const char *find_faster_config(au_arena *arena, const au_run *run) {
-    const char *folder = au_installed_path(arena, "share/auricle/configs");
     au_list files = {0};
-    if (!folder || au_find_files(arena, folder, "_fast.ini", &files) != AU_OK) return NULL;
+    if (au_shipped_configs(arena, &files) != AU_OK) return NULL;
     for (int i = 0; i < files.count; i++) {
+        if (!au_has_suffix(files.items[i], "_fast.ini")) continue;
         au_config config = {.arena = arena};
         const au_setting *name =
             au_config_read(&config, files.items[i]) == AU_OK ? au_config_find(&config, "model.name") : NULL;

@@ -5,20 +5,31 @@
 #include <string.h>
 
 /* A path, or the name of a shipped config. */
+static const char SHIPPED_CONFIGS[] = "share/auricle/configs";
+
+au_status au_shipped_configs(au_arena *arena, au_list *paths) {
+    const char *folder = au_installed_path(arena, SHIPPED_CONFIGS);
+    au_list files = {0};
+    AU_NEED(folder);
+    AU_TRY(au_find_files(arena, folder, ".ini", &files));
+    for (int i = 0; i < files.count; i++) {
+        const char *name = (const char *)files.items[i] + strlen(folder) + 1;
+        if (!strchr(name, '/')) AU_TRY(au_list_add(arena, paths, files.items[i]));
+    }
+    return AU_OK;
+}
+
 static au_status find_config(au_arena *arena, const char *name, const char **path) {
     *path = name;
     if (au_exists(name) || strchr(name, '/')) return AU_OK;
-    const char *folder = au_installed_path(arena, "share/auricle/configs");
+    const char *folder = au_installed_path(arena, SHIPPED_CONFIGS);
     AU_NEED(folder);
     AU_NEED(*path = au_format(arena, "%s/%s%s", folder, name, au_has_suffix(name, ".ini") ? "" : ".ini"));
     if (au_exists(*path)) return AU_OK;
     au_list shipped = {0};
     au_string names = {.arena = arena};
-    AU_TRY(au_find_files(arena, folder, ".ini", &shipped));
-    for (int i = 0; i < shipped.count; i++) {
-        const char *own = (const char *)shipped.items[i] + strlen(folder) + 1;
-        if (!strchr(own, '/')) au_append(&names, "\n  %s", own); /* the sweeps lie in a folder below */
-    }
+    AU_TRY(au_shipped_configs(arena, &shipped));
+    for (int i = 0; i < shipped.count; i++) au_append(&names, "\n  %s", au_base_name(shipped.items[i]));
     AU_NEED(au_string_text(&names));
     return au_fail("%s: no such file, and not one of the shipped configs:%s", name, names.text);
 }

@@ -48,6 +48,9 @@ typedef struct {
 
 /* options.c */
 
+/* The configs that --config finds by name, without the sweeps, which lie in a folder below them. */
+au_status au_shipped_configs(au_arena *arena, au_list *paths);
+
 /* Sets `config`, and `folder` if that is NULL. name: a path, or that of a shipped config. `seed` may be NULL. */
 au_status au_run_choose_config(au_arena *arena, const char *name, const au_list *assignments, const char *seed,
                                au_run_options *options);
