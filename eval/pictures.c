@@ -65,8 +65,7 @@ static au_status draw_spectra(au_string *page, const comparison *c) {
 }
 
 static au_status draw_median_plane(au_string *page, const comparison *c) {
-    int columns = MAP_COLUMNS;
-    int size = MAP_ROWS * columns;
+    int size = MAP_ROWS * MAP_COLUMNS;
     double high = EDGE_MARGIN * c->sides[0].frequencies[c->first + c->count - 1];
     double low = fmax(c->sides[0].frequencies[c->first] / EDGE_MARGIN, high / MAPPED_RATIO);
     double top = -INFINITY;
@@ -75,11 +74,11 @@ static au_status draw_median_plane(au_string *page, const comparison *c) {
         double polar = (-90 + (row + 0.5) * 360 / MAP_ROWS) * AU_DEGREE;
         int pair[2];
         bool measured = find_pair(c, (au_direction){cos(polar), 0, sin(polar)}, pair);
-        for (int i = 0; i < 2 * columns; i++) {
-            int side = i / columns;
-            double hertz = low * pow(high / low, (i % columns + 0.5) / columns);
+        for (int i = 0; i < 2 * MAP_COLUMNS; i++) {
+            int side = i / MAP_COLUMNS;
+            double hertz = low * pow(high / low, (i % MAP_COLUMNS + 0.5) / MAP_COLUMNS);
             int shown = AU_CLAMP(nearest_frequency(&c->sides[0], hertz) - c->first, 0, c->count - 1);
-            float level = values[side * size + row * columns + i % columns] =
+            float level = values[side * size + row * MAP_COLUMNS + i % MAP_COLUMNS] =
                 measured ? magnitude_db_at(c, side, pair[side], 0, shown) : NAN;
             if (!side) top = fmax(top, level);
         }
@@ -89,7 +88,8 @@ static au_status draw_median_plane(au_string *page, const comparison *c) {
             page,
             (au_plot_labels){side ? "Median plane, left ear: predicted" : "Median plane, left ear: measured",
                              "Frequency, Hz", "Degrees: 0 front, 90 above", AU_FREQUENCY_AXIS},
-            &(au_map){{low, high}, {-90, 270}, {top - 35, top}, "Level, dB", columns, MAP_ROWS, values + side * size});
+            &(au_map){
+                {low, high}, {-90, 270}, {top - 35, top}, "Level, dB", MAP_COLUMNS, MAP_ROWS, values + side * size});
     return AU_OK;
 }
 

@@ -77,13 +77,7 @@ static au_status run_model(au_arena *arena, au_upsampling *how, const au_hrtf *s
     return status;
 }
 
-/* The method's name, or NULL for a model, which it loads. */
-static au_status choose_method(au_arena *arena, au_upsampling *how, const au_hrtf *sparse, const char **method) {
-    *method = how->method;
-    if (!*method && !how->path) AU_TRY(choose_fallback(sparse, method));
-    return *method ? AU_OK : au_upsampling_load(arena, how);
-}
-
+/* `method` is NULL for a model. */
 static au_status run_method(au_arena *arena, au_upsampling *how, const char *method, const au_hrtf *sparse,
                             au_directions wanted, au_hrtf *dense) {
     how->used = sparse->directions;
@@ -100,8 +94,9 @@ au_status au_upsample_unscreened(au_arena *arena, au_upsampling *how, const au_h
 }
 
 au_status au_upsample(au_arena *arena, au_upsampling *how, const au_hrtf *given, au_directions wanted, au_hrtf *dense) {
-    const char *method = NULL;
-    AU_TRY(choose_method(arena, how, given, &method));
+    const char *method = how->method;
+    if (!method && !how->path) AU_TRY(choose_fallback(given, &method));
+    if (!method) AU_TRY(au_upsampling_load(arena, how));
     AU_NEW(arena, au_hrtf, sparse, 1);
     AU_TRY(keep_consistent(arena, how, given, sparse));
     AU_TRY(run_method(arena, how, method, sparse, wanted, dense));
