@@ -3,12 +3,14 @@
 #include "data/layout.h"
 #include "data/spectra.h"
 #include "dsp/itd.h"
+#include "dsp/median.h"
 #include "models/anygrid/mean_listener.h"
 
 #include <string.h>
 
-enum { ROUNDS = 4 };                    /* of fitting the listeners to the mean, and the mean to them */
-static const float SHRINKAGE = 8;       /* a set-up's offset is averaged as if this many more ears had none */
+enum { ROUNDS = 4 };                             /* of fitting the listeners to the mean, and the mean to them */
+static const float SHRINKAGE = 8;                /* a set-up's offset is averaged as if this many more ears had none */
+static const float MAX_ARRIVAL_SPREAD_MS = 0.2f; /* from a listener's median; a head gives up to 0.15 */
 static const float MIN_COVERAGE = 0.2f; /* the share of the training ears that were measured near a direction */
 
 /* Each direction, and then each mirror image. */
@@ -73,6 +75,23 @@ static void find_offsets(const au_mean_listener *mean, au_magnitudes l, const au
     }
 }
 
+/* The ears' mean arrival varies over the sphere by less than MAX_ARRIVAL_SPREAD_MS. Anything later is a reflection that
+ * was taken for the direct sound, as from below a chair, and the listener's median stands in for it.
+ * timing: [directions, 2] */
+static au_status plausible_timing(au_arena *arena, au_magnitudes l, const float **timing) {
+    AU_NEW(arena, float, arrivals, l.count);
+    float *mended = au_clone(arena, l.rest, 2 * (size_t)l.count * sizeof(float));
+    AU_NEED(mended);
+    for (long d = 0; d < l.count; d++) arrivals[d] = l.rest[2 * d + AU_TIMING_ARRIVAL];
+    float median = au_median(arrivals, l.count);
+    for (long d = 0; d < l.count; d++) {
+        float *arrival = &mended[2 * d + AU_TIMING_ARRIVAL];
+        if (fabsf(*arrival - median) > MAX_ARRIVAL_SPREAD_MS) *arrival = median;
+    }
+    *timing = mended;
+    return AU_OK;
+}
+
 /* sums: [cells, bins + AU_TIMING_COLUMNS + 1], the last being the weight. setup_offsets: [cells, bins + 1] likewise, or
  * NULL. */
 static au_status add_listener(const au_mean_listener *mean, au_magnitudes l, const au_location *locations,
@@ -84,6 +103,7 @@ static au_status add_listener(const au_mean_listener *mean, au_magnitudes l, con
     AU_NEW(&scope, float, pair, 5 * bins + 1);
     float *unstretched = pair + 2 * bins;
     float *offsets = pair + 4 * bins;
+    AU_TRY(plausible_timing(&scope, l, &l.rest));
     if (stretches) AU_TRY(au_fit_listener(mean, locations, l.count, l.magnitude_db, l.bins, &listener_fit));
     find_offsets(mean, l, locations, &listener_fit, pair, offsets);
     for (long c = 0; c < 2L * AU_PRIOR_CELLS; c++) {

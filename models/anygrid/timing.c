@@ -61,9 +61,10 @@ au_status au_itd_covariance(const au_mean_listener *mean, const au_location *loc
     return AU_OK;
 }
 
-/* Where the far ear has two arrivals, the measured ITD jumps between them by hundreds of µs. With P = k_known⁻¹, a
- * measurement misses what the others predict by (P residuals)[i] / P[i, i], with a variance of 1 / P[i, i]. Its doubt
- * is that by which the squared miss passes TOLERATED_MISS such variances. */
+/* Where the far ear has two arrivals, the measured ITD jumps between them by hundreds of µs. Where a chair blocks the
+ * direct sound, the arrival jumps by ms. With P = k_known⁻¹, a measurement misses what the others predict by (P
+ * residuals)[i] / P[i, i], with a variance of 1 / P[i, i]. Its doubt is that by which the squared miss passes
+ * TOLERATED_MISS such variances. */
 static au_status find_doubts(const au_gaussian_process *gp, const double *residuals, double *doubts) {
     AU_SCOPE(scope);
     long n = gp->known_count;
@@ -95,7 +96,7 @@ static au_status interpolate_column(const au_mean_listener *mean, const au_timin
     AU_NEW(&scope, double, coefficients, n);
     for (long i = 0; i < n; i++) coefficients[i] = measured[2 * i + column] - prior.means[i] - offset;
     au_gaussian_process gp = {n, covariance, &prior, JITTER};
-    for (int round = 0; task->robust && column == AU_TIMING_ITD && round < ROBUST_ROUNDS; round++)
+    for (int round = 0; task->robust && round < ROBUST_ROUNDS; round++)
         AU_TRY(find_doubts(&gp, coefficients, prior.doubts));
     AU_TRY(au_gp_solve(&gp, 1, coefficients));
     for (int w = 0; w < task->wanted_count; w++)

@@ -15,6 +15,8 @@ static const au_key KEYS[] = {
     AU_REAL_KEY("loss.slope_weight", 0, 0, 1e6, "Weight of the absolute error in spectral slope, in dB a bin"),
     AU_REAL_KEY("data.named_layouts", 0, 0, 1, "Share of the examples whose layout is a named one, such as lap19"),
     AU_REAL_KEY("data.faults", 0, 0, 1, "Share of the examples that get each fault of a home measurement, such as noise"),
+    AU_REAL_KEY("data.pitch", 0, 0, 30, "Tilt each example's head up or down by up to this many degrees"),
+    AU_REAL_KEY("data.simulated_setups", 0, 0, 1, "Share of the examples that get the ripple of a simulated laboratory"),
     {0},
 };
 // clang-format on

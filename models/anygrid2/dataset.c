@@ -131,7 +131,7 @@ static au_status learn_prior(au_model *model) {
         long count = 0;
         for (int i = 0; i < PARTS; i++) count += parts[i].buffer->count;
         AU_NEW(&scope, float, values, count);
-        AU_TRY(au_model_cached(model, "prior", "data.sample_rate data.bins anygrid.setup_directions", (int)count,
+        AU_TRY(au_model_cached(model, "prior 2", "data.sample_rate data.bins anygrid.setup_directions", (int)count,
                                compute_prior, values));
         for (int i = 0; i < PARTS; values += parts[i++].buffer->count)
             memcpy(parts[i].values, values, (size_t)parts[i].buffer->count * sizeof(float));
@@ -144,10 +144,12 @@ au_status au_anygrid2_prepare(au_model *model, bool fresh) {
     au_anygrid2 *a = model->state;
     AU_TRY(au_anygrid2_ready(model));
     if (fresh) AU_TRY(learn_prior(model));
+    double max_pitch = au_config_real(&model->config, "data.pitch") * AU_DEGREE;
     for (int i = 0; i < model->data.train_count; i++) {
         if (a->grids[i]->setup >= a->prior.setup_count)
             return au_fail("the checkpoint's set-ups are not those of these listeners");
-        if (a->grids[i]->first_listener == i) AU_TRY(au_training_grid_complete(model->arena, &a->prior, a->grids[i]));
+        if (a->grids[i]->first_listener == i)
+            AU_TRY(au_training_grid_complete(model->arena, &a->prior, max_pitch, a->grids[i]));
     }
     long rows = au_rows_in_batch(model);
     for (int slot = 0; slot < 2; slot++) {

@@ -42,24 +42,43 @@ au_training_listener au_training_listener_view(au_features features, const float
     return (au_training_listener){l, rest[0], rest + 1};
 }
 
-au_status au_training_grid_complete(au_arena *arena, const au_prior *prior, au_training_grid *grid) {
-    AU_SCOPE(scope);
-    int count = grid->directions.count;
-    au_directions all = {.count = (1 + AU_MISPLACED_COPIES) * count};
+/* The grid's own directions, then the misplaced copies, and then the pitched ones. */
+static au_status copy_directions(au_arena *arena, au_directions own, double max_pitch, au_directions *all) {
+    int count = own.count;
     au_rng rng = au_rng_for(0, "misplacement", 0);
-    AU_ALLOC(&scope, all.at, all.count);
-    for (int i = 0; i < all.count; i++) {
-        au_direction d = grid->directions.at[i % count];
+    all->count = (1 + AU_MISPLACED_COPIES + AU_PITCHED_COPIES) * count;
+    AU_ALLOC(arena, all->at, all->count);
+    for (int i = 0; i < (1 + AU_MISPLACED_COPIES) * count; i++) {
+        au_direction d = own.at[i % count];
         float off[3];
         au_rng_normals(&rng, off, 3, (float)MISPLACEMENT);
-        all.at[i] = i < count ? d : au_direction_along(d.x + off[0], d.y + off[1], d.z + off[2]);
+        all->at[i] = i < count ? d : au_direction_along(d.x + off[0], d.y + off[1], d.z + off[2]);
     }
+    for (int copy = 0; copy < AU_PITCHED_COPIES; copy++) {
+        double pitch = max_pitch * (2.0 * copy / (AU_PITCHED_COPIES - 1) - 1);
+        au_direction *pitched = all->at + (long)(1 + AU_MISPLACED_COPIES + copy) * count;
+        for (int i = 0; i < count; i++) {
+            au_direction d = own.at[i];
+            pitched[i] =
+                au_direction_along(d.x * cos(pitch) - d.z * sin(pitch), d.y, d.x * sin(pitch) + d.z * cos(pitch));
+        }
+    }
+    return AU_OK;
+}
+
+au_status au_training_grid_complete(au_arena *arena, const au_prior *prior, double max_pitch, au_training_grid *grid) {
+    AU_SCOPE(scope);
+    au_directions all;
+    AU_TRY(copy_directions(&scope, grid->directions, max_pitch, &all));
+    AU_TRY(au_find_sites(arena, prior, all, &grid->sites));
+    grid->misplaced = grid->sites + grid->directions.count;
+    grid->pitched = grid->misplaced + (long)AU_MISPLACED_COPIES * grid->directions.count;
     for (int i = 0; i < AU_NAMED_LAYOUTS; i++) {
         au_directions picked;
         AU_TRY(au_layout_picks(arena, NAMED_LAYOUTS[i], grid->directions, &picked, &grid->named[i].picks));
         grid->named[i].count = picked.count;
     }
-    return au_find_sites(arena, prior, all, &grid->sites);
+    return AU_OK;
 }
 
 typedef struct {
@@ -67,9 +86,11 @@ typedef struct {
     const au_training_grid *grid;
     au_training_listener listener;
     int known, targets;
-    int *picks;          /* [known + targets] */
-    float *gains_db;     /* [2, bins]: the equipment's */
-    float *magnitude_db; /* [known + targets, 2, bins] */
+    const au_site *sites; /* [the grid's directions]: where the listener's responses are taken to lie */
+    bool simulated;       /* the set-up is a simulated one, in place of the listener's own */
+    int *picks;           /* [known + targets] */
+    float *gains_db;      /* [2, bins]: the equipment's */
+    float *magnitude_db;  /* [known + targets, 2, bins] */
 } example;
 
 static au_status pick_directions(au_arena *arena, const au_model *model, au_rng *rng, example *e) {
@@ -93,23 +114,28 @@ static au_status pick_directions(au_arena *arena, const au_model *model, au_rng 
     return AU_OK;
 }
 
-/* The listener is scaled, and what the set-up and the equipment add stays where it is. */
-static void scale_listener(const example *e, double scale) {
+/* Takes out what the set-up and the equipment add, scales the listener's frequencies, and adds those again. */
+static void augment_listener(const example *e, double scale) {
     int bins = e->listener.magnitudes.bins;
     int setup = e->grid->setup;
     for (long i = 0; i < e->known + e->targets; i++) {
-        float fixed[2 * AU_ANYGRID_MAX_BINS];
+        float removed[2 * AU_ANYGRID_MAX_BINS];
+        float restored[2 * AU_ANYGRID_MAX_BINS];
         float own[2 * AU_ANYGRID_MAX_BINS] = {0};
         float *pair = e->magnitude_db + 2 * i * bins;
-        memcpy(fixed, e->gains_db, 2 * (size_t)bins * sizeof(float));
-        au_add_offset(e->prior, &e->grid->sites[e->picks[i]], setup, 1, fixed);
-        for (int k = 0; setup >= 0 && k < 2 * bins; k++)
-            fixed[k] += e->prior->setups[setup].equalisation[k < bins ? k : k - bins];
-        for (int k = 0; k < 2 * bins; k++) own[k] = pair[k] - fixed[k];
+        memcpy(removed, e->gains_db, 2 * (size_t)bins * sizeof(float));
+        memcpy(restored, e->gains_db, 2 * (size_t)bins * sizeof(float));
+        au_add_offset(e->prior, &e->grid->sites[e->picks[i]], setup, 1, removed);
+        au_add_offset(e->prior, &e->sites[e->picks[i]], setup, e->simulated ? 0 : 1, restored);
+        for (int k = 0; k < 2 * bins; k++) {
+            float equalisation = setup < 0 ? 0 : e->prior->setups[setup].equalisation[k < bins ? k : k - bins];
+            own[k] = pair[k] - (removed[k] + equalisation);
+            restored[k] += equalisation;
+        }
         for (long ear = 0; ear < 2; ear++) {
             for (int k = 0; k < bins; k++)
                 pair[ear * bins + k] =
-                    fixed[ear * bins + k] + au_interpolate_cubic(own + ear * bins, bins, (k + 1) / scale - 1);
+                    restored[ear * bins + k] + au_interpolate_cubic(own + ear * bins, bins, (k + 1) / scale - 1);
         }
     }
 }
@@ -130,17 +156,25 @@ au_status au_draw_example(const au_model *model, int listener, au_rng rng, const
     AU_NEW(&scope, au_site, sites, count);
     au_draw_equipment(features, faults, &rng, e.gains_db);
     bool misplaced = au_rng_uniform(&rng, 0, 1) < faults;
+    /* These draw nothing when they are off, so that a run which began without them resumes as it was. */
+    bool pitched = !misplaced && au_config_real(&model->config, "data.pitch") > 0;
+    double simulated_share = au_config_real(&model->config, "data.simulated_setups");
+    long directions = e.grid->directions.count;
+    e.sites = pitched ? e.grid->pitched + au_rng_below(&rng, AU_PITCHED_COPIES) * directions : e.grid->sites;
+    e.simulated = simulated_share > 0 && au_rng_uniform(&rng, 0, 1) < simulated_share;
     for (long i = 0; i < count; i++) {
-        long copy = misplaced && i < e.known ? 1 + au_rng_below(&rng, AU_MISPLACED_COPIES) : 0;
         const float *pair = au_magnitudes_at(e.listener.magnitudes, e.picks[i]);
-        sites[i] = e.grid->sites[copy * e.grid->directions.count + e.picks[i]];
+        sites[i] = e.sites[e.picks[i]];
+        if (misplaced && i < e.known)
+            sites[i] = e.grid->misplaced[au_rng_below(&rng, AU_MISPLACED_COPIES) * directions + e.picks[i]];
         for (long k = 0; k < 2 * bins; k++) e.magnitude_db[2 * i * bins + k] = pair[k] + e.gains_db[k];
     }
     float *noise_db = NULL;
     AU_TRY(au_record_badly(&scope, features, &e.listener, e.picks, e.known, faults, &rng, e.magnitude_db, &noise_db));
-    scale_listener(&e, au_draw_augmentation(model, &rng).scale);
+    augment_listener(&e, au_draw_augmentation(model, &rng).scale);
+    if (e.simulated) AU_TRY(au_add_simulated_setup(&a->prior, sites, (int)count, &rng, e.magnitude_db));
 
-    int hidden = au_rng_uniform(&rng, 0, 1) < HIDDEN_SETUP_SHARE ? e.grid->setup : -1;
+    int hidden = au_rng_uniform(&rng, 0, 1) < HIDDEN_SETUP_SHARE || e.simulated ? e.grid->setup : -1;
     au_listener fitted;
     AU_TRY(au_listener_open(&scope, &a->prior,
                             (au_measurements){sites, e.known, e.magnitude_db, au_bins_within(features, e.listener.rate),

@@ -10,8 +10,7 @@ static const double MAX_GATE_MS = 3.5;
 
 static bool happens(au_rng *rng, double share) { return au_rng_uniform(rng, 0, 1) < share; }
 
-/* A sum of cosines across the band, whose sizes fall with their order. */
-static void add_colour(int bins, int cosines, double deviation_db, au_rng *rng, float *gains_db) {
+void au_add_colour(int bins, int cosines, double deviation_db, au_rng *rng, float *gains_db) {
     for (int j = 0; j < cosines; j++) {
         float size = (float)(deviation_db * au_rng_normal(rng) / (1 + j));
         for (int k = 0; k < bins; k++) gains_db[k] += size * cosf((float)(M_PI * j * k / bins));
@@ -21,7 +20,7 @@ static void add_colour(int bins, int cosines, double deviation_db, au_rng *rng, 
 void au_draw_equipment(au_features features, double share, au_rng *rng, float *gains_db) {
     int bins = features.bins;
     double spacing = au_bin_hz(features);
-    if (happens(rng, share)) add_colour(bins, 24, au_rng_uniform(rng, 2, 10), rng, gains_db);
+    if (happens(rng, share)) au_add_colour(bins, 24, au_rng_uniform(rng, 2, 10), rng, gains_db);
     /* Butterworth filters: a small loudspeaker's lower limit, and half as often an upper one. */
     double lowest = happens(rng, share) ? au_rng_uniform(rng, 100, 500) : 0;
     double highest = happens(rng, share / 2) ? au_rng_uniform(rng, 13000, 20000) : INFINITY;
@@ -31,7 +30,7 @@ void au_draw_equipment(au_features features, double share, au_rng *rng, float *g
             gains_db[k] -= (float)(10 * log10(1 + pow(lowest / hertz, 8) + pow(hertz / highest, 24)));
         gains_db[bins + k] = gains_db[k];
     }
-    if (happens(rng, share)) add_colour(bins, 6, 1.5, rng, gains_db + (long)bins * au_rng_below(rng, 2));
+    if (happens(rng, share)) au_add_colour(bins, 6, 1.5, rng, gains_db + (long)bins * au_rng_below(rng, 2));
 }
 
 /* Half a cosine takes the response from 1 to 0 over the last third of `length` samples after the peak. It stays 0 until

@@ -1,8 +1,8 @@
 /* Learns each set-up's offsets: the mean of its listeners' residuals, at its own directions, shrunk since a mean of
  * few listeners still holds some of each. */
+#include "dsp/median.h"
 #include "models/anygrid2/prior.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 static const float SHRINKAGE = 4; /* the ears' mean is taken as if this many more listeners had none */
@@ -82,10 +82,6 @@ static au_status add_listener(const au_prior *prior, const au_prior_listener *li
     return AU_OK;
 }
 
-static int by_size(const void *a, const void *b) {
-    return (*(const float *)a > *(const float *)b) - (*(const float *)a < *(const float *)b);
-}
-
 static void write_heading(const au_prior *prior, const setup_sums *sums, float *heading) {
     int valid_bins = sums->first->valid_bins;
     int bins = prior->mean.features.bins;
@@ -153,10 +149,9 @@ static au_status fit_setup(const au_prior *prior, const au_prior_listener *liste
     for (long d = 0; d < l.count; d++) {
         const au_location *location = &sums.first->locations[d];
         float *itds = sums.itds + 2 * d * sums.count;
-        qsort(itds, 2 * (size_t)sums.count, sizeof(float), by_size);
         au_store_direction(location->direction, rows + d * width);
         rows[d * width + AU_SETUP_ITD] =
-            (itds[sums.count - 1] + itds[sums.count]) / 2 - au_mean_timing(&prior->mean, location, AU_TIMING_ITD);
+            au_median(itds, 2L * sums.count) - au_mean_timing(&prior->mean, location, AU_TIMING_ITD);
     }
     *table = rows + l.count * width;
     return AU_OK;
