@@ -83,8 +83,10 @@ AU_FORMULA void au_mlp_backward_unit(au_mlp_cursor at, const float *loss_terms, 
     float before[AU_JET];
     for (int part = 0; part < AU_JET; part++) {
         float sum = last && part % 4 == 0 ? au_mlp_row(at, at.f.depth, 0)[unit] * loss_terms[part / 4] : 0;
-        for (int next = 0; !last && next < width; next++)
-            sum += au_mlp_row(at, layer + 1, next)[unit] * *au_mlp_cell(at, layer + 1, 0, next, part);
+        if (!last) {
+            for (int next = 0; next < width; next++)
+                sum += au_mlp_row(at, layer + 1, next)[unit] * *au_mlp_cell(at, layer + 1, 0, next, part);
+        }
         after[part] = sum;
         jet[part] = *au_mlp_cell(at, layer, 1, unit, part);
     }
@@ -97,8 +99,9 @@ AU_FORMULA void au_mlp_point(au_mlp_cursor at, float *loss_terms) {
     int width = (int)au_mlp_spec(at, AU_PLAN_WIDTH);
     for (int i = 0; i < at.f.depth * width; i++) au_mlp_forward_unit(at, i / width, i % width);
     au_mlp_output(at, loss_terms);
-    for (int i = at.f.depth * width - 1; at.f.dw && i >= 0; i--)
-        au_mlp_backward_unit(at, loss_terms, i / width, i % width);
+    if (at.f.dw) {
+        for (int i = at.f.depth * width - 1; i >= 0; i--) au_mlp_backward_unit(at, loss_terms, i / width, i % width);
+    }
 }
 
 /* After au_mlp_point: the point's share of the gradient of one of the network's weights. */

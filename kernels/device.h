@@ -9,7 +9,7 @@
 extern "C" {
 #endif
 
-/* name: auto, cpu, cuda or cuda:N; for checks also ref, or cpu:SET with one of au_cpu_instruction_sets.
+/* `name` is auto, cpu, cuda or cuda:N. For tests it may also be ref, or cpu:SET with one of au_cpu_instruction_sets.
  * The arena closes the device. */
 au_status au_device_open(au_arena *arena, const char *name, au_device **device);
 

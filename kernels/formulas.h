@@ -27,6 +27,8 @@ AU_FORMULA float au_leaky_value(float x, float slope) { return x > 0 ? x : slope
 AU_FORMULA float au_leaky_slope(float x, float slope) { return x > 0 ? 1.0f : slope; }
 AU_FORMULA float au_sign(float x) { return x > 0 ? 1.0f : x < 0 ? -1.0f : 0.0f; }
 AU_FORMULA float au_logistic(float x) { return 1 / (1 + AU_EXP(-x)); }
+/* `gradient` times the slope of SiLU at x, where s = logistic(x). */
+AU_FORMULA float au_silu_backward(float gradient, float x, float s) { return gradient * s * (1 + x * (1 - s)); }
 AU_FORMULA float au_normal_cdf(float x) { return 0.5f + 0.5f * AU_ERF(AU_SQRT_HALF * x); }
 
 /* The comparisons are so written that a NaN comes through. */
@@ -59,7 +61,7 @@ AU_FORMULA float au_unary_slope(au_unary_op op, float x, float p, float q) {
     case AU_TANH_OF: return 1 - AU_TANH(x) * AU_TANH(x);
     case AU_SIGMOID: return au_logistic(x) * (1 - au_logistic(x));
     case AU_SOFTPLUS: return au_logistic(x);
-    case AU_SILU: return au_logistic(x) * (1 + x * (1 - au_logistic(x)));
+    case AU_SILU: return au_silu_backward(1, x, au_logistic(x));
     case AU_SINE: return p * AU_COS(p * x + q);
     case AU_EXPONENTIAL: return p * AU_EXP(p * x);
     case AU_DECIBELS: return x < p ? 0 : AU_DB_PER_NEPER / x;

@@ -19,7 +19,7 @@ typedef struct {
     size_t slab_used; /* of the last */
 } host_device;
 
-enum { CACHE_LINE = 64, HUGE_PAGE = 2 << 20 }; /* bytes, on x86-64 */
+enum { CACHE_LINE_BYTES = 64, HUGE_PAGE = 2 << 20 }; /* bytes, on x86-64 */
 enum { SLAB = 16 * HUGE_PAGE, MIN_SLAB_BLOCK = 32 << 10 };
 
 au_cache_sizes au_caches = {8 << 10, 128 << 10};
@@ -34,7 +34,7 @@ __attribute__((constructor)) static void read_cache_sizes(void) {
 
 static void *allocate_alone(au_device *device, size_t bytes) {
     void *memory = NULL;
-    if (posix_memalign(&memory, bytes >= HUGE_PAGE ? HUGE_PAGE : CACHE_LINE, bytes ? bytes : 1)) {
+    if (posix_memalign(&memory, bytes >= HUGE_PAGE ? HUGE_PAGE : CACHE_LINE_BYTES, bytes ? bytes : 1)) {
         if (!device->error[0]) {
             snprintf(device->error, sizeof device->error,
                      "out of memory: could not allocate %.1f MB; lower train.batch_size and raise train.accumulate",
@@ -60,7 +60,7 @@ static void *allocate(au_device *device, size_t bytes) {
 #endif
     if (apart) return allocate_alone(device, bytes);
     /* The spare lines keep equal places in successive blocks out of the same cache sets. */
-    size_t taken = (AU_CEIL_DIV(bytes, CACHE_LINE) + 5) * CACHE_LINE;
+    size_t taken = (AU_CEIL_DIV(bytes, CACHE_LINE_BYTES) + 5) * CACHE_LINE_BYTES;
     if (!host->slab_count || host->slab_used + taken > SLAB) {
         char **slabs = realloc(host->slabs, (size_t)(host->slab_count + 1) * sizeof(char *));
         if (!slabs) return allocate_alone(device, bytes);

@@ -13,7 +13,7 @@ float *au_host_scratch(au_device *device, size_t floats);
 
 /* In floats, of one core's data caches, as the processor reports them; 32 kB and 512 kB where it does not. */
 typedef struct {
-    long first, second;
+    long l1, l2;
 } au_cache_sizes;
 
 extern au_cache_sizes au_caches;

@@ -21,8 +21,11 @@ AU_FORMULA AU_SUM au_hyper_output(au_hyper h, const float *x, const float *w, lo
     AU_SUM sum = filter[(long)h.taps * reads * h.out];
     for (int tap = 0; tap < h.taps; tap++) {
         long lag = AU_HYPER_LAG(h, tap);
-        for (int c = 0; c < reads && position % h.frames >= lag; c++)
-            sum += (AU_SUM)filter[((long)tap * reads + c) * h.out] * x[(position - lag) * h.in + (h.depthwise ? o : c)];
+        if (position % h.frames >= lag) {
+            for (int c = 0; c < reads; c++)
+                sum += (AU_SUM)filter[((long)tap * reads + c) * h.out] *
+                       x[(position - lag) * h.in + (h.depthwise ? o : c)];
+        }
     }
     return sum;
 }

@@ -135,7 +135,7 @@ enum { AU_MAX_FUSED_TAPS = 4 };
 typedef struct {
     au_hyper shape;
     const float *x, *w, *slopes[2];
-    float *y;          /* going back, its gradient, which is overwritten */
+    float *y;          /* in the backward pass, its gradient, which is overwritten */
     float *dx, *dw;    /* overwritten, unless `add` is set for one */
     bool add[2];       /* of dx and dw */
     float *dslopes[2]; /* added to */
@@ -145,7 +145,7 @@ typedef struct {
 typedef struct {
     au_broadcast shape;
     const float *values, *gate, *shift;
-    float *y;       /* going back, its gradient, which becomes that of gate + shift */
+    float *y;       /* in the backward pass, its gradient, which becomes that of gate + shift */
     float *dvalues; /* may be NULL */
     bool add;       /* to dvalues */
 } au_swiglu_operands;

@@ -6,8 +6,10 @@
 /* Whether the running backward step owes the tensor a gradient: it must have required one then, and still do. */
 static bool needs_gradient(const au_node *node, au_tensor *tensor) {
     if (!tensor || !tensor->requires_grad || !au_grad_owner(tensor)->requires_grad) return false;
-    for (int i = 0; node && i < AU_MAX_INPUTS; i++) {
-        if (node->in[i] == tensor) return node->differentiates[i];
+    if (node) {
+        for (int i = 0; i < AU_MAX_INPUTS; i++) {
+            if (node->in[i] == tensor) return node->differentiates[i];
+        }
     }
     return true;
 }
@@ -58,13 +60,15 @@ static au_status check_runnable(const au_node *node) {
     if (node->spent)
         return au_fail("backward: the loss depends on ops that an earlier backward pass has freed; build every loss "
                        "before the first pass, or set tape->retain_graph for that pass");
-    for (int i = 0; node->backward && !node->ignores_values && i < AU_MAX_INPUTS; i++) {
-        const au_tensor *owner = node->in[i] ? au_data_owner(node->in[i]) : NULL;
-        if (owner && owner->version != node->input_versions[i])
-            return au_fail(
-                "backward: %s has changed since the forward pass that the loss comes from; update the weights "
-                "after the last backward pass, or run the forward pass again",
-                owner->name ? owner->name : "an input");
+    if (node->backward && !node->ignores_values) {
+        for (int i = 0; i < AU_MAX_INPUTS; i++) {
+            const au_tensor *owner = node->in[i] ? au_data_owner(node->in[i]) : NULL;
+            if (owner && owner->version != node->input_versions[i])
+                return au_fail(
+                    "backward: %s has changed since the forward pass that the loss comes from; update the weights "
+                    "after the last backward pass, or run the forward pass again",
+                    owner->name ? owner->name : "an input");
+        }
     }
     return AU_OK;
 }
@@ -79,11 +83,13 @@ static au_status mark_nodes(au_tape *tape, au_tensor *loss) {
     for (int i = tape->count - 1; i >= 0; i--) {
         const au_node *node = tape->nodes.items[i];
         if (node->reached) AU_TRY(check_runnable(node));
-        for (int j = 0; node->backward && j < AU_MAX_INPUTS; j++) {
-            au_node *producer = needs_gradient(node, node->in[j]) ? producer_of(node->in[j]) : NULL;
-            if (!producer) continue;
-            producer->reached |= node->reached;
-            producer->shared |= node->shared || !node->reached;
+        if (node->backward) {
+            for (int j = 0; j < AU_MAX_INPUTS; j++) {
+                au_node *producer = needs_gradient(node, node->in[j]) ? producer_of(node->in[j]) : NULL;
+                if (!producer) continue;
+                producer->reached |= node->reached;
+                producer->shared |= node->shared || !node->reached;
+            }
         }
     }
     return AU_OK;

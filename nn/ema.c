@@ -17,23 +17,27 @@ au_status au_ema_open(au_ema *ema, au_params *params, double decay) {
 
 void au_ema_update(const au_ema *ema, bool first) {
     double decay = first ? 0 : ema->decay;
-    for (int i = 0; ema->averages && i < ema->params->tensors.count; i++) {
-        const au_tensor *t = ema->params->tensors.items[i];
-        au_device *device = ema->params->engine->device;
-        float *average = ema->averages[i];
-        if (!average) continue;
-        AU_RUN(device, unary, (au_unary){AU_AFFINE, (float)decay, 0}, t->count, average, average, false);
-        AU_RUN(device, unary, (au_unary){AU_AFFINE, (float)(1 - decay), 0}, t->count, t->data, average, true);
+    if (ema->averages) {
+        for (int i = 0; i < ema->params->tensors.count; i++) {
+            const au_tensor *t = ema->params->tensors.items[i];
+            au_device *device = ema->params->engine->device;
+            float *average = ema->averages[i];
+            if (!average) continue;
+            AU_RUN(device, unary, (au_unary){AU_AFFINE, (float)decay, 0}, t->count, average, average, false);
+            AU_RUN(device, unary, (au_unary){AU_AFFINE, (float)(1 - decay), 0}, t->count, t->data, average, true);
+        }
     }
 }
 
 void au_ema_swap(const au_ema *ema) {
-    for (int i = 0; ema->averages && i < ema->params->tensors.count; i++) {
-        au_tensor *t = ema->params->tensors.items[i];
-        float *average = ema->averages[i];
-        if (!average) continue;
-        ema->averages[i] = t->data;
-        t->data = average;
-        t->version++;
+    if (ema->averages) {
+        for (int i = 0; i < ema->params->tensors.count; i++) {
+            au_tensor *t = ema->params->tensors.items[i];
+            float *average = ema->averages[i];
+            if (!average) continue;
+            ema->averages[i] = t->data;
+            t->data = average;
+            t->version++;
+        }
     }
 }

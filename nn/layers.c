@@ -61,8 +61,10 @@ static au_status initialise(au_engine *engine, au_tensor *tensor, const au_initi
         AU_NEW(&scope, float, values, tensor->count);
         au_rng rng = au_rng_for(seed, tensor->name, 0);
         if (initial->kind == AU_NORMAL) au_rng_normals(&rng, values, tensor->count, initial->size);
-        for (long i = 0; initial->kind == AU_UNIFORM && i < tensor->count; i++)
-            values[i] = (float)au_rng_uniform(&rng, -initial->size, initial->size);
+        if (initial->kind == AU_UNIFORM) {
+            for (long i = 0; i < tensor->count; i++)
+                values[i] = (float)au_rng_uniform(&rng, -initial->size, initial->size);
+        }
         au_write(engine, tensor, values);
     }
     return au_device_status(engine->device);
@@ -135,7 +137,9 @@ au_norm_layer au_norm_layer_new(au_params *params, int channels, const char *for
     FORMAT_NAME(name, format);
     float *running = au_alloc(&params->engine->arena, 2 * (size_t)channels, sizeof(float));
     params->failed |= !running;
-    for (int c = 0; running && c < channels; c++) running[channels + c] = 1;
+    if (running) {
+        for (int c = 0; c < channels; c++) running[channels + c] = 1;
+    }
     au_norm_layer layer;
     layer.scale = au_parameter(params, AU_SHAPE(channels), (au_initialiser){AU_CONSTANT, 1}, "%s/scale", name);
     layer.shift = au_parameter(params, AU_SHAPE(channels), (au_initialiser){AU_CONSTANT, 0}, "%s/shift", name);

@@ -53,8 +53,11 @@ au_layer au_layer_new(au_params *params, au_shape shape, int biases, au_init_sch
     AU_PRINTF(5);
 au_layer au_cube_layer_new(au_params *params, int in, int out, bool bias, au_init_scheme scheme, const char *format,
                            ...) AU_PRINTF(6);
-/* A linear layer of `out` units with a bias, as torch.nn.Linear makes it; and its use: x: [..., in] -> [..., out] */
+
+/* Declares a linear layer of `out` units with a bias, as torch.nn.Linear does. */
 au_layer au_linear_new(au_params *params, int in, int out, const char *format, ...) AU_PRINTF(4);
+
+/* Applies it. x: [..., in] -> [..., out] */
 au_tensor *au_linear_layer(au_tape *tape, au_layer layer, au_tensor *x);
 
 /* The scale (as `weight`) and the shift (as `bias`) of a layer norm. */

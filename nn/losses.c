@@ -19,10 +19,12 @@ au_tensor *au_rms_loss(au_tape *tape, au_tensor *error) {
 au_tensor *au_stft_loss(au_tape *tape, au_tensor *estimate, au_tensor *target, int longest, int scales) {
     au_tensor *error = au_subtract(tape, estimate, target);
     au_tensor *total = NULL;
-    for (int i = 0; error && i < scales; i++) {
-        au_tensor *spectra = au_stft(tape, error, longest >> i, longest >> i >> 2);
-        au_tensor *mean = au_mean_all(tape, au_sqrt(tape, au_sum(tape, au_square(tape, spectra), -2), 1e-12f));
-        total = i ? au_add(tape, total, mean) : mean;
+    if (error) {
+        for (int i = 0; i < scales; i++) {
+            au_tensor *spectra = au_stft(tape, error, longest >> i, longest >> i >> 2);
+            au_tensor *mean = au_mean_all(tape, au_sqrt(tape, au_sum(tape, au_square(tape, spectra), -2), 1e-12f));
+            total = i ? au_add(tape, total, mean) : mean;
+        }
     }
     return total ? au_affine(tape, total, (float)au_size(error, -1), 0) : NULL;
 }

@@ -18,8 +18,9 @@ au_tensor *au_bce_with_logits_loss(au_tape *tape, au_tensor *logits, bool label)
 /* The root mean square of `error` along its last axis. */
 au_tensor *au_rms_loss(au_tape *tape, au_tensor *error);
 
-/* The mean size of the complex difference of two spectrograms, summed over the channels and over `scales` sizes that
- * halve from `longest`. Frames overlap by 75%. Signals are [batch, length, channels]. */
+/* The mean magnitude of the complex difference of two spectrograms. It is summed over the channels, and over `scales`
+ * FFT sizes, which begin with `longest` and halve each time. Frames overlap by 75%. Signals are [batch, length,
+ * channels]. */
 au_tensor *au_stft_loss(au_tape *tape, au_tensor *estimate, au_tensor *target, int longest, int scales);
 
 #ifdef __cplusplus

@@ -112,7 +112,7 @@ au_status au_muon_step(const au_optimiser *optimiser, void *const *tensors, int 
             if (t->takes_muon && t->grad && t->count == leader->count && au_size(t, 0) == au_size(leader, 0))
                 batch[size++] = t;
         }
-        if (size) AU_TRY(step_batch(optimiser, batch, size));
+        AU_TRY(step_batch(optimiser, batch, size));
     }
     return AU_OK;
 }

@@ -183,7 +183,9 @@ const char *au_onnx_gather(au_graph *g, const char *x, const au_index *index, in
     const int *rows =
         (const int *)au_onnx_read(g, &(au_tensor){.count = index->count, .data = (float *)index->source}, index->count);
     long *sources = au_alloc(g->arena, (size_t)index->count, sizeof(long));
-    for (int i = 0; rows && sources && i < index->count; i++) sources[i] = rows[i];
+    if (rows && sources) {
+        for (int i = 0; i < index->count; i++) sources[i] = rows[i];
+    }
     const char *table = add_constant(g, AU_SHAPE(index->count), INT64, sources);
     return AU_ONNX_WITH(g, "Gather", AU_NAMES(au_onnx_reshape(g, x, AU_SHAPE(0, index->rows_in, width), 0), table),
                         AU_INT("axis", 1));

@@ -58,11 +58,12 @@ const char *au_onnx_refuse(au_graph *g, const char *reason);
 /* A traced tensor. One that does not depend on the inputs becomes a constant. */
 const char *au_onnx_value(au_graph *g, const au_tensor *tensor);
 
-/* A copy on the host of a tensor that does not depend on the inputs; zeros, for NULL. NULL on failure, which
- * it is to ask for one that does. */
+/* Copies a tensor to the host, or gives zeros if the tensor is NULL. It fails and returns NULL if the tensor depends on
+ * the graph's inputs. */
 float *au_onnx_read(au_graph *g, const au_tensor *tensor, long count);
 
-/* `shape` with its first axis kept as it is in x, and `free_axis` (or none, for 0) taking what remains. */
+/* Reshapes x to `shape`, but keeps the size of its first axis. `free_axis` takes whatever remains, and 0 means that no
+ * axis is free. */
 const char *au_onnx_reshape(au_graph *g, const char *x, au_shape shape, int free_axis);
 const char *au_onnx_slice(au_graph *g, const char *x, int axis, long first, long end);
 const char *au_onnx_leaky(au_graph *g, const char *x, float slope);
@@ -73,7 +74,8 @@ const char *au_onnx_gather(au_graph *g, const char *x, const au_index *index, in
 /* The node that alone reads this one's result; NULL if there is none, or the result is the graph's output. */
 const au_node *au_onnx_sole_reader(const au_graph *g, const au_node *node);
 
-/* op_norm.c: if a batch norm alone reads `node`, the factors and shifts of its channels: [2, channels]. Else NULL. */
+/* If nothing but a batch norm reads `node`, this gives that norm's factors and shifts: [2, channels]. Otherwise it
+ * gives NULL. */
 const float *au_onnx_following_norm(au_graph *g, const au_node *node);
 
 /* Writes what the tape holds between `inputs` and `output`. `ports` has the inputs' and then the output's.

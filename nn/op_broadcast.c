@@ -11,16 +11,18 @@ static bool match_shapes(const au_tensor *a, const au_tensor *b, au_broadcast *s
     bool repeats = false;
     int count = 0;
     int missing = a->shape.rank - b->shape.rank;
-    for (int axis = 0; missing >= 0 && axis < a->shape.rank; axis++) {
-        int size = a->shape.size[axis];
-        int other = axis < missing ? 1 : b->shape.size[axis - missing];
-        if (other != size && other != 1) return false;
-        if (size == 1) continue;
-        if (!count || repeats != (other == 1)) count++;
-        if (count > 3) return false;
-        repeats = other == 1;
-        if (count == 1) first_repeats = repeats;
-        runs[count - 1] *= size;
+    if (missing >= 0) {
+        for (int axis = 0; axis < a->shape.rank; axis++) {
+            int size = a->shape.size[axis];
+            int other = axis < missing ? 1 : b->shape.size[axis - missing];
+            if (other != size && other != 1) return false;
+            if (size == 1) continue;
+            if (!count || repeats != (other == 1)) count++;
+            if (count > 3) return false;
+            repeats = other == 1;
+            if (count == 1) first_repeats = repeats;
+            runs[count - 1] *= size;
+        }
     }
     if (first_repeats && count < 3)
         *shape = (au_broadcast){1, runs[0], runs[1], false};

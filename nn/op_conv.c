@@ -85,7 +85,9 @@ static void filters_onnx(au_graph *g, const au_node *node, bool transposed, int 
             w[i] * (norm ? norm[result] : 1);
     }
     bias += bank * results;
-    for (long o = 0; norm && o < results; o++) bias[o] = bias[o] * norm[o] + norm[results + o];
+    if (norm) {
+        for (long o = 0; o < results; o++) bias[o] = bias[o] * norm[o] + norm[results + o];
+    }
     names[0] = au_onnx_floats(
         g, c->panels ? AU_SHAPE(c->out, (int)reads, c->kernel[0], c->kernel[1]) : AU_SHAPE(c->in, c->out), weights);
     names[1] = au_onnx_floats(g, AU_SHAPE((int)results), bias);
@@ -218,8 +220,7 @@ static au_status transposed_backward(au_tape *tape, au_node *node) {
     AU_TRY(au_gradient_of(tape, weight, &dw));
     if (dw.data) AU_RUN(tape->device, conv_backward_weight, c, node->out.grad, x->data, dw.data, dw.add);
     AU_TRY(au_gradient_sum_of(tape, node->in[2], &dbias));
-    au_conv result = {.batch = c->batch, .rows_out = c->rows_in, .out = c->in, .banks = 1, .bank_rows = c->rows_in};
-    if (dbias) AU_RUN(tape->device, conv_backward_bias, &result, node->out.grad, dbias);
+    if (dbias) AU_RUN(tape->device, reduce, 1, (long)c->batch * c->rows_in, c->in, 1, node->out.grad, dbias, true);
     return AU_OK;
 }
 
@@ -257,9 +258,11 @@ static au_tensor *image_conv(au_tape *tape, int axes, bool transposed, au_tensor
         return au_shape_error("convolution", "channels that agree with the groups", x, weight);
     int size[2] = {axes == 2 ? au_size(x, 1) : 1, au_size(x, -2)};
     int kernel[2] = {axes == 2 ? au_size(weight, 1) : 1, au_size(weight, -2)};
-    for (int i = 0; transposed && i < 2; i++) {
-        size[i] = (size[i] - 1) * AU_MAX(options.stride[i], 1) + (kernel[i] - 1) * AU_MAX(options.dilation[i], 1) + 1 -
-                  options.before[i] - options.after[i];
+    if (transposed) {
+        for (int i = 0; i < 2; i++) {
+            size[i] = (size[i] - 1) * AU_MAX(options.stride[i], 1) + (kernel[i] - 1) * AU_MAX(options.dilation[i], 1) +
+                      1 - options.before[i] - options.after[i];
+        }
     }
     if (au_image_geometry(tape->engine, size, kernel, options, &c) != AU_OK) return NULL;
     const int *result = transposed ? size : c.size_out;

@@ -52,10 +52,12 @@ static const float *as_affine(au_graph *g, const au_node *node) {
     const float *scale = au_onnx_read(g, node->in[1], channels);
     const float *shift = au_onnx_read(g, node->in[2], channels);
     float *values = au_onnx_read(g, node->in[3], 2 * channels);
-    for (long c = 0; scale && shift && values && c < channels; c++) {
-        float factor = (float)(scale[c] / sqrt(values[channels + c] + AU_NORM_EPSILON));
-        values[channels + c] = shift[c] - values[c] * factor;
-        values[c] = factor;
+    if (scale && shift && values) {
+        for (long c = 0; c < channels; c++) {
+            float factor = (float)(scale[c] / sqrt(values[channels + c] + AU_NORM_EPSILON));
+            values[channels + c] = shift[c] - values[c] * factor;
+            values[c] = factor;
+        }
     }
     return values;
 }

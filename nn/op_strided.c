@@ -54,9 +54,11 @@ au_tensor *au_permute(au_tape *tape, au_tensor *x, au_shape axes) {
     if (!x) return NULL;
     int rank = x->shape.rank;
     unsigned named = 0; /* a bit for each axis */
-    for (int i = 0; axes.rank == rank && i < rank; i++) {
-        if (axes.size[i] < 0) axes.size[i] += rank;
-        if (axes.size[i] >= 0 && axes.size[i] < rank) named |= 1U << axes.size[i];
+    if (axes.rank == rank) {
+        for (int i = 0; i < rank; i++) {
+            if (axes.size[i] < 0) axes.size[i] += rank;
+            if (axes.size[i] >= 0 && axes.size[i] < rank) named |= 1U << axes.size[i];
+        }
     }
     if (named + 1 != 1U << rank)
         return au_shape_error("permute", "each of the tensor's axes once", x, &(au_tensor){.shape = axes});

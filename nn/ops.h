@@ -36,8 +36,10 @@ au_tensor *au_subtract(au_tape *tape, au_tensor *a, au_tensor *b);
 au_tensor *au_multiply(au_tape *tape, au_tensor *a, au_tensor *b);
 au_tensor *au_divide(au_tape *tape, au_tensor *a, au_tensor *b);
 
-/* values silu(gate + shift), for values and gate: [batch, length, channels], and shift: [batch, 1, channels]. A CPU
- * stores nothing in between. */
+/* values · silu(gate + shift). A CPU computes it in one pass, and stores nothing in between.
+ *
+ *     values, gate: [batch, length, channels]
+ *     shift:        [batch, 1, channels] */
 au_tensor *au_swiglu(au_tape *tape, au_tensor *values, au_tensor *gate, au_tensor *shift);
 
 /* Along one axis, which stays with size 1. */
@@ -55,8 +57,10 @@ au_tensor *au_concat(au_tape *tape, au_tensor *a, au_tensor *b, int axis);
 #define AU_AXES AU_SHAPE
 au_tensor *au_permute(au_tape *tape, au_tensor *x, au_shape axes);
 
-/* Indices are whole numbers from 0, in a tensor that needs no gradient. One that is out of range gives NaN.
- * As torch.gather: `indices` has x's shape but for the axis, and so has the result. For axis 1 of three,
+/* As torch.gather. `indices` has the shape of x, except along the axis, and the result has the shape of `indices`.
+ * Indices are whole numbers from 0, in a tensor that needs no gradient. One that is out of range gives NaN.
+ * For axis 1 of three,
+ *
  *     y[i, j, k] = x[i, indices[i, j, k], k] */
 au_tensor *au_gather(au_tape *tape, au_tensor *x, int axis, au_tensor *indices);
 
@@ -77,7 +81,7 @@ au_tensor *au_cube_pad(au_tape *tape, au_tensor *x);
 /* x: [..., in], weight: [out, in], bias: [out] -> [..., out] */
 au_tensor *au_linear(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias);
 
-/* The same added to `sum`, in one pass. */
+/* sum + au_linear(x, weight, bias), in one pass. */
 au_tensor *au_linear_add(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_tensor *sum);
 
 /* a: [..., m, k], b: [..., k, n] -> [..., m, n]. The leading axes broadcast. */
@@ -90,15 +94,21 @@ au_tensor *au_softmax(au_tape *tape, au_tensor *x, int axis);
 au_tensor *au_layer_norm(au_tape *tape, au_tensor *x, au_tensor *scale, au_tensor *shift);
 
 /* Multi-head attention, without its projections. Each head takes an equal run of the channels, and gives
- *     softmax(query · keyᵀ / sqrt(channels / heads) + bias) · value,   over the keys whose mask is 1
- * query: [batch, queries, channels], key: [batch, keys, channels], value: [batch, keys, out] -> [batch, queries, out]
- * `bias` and `mask` (of 1 and 0) broadcast to [batch, heads, queries, keys], and may be NULL. A query that the mask
- * leaves no key gets zeros. */
+ *
+ *     softmax(query · keyᵀ / sqrt(channels / heads) + bias) · value
+ *
+ *     query:      [batch, queries, channels]
+ *     key:        [batch, keys, channels]
+ *     value:      [batch, keys, out]
+ *     bias, mask: broadcast to [batch, heads, queries, keys]; either may be NULL
+ *     result:     [batch, queries, out]
+ *
+ * Only the keys whose mask is 1 count. A query whose keys are all masked gets zeros. */
 au_tensor *au_attention(au_tape *tape, au_tensor *query, au_tensor *key, au_tensor *value, int heads, au_tensor *bias,
                         au_tensor *mask);
 
-/* By axis (height, width); a 1-D convolution reads the first entry. Zeros stand for a stride, dilation or groups of 1.
- */
+/* Each array is by axis: the height, and then the width. A 1-D convolution reads the first entry.
+ * A stride, a dilation or a number of groups of 0 stands for 1. */
 typedef struct {
     int stride[2], dilation[2];
     int before[2], after[2]; /* zero padding */
@@ -108,20 +118,29 @@ typedef struct {
 /* x: [batch, length, in], weight: [out, taps, in / groups], bias: [out] -> [batch, length', out] */
 au_tensor *au_conv1d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_conv_options options);
 
-/* x: [batch, height, width, in], weight: [out, rows, columns, in / groups], bias: [out] -> [batch, height', width',
- * out] */
+/* A convolution over two axes.
+ *
+ *     x:      [batch, height, width, in]
+ *     weight: [out, rows, columns, in / groups]
+ *     bias:   [out]
+ *     result: [batch, height', width', out] */
 au_tensor *au_conv2d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, au_conv_options options);
 
-/* The adjoints of those two: weight is [in, taps, out / groups] or [in, rows, columns, out / groups], and the
- * padding is cut off the result. */
+/* Transposed convolutions, which are the adjoints of those two. The padding is cut off the result.
+ *
+ *     weight: [in, taps, out / groups], or [in, rows, columns, out / groups] */
 au_tensor *au_conv_transpose1d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
                                au_conv_options options);
 au_tensor *au_conv_transpose2d(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias,
                                au_conv_options options);
 
-/* Convolves each panel of a cubed sphere, reading across panel edges.
- * x: [batch, 5, edge, edge, in], weight: [2, out, 3, 3, in], bias: [2, out] -> [batch, 5, edge / stride, edge / stride,
- * out] The four side panels share the first filter bank; the top panel has the second. */
+/* Convolves each panel of a cubed sphere, reading across panel edges. The four side panels share the first filter
+ * bank, and the top panel has the second.
+ *
+ *     x:      [batch, 5, edge, edge, in]
+ *     weight: [2, out, 3, 3, in]
+ *     bias:   [2, out]
+ *     result: [batch, 5, edge / stride, edge / stride, out] */
 au_tensor *au_cube_conv(au_tape *tape, au_tensor *x, au_tensor *weight, au_tensor *bias, int stride);
 
 typedef struct {
@@ -132,25 +151,30 @@ typedef struct {
 /* Normalises each channel over all other axes, then applies a leaky ReLU: slope 1 for none, 0 for a plain ReLU. */
 au_tensor *au_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float slope);
 
-/* The same for each of `parts` equal runs of the batch in turn (Hoffer et al. 2017). Batches that need statistics of
- * their own can then share one pass over the other layers' weights. */
+/* Ghost batch norm (Hoffer et al. 2017). It cuts the batch into `parts` equal runs, and normalises each by itself. Two
+ * batches that need statistics of their own can then go through the other layers together. */
 au_tensor *au_ghost_batch_norm(au_tape *tape, au_tensor *x, au_norm_layer layer, float slope, int parts);
 
 typedef struct {
     int depth, width; /* hidden layers, and units in those of the widest network */
 } au_mlp_size;
 
-/* Runs many networks, laid out as au_batched_mlp says. -> [networks, 2, points]: each value, and its exact Laplacian.
- */
+/* Runs many small networks, each on its own points. au_batched_mlp in kernels/kernels.h gives the inputs' layouts.
+ *
+ *     result: [networks, 2, points], each network's values and then their exact Laplacians */
 au_tensor *au_batched_mlp_forward(au_tape *tape, au_tensor *coordinates, au_tensor *weights, au_tensor *plan,
                                   au_mlp_size size);
 
-/* For each network, the weighted sums of (value - goal)² and of (Laplacian + value)². -> [networks] */
+/* For each network, the weighted sums of (value - target)² and of (Laplacian + value)². -> [networks] */
 au_tensor *au_helmholtz_loss(au_tape *tape, au_tensor *coordinates, au_tensor *weights, au_tensor *plan,
                              au_mlp_size size, au_tensor *targets);
 
-/* A causal convolution whose filter changes with time: each pose serves an equal stretch of the frames.
- * x: [batch, frames, in], filters: [batch, poses, taps * in + 1, out] -> [batch, frames, out]
+/* A causal convolution whose filter changes with time. Each pose serves an equal stretch of the frames.
+ *
+ *     x:       [batch, frames, in]
+ *     filters: [batch, poses, taps * in + 1, out]
+ *     result:  [batch, frames, out]
+ *
  * A filter's rows run over (tap, input channel), and end with its bias. With taps + 1 rows it is depthwise. */
 au_tensor *au_hyperconv(au_tape *tape, au_tensor *x, au_tensor *filters, int taps, int dilation);
 

@@ -28,8 +28,8 @@ typedef struct {
 /* Takes charge of the parameters whose names begin with `prefix`, and allocates their moments. */
 au_status au_optimiser_open(au_optimiser *optimiser, au_params *params, const char *prefix, au_adam_options options);
 
-/* Has Muon step the layers' weights, where both of a matrix's sides are 16 or more. The rest stay with Adam, and are
- * all that clipping sees. Both take the same rate, decay and beta1. */
+/* Gives Muon the weight matrices whose sides are both 16 or more. The other parameters stay with Adam, and only those
+ * are clipped. Both methods take the same rate, decay and beta1. */
 void au_optimiser_use_muon(au_optimiser *optimiser);
 
 /* Adds `share` times the gradient of `loss`. With `update`, then steps the weights and forgets the gradients. */

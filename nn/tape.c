@@ -126,8 +126,10 @@ void au_node_free_saved(au_tape *tape, au_node *node) {
 void au_tape_clear(au_tape *tape) {
     for (; tape->count > 0; tape->count--) {
         au_node *node = tape->nodes.items[tape->count - 1];
-        for (int i = 0; node->backward && i < AU_MAX_INPUTS; i++) {
-            if (node->in[i]) au_data_owner(node->in[i])->waiting--;
+        if (node->backward) {
+            for (int i = 0; i < AU_MAX_INPUTS; i++) {
+                if (node->in[i]) au_data_owner(node->in[i])->waiting--;
+            }
         }
         node->backward = NULL;
         /* Views go newest first, so this one heads its owner's list, unless the owner's data has gone. */
@@ -140,12 +142,14 @@ void au_tape_clear(au_tape *tape) {
 }
 
 au_tensor *au_free_intermediates(au_tape *tape, int mark, au_tensor *keep) {
-    for (int i = mark; keep && !tape->recording && i < tape->count; i++) {
-        au_node *node = tape->nodes.items[i];
-        bool needed = node->backward || node->out.waiting || node->kept || &node->out == au_data_owner(keep);
-        if (needed || node->out.base) continue;
-        au_node_free_saved(tape, node);
-        au_node_free_data(tape, node);
+    if (keep && !tape->recording) {
+        for (int i = mark; i < tape->count; i++) {
+            au_node *node = tape->nodes.items[i];
+            bool needed = node->backward || node->out.waiting || node->kept || &node->out == au_data_owner(keep);
+            if (needed || node->out.base) continue;
+            au_node_free_saved(tape, node);
+            au_node_free_data(tape, node);
+        }
     }
     return keep;
 }
@@ -156,10 +160,12 @@ au_tensor *au_free_unsaved(au_tape *tape, au_tensor *keep) {
     if (!saved) return NULL;
     for (int i = tape->count - 1; i >= 0; i--) { /* a node's readers come after it */
         au_node *node = tape->nodes.items[i];
-        for (int j = 0; node->backward && !node->ignores_values && j < AU_MAX_INPUTS; j++) {
-            au_tensor *owner = node->in[j] ? au_data_owner(node->in[j]) : NULL;
-            if (owner && owner->on_tape && au_node_of(owner)->index < tape->count)
-                saved[au_node_of(owner)->index] = true;
+        if (node->backward && !node->ignores_values) {
+            for (int j = 0; j < AU_MAX_INPUTS; j++) {
+                au_tensor *owner = node->in[j] ? au_data_owner(node->in[j]) : NULL;
+                if (owner && owner->on_tape && au_node_of(owner)->index < tape->count)
+                    saved[au_node_of(owner)->index] = true;
+            }
         }
         saved[i] |= node->kept || (node->backward && !node->ignores_result) || &node->out == au_data_owner(keep);
         if (!saved[i] && !node->out.base) au_node_free_data(tape, node);

@@ -32,7 +32,7 @@ typedef struct au_tensor {
     /* Of a parameter or buffer: */
     const char *name;
     bool is_buffer;       /* saved with the weights, but not learned */
-    bool on_tape;         /* an op made it, so it is the `out` of an au_node; false for these */
+    bool on_tape;         /* true only for an op's result, which is the `out` of an au_node */
     bool takes_muon;      /* Muon steps it, and not Adam */
     unsigned version;     /* counts the changes to its values */
     float *mean, *square; /* Adam's moments */
@@ -114,8 +114,8 @@ struct au_tape {
     bool retain_graph;      /* a backward pass frees nothing, so that any later loss can go through the same ops */
     const au_node *current; /* whose backward step is running */
 
-    /* If set, an op that alone reads a parameter may apply Adam itself, and store no gradient. This says whether it may
-     * for that parameter, and with which step. It has the same context. */
+    /* If set, an op that alone reads a parameter may apply Adam itself, and store no gradient. The function says
+     * whether that is allowed for the parameter, and gives the step. It is passed `context` too. */
     bool (*adam_step_for)(void *context, const au_tensor *parameter, au_adam_step *step);
 };
 
@@ -184,11 +184,11 @@ typedef struct {
 
 au_status au_gradient_of(au_tape *tape, au_tensor *tensor, au_gradient *gradient);
 
-/* The same, zeroed on first use, for kernels that can only add. */
+/* Gives the gradient's memory to a kernel that can only add. It is zeroed when it is first asked for. */
 au_status au_gradient_sum_of(au_tape *tape, au_tensor *tensor, float **gradient);
 
-/* The last act of a backward step: adds the node's own gradient to a tensor of its size, by handing over the memory
- * if that has none yet. */
+/* Adds the node's own gradient to that of a tensor of the same size. If the tensor has no gradient yet, it takes over
+ * the memory, so this must be the last thing that a backward step does. */
 au_status au_pass_gradient(au_tape *tape, au_node *node, au_tensor *tensor);
 
 /* Sets the message for a shape that an op cannot take, and returns NULL. `other` may be NULL. */

@@ -31,7 +31,9 @@ void adam_run(au_adam_step step, const au_adam_slot *slot, long first, long coun
 
 static void adam(au_device *device, au_adam_step step, int count, const au_adam_slot *slots) {
     double squares = 0;
-    for (int s = 0; step.clip > 0 && s < count; s++) squares += sum_of_squares(device, &slots[s]);
+    if (step.clip > 0) {
+        for (int s = 0; s < count; s++) squares += sum_of_squares(device, &slots[s]);
+    }
     float factor = step.clip > 0 ? au_clip_factor(step.clip, (float)squares) : 1;
     for (int s = 0; s < count; s++) {
         long size = slots[s].count;

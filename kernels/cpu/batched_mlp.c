@@ -5,7 +5,7 @@
  *     z[unit] = sum over i of w[unit, i] a[i] + bias,      a[unit] = tanh(z[unit])
  *     dw[unit, i] += sum over the jet's parts of dz[unit] a[i],      da[i] = sum over units of w[unit, i] dz[unit]
  *
- * VECTORS vectors of points go forward and back through one network while that is in the first-level cache. Each layer
+ * VECTORS vectors of points go forward and back through one network while that is in the L1 cache. Each layer
  * takes its products, its tanh and its jets in loops of their own, since each then has enough independent sums. */
 #include "kernels/cpu/cpu.h"
 
@@ -14,6 +14,7 @@
 
 enum { MAX_PARTS = 16, TARGET_TASKS = 128 }; /* runs of points in a network; tasks in all */
 enum { VECTORS = 2 };
+_Static_assert(VECTORS == 2, "the tiles below are written out for two vectors of points");
 
 typedef vec jet[AU_JET];
 typedef jet unit_jets[VECTORS];
@@ -23,7 +24,7 @@ typedef vec point_rows[AU_POINT_ROWS];
 typedef struct {
     const float *w;
     int depth, width, max_width;
-    unit_jets *jets;  /* [depth, width]: a, and going back dz in its place */
+    unit_jets *jets;  /* [depth, width]: a, and in the backward pass dz in its place */
     unit_jets *outer; /* [width]: da */
     vec *sums;
 } network;
@@ -234,9 +235,11 @@ INLINE vec find_errors(const au_batched_mlp *f, long index, int point, int count
     long y = 2 * index * f->points + point;
     vec laplacian = results[1] * curvature;
     vec loss_terms[3] = {{0}}; /* the loss's derivatives by the value and the Laplacian, and the loss */
-    for (int i = 0; f->y && i < count; i++) {
-        f->y[y + i] = results[0][i];
-        f->y[y + f->points + i] = laplacian[i];
+    if (f->y) {
+        for (int i = 0; i < count; i++) {
+            f->y[y + i] = results[0][i];
+            f->y[y + f->points + i] = laplacian[i];
+        }
     }
     if (f->dy) {
         loss_terms[0] = load_some(f->dy + y, count);
@@ -259,8 +262,9 @@ static void run_points(const au_batched_mlp *f, long index, int first, int end, 
     n.outer = jets_of(n, n.depth);
     n.sums = (vec *)(n.outer + n.width);
     zero_floats(weights + 1, result);
-    for (int row = 0; !n.width && f->y && row < 2; row++)
-        zero_floats(end - first, f->y + (2 * index + row) * f->points + first);
+    if (!n.width && f->y) {
+        for (int row = 0; row < 2; row++) zero_floats(end - first, f->y + (2 * index + row) * f->points + first);
+    }
     if (!n.width) return;
     zero_floats((AU_MLP_ROW(n, f->depth, 1)) * LANES, (float *)n.sums);
     vec loss = {0};
@@ -288,7 +292,7 @@ static void run_points(const au_batched_mlp *f, long index, int first, int end, 
 /* Few networks are cut into runs of points too, so that many threads have work. */
 static void batched_mlp(au_device *device, const au_batched_mlp *f) {
     int parts = AU_CLAMP(AU_MIN(TARGET_TASKS / f->networks, f->points / 256), 1, MAX_PARTS);
-    int run = AU_CEIL_DIV(AU_CEIL_DIV(f->points, parts), VECTORS * LANES) * VECTORS * LANES;
+    int run = piece_of(f->points, parts, VECTORS * LANES);
     long weights = AU_MLP_WEIGHTS(*f);
     long own = (f->depth + 1L) * f->width * VECTORS * AU_JET + weights + 2;
     long shared = own * LANES * omp_get_max_threads();

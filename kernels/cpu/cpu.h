@@ -25,17 +25,20 @@ enum {
 
 /* Block sizes follow the caches. None of them changes the order of a sum, and so no bit of a result. */
 
-/* A packed panel takes half of the first-level cache. */
-INLINE int panel_depth(void) { return (int)AU_CLAMP(au_caches.first / 2 / PANEL / 16 * 16, 64, DEPTH); }
+/* A packed panel takes half of the L1 cache. */
+INLINE int panel_depth(void) { return (int)AU_CLAMP(au_caches.l1 / 2 / PANEL / 16 * 16, 64, DEPTH); }
 
-/* How many units of `size` floats fill `share` of the second-level cache. */
-INLINE int fitting_second_cache(double share, long size, int least, int most) {
-    return (int)AU_CLAMP(share * (double)au_caches.second / (double)size, least, most);
+/* How many units of `size` floats fill `share` of the L2 cache. */
+INLINE int units_in_l2(double share, long size) { return (int)(share * (double)au_caches.l2 / (double)size); }
+
+/* The size of each of so many even pieces, in multiples of `unit`. */
+INLINE int piece_of(long total, long pieces, int unit) {
+    return (int)AU_CEIL_DIV(AU_CEIL_DIV(total, pieces), unit) * unit;
 }
 
-/* The size of even pieces of at most `max_size`, in multiples of `unit`. */
+/* The same for as few pieces as keep each within `max_size`. */
 INLINE int even_piece(long total, int max_size, int unit) {
-    return (int)AU_CEIL_DIV(AU_CEIL_DIV(total, AU_CEIL_DIV(total, max_size)), unit) * unit;
+    return piece_of(total, AU_CEIL_DIV(total, max_size), unit);
 }
 
 /* A matrix in memory: element (i, j) is at[i * row + j * column]. */
@@ -88,17 +91,27 @@ typedef struct {
 #define adam_run FOR_SET(adam_run)
 void adam_run(au_adam_step step, const au_adam_slot *slot, long first, long count, const float *gradient);
 
-/* These return false, having done nothing, for shapes that do not suit them. */
+/* Each algorithm takes only the jobs that suit it. One that finds no scratch memory leaves an error in the device. */
+#define suits_tall_dense FOR_SET(suits_tall_dense)
+bool suits_tall_dense(const conv_job *job);
 #define tall_dense FOR_SET(tall_dense)
-bool tall_dense(au_device *device, const conv_job *job);
+void tall_dense(au_device *device, const conv_job *job);
+#define suits_winograd FOR_SET(suits_winograd)
+bool suits_winograd(const conv_job *job);
 #define winograd_conv FOR_SET(winograd_conv)
-bool winograd_conv(au_device *device, const conv_job *job);
+void winograd_conv(au_device *device, const conv_job *job);
+#define suits_few_rows_dense FOR_SET(suits_few_rows_dense)
+bool suits_few_rows_dense(const conv_job *job);
 #define few_rows_dense FOR_SET(few_rows_dense)
-bool few_rows_dense(au_device *device, const conv_job *job);
+void few_rows_dense(au_device *device, const conv_job *job);
+#define suits_few_rows_conv FOR_SET(suits_few_rows_conv)
+bool suits_few_rows_conv(const conv_job *job);
 #define few_rows_conv FOR_SET(few_rows_conv)
-bool few_rows_conv(au_device *device, const conv_job *job);
+void few_rows_conv(au_device *device, const conv_job *job);
+#define suits_depthwise FOR_SET(suits_depthwise)
+bool suits_depthwise(const conv_job *job);
 #define depthwise_conv FOR_SET(depthwise_conv)
-bool depthwise_conv(au_device *device, const conv_job *job);
+void depthwise_conv(const conv_job *job);
 #define direct_conv FOR_SET(direct_conv)
 void direct_conv(au_device *device, const conv_job *job);
 
@@ -109,7 +122,8 @@ INLINE bool is_dense(const au_conv *c) { return !c->table.count && c->banks == 1
 /* Dense, in float32, and with enough rows to repay packing all of the weights once. */
 INLINE bool is_tall(const conv_job *job) {
     const au_conv *c = job->conv;
-    return is_dense(c) && job->product == multiply && (long)c->batch * c->rows_out >= 384;
+    enum { MIN_TALL_ROWS = 384 };
+    return is_dense(c) && job->product == multiply && (long)c->batch * c->rows_out >= MIN_TALL_ROWS;
 }
 
 /* dw: [high, wide] (+)= dy: [rows, high] transposed, times x: [rows, wide], for whole panels. */
@@ -118,10 +132,12 @@ void tall_gradient(long rows, int high, int wide, matrix dy, matrix x, float *dw
 
 /* Adds partial: [parts, count] to sums: [count], in order. It shares out the last work of a parallel region. */
 static inline void add_partial_sums(int parts, long count, const float *partial, float *sums) {
+    enum { RUN_OF_SUMS = 1024 };
+    if (!parts) return;
 #pragma omp for nowait
-    for (long first = 0; first < (parts ? count : 0); first += 1024) {
+    for (long first = 0; first < count; first += RUN_OF_SUMS) {
         for (int part = 0; part < parts; part++)
-            copy_floats(AU_MIN(1024, count - first), partial + part * count + first, sums + first, true);
+            copy_floats(AU_MIN(RUN_OF_SUMS, count - first), partial + part * count + first, sums + first, true);
     }
 }
 

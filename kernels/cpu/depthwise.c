@@ -58,10 +58,13 @@ static void weight_gradient(const conv_job *job, int bank, int first, int width)
     }
 }
 
-bool depthwise_conv(au_device *device, const conv_job *job) {
+bool suits_depthwise(const conv_job *job) {
     const au_conv *c = job->conv;
-    if (c->groups != c->in || c->groups != c->out || c->groups == 1 || !c->table.count || c->taps > MAX_TAPS)
-        return false;
+    return c->groups == c->in && c->groups == c->out && c->groups > 1 && c->table.count && c->taps <= MAX_TAPS;
+}
+
+void depthwise_conv(const conv_job *job) {
+    const au_conv *c = job->conv;
     int blocks = AU_CEIL_DIV(c->in, WIDTH);
     int owners = job->pass == BACKWARD_WEIGHT ? c->banks : c->batch;
 #pragma omp parallel for if ((long)c->batch * c->rows_out * c->out > PARALLEL_THRESHOLD)
@@ -73,10 +76,11 @@ bool depthwise_conv(au_device *device, const conv_job *job) {
             weight_gradient(job, owner, first, width);
             continue;
         }
-        for (long row = 0; job->pass == BACKWARD_INPUT && !adds(job) && row < c->rows_in; row++) {
-            zero_floats(width, job->out + ((long)owner * c->rows_in + row) * c->in + first);
+        if (job->pass == BACKWARD_INPUT && !adds(job)) {
+            for (long row = 0; row < c->rows_in; row++) {
+                zero_floats(width, job->out + ((long)owner * c->rows_in + row) * c->in + first);
+            }
         }
         for (int k = 0; k < c->banks; k++) filter_bank(job, owner, k, first, width);
     }
-    return true;
 }

@@ -119,9 +119,9 @@ static bool is_worth_threads(const au_conv *c) {
     return (double)c->batch * c->rows_out * (double)weights > PARALLEL_PRODUCTS;
 }
 
-/* Even runs of positions, whose block takes at most half of the second-level cache. */
+/* Even runs of positions, whose block takes at most half of the L2 cache. */
 static int block_height(long positions) {
-    return even_piece(positions, TILE_ROWS * fitting_second_cache(0.5, TILE_ROWS * STRIDE, 4, BLOCK_ROWS / TILE_ROWS),
+    return even_piece(positions, TILE_ROWS * AU_CLAMP(units_in_l2(0.5, TILE_ROWS * STRIDE), 4, BLOCK_ROWS / TILE_ROWS),
                       TILE_ROWS);
 }
 
@@ -142,8 +142,10 @@ static void forward_block(const conv_job *job, const block *b, int bank, int fir
     float *sums = in_place ? job->out + b->y_row[0] * c->out + channel : scratch + BLOCK;
     long stride = in_place ? c->out : STRIDE;
     bool started = in_place && adds(job);
-    for (int i = 0; job->bias && i < b->count; i++)
-        copy_floats(width, job->bias + (long)bank * c->out + channel, sums + i * stride, started);
+    if (job->bias) {
+        for (int i = 0; i < b->count; i++)
+            copy_floats(width, job->bias + (long)bank * c->out + channel, sums + i * stride, started);
+    }
     started |= job->bias != NULL;
     const float *w = job->w + weight_offset(c, bank, b->group, first);
     for (int column = 0; column < columns; column += step) {
@@ -151,8 +153,10 @@ static void forward_block(const conv_job *job, const block *b, int bank, int fir
         job->product(b->count, width, deep, x_block(b, job->x, column, deep, scratch), (matrix){w + column, 1, columns},
                      sums, stride, started || column > 0);
     }
-    for (int i = 0; !in_place && i < b->count; i++)
-        copy_floats(width, sums + i * STRIDE, job->out + b->y_row[i] * c->out + channel, adds(job));
+    if (!in_place) {
+        for (int i = 0; i < b->count; i++)
+            copy_floats(width, sums + i * STRIDE, job->out + b->y_row[i] * c->out + channel, adds(job));
+    }
 }
 
 /* A task is a block of positions by a block of output channels. */
@@ -247,7 +251,9 @@ static void backward_input(const conv_job *job, float *scratch) {
         int first_item = (int)(task / blocks / c->groups) * items;
         int count = AU_MIN(items, c->batch - first_item);
         float *dx = job->out + (long)first_item * c->rows_in * c->in + (long)group * in + channel;
-        for (long row = 0; !adds(job) && row < (long)count * c->rows_in; row++) zero_floats(wide, dx + row * c->in);
+        if (!adds(job)) {
+            for (long row = 0; row < (long)count * c->rows_in; row++) zero_floats(wide, dx + row * c->in);
+        }
         for (int bank = 0; bank < c->banks; bank++) {
             bank_span span = span_of(c, bank);
             span.first_item = first_item;
@@ -320,7 +326,9 @@ static void backward_weight(const conv_job *job, float *scratch, float *partial)
             long end = positions * (part + 1) / parts;
             float *dw = (part ? partial + (part - 1) * weights : job->out) + weight_offset(c, bank, group, o) + column;
             bool add = !part && adds(job);
-            for (int i = 0; start == end && !add && i < high; i++) zero_floats(wide, dw + (long)i * columns);
+            if (start == end && !add) {
+                for (int i = 0; i < high; i++) zero_floats(wide, dw + (long)i * columns);
+            }
             if (tall) {
                 tall_gradient(end - start, high, wide, (matrix){job->y + start * out + o, out, 1},
                               (matrix){job->x + start * columns + column, columns, 1}, dw, columns, add, cells);

@@ -3,7 +3,7 @@
 #include "kernels/cpu/cpu.h"
 
 enum { ROWS = 4, OUTPUTS = 3, MAX_ROWS = 16, WIDTH = 512, RUN = 8 };
-enum { MAX_PARTS = 4, MIN_PART = 128 }; /* of the outputs, going back; outputs in one */
+enum { MAX_PARTS = 4, MIN_PART = 128 }; /* of the outputs, in the backward pass; outputs in one */
 enum { MIN_DOT_PRODUCT = 256 };         /* terms, which repay the sum over a vector's lanes */
 
 static bool has_few_rows(const au_conv *c) {
@@ -80,7 +80,7 @@ bool multiply_few_rows(int m, int n, int k, matrix a, matrix b, float *c, long c
 }
 
 /* A task is a run of input channels. Short rows are better read whole, so then it is also one part of the outputs:
- * those whose weights the same thread reads going forward, and steps. */
+ * those whose weights the same thread reads in the forward pass, and steps. */
 static void backward_input(au_device *device, const conv_job *job) {
     const au_conv *c = job->conv;
     int rows = c->batch * c->rows_out;
@@ -88,7 +88,7 @@ static void backward_input(au_device *device, const conv_job *job) {
     while (c->in <= 2 * WIDTH && 2 * parts * MIN_PART <= c->out && parts < MAX_PARTS) parts *= 2;
     int width = even_piece(AU_CEIL_DIV(c->in, AU_CEIL_DIV(omp_get_max_threads(), parts)), 2 * WIDTH, PANEL);
     long size = (long)rows * c->in;
-    float *partial = au_host_scratch(device, (size_t)(parts * size));
+    float *partial = au_host_scratch(device, (size_t)AU_MAX((parts - 1) * size, 1));
     if (!partial) return;
 #pragma omp parallel if ((long)c->in * c->out > PARALLEL_THRESHOLD)
     {
@@ -112,11 +112,11 @@ INLINE void add_outer_products(const conv_job *job, long out, int first, int wid
     long rows = (long)c->batch * c->rows_out;
     for (int i = 0; i < width; i += 4 * LANES) {
         vec sums[4] = {{0}};
-        long later = AU_MIN(out * c->in + first + WIDTH + i, (long)c->in * c->out - 4 * LANES);
         UNROLLED for (int j = 0; j < 4 * LANES; j += CACHE_LINE) {
-            __builtin_prefetch(job->out + later + j, 0, 2);
-            if (job->slot) __builtin_prefetch(job->slot->mean + later + j, 0, 2);
-            if (job->slot) __builtin_prefetch(job->slot->square + later + j, 0, 2);
+            size_t later = sizeof(float) * (size_t)(out * c->in + first + WIDTH + i + j);
+            prefetch_address((uintptr_t)job->out + later);
+            if (job->slot) prefetch_address((uintptr_t)job->slot->mean + later);
+            if (job->slot) prefetch_address((uintptr_t)job->slot->square + later);
         }
         for (long row = 0; row < rows; row++) {
             const float *x = job->x + row * c->in + first + i;
@@ -127,7 +127,7 @@ INLINE void add_outer_products(const conv_job *job, long out, int first, int wid
     }
 }
 
-/* Adam takes each run of the gradient from the first-level cache. */
+/* Adam takes each run of the gradient from the L1 cache. */
 static void backward_weight(const conv_job *job) {
     const au_conv *c = job->conv;
 #pragma omp parallel for if ((long)c->in * c->out > GRAIN_SIZE)
@@ -142,25 +142,36 @@ static void backward_weight(const conv_job *job) {
     }
 }
 
-bool few_rows_dense(au_device *device, const conv_job *job) {
+bool suits_few_rows_dense(const conv_job *job) {
     const au_conv *c = job->conv;
-    if (job->product != multiply || !has_few_rows(c) || (job->pass == FORWARD && c->in < MIN_DOT_PRODUCT)) return false;
+    return job->product == multiply && has_few_rows(c) && (job->pass != FORWARD || c->in >= MIN_DOT_PRODUCT);
+}
+
+void few_rows_dense(au_device *device, const conv_job *job) {
     if (job->pass == BACKWARD_INPUT)
         backward_input(device, job);
     else
         (job->pass == FORWARD ? forward : backward_weight)(job);
-    return true;
 }
 
-/* The rows' taps are gathered side by side, and each bank is then a dense layer. */
-bool few_rows_conv(au_device *device, const conv_job *job) {
+/* With the rows' taps gathered side by side, each bank is this dense layer. */
+static au_conv as_dense(const au_conv *c) {
+    return (au_conv){1, c->bank_rows, c->bank_rows, 1, c->taps * c->in, c->out, .groups = 1, .banks = 1};
+}
+
+bool suits_few_rows_conv(const conv_job *job) {
     const au_conv *c = job->conv;
-    au_conv dense = {1, c->bank_rows, c->bank_rows, 1, c->taps * c->in, c->out, .groups = 1, .banks = 1};
-    if (job->pass != FORWARD || job->product != multiply || !c->table.count || c->batch != 1 || c->groups != 1 ||
-        !has_few_rows(&dense) || dense.in < MIN_DOT_PRODUCT)
+    if (job->pass != FORWARD || job->product != multiply || !c->table.count || c->batch != 1 || c->groups != 1)
         return false;
+    au_conv dense = as_dense(c);
+    return has_few_rows(&dense) && dense.in >= MIN_DOT_PRODUCT;
+}
+
+void few_rows_conv(au_device *device, const conv_job *job) {
+    const au_conv *c = job->conv;
+    au_conv dense = as_dense(c);
     float *columns = au_host_scratch(device, (size_t)c->rows_out * (size_t)dense.in);
-    if (!columns) return true;
+    if (!columns) return;
     device->kernels->gather(device, &c->table, 1, c->in, job->x, columns);
     for (int bank = 0; bank < c->banks; bank++) {
         bank_span span = span_of(c, bank);
@@ -171,5 +182,4 @@ bool few_rows_conv(au_device *device, const conv_job *job) {
                             .bias = job->bias ? job->bias + (long)bank * c->out : NULL, .out = job->out + first,
                             .addend = job->addend ? job->addend + first : NULL});
     }
-    return true;
 }

@@ -81,8 +81,10 @@ static void hyperconv_backward_weight(au_device *device, const au_hyper *h, cons
             const float *from = x + (first - AU_HYPER_LAG(*h, tap)) * h->in;
             const float *gradient = dy + first * h->out;
             float *sums = (float *)tap_of(h, dw, s, tap);
-            for (long row = 0; h->depthwise && row < rows; row++)
-                add_scaled_rows(1, h->out, from + row * h->out, gradient + row * h->out, sums);
+            if (h->depthwise) {
+                for (long row = 0; row < rows; row++)
+                    add_scaled_rows(1, h->out, from + row * h->out, gradient + row * h->out, sums);
+            }
             if (!h->depthwise)
                 multiply(h->in, h->out, (int)rows, (matrix){from, 1, h->in}, (matrix){gradient, h->out, 1}, sums,
                          h->out, true);

@@ -11,7 +11,7 @@ static void matmul(au_device *device, au_matmul_shape s, const float *a, const f
     long blocks = AU_MAX(AU_CEIL_DIV(s.m, BLOCK_ROWS), 1);
     int threads = omp_get_max_threads();
     while (others * blocks < 4L * threads && others * blocks % threads && s.m / (blocks + 1) >= MIN_ROWS) blocks++;
-    long height = AU_MAX(AU_CEIL_DIV(s.m, blocks), 1);
+    long height = AU_MAX(piece_of(s.m, blocks, 1), 1);
 #pragma omp parallel for collapse(3) if ((double)s.batch * s.m * s.n * s.k > 8 * PARALLEL_THRESHOLD)
     for (long item = 0; item < s.batch; item++) {
         for (long i = 0; i < s.m; i += height) {

@@ -81,13 +81,16 @@ INLINE void run_column(arithmetic kind, int rows, int vectors, const tile_column
             }
         }
         /* Emulated pairs are slow in any form, and unrolled they would take seconds to compile. */
-        for (; kind != PAIRS_EMULATED && panel < whole; panel += STEPS * PANEL, wanted += t->step) {
-            prefetch_address(wanted);
-            UNROLLED for (int i = 0; i < rows * STEPS; i += CACHE_LINE) prefetch_address(next_a + i * sizeof(float));
-            next_a += sizeof(float) * rows * STEPS;
-            UNROLLED for (int p = 0; p < STEPS; p++, a += a_column) {
-                OPAQUE(a);
-                add_products(kind, rows, vectors, a, offsets, panel + p * PANEL, sums);
+        if (kind != PAIRS_EMULATED) {
+            for (; panel < whole; panel += STEPS * PANEL, wanted += t->step) {
+                prefetch_address(wanted);
+                UNROLLED for (int i = 0; i < rows * STEPS; i += CACHE_LINE)
+                    prefetch_address(next_a + i * sizeof(float));
+                next_a += sizeof(float) * rows * STEPS;
+                UNROLLED for (int p = 0; p < STEPS; p++, a += a_column) {
+                    OPAQUE(a);
+                    add_products(kind, rows, vectors, a, offsets, panel + p * PANEL, sums);
+                }
             }
         }
         for (; panel < end; panel += PANEL, a += a_column) add_products(kind, rows, vectors, a, offsets, panel, sums);
@@ -131,7 +134,9 @@ static void run_ragged(tile_function *run, int rows, int n, tile_column t) {
     float edge[TILE_ROWS * PANEL];
     for (int done = 0; done < t.count; done++, t.a.at += rows * t.a.row, t.c += rows * t.c_row) {
         if (t.add) zero_floats((long)rows * PANEL, edge);
-        for (int i = 0; t.add && i < rows; i++) copy_floats(n, t.c + i * t.c_row, edge + i * PANEL, false);
+        if (t.add) {
+            for (int i = 0; i < rows; i++) copy_floats(n, t.c + i * t.c_row, edge + i * PANEL, false);
+        }
         run(&(tile_column){1, t.k, t.a, t.panel, edge, PANEL, t.add, t.next_a, t.wanted, 0});
         for (int i = 0; i < rows; i++) copy_floats(n, edge + i * PANEL, t.c + i * t.c_row, false);
     }
@@ -210,9 +215,7 @@ void pack_panel(int n, int k, matrix b, float *panel) {
 void multiply(int m, int n, int k, matrix a, matrix b, float *c, long c_row, bool add) {
     _Alignas(64) float panel[DEPTH * PANEL];
     if (multiply_few_rows(m, n, k, a, b, c, c_row, add)) return;
-    /* With few rows the time goes into reading b: a shallow block reads its rows as a few long streams. */
-    int deepest = m <= 16 && b.column == 1 ? 32 : panel_depth();
-    int depth = even_piece(k, deepest, 4);
+    int depth = even_piece(k, panel_depth(), 4);
     for (int p = 0; p < k; p += depth) {
         int deep = AU_MIN(depth, k - p);
         for (int j = 0; j < n; j += PANEL) {

@@ -4,7 +4,8 @@
  *     y  = leaky_relu(scale s + shift)
  *     dx = scale / deviation (g - mean(g) - s mean(g s))
  *
- * norm_sums gives the sums behind those means: of x and x² going forward, and of g and g s going back. */
+ * norm_sums gives the sums behind those means: of x and x² in the forward pass, and of g and g s in the backward pass.
+ */
 #include "kernels/cpu/cpu.h"
 
 enum { MAX_PARTS = 64, RUN = 32, WIDTH = 128 }; /* tasks; rows in a float32 sum; channels at a time */

@@ -60,8 +60,9 @@ static void sum_rows(long rows, int width, const float *x, long stride, double *
             for (int j = 0; j < 4 * LANES; j++) totals[i + j] += spilled[j];
         }
         float sums[4 * LANES];
-        for (long row = first; i < width && row < end; row++)
-            copy_floats(width - i, x + row * stride + i, sums, row > first);
+        if (i < width) {
+            for (long row = first; row < end; row++) copy_floats(width - i, x + row * stride + i, sums, row > first);
+        }
         for (int j = i; j < width; j++) totals[j] += sums[j - i];
     }
 }
@@ -78,12 +79,37 @@ static double sum_run(long count, const float *x) {
     return total;
 }
 
+/* Into how many parts a sum over rows is cut, so that threads can share a tall and narrow one. */
+static long count_parts(long rows, long width) {
+    enum { MIN_ROWS = 64, MAX_PARTS = 32 };
+    return AU_CLAMP(AU_MIN(rows * width / PARALLEL_THRESHOLD, rows / MIN_ROWS), 1, MAX_PARTS);
+}
+
+/* The sum of all the rows of x: [rows, width], where width <= COLUMNS. */
+static void reduce_in_parts(au_device *device, long rows, int width, float scale, const float *x, float *y, bool add) {
+    long parts = count_parts(rows, width);
+    double *sums = (double *)au_host_scratch(device, (size_t)(2 * parts * width));
+    if (!sums) return;
+    memset(sums, 0, (size_t)(parts * width) * sizeof(double));
+#pragma omp parallel for if (parts > 1)
+    for (long part = 0; part < parts; part++) {
+        long first = rows * part / parts;
+        sum_rows(rows * (part + 1) / parts - first, width, x + first * width, width, sums + part * width);
+    }
+    for (long i = width; i < parts * width; i++) sums[i % width] += sums[i];
+    for (int i = 0; i < width; i++) y[i] = (add ? y[i] : 0) + scale * (float)sums[i];
+}
+
 static void reduce(au_device *device, long outer, long middle, long inner, float scale, const float *x, float *y,
                    bool add) {
     bool threaded = outer * middle * inner > PARALLEL_THRESHOLD;
     if (inner == 1) {
 #pragma omp parallel for if (threaded)
         for (long o = 0; o < outer; o++) y[o] = (add ? y[o] : 0) + scale * (float)sum_run(middle, x + o * middle);
+        return;
+    }
+    if (outer == 1 && inner <= COLUMNS) { /* which would be one task below */
+        reduce_in_parts(device, middle, (int)inner, scale, x, y, add);
         return;
     }
 #pragma omp parallel for collapse(2) if (threaded)
@@ -103,7 +129,7 @@ static void reduce(au_device *device, long outer, long middle, long inner, float
 static void conv_backward_bias(au_device *device, const au_conv *c, const float *dy, float *dbias) {
     long size = (long)c->batch * c->rows_out * c->out;
     long biases = (long)c->banks * c->out;
-    long parts = AU_CLAMP(AU_MIN(size / PARALLEL_THRESHOLD, (long)c->batch * c->rows_out / 64), 1, 32);
+    long parts = count_parts((long)c->batch * c->rows_out, c->out);
     double *sums = (double *)au_host_scratch(device, (size_t)(2 * parts * biases));
     if (!sums) return;
 #pragma omp parallel for collapse(3) if (size > PARALLEL_THRESHOLD)

@@ -38,7 +38,7 @@ INLINE void run_piece(const au_swiglu_operands *o, bool backward, long first, lo
     for (long i = 0; i < count; i++) {
         s[i] = au_logistic(g[i]);
         float dy = y[i];
-        y[i] = dy * values[i] * s[i] * (1 + g[i] * (1 - s[i]));
+        y[i] = au_silu_backward(dy * values[i], g[i], s[i]);
         s[i] *= dy * g[i];
     }
     if (o->dvalues) copy_floats(count, s, o->dvalues + first, o->add);

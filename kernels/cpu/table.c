@@ -4,14 +4,26 @@
 #include "kernels/cpu/cpu.h"
 #include "kernels/ref/table.h"
 
+/* The first three algorithms add the addend as they go. The others add to what the output holds. */
 static void run_conv(au_device *device, conv_job job) {
+    const au_conv *c = job.conv;
     job.product = product_for(device);
-    if (tall_dense(device, &job) || few_rows_dense(device, &job) || few_rows_conv(device, &job)) return;
-    if (job.addend && job.addend != job.out)
-        device->kernels->copy(device, 1, (long)job.conv->batch * job.conv->rows_out * job.conv->out, job.addend, 0,
-                              job.out, 0, false);
-    if (!device->plain_convolution && winograd_conv(device, &job)) return;
-    if (!depthwise_conv(device, &job)) direct_conv(device, &job);
+    if (suits_tall_dense(&job)) {
+        tall_dense(device, &job);
+    } else if (suits_few_rows_dense(&job)) {
+        few_rows_dense(device, &job);
+    } else if (suits_few_rows_conv(&job)) {
+        few_rows_conv(device, &job);
+    } else {
+        if (job.addend && job.addend != job.out)
+            device->kernels->copy(device, 1, (long)c->batch * c->rows_out * c->out, job.addend, 0, job.out, 0, false);
+        if (!device->plain_convolution && suits_winograd(&job))
+            winograd_conv(device, &job);
+        else if (suits_depthwise(&job))
+            depthwise_conv(&job);
+        else
+            direct_conv(device, &job);
+    }
 }
 
 static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias,
@@ -33,7 +45,13 @@ static bool conv_backward_adam(au_device *device, const au_conv *c, const float 
                                au_adam_slot slot) {
     conv_job job = {c, BACKWARD_WEIGHT, .x = x, .y = dy, .out = slot.weight, .slot = &slot, .step = step};
     job.product = product_for(device);
-    return few_rows_dense(device, &job) || (!device->plain_convolution && winograd_conv(device, &job));
+    if (suits_few_rows_dense(&job))
+        few_rows_dense(device, &job);
+    else if (!device->plain_convolution && suits_winograd(&job))
+        winograd_conv(device, &job);
+    else
+        return false;
+    return true;
 }
 
 /* Independent chains of multiply-adds in registers, on every thread at once; the best of several rounds. */

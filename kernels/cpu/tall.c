@@ -1,4 +1,4 @@
-/* Dense layers over many rows. Their weights are packed once and stay in the second-level cache. Everything else
+/* Dense layers over many rows. Their weights are packed once and stay in the L2 cache. Everything else
  * passes through once, in the order of memory, and is fetched while the tile before it is summed. */
 #include "kernels/cpu/cpu.h"
 
@@ -58,14 +58,16 @@ static void sum_last_rows(const product *p, long first) {
 /* One task's rows, from `first`, against as many panels at a time as fill a quarter of the cache. */
 static void sum_run(product p, long first) {
     long end = AU_MIN(first + RUN, p.m / TILE_ROWS * TILE_ROWS);
-    long width = (long)PANEL * fitting_second_cache(0.25, p.k * PANEL, 1, (int)(p.n / PANEL));
+    long width = (long)PANEL * AU_CLAMP(units_in_l2(0.25, p.k * PANEL), 1, p.n / PANEL);
     long share = AU_CEIL_DIV(TILE_ROWS * p.k * PANEL, width);
     for (long start = 0; start < p.n; start += width) {
         for (long row = first; row < end; row += TILE_ROWS) {
             const float *next = p.a + (row + TILE_ROWS) * p.k;
             for (long column = start; column < AU_MIN(start + width, p.n); column += PANEL, next += share) {
                 bool last = row + 2L * TILE_ROWS > p.m;
-                for (long i = 0; !start && !last && i < share; i += CACHE_LINE) __builtin_prefetch(next + i);
+                if (!start && !last) {
+                    for (long i = 0; i < share; i += CACHE_LINE) __builtin_prefetch(next + i);
+                }
                 if (!last) prefetch_next_tile(&p, row * p.n + column);
                 sum_tile(&p, row, column);
             }
@@ -95,7 +97,13 @@ void tall_gradient(long rows, int high, int wide, matrix dy, matrix x, float *dw
     }
 }
 
-bool tall_dense(au_device *device, const conv_job *job) {
+bool suits_tall_dense(const conv_job *job) {
+    const au_conv *c = job->conv;
+    int results = job->pass == FORWARD ? c->out : c->in;
+    return is_tall(job) && job->pass != BACKWARD_WEIGHT && results % PANEL == 0 && (long)c->in * c->out <= MAX_WEIGHTS;
+}
+
+void tall_dense(au_device *device, const conv_job *job) {
     const au_conv *c = job->conv;
     bool forward = job->pass == FORWARD;
     product p = {(long)c->batch * c->rows_out,
@@ -105,9 +113,9 @@ bool tall_dense(au_device *device, const conv_job *job) {
                  .bias = job->bias,
                  .addend = job->addend,
                  .c = job->out};
-    if (!is_tall(job) || job->pass == BACKWARD_WEIGHT || p.n % PANEL || p.n * p.k > MAX_WEIGHTS) return false;
     float *panels = au_host_scratch(device, (size_t)(p.n * p.k));
-    if (!(p.panels = panels)) return true;
+    if (!panels) return;
+    p.panels = panels;
     task_queue runs;
     fill_queue(&runs, AU_CEIL_DIV(p.m, RUN));
 #pragma omp parallel
@@ -119,5 +127,4 @@ bool tall_dense(au_device *device, const conv_job *job) {
                        panels + column * p.k);
         EACH_TASK (run, runs) sum_run(p, run * RUN);
     }
-    return true;
 }

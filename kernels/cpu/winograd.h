@@ -47,6 +47,15 @@ typedef struct {
 #define choose_algorithm FOR_SET(choose_algorithm)
 const algorithm *choose_algorithm(const au_conv *c);
 
+/* The tiles of one image, down a column and along a row. With a dilation, so many tiles interleave along a row. */
+INLINE int tiles_down(const au_conv *c, const algorithm *a) {
+    return AU_CEIL_DIV(c->size_out[0], a->vertical->size[OF_OUTPUT]);
+}
+
+INLINE int tiles_along(const au_conv *c, const algorithm *a) {
+    return AU_CEIL_DIV(c->size_out[1], c->dilation[1] * a->horizontal->size[OF_OUTPUT]) * c->dilation[1];
+}
+
 /* One pass over the tiles of one bank, which are numbered through the batch. A filter as high as the image counts as
  * one row, with the image's rows side by side as more input channels. */
 typedef struct {
@@ -95,7 +104,7 @@ void read_tiles(const tiling *t, operand which, tile_range range, planes to);
 #define read_tiles_in_parallel FOR_SET(read_tiles_in_parallel)
 void read_tiles_in_parallel(const tiling *t, operand which, int first, int count, planes to);
 
-/* y = Aᵀ sums A + bias going forward, and dx += Bᵀ sums B going back. */
+/* y = Aᵀ sums A + bias in the forward pass, and dx += Bᵀ sums B in the backward pass. */
 #define write_tiles FOR_SET(write_tiles)
 void write_tiles(const tiling *t, tile_range range, planes sums);
 
@@ -127,7 +136,7 @@ INLINE prefetch_region region_of_items(const tiling *t, operand which, const flo
 }
 
 /* The most tiles whose transforms of one operand are held together. */
-INLINE int most_tiles(const tiling *t, operand which) {
+INLINE int max_tiles(const tiling *t, operand which) {
     enum { TILES = 256, FLOATS = 4 << 20 };
     return AU_MIN(TILES, FLOATS / t->points / t->channels[which]);
 }

@@ -3,9 +3,12 @@
 #include "kernels/cpu/winograd.h"
 
 enum {
-    HEIGHT = 48,        /* output channels that lie together in DY: whole vectors, and whole tiles of a product */
-    SUMMED_TILES = 128, /* at a time, so that their part of DY stays in the first-level cache */
-    PIECE = 40,         /* about so many tiles are transformed at a time, where all the sums can be kept */
+    HEIGHT = 48,           /* output channels that lie together in DY: whole vectors, and whole tiles of a product */
+    SUMMED_TILES = 128,    /* at a time, so that their part of DY stays in the L1 cache */
+    PIECE = 40,            /* about so many tiles are transformed at a time, where all the sums can be kept */
+    MAX_CACHED_X_L2S = 8,  /* the size, in L2 caches, up to which X is still found in the L3 cache */
+    MAX_KEPT_SUMS_L2S = 5, /* the same of the sums of all the weights */
+    MIN_TASKS_EACH = 5,    /* of a thread, so that all end together */
     MAX_PARTIAL_SUMS = 1 << 20 /* floats of weight gradient that threads may hold apart */
 };
 
@@ -54,15 +57,18 @@ static void write_block(const tiling *t, weight_block b, float *rows, bool add) 
             const float *sums = b.sums.at + k * b.sums.block + done;
             float taps[MAX_TAPS][WIDTH];
             t->algorithm->filter_from_points(sums, b.sums.plane, width, add ? taps[0] : row, add ? WIDTH : c->in);
-            for (int tap = 0; add && tap < t->taps; tap++) copy_floats(width, taps[tap], row + (long)tap * c->in, true);
+            if (add) {
+                for (int tap = 0; tap < t->taps; tap++) copy_floats(width, taps[tap], row + (long)tap * c->in, true);
+            }
         }
     }
 }
 
-/* Sums for as many input channels as fill half of the second-level cache. */
+/* Sums for as many input channels as fill half of the L2 cache. */
 static planes block_of_sums(const tiling *t, int height) {
     int panels = AU_CEIL_DIV(t->channels[OF_INPUT], PANEL);
-    return planes_for(height, PANEL * fitting_second_cache(0.5, (long)t->filter_points * height * PANEL, 1, panels));
+    int fitting = units_in_l2(0.5, (long)t->filter_points * height * PANEL);
+    return planes_for(height, PANEL * AU_CLAMP(fitting, 1, panels));
 }
 
 static void read_output_gradient(const tiling *t, operands o, weight_block b) {
@@ -87,7 +93,7 @@ static void finish_rows(const tiling *t, operands o, weight_block b, bool add, f
     long row = (long)job->conv->taps * job->conv->in;
     long first = t->bank * AU_BANK_WEIGHTS(job->conv) + b.out * row;
     long count = b.height * row;
-    bool x_is_cached = size_of_x(t, o) < 8 * au_caches.second;
+    bool x_is_cached = size_of_x(t, o) < MAX_CACHED_X_L2S * au_caches.l2;
     if (slot) {
         prefetcher state = {
             {{slot->weight + first, 1, count}, {slot->mean + first, 1, count}, {slot->square + first, 1, count}}};
@@ -105,12 +111,14 @@ static void share_weights(au_device *device, tiling *t, int run) {
     const au_conv *c = t->job->conv;
     int threads = omp_get_max_threads();
     int height = HEIGHT;
-    while (height > CACHE_LINE && AU_CEIL_DIV(c->out, height) < 5 * threads && threads > 1) height -= CACHE_LINE;
+    while (height > CACHE_LINE && AU_CEIL_DIV(c->out, height) < MIN_TASKS_EACH * threads && threads > 1)
+        height -= CACHE_LINE;
     operands o = {.x = planes_for(run, PANEL), .dy = planes_for(run, height)};
     planes sums = block_of_sums(t, height);
     long own =
         t->points * o.dy.plane + t->filter_points * sums.plane + (t->job->slot ? (long)height * c->taps * c->in : 0);
-    if (!(o.x.at = map_tiles(device, t, size_of_x(t, o) + own * threads))) return;
+    o.x.at = map_tiles(device, t, size_of_x(t, o) + own * threads);
+    if (!o.x.at) return;
     for (; o.first < c->batch * t->per_item; o.first += run) {
         o.count = AU_MIN(run, c->batch * t->per_item - o.first);
         read_tiles_in_parallel(t, OF_INPUT, o.first, o.count, o.x);
@@ -163,7 +171,8 @@ static void share_runs(au_device *device, tiling *t, int run) {
     int total = c->batch * t->per_item;
     int runs = AU_CEIL_DIV(total, run);
     int inputs = AU_CEIL_DIV(t->channels[OF_INPUT], PANEL) * PANEL;
-    bool in_pieces = t->points == t->filter_points && (long)t->points * inputs * c->out <= 5 * au_caches.second;
+    bool in_pieces =
+        t->points == t->filter_points && (long)t->points * inputs * c->out <= MAX_KEPT_SUMS_L2S * au_caches.l2;
     int piece = in_pieces ? even_piece(run, PIECE, 1) : run;
     operands o = {0, piece, planes_for(piece, PANEL), planes_for(piece, HEIGHT)};
     planes sums = in_pieces ? planes_for(HEIGHT, inputs) : block_of_sums(t, HEIGHT);
@@ -190,7 +199,7 @@ static void share_runs(au_device *device, tiling *t, int run) {
 
 void winograd_gradient(au_device *device, tiling *t) {
     const au_conv *c = t->job->conv;
-    int items = items_for(t, most_tiles(t, OF_INPUT));
+    int items = items_for(t, max_tiles(t, OF_INPUT));
     int runs = AU_CEIL_DIV(c->batch, items);
     int even = 1; /* a power of 2 suits the usual numbers of threads */
     while (even < runs) even *= 2;

@@ -14,8 +14,8 @@ static void map_cells(const tiling *t, operand which, int *rows) {
     int step = c->dilation[1]; /* so many tiles interleave */
     int outputs[2] = {t->algorithm->vertical->size[OF_OUTPUT], t->algorithm->horizontal->size[OF_OUTPUT]};
     int width = t->algorithm->horizontal->size[which];
-    int down = AU_CEIL_DIV(c->size_out[0], outputs[0]);
-    int along = AU_CEIL_DIV(c->size_out[1], step * outputs[1]) * step;
+    int down = tiles_down(c, t->algorithm);
+    int along = tiles_along(c, t->algorithm);
     int first_panel = span_of(c, t->bank).first_row / (c->size_out[0] * c->size_out[1]);
     for (int tile = 0; tile < t->per_item; tile++) {
         int panel = first_panel + tile / along / down;

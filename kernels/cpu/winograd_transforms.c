@@ -104,14 +104,15 @@ static const algorithm *for_square_filter(const au_conv *c) {
     return large ? &large_3x3_strided : &small_3x3_strided;
 }
 
-/* The tiles that overhang a short row must leave some products saved. */
+/* The tiles that overhang a short row must still leave a fifth of the products saved. */
 static const algorithm *for_row_filter(const au_conv *c) {
     const algorithm *a = c->kernel[1] == 3 ? &row_of_3 : &row_of_5;
     bool one_row = c->kernel[0] == 1 || (c->size_out[0] == 1 && c->kernel[0] * MAX_POINTS <= MAX_TILE);
     if (!one_row || c->stride[0] != 1 || c->stride[1] != 1 || c->kernel[1] != a->horizontal->size[OF_FILTER])
         return NULL;
-    long tiles = (long)AU_CEIL_DIV(c->size_out[1], c->dilation[1] * a->horizontal->size[OF_OUTPUT]) * c->dilation[1];
-    return 5 * tiles * a->horizontal->points <= 4L * c->size_out[1] * c->kernel[1] ? a : NULL;
+    long products = (long)tiles_along(c, a) * a->horizontal->points;
+    long direct_products = (long)c->size_out[1] * c->kernel[1];
+    return 5 * products <= 4 * direct_products ? a : NULL;
 }
 
 const algorithm *choose_algorithm(const au_conv *c) {

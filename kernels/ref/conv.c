@@ -18,17 +18,19 @@ static void sum_products(au_device *device, const au_conv *c, const float *x, co
         long row = position % c->rows_out;
         for (int t = 0; t < c->taps; t++) {
             long source = c->table.count ? c->table.source[row * c->taps + t] : row;
-            for (int o = 0; o < c->out && source >= 0; o++) {
-                long at_x = (item * c->rows_in + source) * c->in + (long)(o / out_per_group) * in;
-                long at_w = ((row / c->bank_rows * c->out + o) * c->taps + t) * in;
-                long at_y = position * c->out + o;
-                for (int i = 0; i < in; i++) {
-                    if (into == INTO_Y)
-                        sums[at_y] += (double)x[at_x + i] * w[at_w + i];
-                    else if (into == INTO_X)
-                        sums[at_x + i] += (double)y[at_y] * w[at_w + i];
-                    else
-                        sums[at_w + i] += (double)y[at_y] * x[at_x + i];
+            if (source >= 0) {
+                for (int o = 0; o < c->out; o++) {
+                    long at_x = (item * c->rows_in + source) * c->in + (long)(o / out_per_group) * in;
+                    long at_w = ((row / c->bank_rows * c->out + o) * c->taps + t) * in;
+                    long at_y = position * c->out + o;
+                    for (int i = 0; i < in; i++) {
+                        if (into == INTO_Y)
+                            sums[at_y] += (double)x[at_x + i] * w[at_w + i];
+                        else if (into == INTO_X)
+                            sums[at_x + i] += (double)y[at_y] * w[at_w + i];
+                        else
+                            sums[at_w + i] += (double)y[at_y] * x[at_x + i];
+                    }
                 }
             }
         }
@@ -44,9 +46,13 @@ static long bias_offset(const au_conv *c, long i) {
 static void conv(au_device *device, const au_conv *c, const float *x, const float *w, const float *bias,
                  const float *onto, float *y) {
     bool add = onto != NULL;
-    for (long i = 0; add && i < (long)c->batch * c->rows_out * c->out; i++) y[i] = onto[i];
+    if (add) {
+        for (long i = 0; i < (long)c->batch * c->rows_out * c->out; i++) y[i] = onto[i];
+    }
     sum_products(device, c, x, w, NULL, INTO_Y, y, add);
-    for (long i = 0; bias && i < (long)c->batch * c->rows_out * c->out; i++) y[i] += bias[bias_offset(c, i)];
+    if (bias) {
+        for (long i = 0; i < (long)c->batch * c->rows_out * c->out; i++) y[i] += bias[bias_offset(c, i)];
+    }
 }
 
 static void conv_backward_input(au_device *device, const au_conv *c, const float *dy, const float *w, float *dx,

@@ -27,7 +27,9 @@ static void scatter(au_device *device, const au_index *index, int batch, int wid
     for (long b = 0; b < batch; b++) {
         for (int e = 0; e < index->count; e++, dy += width) {
             int row = index->source[e];
-            for (int c = 0; c < width && row >= 0; c++) dx[(b * index->rows_in + row) * width + c] += dy[c];
+            if (row >= 0) {
+                for (int c = 0; c < width; c++) dx[(b * index->rows_in + row) * width + c] += dy[c];
+            }
         }
     }
 }

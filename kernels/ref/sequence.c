@@ -47,7 +47,9 @@ static void stft(au_device *device, const au_stft_shape *s, const float *x, floa
 }
 
 static void stft_backward(au_device *device, const au_stft_shape *s, const float *dy, float *dx, bool add) {
-    for (long i = 0; !add && i < (long)s->batch * s->length * s->channels; i++) dx[i] = 0;
+    if (!add) {
+        for (long i = 0; i < (long)s->batch * s->length * s->channels; i++) dx[i] = 0;
+    }
     transform(device, s, NULL, (float *)dy, dx);
 }
 

@@ -63,7 +63,9 @@ static au_tensor *whole_numbers(au_tape *tape, au_shape shape, int limit) {
     AU_SCOPE(scope);
     float *values = au_alloc(&scope, (size_t)au_shape_count(shape), sizeof(float));
     au_rng rng = au_rng_for(0, "indices", 0);
-    for (long i = 0; values && i < au_shape_count(shape); i++) values[i] = (float)au_rng_below(&rng, limit);
+    if (values) {
+        for (long i = 0; i < au_shape_count(shape); i++) values[i] = (float)au_rng_below(&rng, limit);
+    }
     return values ? au_input(tape, shape, values) : NULL;
 }
 RUNS(gather, in[0], c->number[0], whole_numbers(tape, c->axes, au_size(in[0], c->number[0])))

@@ -34,9 +34,11 @@ double au_parity_tolerance(au_precision precision) {
 static float *random_values(au_arena *arena, long count, bool positive, uint64_t stream) {
     float *values = au_alloc(arena, (size_t)count, sizeof(float));
     au_rng rng = au_rng_for(0, "check", stream);
-    for (long i = 0; values && i < count; i++) {
-        double u = au_rng_uniform(&rng, -1, 1);
-        values[i] = (float)(positive ? 1 + u / 2 : copysign(0.05, u) + 0.95 * u);
+    if (values) {
+        for (long i = 0; i < count; i++) {
+            double u = au_rng_uniform(&rng, -1, 1);
+            values[i] = (float)(positive ? 1 + u / 2 : copysign(0.05, u) + 0.95 * u);
+        }
     }
     return values;
 }
@@ -129,18 +131,20 @@ au_status au_check_gradients(const au_op_case *c, au_engine *engine, double *err
     for (int i = 0; i < AU_CASE_INPUTS; i++) {
         float *probed =
             exact.values[i] ? au_clone(&scope, exact.values[i], (size_t)exact.counts[i] * sizeof(float)) : NULL;
-        for (int probe = 0; probed && probe < PROBES; probe++) {
-            int at = au_rng_below(&rng, (int)exact.counts[i]);
-            float *value = &inputs.values[i][at];
-            float centre = *value;
-            double above = 0;
-            double below = 0;
-            *value = centre + step;
-            AU_TRY(loss_at(c, tape, &inputs, &above));
-            *value = centre - step;
-            AU_TRY(loss_at(c, tape, &inputs, &below));
-            *value = centre;
-            probed[at] = (float)((above - below) / (2 * step));
+        if (probed) {
+            for (int probe = 0; probe < PROBES; probe++) {
+                int at = au_rng_below(&rng, (int)exact.counts[i]);
+                float *value = &inputs.values[i][at];
+                float centre = *value;
+                double above = 0;
+                double below = 0;
+                *value = centre + step;
+                AU_TRY(loss_at(c, tape, &inputs, &above));
+                *value = centre - step;
+                AU_TRY(loss_at(c, tape, &inputs, &below));
+                *value = centre;
+                probed[at] = (float)((above - below) / (2 * step));
+            }
         }
         if (probed) *error = fmax(*error, au_relative_error(exact.values[i], probed, exact.counts[i]));
     }
