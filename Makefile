@@ -1,18 +1,19 @@
-# `make` builds, `make test` tests, `make demo` shows it working, `make lint` checks the style.
-BUILD ?= build
+# `make` builds, `make demo` shows it working, `make check` tests quickly, and `make test` and `make lint` check it all.
+BUILD ?= $(if $(DEBUG),build/debug,build)
 PREFIX ?= /usr/local
 # -g1 keeps the line tables. Tracking every variable of the unrolled kernels would add a third to their build.
-CFLAGS ?= -O2 -g1
+CFLAGS ?= $(if $(DEBUG),-O0 -g3,-O2 -g1)
 MAKEFLAGS += --no-builtin-rules $(if $(filter 0,$(MAKELEVEL)),-j$(shell nproc))
 
 # The flags are read once, so a target that installs packages does its work in a second make.
 LIBRARIES := netcdf hdf5 fftw3 fftw3f sndfile soxr lapacke qhull_r libmysofa inih libcjson libxxhash
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wno-missing-field-initializers $(if $(WERROR),-Werror)
 SANITIZERS := $(if $(SANITIZE),-fsanitize=address -fsanitize=undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
+COUNTERS := $(if $(COVERAGE),--coverage)
 INCLUDES := -I. -Iinclude -D_GNU_SOURCE -DAU_NO_DEPRECATED \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))
-COMPILE = $(CC) -std=c11 -fPIC -fno-semantic-interposition -fopenmp -fno-math-errno $(INCLUDES) $(WARNINGS) $(SANITIZERS) $(CFLAGS) -MMD -MP
-LINK = $(CC) -fopenmp $(SANITIZERS) $(LDFLAGS)
+COMPILE = $(CC) -std=c11 -fPIC -fno-semantic-interposition -fopenmp -fno-math-errno $(INCLUDES) $(WARNINGS) $(SANITIZERS) $(COUNTERS) $(CFLAGS) -MMD -MP
+LINK = $(CC) -fopenmp $(SANITIZERS) $(COUNTERS) $(LDFLAGS)
 LDLIBS := $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -ldl -lm
 
 # The CPU kernels are compiled once for each instruction set, and chosen at run time.
@@ -28,11 +29,16 @@ FLAGS_portable := -DLANES=4
 # AVX-512's tile sizes in portable code, so that the tests check them on any machine. Unrolled, they would
 # take a minute to compile.
 FLAGS_wide := -DLANES=16 -Wno-psabi -Og
+# These checks keep a tile's sums out of the registers, which makes every sanitised command several times as slow. So the
+# set that the commands use goes without them, and keeps ASan's check of each access. The op table also runs the other
+# sets, which are the same source with every check.
+FLAGS_$(BEST_SET) += $(if $(SANITIZE),-O2 -fno-sanitize-address-use-after-scope $(addprefix -fno-sanitize=,pointer-overflow null alignment object-size))
 KERNEL_FLAGS := -ffp-contract=fast -fno-trapping-math
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 kernels_for = $(patsubst %.c,$(BUILD)/obj/%.$(1).o,$(wildcard kernels/cpu/*.c))
-SOURCES := $(wildcard $(addsuffix /*.c,base kernels kernels/ref nn nn/check dsp sphere data baselines eval models models/* infer train api bench))
+FOLDERS := base kernels nn dsp sphere data prior measure baselines eval models infer train api bench
+SOURCES := $(wildcard $(addsuffix /*.c,$(FOLDERS) kernels/ref nn/check models/* models/*/*))
 # The kernels take longest, so they start first.
 OBJECTS := $(foreach set,$(SETS),$(call kernels_for,$(set))) $(call objects,$(SOURCES))
 LIBRARY := $(BUILD)/lib/libauricle.a
@@ -45,7 +51,7 @@ $(shell [ -n "$$(ls -A $(BUILD) 2>/dev/null)" ] && [ '$(BUILD)' != build ] || { 
 # Keeps a setting in a file of the build folder, so that what depends on that file is made again when it changes.
 remember = $(shell echo '$(2)' | cmp -s - $(BUILD)/$(1) || echo '$(2)' >$(BUILD)/$(1))
 
-.PHONY: all programs summary requirements demo compare test clean
+.PHONY: all programs summary requirements debug demo compare test clean
 .PRECIOUS: $(BUILD)/obj/%.o
 all: $(LIBRARY) $(SHARED) programs
 	@$(SUMMARY)
@@ -54,6 +60,9 @@ programs: $(BUILD)/bin/auricle $(BUILD)/bin/train $(addprefix $(BUILD)/share/aur
 
 SUMMARY = printf '%-9s %s\n' Programs: '$(BUILD)/bin/auricle and train' CUDA: '$(CUDA_SUMMARY)' \
 	$(if $(FOUND_NVCC),cuDNN: '$(CUDNN_SUMMARY)' NCCL: '$(NCCL_SUMMARY)') MPI: '$(MPI_SUMMARY)'
+
+debug:
+	@$(MAKE) --no-print-directory DEBUG=1
 
 summary:
 	@$(SUMMARY)
@@ -64,9 +73,10 @@ requirements:
 $(BUILD)/obj/%.o: %.c | requirements
 	@mkdir -p $(@D) && echo "  CC    $<" && $(COMPILE) -c $< -o $@
 
+# Counting lines would make the kernels' threads fight over the counters.
 define kernel_rule
 $(BUILD)/obj/%.$(1).o: %.c | requirements
-	@mkdir -p $$(@D) && echo "  CC    $$< ($(1))" && $$(COMPILE) $(KERNEL_FLAGS) -DAU_SET=$(1) $(FLAGS_$(1)) -c $$< -o $$@
+	@mkdir -p $$(@D) && echo "  CC    $$< ($(1))" && $$(filter-out --coverage,$$(COMPILE)) $(KERNEL_FLAGS) -DAU_SET=$(1) $(FLAGS_$(1)) -c $$< -o $$@
 endef
 $(foreach set,$(SETS) wide,$(eval $(call kernel_rule,$(set))))
 
@@ -92,7 +102,11 @@ $(call remember,prefix,$(PREFIX))
 $(BUILD)/obj/base/files.o: $(BUILD)/prefix
 $(BUILD)/obj/base/files.o: INCLUDES += -DAU_PREFIX='"$(PREFIX)"'
 
+# The op table runs the reference again for each set of kernels, so a sanitised build optimises it too.
+$(BUILD)/obj/kernels/ref/%.o: override CFLAGS += $(if $(SANITIZE),-O2)
+
 $(BUILD)/obj/eval/page.o $(BUILD)/obj/eval/listening.o: $(wildcard web/*)
+$(BUILD)/obj/measure/screen.o: measure/mean_levels.f32
 
 $(call remember,sets,$(SETS))
 $(BUILD)/obj/kernels/device.o: $(BUILD)/sets

@@ -5,8 +5,8 @@ ENGINE_HEADERS := $(wildcard base/*.h nn/*.h) $(addprefix kernels/,kernels.h dev
 	$(addprefix dsp/,fft.h itd.h) $(addprefix sphere/,direction.h barycentric.h gaussian_process.h harmonics.h named_layouts.h) \
 	$(addprefix data/,cache.h collection.h features.h hrtf.h layout.h magnitudes.h pose.h renderer.h sofa.h) \
 	eval/held_out.h $(addprefix models/,model.h plugin.h upsampler.h)
-SHIPPED := Makefile install.mk README.md CITATION.cff CONTRIBUTING.md pyproject.toml setup.py MANIFEST.in api python .ci .clang-format .clang-tidy .gitignore base baselines bench cli configs \
-	data docs dsp sphere eval examples include infer kernels models nn scripts tests train web weights
+SHIPPED := Makefile install.mk README.md CHANGELOG.md CITATION.cff CONTRIBUTING.md pyproject.toml setup.py MANIFEST.in \
+	.ci .clang-format .clang-tidy .gitignore $(FOLDERS) cli cmake configs docs examples include python scripts tests tools web weights
 
 .PHONY: install dist
 
@@ -15,7 +15,7 @@ link_train = if [ -e "$(ROOT)/$(2)" ] && [ "$$(readlink "$(ROOT)/$(2)")" != $(1)
 	echo "warning: $(ROOT)/$(2) is not Auricle's, so it stays; use 'auricle train'" >&2; else ln -sf $(1) "$(ROOT)/$(2)"; fi
 
 install: all
-	@for folder in bin lib/pkgconfig include/auricle share/auricle share/doc/auricle share/man/man1 \
+	@for folder in bin lib/pkgconfig lib/cmake/Auricle include/auricle share/auricle share/doc/auricle share/man/man1 \
 		share/bash-completion/completions share/zsh/site-functions; do \
 		mkdir -p "$(ROOT)/$$folder" || exit 1; done
 	install -m 755 $(BUILD)/bin/auricle "$(ROOT)/bin"
@@ -24,8 +24,8 @@ install: all
 	ln -sf $(notdir $(SHARED)) "$(ROOT)/lib/libauricle.so"
 	install -m 644 include/*.h "$(ROOT)/include" && cp --parents $(ENGINE_HEADERS) "$(ROOT)/include/auricle"
 	tar -c --exclude=__pycache__ --exclude='*.so' configs weights scripts examples web | tar -x --no-same-owner -C "$(ROOT)/share/auricle"
-	cp -r README.md docs "$(ROOT)/share/doc/auricle"
-	scripts/make_manual.sh $(BUILD)/bin/auricle >"$(ROOT)/share/man/man1/auricle.1"
+	cp -r README.md CHANGELOG.md docs "$(ROOT)/share/doc/auricle"
+	tools/make_manual.sh $(BUILD)/bin/auricle >"$(ROOT)/share/man/man1/auricle.1"
 	@$(call link_train,auricle.1,share/man/man1/train.1)
 	$(BUILD)/bin/auricle completion bash >"$(ROOT)/share/bash-completion/completions/auricle"
 	@$(call link_train,auricle,share/bash-completion/completions/train)
@@ -35,6 +35,8 @@ install: all
 		'Cflags: -I$${prefix}/include -I$${prefix}/include/auricle' \
 		'Libs: -L$${prefix}/lib -Wl,-rpath,$${prefix}/lib -lauricle' \
 		'Libs.private: -fopenmp $(LDLIBS)' >"$(ROOT)/lib/pkgconfig/auricle.pc"
+	install -m 644 cmake/AuricleConfig.cmake "$(ROOT)/lib/cmake/Auricle"
+	sed 's/@VERSION@/$(VERSION)/' cmake/AuricleConfigVersion.cmake.in >"$(ROOT)/lib/cmake/Auricle/AuricleConfigVersion.cmake"
 
 dist:
 	@mkdir -p $(BUILD)

@@ -1,9 +1,8 @@
-/* What the public functions are given, checked and in the library's own types. */
+/* The jobs' inputs and results, between the public types, files and the library's own types. */
 #ifndef AU_API_ARGUMENTS_H
 #define AU_API_ARGUMENTS_H
 
-#include "include/auricle_arrays.h"
-#include "infer/upsample.h"
+#include "api/jobs.h"
 
 struct au_trained {
     au_arena arena;
@@ -13,18 +12,35 @@ struct au_trained {
 /* Begins a job that writes `output`, which may be neither the model's own file nor one that the job reads. */
 au_status au_guard_job(au_arena *arena, const au_trained *model, const char *output);
 
-/* `name` is the argument's, for messages. angles: [count, 2], in degrees. */
-au_status au_directions_from_angles(au_arena *arena, int count, const double *angles, const char *name,
-                                    au_directions *directions);
-
 /* `measured` is what lap100 chooses from. */
 au_status au_directions_from_grid(au_arena *arena, const au_grid *grid, au_directions measured,
                                   au_directions *directions);
 
-/* A copy. */
+/* `options` may be NULL, in both of these. */
+au_status au_reading_from_options(const au_read_options *options, au_reading *reading);
+au_status au_finishing_from_options(au_arena *arena, const au_output_options *options, au_finishing *finishing);
+
+/* A copy. `name` is the argument's, for messages. */
 au_status au_hrtf_from_arrays(au_arena *arena, const au_hrtf_arrays *arrays, const char *name, au_hrtf *hrtf);
 
-/* The same, cleaned and checked as a file of measurements is. */
-au_status au_measurements_from_arrays(au_arena *arena, const au_hrtf_arrays *arrays, au_hrtf *hrtf);
+static inline bool au_has_listener(au_hrtf_source source) { return source.path || source.arrays; }
+
+/* Reads or copies a listener, cleans it and checks it. The second also turns transfer functions into responses. */
+au_status au_load_measurements(au_arena *arena, au_hrtf_source source, au_hrtf *hrtf);
+au_status au_load_responses(au_arena *arena, au_hrtf_source source, au_hrtf *hrtf);
+
+au_status au_check_sound_rate(int rate);
+
+/* A listener's renderer works at `rate` Hz. A model has a rate of its own. */
+au_status au_load_renderer(au_arena *arena, const au_renderer_source *source, int rate, au_renderer *renderer);
+
+/* Writes a SOFA file and says so, unless `path` is NULL. */
+au_status au_write_result(const char *path, const au_hrtf *hrtf);
+
+/* The result takes over the arena, which holds `hrtf`. */
+au_status au_hand_over(au_arena *arena, const au_hrtf *hrtf, au_hrtf_arrays *result);
+
+/* The caller frees the text with free(). */
+au_status au_hand_over_json(const cJSON *json, char **text);
 
 #endif

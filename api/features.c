@@ -17,7 +17,7 @@ int au_arrays_cubed_sphere(const au_hrtf_arrays *hrtf, double sample_rate, int b
     au_directions cells;
     AU_TRY(check_features(features));
     if (edge < 1 || AU_CUBE_EDGE % edge) return au_misuse("the edge is %d, expected 1, 2, 4, 8 or 16", edge);
-    AU_TRY(au_measurements_from_arrays(&scope, hrtf, &own));
+    AU_TRY(au_load_measurements(&scope, (au_hrtf_source){.arrays = hrtf}, &own));
     AU_TRY(au_cube_directions(&scope, edge, &cells));
     for (long cell = 0; cell < cells.count; cell++) {
         directions[2 * cell] = au_azimuth(cells.at[cell]);
@@ -34,7 +34,7 @@ int au_arrays_sh_pairs(const au_hrtf_arrays *hrtf, double sample_rate, int bins,
     AU_TRY(check_features(features));
     if (octahedron < 0 || octahedron >= AU_RESTORER_LAYOUTS)
         return au_misuse("the octahedron is %d, expected 0 or 1", octahedron);
-    AU_TRY(au_measurements_from_arrays(&scope, hrtf, &own));
+    AU_TRY(au_load_measurements(&scope, (au_hrtf_source){.arrays = hrtf}, &own));
     AU_NEW(&scope, float, fit, au_restorer_fit_size(features));
     AU_NEW(&scope, float, values, au_magnitudes_size(features, hrtf->count));
     AU_TRY(au_restorer_fit(&own, features, octahedron, fit, &(double){0}));

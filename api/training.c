@@ -1,8 +1,6 @@
-/* The functions of auricle_training.h. */
-#include "api/arguments.h"
+/* The library's way into training. */
 #include "base/internal/inputs.h"
 #include "include/auricle_training.h"
-#include "infer/export.h"
 #include "kernels/device.h"
 #include "train/run.h"
 
@@ -33,11 +31,4 @@ int au_train_model(const au_training *training, char **folder) {
     AU_TRY(au_train(&scope, options, &run));
     if (folder) *folder = strdup(options.folder);
     return !folder || *folder ? AU_OK : au_fail("out of memory");
-}
-
-int au_export_model(au_trained *model, const char *path) {
-    if (!model->how.model) return au_misuse("the method %s has no weights to export", model->how.method);
-    AU_SCOPE(scope);
-    AU_TRY(au_guard_job(&scope, model, path));
-    return au_export(model->how.model, path);
 }

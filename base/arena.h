@@ -21,7 +21,7 @@ void *au_alloc(au_arena *arena, size_t count, size_t size);
 /* A copy of `bytes` bytes. */
 void *au_clone(au_arena *arena, const void *source, size_t bytes);
 
-/* Has the arena call release(resource) when it is freed; at once, if that cannot be arranged. */
+/* The arena will call release(resource) when it is freed. If this fails, it calls that at once. */
 au_status au_defer(au_arena *arena, void (*release)(void *), void *resource);
 
 /* Leaves the arena empty and ready for use. */

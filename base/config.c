@@ -42,14 +42,16 @@ static bool starts_comment(const char *at) { return *at == ';' || *at == '#'; }
 static char *without_comment(char *value) {
     value += strspn(value, " \t");
     char quote = *value;
-    for (char *at = value + 1; (quote == '"' || quote == '\'') && *at; at++) {
-        if (*at != quote) continue;
-        const char *rest = at + 1 + strspn(at + 1, " \t");
-        if (at[1] == quote) {
-            memmove(at, at + 1, strlen(at));
-        } else if (!*rest || starts_comment(rest)) {
-            *at = 0;
-            return value + 1;
+    if ((quote == '"' || quote == '\'')) {
+        for (char *at = value + 1; *at; at++) {
+            if (*at != quote) continue;
+            const char *rest = at + 1 + strspn(at + 1, " \t");
+            if (at[1] == quote) {
+                memmove(at, at + 1, strlen(at));
+            } else if (!*rest || starts_comment(rest)) {
+                *at = 0;
+                return value + 1;
+            }
         }
     }
     for (char *at = value; *at; at++) {

@@ -25,7 +25,8 @@ void au_set_error(const char *format, ...) AU_PRINTF(1);
 /* Puts "where: " before the message if `status` is a failure, and passes the status on. */
 au_status au_error_context(au_status status, const char *where);
 
-/* In a parallel loop: copies a failure's message, which is the thread's own, to `kept`, which the threads share. */
+/* For parallel loops, where each thread has a message of its own. After a failure it copies that message to `kept`,
+ * which the threads share. */
 void au_keep_failure(au_status status, char *kept, unsigned long size);
 
 #define AU_TRY(call)                        \

@@ -36,11 +36,12 @@ au_status au_output_begin(au_arena *arena, const char *path, au_output *output);
 /* The same for a folder, which must be new or empty. */
 au_status au_output_begin_folder(au_arena *arena, const char *path, au_output *output);
 
-/* Removes this process's unfinished files. A signal handler may call it. Those that a killed process leaves go when
- * the next output is begun in their folder. */
+/* Removes this process's unfinished files. A signal handler may call it. If a process is killed before it can do so,
+ * its files are removed when the next output is begun in their folder. */
 void au_abandon_outputs(void);
 
-/* Refuses a name that ends as another format's do. `own` lists this one's endings, and `kind` says what it is. */
+/* Refuses a file name with the suffix of another format. `own` lists this format's suffixes, and `kind` names the
+ * format in the message. */
 au_status au_check_suffix(const char *path, const char *own, const char *kind);
 
 /* Reserves room on the disk. HDF5 cannot close a file cleanly after a failed write, so a full disk is found first. */
@@ -61,7 +62,8 @@ void au_remove_unfinished(const char *folder);
 /* Whether the file system that holds this file has locks. */
 bool au_has_locks(const char *path);
 
-/* A name for the file that netCDF takes as it is: it reads a backslash as a slash, and some relative paths as URLs. */
+/* Gives a name under which netCDF opens this very file. Otherwise netCDF would read a backslash as a slash, and some
+ * relative paths as URLs. */
 char *au_plain_path(au_arena *arena, const char *path);
 
 /* Holds a folder against other processes until the arena is freed or the process ends. */

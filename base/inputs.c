@@ -32,14 +32,17 @@ au_status au_guard_inputs(au_arena *arena) {
     return au_defer(arena, end_job, &job);
 }
 
-static input *find_input(const char *path) {
-    struct stat info;
-    if (!job.inputs.count || stat(path, &info)) return NULL;
+static input *find_file(const struct stat *info) {
     for (int i = 0; i < job.inputs.count; i++) {
         input *read = job.inputs.items[i];
-        if (!read->released && read->device == info.st_dev && read->inode == info.st_ino) return read;
+        if (!read->released && read->device == info->st_dev && read->inode == info->st_ino) return read;
     }
     return NULL;
+}
+
+static input *find_input(const char *path) {
+    struct stat info;
+    return job.inputs.count && !stat(path, &info) ? find_file(&info) : NULL;
 }
 
 au_status au_check_not_input(const char *path) {
@@ -49,7 +52,7 @@ au_status au_check_not_input(const char *path) {
 au_status au_record_input(const char *path) {
     struct stat info;
     if (!job.open || stat(path, &info)) return AU_OK;
-    if (!find_input(path))
+    if (!find_file(&info))
         AU_TRY(au_list_add(&job.arena, &job.inputs,
                            au_clone(&job.arena, &(input){info.st_dev, info.st_ino}, sizeof(input))));
     for (int i = 0; i < job.outputs.count; i++) {

@@ -1,4 +1,5 @@
-/* Notes, warnings and progress. The library prints nothing: it hands them to the program's listener, if any. */
+/* Notes, warnings and progress. The library prints nothing: it hands them to the program's log handler, if it has set
+ * one. */
 #ifndef AU_BASE_LOG_H
 #define AU_BASE_LOG_H
 
@@ -23,7 +24,7 @@ void au_progress(const char *task, long done, long total);
 /* Seconds on a monotonic clock. */
 double au_now(void);
 
-/* While muted, nothing reaches the listener. */
+/* While muted, nothing reaches the handler. */
 void au_mute(bool muted);
 
 #ifdef __cplusplus

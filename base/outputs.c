@@ -124,8 +124,10 @@ au_status au_file_write_pieces(const char *path, const au_bytes *pieces, int cou
     AU_TRY(au_output_begin(&scope, path, &output));
     FILE *file = fopen(output.temporary, "wbe");
     int cause = file ? 0 : errno;
-    for (int i = 0; file && !cause && i < count; i++)
-        cause = fwrite(pieces[i].at, 1, pieces[i].size, file) != pieces[i].size ? errno : 0;
+    if (file) {
+        for (int i = 0; !cause && i < count; i++)
+            cause = fwrite(pieces[i].at, 1, pieces[i].size, file) != pieces[i].size ? errno : 0;
+    }
     if (file && fclose(file) && !cause) cause = errno;
     return cause ? cannot_write(path, cause) : au_output_commit(&output);
 }

@@ -19,8 +19,10 @@ bool au_may_replace(const char *path, const char *const *signatures) {
     ssize_t size = read(file, head, sizeof head);
     close(file);
     if (!signatures) return size == 0;
-    for (; size > 0 && *signatures; signatures++) {
-        if (!memmem(head, (size_t)size, *signatures, strlen(*signatures))) return false;
+    if (size > 0) {
+        for (; *signatures; signatures++) {
+            if (!memmem(head, (size_t)size, *signatures, strlen(*signatures))) return false;
+        }
     }
     return size >= 0;
 }

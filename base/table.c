@@ -64,8 +64,10 @@ static bool read_number(char *field, double *value) {
 static bool is_named(const char *field, const char *names) {
     size_t length = 0;
     while (isalpha((unsigned char)field[length])) length++;
-    for (const char *name = names; length && *name; name += strcspn(name, "|"), name += *name == '|') {
-        if (strcspn(name, "|") == length && !strncasecmp(name, field, length)) return true;
+    if (length) {
+        for (const char *name = names; *name; name += strcspn(name, "|"), name += *name == '|') {
+            if (strcspn(name, "|") == length && !strncasecmp(name, field, length)) return true;
+        }
     }
     return false;
 }

@@ -19,15 +19,15 @@ typedef struct {
     int rows, columns;
 } au_table;
 
-/* Fields are parted by white space, commas or semicolons, and may be quoted. Comments (#, %, //), blank lines and
+/* Fields are separated by white space, commas or semicolons, and may be quoted. Comments (#, %, //), blank lines and
  * lines of words before the first row are passed over; a header that names the columns sets their order.
- * A comma is a decimal mark only where something else parts the fields. Changes `text`. */
+ * A comma is a decimal mark only where something else separates the fields. Changes `text`. */
 au_status au_table_parse(au_arena *arena, char *text, const char *path, au_table_shape shape, au_table *table);
 au_status au_table_read(au_arena *arena, const char *path, au_table_shape shape, au_table *table);
 
 enum { AU_MAX_FIELDS = 32 };
 
-/* The same row by row, in constant memory. */
+/* Reads such a table row by row, in constant memory. */
 typedef struct {
     const char *path;
     int line;             /* of the latest row */

@@ -116,9 +116,11 @@ au_status au_text_decode(au_arena *arena, const char *bytes, size_t size, char *
     for (size_t at = 0; at < size;) {
         bool special = bytes[at] < ' ' || bytes[at] > '~';
         int found = -1;
-        for (int i = 0; special && found < 0 && i < AU_COUNT(plain); i++) {
-            size_t length = strlen(plain[i][0]);
-            if (length <= size - at && !memcmp(bytes + at, plain[i][0], length)) found = i;
+        if (special) {
+            for (int i = 0; found < 0 && i < AU_COUNT(plain); i++) {
+                size_t length = strlen(plain[i][0]);
+                if (length <= size - at && !memcmp(bytes + at, plain[i][0], length)) found = i;
+            }
         }
         if (found < 0) {
             *out++ = bytes[at++];

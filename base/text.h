@@ -29,7 +29,7 @@ char *au_string_text(au_string *string);
 au_status au_text_decode(au_arena *arena, const char *bytes, size_t size, char **text);
 au_status au_text_read(au_arena *arena, const char *path, char **text);
 
-/* Valid UTF-8 from up to `size` bytes that are either that or Latin-1. */
+/* Turns up to `size` bytes of UTF-8 or Latin-1 into valid UTF-8. */
 char *au_text_utf8(au_arena *arena, const char *bytes, size_t size);
 
 /* In place: drops surrounding white space, then one pair of surrounding quotes. */

@@ -9,6 +9,7 @@
 #include "baselines/dsp_renderer.h"
 
 #include "data/propagation.h"
+#include "dsp/decibels.h"
 #include "dsp/interpolate.h"
 #include "dsp/minimum_phase.h"
 
@@ -184,7 +185,7 @@ static void fill_dips(const dsp *d, float *filter) {
     }
     if (!dips) return;
     for (int k = 0; k < d->gain_fft.bins; k++)
-        d->gain_fft.spectrum[k] = M_LN10 / 20 * au_interpolate_linear(gains_db, BANDS, d->bank->bands[k]);
+        d->gain_fft.spectrum[k] = AU_NEPERS_PER_DB * au_interpolate_linear(gains_db, BANDS, d->bank->bands[k]);
     au_fold_cepstrum(&d->gain_fft);
     for (int k = 0; k < d->gain_fft.bins; k++)
         d->filter_fft.spectrum[k] *= cexpf((float _Complex)d->gain_fft.spectrum[k]);

@@ -4,9 +4,9 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "baselines/kriging.h"
-#include "data/bass.h"
 #include "data/synthesis.h"
 #include "data/transfer.h"
+#include "measure/bass.h"
 #include "sphere/barycentric.h"
 #include "sphere/harmonics.h"
 #include "sphere/search.h"
@@ -80,9 +80,11 @@ static void add_residuals(const au_direction_tree *tree, const au_hrtf *known, c
             if (i != nearest) cosine = fmax(cosine, au_dot(known->directions.at[i], fit->directions.at[d]));
         }
         double nearness = 1 - au_angle(known->directions.at[nearest], fit->directions.at[d]) / acos(cosine);
-        for (long k = 0; nearness > 0 && k < width; k++)
-            fit->responses[d * width + k] += (float)(nearness * nearness) * (known->responses[nearest * width + k] -
-                                                                             fit->responses[nearest * width + k]);
+        if (nearness > 0) {
+            for (long k = 0; k < width; k++)
+                fit->responses[d * width + k] += (float)(nearness * nearness) * (known->responses[nearest * width + k] -
+                                                                                 fit->responses[nearest * width + k]);
+        }
     }
 }
 

@@ -9,6 +9,7 @@
 
 #include "data/spectra.h"
 #include "data/transfer.h"
+#include "dsp/auditory.h"
 #include "dsp/decibels.h"
 #include "dsp/interpolate.h"
 #include "dsp/minimum_phase.h"
@@ -27,7 +28,7 @@ typedef struct {
     int bins;
     double spacing;      /* Hz */
     double aligned_from; /* Hz */
-    float *erb_numbers;  /* [bins]: 21.4 log10(1 + 0.00437 f), which counts the bands */
+    float *erb_numbers;  /* [bins]: the auditory bands below each */
     float *correction;   /* [bins], dB */
     float *filter;       /* [samples] */
 } workspace;
@@ -40,7 +41,7 @@ static au_status open_workspace(au_arena *arena, const au_hrtf *hrtf, au_sh_vari
     AU_ALLOC(arena, w->erb_numbers, w->bins);
     AU_ALLOC(arena, w->correction, w->bins);
     AU_ALLOC(arena, w->filter, hrtf->samples);
-    for (int k = 0; k < w->bins; k++) w->erb_numbers[k] = (float)(21.4 * log10(1 + 0.00437 * k * w->spacing));
+    for (int k = 0; k < w->bins; k++) w->erb_numbers[k] = (float)au_rounded_erb_number(k * w->spacing);
     return AU_OK;
 }
 

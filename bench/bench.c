@@ -69,11 +69,13 @@ static au_status time_layers(au_model *model, int steps, au_benchmark *result) {
     for (int d = 0; d < g->doubling_count; d++, edge *= 2)
         AU_TRY(add_layer(model, "generator", g->doublings[d], edge, 1, generator, result));
     AU_TRY(add_layer(model, "generator", g->tail, edge, 1, generator, result));
-    for (int i = 0; s->adversarial && i < AU_DISCRIMINATOR_LAYERS; i++) {
-        int stride = au_discriminator_strides[i];
-        AU_TRY(add_layer(model, "discriminator", s->discriminator.convs[i], edge, stride,
-                         discriminator - (i ? 0 : 2 * steps), result));
-        edge /= stride;
+    if (s->adversarial) {
+        for (int i = 0; i < AU_DISCRIMINATOR_LAYERS; i++) {
+            int stride = au_discriminator_strides[i];
+            AU_TRY(add_layer(model, "discriminator", s->discriminator.convs[i], edge, stride,
+                             discriminator - (i ? 0 : 2 * steps), result));
+            edge /= stride;
+        }
     }
     return AU_OK;
 }

@@ -2,19 +2,15 @@
 #include "base/files.h"
 #include "base/log.h"
 #include "bench/bench.h"
-#include "models/anygrid2/anygrid2.h"
+#include "dsp/median.h"
+#include "models/anygrid/anygrid.h"
 #include "models/pinn/pinn.h"
 #include "models/srgan/srgan.h"
 #include "models/tcn/tcn.h"
 #include "train/run.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-
-static int by_size(const void *a, const void *b) {
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
 
 /* Seven frequencies of one ear, with half of 1260 directions for each network. */
 static au_status pinn_ports(au_model *model, au_port *ports) {
@@ -77,12 +73,13 @@ static au_status find_ports(au_workload *w) {
     int merged = AU_MAX(model->merged_passes, 1);
     w->passes = AU_CEIL_DIV(passes, merged);
     w->port_count = model->type->ports(
-                        model, batch * merged * (model->type == &au_anygrid2_type ? (int)model->items : 1), w->ports) +
+                        model, batch * merged * (model->type == &au_anygrid_type ? (int)model->items : 1), w->ports) +
                     1;
-    for (int i = 0; model->type == &au_tcn_type && i < w->port_count;
-         i++) /* the ports' second axis is as free as their first */
-        w->ports[i].shape.size[1] = w->ports[i].shape.size[1] / w->ports[i].shape.size[0] * (int)model->items;
-    if (model->type == &au_anygrid2_type)
+    if (model->type == &au_tcn_type) { /* the ports' second axis is as free as their first */
+        for (int i = 0; i < w->port_count; i++)
+            w->ports[i].shape.size[1] = w->ports[i].shape.size[1] / w->ports[i].shape.size[0] * (int)model->items;
+    }
+    if (model->type == &au_anygrid_type)
         w->ports[w->port_count - 1].shape.size[1] = 2 * au_config_int(&model->config, "data.bins");
     return AU_OK;
 }
@@ -99,7 +96,7 @@ static au_status draw_inputs(au_workload *w) {
 
 static au_status prepare_inference(au_workload *w) {
     au_model *model = w->model;
-    bool by_rows = model->type == &au_anygrid2_type;
+    bool by_rows = model->type == &au_anygrid_type;
     AU_TRY(au_params_create(&model->params, model->type->inference_prefix, &(uint64_t){1}));
     w->passes = by_rows ? 1280 / AU_DIRECTIONS_PER_PASS : 1;
     w->port_count = model->type->ports(model, by_rows ? 2 * AU_DIRECTIONS_PER_PASS : 1, w->ports) + 1;
@@ -135,8 +132,10 @@ au_status au_workload_prepare(au_workload *w) {
 au_status au_workload_step(const au_workload *w) {
     au_model *model = w->model;
     if (w->infers) return infer(w);
-    for (int step = 0; w->examples && step < au_steps_in_cycle(model); step++)
-        AU_TRY(au_train_update(model, w->examples, model->examples, step, step));
+    if (w->examples) {
+        for (int step = 0; step < au_steps_in_cycle(model); step++)
+            AU_TRY(au_train_update(model, w->examples, model->examples, step, step));
+    }
     for (int pass = 0; pass < w->passes; pass++) {
         au_tensor *inputs[AU_MAX_PORTS] = {0};
         for (int i = 0; i < w->port_count; i++) inputs[i] = au_input(model->tape, w->ports[i].shape, w->values[i]);
@@ -152,7 +151,7 @@ au_status au_workload_step(const au_workload *w) {
 /* The median passes over the first step, which fills the pool. */
 au_status au_time_workload(const au_workload *w, double *median) {
     enum { MIN_ROUNDS = 3, MAX_ROUNDS = 2000, SECONDS = 3 };
-    double seconds[MAX_ROUNDS];
+    float seconds[MAX_ROUNDS];
     au_device *device = w->model->engine->device;
     int rounds = 0;
     for (double begin = au_now(); rounds < MIN_ROUNDS || (rounds < MAX_ROUNDS && au_now() - begin < SECONDS);
@@ -160,10 +159,9 @@ au_status au_time_workload(const au_workload *w, double *median) {
         double start = au_now();
         AU_TRY(au_workload_step(w));
         device->kernels->finish(device);
-        seconds[rounds] = au_now() - start;
+        seconds[rounds] = (float)(au_now() - start);
     }
-    qsort(seconds, (size_t)rounds, sizeof(double), by_size);
-    *median = seconds[rounds / 2];
+    *median = au_median(seconds, rounds);
     return au_device_status(device);
 }
 
@@ -175,7 +173,7 @@ static au_status time_stream(au_arena *arena, au_model *model, au_workload_timin
     AU_TRY(au_model_open_renderer(model, arena, &renderer));
     AU_TRY(au_clip_open(arena, renderer.rate, 1, &clip));
     au_rng_normals(&(au_rng){0}, clip.mono, clip.samples_per_pose, 0.1f);
-    double seconds[SECONDS];
+    float seconds[SECONDS];
     for (int s = 0; s < SECONDS; s++) {
         double start = au_now();
         for (int t = 0; t < AU_POSE_RATE; t++) {
@@ -183,10 +181,9 @@ static au_status time_stream(au_arena *arena, au_model *model, au_workload_timin
                 au_to_head_frame(au_pose_towards(au_direction_at(3 * t, 0), 1), AU_POSE_AT_REST);
             renderer.run(renderer.state, clip.mono, &relative_pose, clip.binaural);
         }
-        seconds[s] = au_now() - start;
+        seconds[s] = (float)(au_now() - start);
     }
-    qsort(seconds, SECONDS, sizeof(double), by_size);
-    result->seconds = seconds[SECONDS / 2];
+    result->seconds = au_median(seconds, SECONDS);
     return AU_OK;
 }
 

@@ -2,6 +2,7 @@
 #include "base/files.h"
 #include "base/internal/inputs.h"
 #include "cli/cli.h"
+#include "data/limits.h"
 #include "kernels/device.h"
 
 #include <string.h>
@@ -88,8 +89,8 @@ au_status cli_finishing(au_arena *arena, const cli_arguments *arguments, au_fini
     *how = (au_finishing){.diffuse_field = equalise};
     if (equalise && strcmp(equalise, "diffuse-field") != 0)
         return au_misuse("--equalise is '%s', expected diffuse-field", equalise);
-    AU_TRY(cli_number(arguments, "--rate", 4000, 768000, true, &how->rate));
-    AU_TRY(cli_number(arguments, "--length", 8, AU_MAX_SAMPLES, true, &length));
+    AU_TRY(cli_number(arguments, "--rate", AU_MIN_RATE, AU_MAX_RATE, true, &how->rate));
+    AU_TRY(cli_number(arguments, "--length", AU_MIN_SAMPLES, AU_MAX_SAMPLES, true, &length));
     how->length = (int)length;
     return headphones ? au_read_headphones(arena, headphones, &how->headphones) : AU_OK;
 }
@@ -117,8 +118,10 @@ static const cli_option *find_option(const cli_command *command, const char *nam
         const char *spelling = cli_alias_of(o) && strlen(name) > 2 ? cli_alias_of(o) : o->name;
         if (au_edit_distance(name, spelling) < au_edit_distance(name, nearest)) nearest = spelling;
     }
-    for (const cli_option *o = command->options; o->name && names_output(name); o++) {
-        if (!strcmp(o->name, "--report")) nearest = o->name;
+    if (names_output(name)) {
+        for (const cli_option *o = command->options; o->name; o++) {
+            if (!strcmp(o->name, "--report")) nearest = o->name;
+        }
     }
     au_set_error("unknown option %s; the nearest is %s", name, nearest);
     return NULL;
@@ -139,7 +142,7 @@ static au_status check_arguments(const cli_command *command, cli_arguments *argu
     au_set_threads((int)count);
     arguments->reading = AU_USUAL_READING;
     AU_TRY(cli_number(arguments, "--radius", 0.001, 1000, false, &arguments->reading.sofa.radius));
-    AU_TRY(cli_number(arguments, "--window", 0, 20, false, &arguments->reading.window_ms));
+    AU_TRY(cli_number(arguments, "--window", 0, AU_MAX_WINDOW_MS, false, &arguments->reading.window_ms));
     arguments->reading.sofa.swap_ears = cli_value(arguments, "--swap-ears");
     arguments->reading.sofa.mirror = cli_value(arguments, "--mirror");
     arguments->reading.directions = cli_value(arguments, "--directions");

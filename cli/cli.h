@@ -2,9 +2,7 @@
 #ifndef AU_CLI_CLI_H
 #define AU_CLI_CLI_H
 
-#include "base/text.h"
-#include "data/finishing.h"
-#include "data/measurements.h"
+#include "api/jobs.h"
 #include "sphere/named_layouts.h"
 
 #include <cjson/cJSON.h>
@@ -82,8 +80,10 @@ au_status cli_guard_files(au_arena *arena, const cli_command *command, const cli
 
 au_status cli_finishing(au_arena *arena, const cli_arguments *arguments, au_finishing *how);
 
-/* Writes to -o, and says so. */
-au_status cli_write_sofa(const cli_arguments *arguments, const au_hrtf *result);
+/* The listener in a file, read as the options say. `path` may be NULL. */
+static inline au_hrtf_source cli_listener(const cli_arguments *arguments, const char *path) {
+    return (au_hrtf_source){path, arguments->reading};
+}
 
 /* Sends the library's notes and progress to standard error. `command` names the bar of work that is not counted. */
 void cli_listen(const char *command);

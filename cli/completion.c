@@ -19,7 +19,7 @@ static au_status find_candidates(au_arena *arena, const cli_option *o, candidate
     au_string words = {.arena = arena};
     au_list choices = {0};
     const char *listed = o->choices ? o->choices : !strcmp(o->value, "LAYOUT") ? AU_LAYOUT_NAMES : "";
-    AU_TRY(au_split(arena, listed, ",|", &choices));
+    AU_TRY(au_split(arena, listed, ",", &choices));
     for (int i = 0; i < choices.count; i++) {
         const char *choice = choices.items[i]; /* the layouts end with "5deg and the like" */
         au_append(&words, "%s%.*s", i ? " " : "", (int)strcspn(choice, " "), choice);

@@ -1,7 +1,6 @@
 /* bench and selftest. */
 #include "bench/bench.h"
 #include "cli/cli.h"
-#include "infer/export.h"
 #include "nn/check/ops.h"
 
 #include <stdio.h>
@@ -48,7 +47,7 @@ static au_status bench_workload(au_arena *arena, const cli_arguments *arguments,
         au_workload w;
         AU_TRY(au_workload_open(arena, name, "cpu", settings, &w));
         AU_TRY(au_params_create(&w.model->params, w.model->type->inference_prefix, &(uint64_t){1}));
-        return au_export(w.model, cli_value(arguments, "-o"));
+        return au_job_export(arena, &(au_upsampling){.model = w.model}, cli_value(arguments, "-o"), NULL);
     }
     AU_TRY(au_bench_workload(arena, name, arguments->device, settings, &t));
     cli_clear_bar();

@@ -1,16 +1,11 @@
 /* `auricle eval`: scores a file against a reference, or a folder against a folder. */
 #include "base/files.h"
-#include "base/log.h"
 #include "cli/cli.h"
-#include "eval/compare.h"
-#include "eval/page.h"
 
 #include <stdio.h>
-#include <string.h>
 
-/* `standard_errors` is NULL unless the scores are means over listeners. */
-static void print_scores(const cJSON *scores, const cJSON *standard_errors) {
-    cli_clear_bar();
+static void print_scores(const cJSON *scores) {
+    const cJSON *standard_errors = cJSON_GetObjectItem(scores, "standard_errors"); /* of means over listeners */
     static const struct {
         const char *name, *label, *unit;
         int decimals; /* -1 for four significant digits */
@@ -48,112 +43,6 @@ static void print_scores(const cJSON *scores, const cJSON *standard_errors) {
         printf("over %d directions\n", cJSON_GetObjectItem(scores, "directions")->valueint);
 }
 
-static au_status compare_files(au_arena *arena, const cli_arguments *arguments, au_comparison files) {
-    const char *report = cli_value(arguments, "--report");
-    if (cli_value(arguments, "--csv")) return au_misuse("--csv goes with two folders");
-    cJSON *scores = au_json_object(arena);
-    au_string page = {.arena = arena};
-    AU_NEED(scores);
-    AU_TRY(au_compare(files, scores, report ? &page : NULL));
-    if (report) AU_TRY(au_page_write(&page, report));
-    if (cli_value(arguments, "--json")) return cli_print_json(cJSON_Duplicate(scores, true));
-    print_scores(scores, NULL);
-    return AU_OK;
-}
-
-/* Quoted; and after an apostrophe where a spreadsheet would take it for a formula. */
-static void append_name(au_string *csv, const char *name) {
-    au_append(csv, "\"%s", strchr("=+-@\t\r", *name) ? "'" : "");
-    for (; *name; name++) au_append(csv, "%s%c", *name == '"' ? "\"" : "", *name);
-    au_append(csv, "\"");
-}
-
-/* The columns are the first listener's numbers. Their means go to `summary`. */
-static au_status tabulate(au_string *csv, const cJSON *listeners, cJSON *summary) {
-    au_append(csv, "listener");
-    for (const cJSON *column = listeners->child->child; column; column = column->next) {
-        if (cJSON_IsNumber(column)) {
-            au_append(csv, ",%s", column->string);
-            cJSON_AddNumberToObject(summary, column->string, 0);
-        }
-    }
-    for (const cJSON *row = listeners->child; row; row = row->next) {
-        au_append(csv, "\n");
-        append_name(csv, cJSON_GetStringValue(cJSON_GetObjectItem(row, "listener")));
-        for (cJSON *mean = summary->child; mean; mean = mean->next) {
-            double value = cJSON_GetNumberValue(cJSON_GetObjectItem(row, mean->string));
-            au_append(csv, ",%.6g", value);
-            cJSON_SetNumberValue(mean, mean->valuedouble + value / cJSON_GetArraySize(listeners));
-        }
-    }
-    au_append(csv, "\n");
-    return au_string_text(csv) ? AU_OK : AU_FAILED;
-}
-
-/* The standard error of each mean: sqrt(sum of (value - mean)² / (n (n - 1))). One listener gives none. */
-static void find_standard_errors(const cJSON *listeners, const cJSON *means, cJSON *errors) {
-    double count = cJSON_GetArraySize(listeners);
-    for (const cJSON *mean = means->child; mean && count > 1; mean = mean->next) {
-        double squares = 0;
-        for (const cJSON *row = listeners->child; row; row = row->next)
-            squares += pow(cJSON_GetNumberValue(cJSON_GetObjectItem(row, mean->string)) - mean->valuedouble, 2);
-        cJSON_AddNumberToObject(errors, mean->string, sqrt(squares / (count * (count - 1))));
-    }
-}
-
-static au_status score_listeners(au_arena *arena, au_comparison folders, cJSON *listeners) {
-    au_list files = {0};
-    au_string faults = {.arena = arena};
-    AU_TRY(au_find_files(arena, folders.reference, ".sofa", &files));
-    if (!files.count) AU_TRY(au_find_files(arena, folders.reference, ".wav", &files));
-    if (!files.count) return au_fail("%s: holds no .sofa or .wav files", folders.reference);
-    for (int i = 0; i < files.count; i++) {
-        au_progress("scoring", i, files.count);
-        const char *name = (const char *)files.items[i] + strlen(folders.reference);
-        name += strspn(name, "/");
-        au_comparison pair = folders;
-        pair.reference = files.items[i];
-        pair.estimate = au_format(arena, "%s/%s", folders.estimate, name);
-        if (folders.excluded && au_is_folder(folders.excluded))
-            AU_NEED(pair.excluded = au_format(arena, "%s/%s", folders.excluded, name));
-        AU_NEED(pair.estimate);
-        cJSON *row = cJSON_CreateObject();
-        cJSON_AddItemToArray(listeners, row);
-        if (!cJSON_AddStringToObject(row, "listener", au_text_utf8(arena, name, strlen(name))))
-            return au_fail("out of memory");
-        if (au_compare(pair, row, NULL) != AU_OK) au_append(&faults, "\n  %s", au_last_error());
-    }
-    au_progress("scoring", files.count, files.count);
-    return faults.length ? au_fail("files are paired by name, and these cannot be scored:%s", faults.text) : AU_OK;
-}
-
-static au_status compare_folders(au_arena *arena, const cli_arguments *arguments, au_comparison folders) {
-    if (cli_value(arguments, "--report")) return au_misuse("--report goes with two files");
-    cJSON *summary = au_json_object(arena);
-    cJSON *listeners = cJSON_CreateArray();
-    au_string csv = {.arena = arena};
-    AU_TRY(au_json_own(arena, listeners));
-    AU_NEED(summary);
-    AU_TRY(score_listeners(arena, folders, listeners));
-    AU_TRY(tabulate(&csv, listeners, summary));
-    cJSON *errors = au_json_object(arena);
-    AU_NEED(errors);
-    find_standard_errors(listeners, summary, errors);
-    const char *path = cli_value(arguments, "--csv");
-    if (path) AU_TRY(au_file_write(path, csv.text, csv.length));
-    if (cli_value(arguments, "--json")) {
-        cJSON_AddItemToObject(summary, "standard_errors", cJSON_Duplicate(errors, true));
-        cJSON_AddItemToObject(summary, "listeners", cJSON_Duplicate(listeners, true));
-        return cli_print_json(cJSON_Duplicate(summary, true));
-    }
-    cli_clear_bar();
-    if (path)
-        print_scores(summary, errors);
-    else
-        fputs(csv.text, stdout);
-    return AU_OK;
-}
-
 static au_status read_bayesian_options(const cli_arguments *arguments, au_bayesian_options *options) {
     double repetitions = AU_BAYESIAN_REPETITIONS;
     double seed = 1;
@@ -161,7 +50,7 @@ static au_status read_bayesian_options(const cli_arguments *arguments, au_bayesi
         return cli_value(arguments, "--repetitions") || cli_value(arguments, "--seed")
                    ? au_misuse("--repetitions and --seed go with --bayesian")
                    : AU_OK;
-    AU_TRY(cli_number(arguments, "--repetitions", 1, 1e5, true, &repetitions));
+    AU_TRY(cli_number(arguments, "--repetitions", 1, AU_MAX_REPETITIONS, true, &repetitions));
     AU_TRY(cli_number(arguments, "--seed", 0, UINT32_MAX, true, &seed));
     *options = (au_bayesian_options){(int)repetitions, (uint64_t)seed};
     return AU_OK;
@@ -185,16 +74,20 @@ static au_status evaluate(au_arena *arena, const cli_arguments *arguments) {
     if (c.labels.count && c.labels.count != 1 + c.others.count)
         return au_misuse("found %d of --label, expected %d: one for ESTIMATE, and then one for each --also",
                          c.labels.count, 1 + c.others.count);
-    if (au_is_folder(c.reference) == au_is_folder(c.estimate))
-        return (au_is_folder(c.reference) ? compare_folders : compare_files)(arena, arguments, c);
-    /* A folder of stereo files is one listener's measurements. */
-    au_list listeners = {0};
-    if (au_is_folder(c.reference)) AU_TRY(au_find_files(arena, c.reference, ".sofa", &listeners));
-    if (au_is_folder(c.reference) && !listeners.count && au_is_sofa(c.estimate))
-        return compare_files(arena, arguments, c);
-    return au_fail("%s is a folder and %s is not; expected two files or two folders",
-                   au_is_folder(c.reference) ? c.reference : c.estimate,
-                   au_is_folder(c.reference) ? c.estimate : c.reference);
+    const char *csv_path = cli_value(arguments, "--csv");
+    if (csv_path && !au_compares_folders(&c)) return au_misuse("--csv goes with two folders");
+    au_string csv = {.arena = arena};
+    cJSON *scores = au_json_object(arena);
+    AU_NEED(scores);
+    AU_TRY(au_job_evaluate(arena, &(au_evaluate_job){c, cli_value(arguments, "--report"), &csv}, scores));
+    if (csv_path) AU_TRY(au_file_write(csv_path, csv.text, csv.length));
+    if (cli_value(arguments, "--json")) return cli_print_json(cJSON_Duplicate(scores, true));
+    cli_clear_bar();
+    if (csv.text && !csv_path)
+        fputs(csv.text, stdout);
+    else
+        print_scores(scores);
+    return AU_OK;
 }
 
 const cli_command cli_eval = {

@@ -1,20 +1,12 @@
 /* `auricle export`: writes a trained model as ONNX or safetensors. */
-#include "infer/export.h"
-#include "base/log.h"
 #include "cli/cli.h"
-#include "infer/weights.h"
 
 #include <string.h>
 
 static au_status export(au_arena *arena, const cli_arguments *arguments) {
-    const char *path = cli_value(arguments, "-o");
-    const char *example = cli_value(arguments, "--example");
-    au_model *model = NULL;
-    AU_TRY(au_model_load(arena, arguments->operands.items[0],
-                         strcmp(arguments->device, "auto") ? arguments->device : "cpu", &model));
-    AU_TRY(au_export(model, path));
-    au_note("wrote %s", path);
-    return example ? au_export_example(model, example) : AU_OK;
+    au_upsampling how = {.path = arguments->operands.items[0],
+                         .device = strcmp(arguments->device, "auto") ? arguments->device : "cpu"};
+    return au_job_export(arena, &how, cli_value(arguments, "-o"), cli_value(arguments, "--example"));
 }
 
 const cli_command cli_export = {

@@ -1,79 +1,34 @@
 /* render and extract. */
-#include "base/log.h"
 #include "cli/cli.h"
-#include "data/audio.h"
-#include "data/layout.h"
-#include "data/transfer.h"
-#include "infer/extract.h"
-#include "infer/render_file.h"
-#include "infer/stream.h"
-#include "infer/weights.h"
-
-#include <string.h>
-
-static au_status open_model(au_arena *arena, const cli_arguments *arguments, const char *path, au_renderer *renderer) {
-    au_model *model = NULL;
-    if (!strncmp(arguments->device, "cuda", 4))
-        return au_misuse("streams are rendered on one CPU core; leave out --device %s", arguments->device);
-    AU_TRY(au_model_load(arena, path, strncmp(arguments->device, "cpu", 3) ? "cpu" : arguments->device, &model));
-    return au_error_context(au_model_open_renderer(model, arena, renderer), path);
-}
-
-static au_status read_listener(au_arena *arena, const cli_arguments *arguments, const char *path, au_hrtf *hrtf) {
-    AU_TRY(au_read_measurements(arena, path, arguments->reading, hrtf));
-    return au_to_responses(arena, hrtf, hrtf);
-}
-
-static au_status open_dsp(au_arena *arena, const cli_arguments *arguments, au_renderer *renderer) {
-    AU_SCOPE(scope);
-    au_audio input;
-    au_hrtf hrtf;
-    AU_TRY(au_audio_open(&scope, arguments->operands.items[0], 1, &input));
-    AU_TRY(read_listener(&scope, arguments, cli_value(arguments, "--sofa"), &hrtf));
-    return au_open_convolver(arena, &hrtf, input.rate, renderer);
-}
 
 static au_status render(au_arena *arena, const cli_arguments *arguments) {
+    (void)arena;
     const char *model = cli_value(arguments, "--model");
     if (!model == !cli_value(arguments, "--sofa")) return au_misuse("give either --model or --sofa");
     if (!cli_value(arguments, "--pose") == !cli_value(arguments, "--orbit"))
         return au_misuse("--pose POSE.txt is required, or else --orbit");
-    double block = 512;
-    au_render_job job = {arguments->operands.items[0], cli_value(arguments, "--pose"), cli_value(arguments, "-o"),
-                         cli_value(arguments, "--listener")};
+    double block = AU_DEFAULT_BLOCK;
+    au_render_files files = {arguments->operands.items[0], cli_value(arguments, "--pose"), cli_value(arguments, "-o"),
+                             cli_value(arguments, "--listener")};
     AU_TRY(cli_number(arguments, "--block", 1, 1 << 20, true, &block));
-    AU_TRY(cli_number(arguments, "--gain", -200, 200, false, &job.gain_db));
-    job.block = (int)block;
-    au_renderer renderer;
-    AU_TRY(model ? open_model(arena, arguments, model, &renderer) : open_dsp(arena, arguments, &renderer));
-    AU_TRY(au_render_file(renderer, job));
-    au_note("wrote %s", job.output);
-    return AU_OK;
+    AU_TRY(cli_number(arguments, "--gain", -200, 200, false, &files.gain_db));
+    files.block = (int)block;
+    au_renderer_source source = {cli_listener(arguments, cli_value(arguments, "--sofa")), .model_path = model,
+                                 .device = arguments->device};
+    return au_job_render_files(&source, files);
 }
 
 static au_status extract(au_arena *arena, const cli_arguments *arguments) {
-    const char *source = arguments->operands.items[0];
-    const char *path = cli_value(arguments, "--reference");
-    const char *grid = cli_value(arguments, "--grid");
-    au_hrtf reference = {0};
-    au_hrtf result;
-    au_extraction how = {.reference = path ? &reference : NULL, .raw = cli_value(arguments, "--raw"), .reach = 10};
-    AU_TRY(cli_number(arguments, "--reach", 0.1, 180, false, &how.reach));
-    how.reach *= AU_DEGREE;
-    if (path) AU_TRY(read_listener(arena, arguments, path, &reference));
-    how.grid = reference.directions;
-    if (grid || !path) AU_TRY(au_layout(arena, grid ? grid : "cube320", reference.directions, &how.grid));
-    const char *best = au_format(arena, "%s/best.h5", source);
-    AU_NEED(best);
-    if (au_is_folder(source) && !au_exists(best)) {
-        AU_TRY(au_extract_from_recordings(arena, source, how, &result));
-    } else {
-        au_renderer renderer;
-        AU_TRY(open_model(arena, arguments, source, &renderer));
-        AU_TRY(au_extract_from_renderer(arena, renderer, how, &result));
-    }
-    AU_TRY(au_hrtf_record(arena, &result, "magnitudes extracted from binaural audio"));
-    return cli_write_sofa(arguments, &result);
+    au_grid grid = {cli_value(arguments, "--grid")};
+    au_extract_job job = {.source = arguments->operands.items[0],
+                          .device = arguments->device,
+                          .grid = grid.layout ? &grid : NULL,
+                          .reference = cli_listener(arguments, cli_value(arguments, "--reference")),
+                          .raw = cli_value(arguments, "--raw"),
+                          .reach_degrees = AU_DEFAULT_REACH_DEGREES,
+                          .output = cli_value(arguments, "-o")};
+    AU_TRY(cli_number(arguments, "--reach", AU_MIN_REACH_DEGREES, 180, false, &job.reach_degrees));
+    return au_job_extract(arena, &job, &(au_hrtf){0});
 }
 
 const cli_command cli_render = {

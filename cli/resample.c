@@ -1,32 +1,12 @@
 /* subsample and upsample. */
-#include "base/files.h"
-#include "base/log.h"
 #include "cli/cli.h"
-#include "data/layout.h"
-#include "data/sofa_raw.h"
-#include "infer/upsample.h"
-#include "infer/upsampling_page.h"
 #include "sphere/harmonics.h"
 
 #include <strings.h>
 
-au_status cli_write_sofa(const cli_arguments *arguments, const au_hrtf *result) {
-    AU_TRY(au_sofa_write(cli_value(arguments, "-o"), result));
-    au_note("wrote %d directions to %s", result->directions.count, cli_value(arguments, "-o"));
-    return AU_OK;
-}
-
 static au_status subsample(au_arena *arena, const cli_arguments *arguments) {
-    au_hrtf dense;
-    au_hrtf sparse;
-    au_directions wanted;
-
-    AU_TRY(au_read_measurements(arena, arguments->operands.items[0], arguments->reading, &dense));
-    AU_TRY(au_layout(arena, cli_value(arguments, "--layout"), dense.directions, &wanted));
-    AU_TRY(au_subsample(arena, &dense, wanted, &sparse));
-    const char *step = au_format(arena, "kept %d of %d directions", sparse.directions.count, dense.directions.count);
-    AU_TRY(au_hrtf_record(arena, &sparse, step));
-    return cli_write_sofa(arguments, &sparse);
+    return au_job_subsample(arena, cli_listener(arguments, arguments->operands.items[0]),
+                            &(au_grid){cli_value(arguments, "--layout")}, cli_value(arguments, "-o"), &(au_hrtf){0});
 }
 
 static au_status read_sh_options(const cli_arguments *arguments, const char *method, au_sh_options *sh) {
@@ -41,20 +21,6 @@ static au_status read_sh_options(const cli_arguments *arguments, const char *met
     return au_error_context(au_parse_sh_options(variant, (int)order, regularisation, sh), "--variant");
 }
 
-/* Refuses beforehand what could not be written. Responses that would be too long for that lose their silence first. */
-static au_status fit_to_output(au_arena *arena, const char *path, au_finishing finishing, int count, au_hrtf *sparse) {
-    double ratio = finishing.rate > 0 ? finishing.rate / sparse->rate : 1;
-    if (!sparse->frequencies && 2.0 * count * sparse->samples * fmax(ratio, 1) > AU_MAX_PLAYABLE_VALUES &&
-        au_sounding_length(sparse) < sparse->samples) {
-        au_note("%s: trimmed from %d to the %d samples that hold its sound, so that players can load the result",
-                sparse->path, sparse->samples, au_sounding_length(sparse));
-        AU_TRY(au_set_length(arena, au_sounding_length(sparse), sparse));
-    }
-    au_hrtf form = *sparse;
-    form.samples = finishing.length ? finishing.length : (int)ceil(form.samples * (form.frequencies ? 1 : ratio));
-    return au_sofa_check_output(path, &form, count);
-}
-
 static au_status upsample(au_arena *arena, const cli_arguments *arguments) {
     au_upsampling how = {.method = cli_value(arguments, "--method"),
                          .path = cli_value(arguments, "--model"),
@@ -66,24 +32,13 @@ static au_status upsample(au_arena *arena, const cli_arguments *arguments) {
     if ((how.method && !strcasecmp(how.method, "kriging")) != (how.prior.count > 0))
         return au_misuse("--method kriging and --prior FOLDER go together");
     const char *grid = cli_value(arguments, "--grid");
-    au_hrtf sparse;
-    au_hrtf dense;
-    au_directions wanted;
-    au_finishing finishing;
-    AU_TRY(cli_finishing(arena, arguments, &finishing));
-    AU_TRY(au_read_measurements(arena, arguments->operands.items[0], arguments->reading, &sparse));
-    AU_TRY(au_layout(arena, grid ? grid : "cube1280", sparse.directions, &wanted));
-    AU_TRY(fit_to_output(arena, cli_value(arguments, "-o"), finishing, wanted.count, &sparse));
-    AU_TRY(au_upsample(arena, &how, &sparse, wanted, &dense));
-    AU_TRY(au_finish(arena, finishing, &dense));
-    AU_TRY(cli_write_sofa(arguments, &dense));
-    if (how.expected_lsd) {
-        const char *line = au_describe_expected_error(arena, &how, wanted);
-        AU_NEED(line);
-        au_note("%s", line);
-    }
-    const char *page = cli_value(arguments, "--report");
-    return page ? au_write_upsampling_page(page, &how, finishing, &sparse, &dense) : AU_OK;
+    au_upsample_job job = {cli_listener(arguments, arguments->operands.items[0]),
+                           {grid ? grid : AU_DEFAULT_GRID},
+                           .trim = true,
+                           .output = cli_value(arguments, "-o"),
+                           .report = cli_value(arguments, "--report")};
+    AU_TRY(cli_finishing(arena, arguments, &job.finishing));
+    return au_job_upsample(arena, &how, &job, &(au_hrtf){0});
 }
 
 const cli_command cli_subsample = {
@@ -122,7 +77,7 @@ const cli_command cli_upsample = {
              .choices = "plain, regularised, dual-band, corrected"},
             {"--order", "N", "of sh; by default chosen from the input's directions"},
             {"--regularisation", "X", "of sh; by default 0.01 for regularised and corrected, and otherwise 0"},
-            {"--grid", "LAYOUT", "the directions to write, as in subsample; by default cube1280"},
+            {"--grid", "LAYOUT", "the directions to write, as in subsample; by default " AU_DEFAULT_GRID},
             {"--keep-all", NULL, "use even the measurements that contradict the others"},
             {"--report", "FILE.html", "also write a page with the errors to expect, and the result to listen to",
              .is_output = true},

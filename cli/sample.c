@@ -1,22 +1,15 @@
 /* `auricle sample`: draws synthetic listeners. */
-#include "base/files.h"
-#include "base/log.h"
 #include "cli/cli.h"
-#include "infer/samples.h"
 
 #include <limits.h>
 
 static au_status sample(au_arena *arena, const cli_arguments *arguments) {
     (void)arena;
-    const char *folder = cli_value(arguments, "-o");
     double count = 0;
     double seed = 1;
     AU_TRY(cli_number(arguments, "--count", 1, AU_MAX_SAMPLE_LISTENERS, true, &count));
     AU_TRY(cli_number(arguments, "--seed", 0, INT_MAX, true, &seed));
-    AU_TRY(au_check_suffix(folder, "/", "a folder"));
-    AU_TRY(au_write_samples(folder, (int)count, (uint64_t)seed));
-    au_note("wrote %.0f synthetic listener%s to %s", count, count > 1 ? "s" : "", folder);
-    return AU_OK;
+    return au_job_sample(cli_value(arguments, "-o"), (int)count, (uint64_t)seed);
 }
 
 const cli_command cli_sample = {

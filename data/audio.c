@@ -4,6 +4,7 @@
 #include "base/internal/inputs.h"
 #include "base/internal/shell.h"
 #include "base/text.h"
+#include "data/limits.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -39,8 +40,8 @@ au_status au_audio_open(au_arena *arena, const char *path, int channels, au_audi
     *audio = (au_audio){path, info.frames, info.channels, info.samplerate, file};
     if (info.frames < 1) return au_fail("%s: is empty: it holds no samples", path);
     if (!info.seekable) return au_fail("%s: is a stream; save it as a file first", path);
-    if (info.samplerate < 4000 || info.samplerate > 768000)
-        return au_fail("%s: is at %d Hz, expected 4000 to 768000", path, info.samplerate);
+    if (!au_is_sample_rate(info.samplerate))
+        return au_fail("%s: is at %d Hz, expected %d to %d", path, info.samplerate, AU_MIN_RATE, AU_MAX_RATE);
     if (!channels || channels == info.channels) return AU_OK;
     if (channels != 1)
         return au_fail("%s: has %d channel%s, expected 2: the left ear and the right", path, info.channels,

@@ -47,10 +47,12 @@ static double share_near(const au_hrtf *hrtf, const survey *s, bool of_peak, int
 /* The louder ear hears first. With no source at a side: a response rings after its peak, and not before. */
 static bool runs_backwards(const au_hrtf *hrtf, const survey *s) {
     int votes = 0;
-    for (long m = 0; hrtf->receivers == 2 && m < hrtf->directions.count; m++) {
-        double ild = 10 * log10(s->energies[2 * m] / s->energies[2 * m + 1]);
-        double lag = remainder(s->peaks[2 * m] - s->peaks[2 * m + 1], hrtf->samples) / hrtf->rate;
-        if (fabs(ild) > 2 && fabs(lag) > 0.1e-3) votes += ild * lag > 0 ? 1 : -1;
+    if (hrtf->receivers == 2) {
+        for (long m = 0; m < hrtf->directions.count; m++) {
+            double ild = 10 * log10(s->energies[2 * m] / s->energies[2 * m + 1]);
+            double lag = remainder(s->peaks[2 * m] - s->peaks[2 * m + 1], hrtf->samples) / hrtf->rate;
+            if (fabs(ild) > 2 && fabs(lag) > 0.1e-3) votes += ild * lag > 0 ? 1 : -1;
+        }
     }
     int reach = AU_MIN((int)(1e-3 * hrtf->rate), hrtf->samples / 3);
     return votes ? votes > 0 : share_near(hrtf, s, true, -reach, -2) > 2 * share_near(hrtf, s, true, 2, reach);

@@ -49,11 +49,12 @@ typedef struct {
 au_status au_collection_load(au_arena *arena, const au_sources *sources, const au_extractor *extractor,
                              au_collection *collection);
 
-/* All the listeners below `paths`, as the `train` of a collection. Only `sources`' treatment of files is read. */
+/* Loads all the listeners below `paths` as a collection's `train`. From `sources` it takes only the options for reading
+ * and caching, and not the paths. */
 au_status au_collection_load_set(au_arena *arena, const au_sources *sources, const au_list *paths,
                                  const au_extractor *extractor, au_collection *collection);
 
-/* Fails if one of `others`, which make up `set`, is among the collection's training listeners. */
+/* Fails if one of `others` is among the collection's training listeners. `set` names them in the message. */
 au_status au_check_unseen(const au_collection *collection, const au_listener_data *others, int count, const char *set);
 
 #ifdef __cplusplus

@@ -62,7 +62,9 @@ void au_cube_augment(const float *magnitude_db, int bins, bool mirror, double sc
             const float *from = magnitude_db + (mirror ? 2L * au_cube_mirror(cell) + 1 - ear : 2L * cell + ear) * bins;
             float *to = out + (2L * cell + ear) * bins;
             if (scale == 1) memcpy(to, from, (size_t)bins * sizeof(float));
-            for (int k = 0; scale != 1 && k < bins; k++) to[k] = au_interpolate_linear(from, bins, (k + 1) / scale - 1);
+            if (scale != 1) {
+                for (int k = 0; k < bins; k++) to[k] = au_interpolate_linear(from, bins, (k + 1) / scale - 1);
+            }
         }
     }
 }

@@ -96,8 +96,9 @@ static au_status swap_ears(au_hrtf *hrtf) {
 }
 
 au_status au_apply_options(au_arena *arena, au_sofa_options options, au_hrtf *hrtf) {
-    for (int m = 0; options.mirror && m < hrtf->directions.count; m++)
-        hrtf->directions.at[m] = au_mirrored(hrtf->directions.at[m]);
+    if (options.mirror) {
+        for (int m = 0; m < hrtf->directions.count; m++) hrtf->directions.at[m] = au_mirrored(hrtf->directions.at[m]);
+    }
     if (options.radius > 0) AU_TRY(keep_radius(arena, options.radius, hrtf));
     return options.swap_ears ? swap_ears(hrtf) : AU_OK;
 }
@@ -139,13 +140,15 @@ static const char *wrong_kind(au_arena *arena, const char *convention, const au_
 /* Away from the median plane no two ears hear the same. */
 static au_status warn_of_twins(au_arena *arena, au_hrtf *hrtf) {
     au_direction_list twins = {.text.arena = arena};
-    for (int m = 0; hrtf->receivers == 2 && m < hrtf->directions.count; m++) {
-        const float *left = au_response(hrtf, m, 0);
-        double product = 0;
-        for (int n = 0; n < hrtf->samples; n++) product += (double)left[n] * left[hrtf->samples + n];
-        bool same = product * product > 0.9999 * au_energy(hrtf, m, 0, 0) * au_energy(hrtf, m, 1, 0) &&
-                    hrtf->delays[2L * m] == hrtf->delays[2L * m + 1];
-        if (same && fabs(hrtf->directions.at[m].y) > 0.2) au_list_direction(&twins, hrtf->directions.at[m]);
+    if (hrtf->receivers == 2) {
+        for (int m = 0; m < hrtf->directions.count; m++) {
+            const float *left = au_response(hrtf, m, 0);
+            double product = 0;
+            for (int n = 0; n < hrtf->samples; n++) product += (double)left[n] * left[hrtf->samples + n];
+            bool same = product * product > 0.9999 * au_energy(hrtf, m, 0, 0) * au_energy(hrtf, m, 1, 0) &&
+                        hrtf->delays[2L * m] == hrtf->delays[2L * m + 1];
+            if (same && fabs(hrtf->directions.at[m].y) > 0.2) au_list_direction(&twins, hrtf->directions.at[m]);
+        }
     }
     if (!twins.count) return AU_OK;
     AU_NEED(au_string_text(&twins.text));

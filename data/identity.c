@@ -43,8 +43,10 @@ static uint64_t database_key(int database, const char *pattern, const char *text
     regfree(&expression);
     if (!found) return 0;
     long number = strtol(text + groups[1].rm_so, NULL, 10);
-    for (int i = 0; !strcmp(DATABASES[database].database, "hutubs") && i < AU_COUNT(HUTUBS_REPEATS); i++) {
-        if (number == HUTUBS_REPEATS[i][0]) number = HUTUBS_REPEATS[i][1];
+    if (!strcmp(DATABASES[database].database, "hutubs")) {
+        for (int i = 0; i < AU_COUNT(HUTUBS_REPEATS); i++) {
+            if (number == HUTUBS_REPEATS[i][0]) number = HUTUBS_REPEATS[i][1];
+        }
     }
     return au_hash(&number, sizeof number, (uint64_t)database);
 }
@@ -88,9 +90,13 @@ static void drop_default_names(uint64_t *keys, int count) {
     for (int i = 0; i < count; i++) {
         uint64_t key = keys[i];
         int sharing = 0;
-        for (int j = i; key && j < count; j++) sharing += keys[j] == key;
+        if (key) {
+            for (int j = i; j < count; j++) sharing += keys[j] == key;
+        }
         bool is_default = sharing > MAX_FILES_OF_ONE_PERSON || (sharing == count && count > 2);
-        for (int j = i; is_default && j < count; j++) keys[j] = keys[j] == key ? 0 : keys[j];
+        if (is_default) {
+            for (int j = i; j < count; j++) keys[j] = keys[j] == key ? 0 : keys[j];
+        }
     }
 }
 

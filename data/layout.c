@@ -15,27 +15,11 @@ au_status au_layout(au_arena *arena, const char *layout, au_directions measured,
     return au_read_layout_file(arena, layout, AU_MAX_DIRECTIONS, directions);
 }
 
-static au_status pick_nearest(au_directions measured, au_directions wanted, int *picks, int *count, double *farthest) {
-    AU_SCOPE(scope);
-    AU_NEW(&scope, bool, taken, measured.count);
-    au_direction_tree tree;
-    AU_TRY(au_tree_open(&scope, measured, &tree));
-    *count = 0;
-    *farthest = 0;
-    for (int w = 0; w < wanted.count; w++) {
-        int nearest = au_tree_nearest(&tree, wanted.at[w]);
-        *farthest = fmax(*farthest, au_angle(measured.at[nearest], wanted.at[w]));
-        if (!taken[nearest]) picks[(*count)++] = nearest;
-        taken[nearest] = true;
-    }
-    return AU_OK;
-}
-
 au_status au_layout_picks(au_arena *arena, const char *layout, au_directions measured, au_directions *picked,
                           int **picks) {
     AU_TRY(au_layout(arena, layout, measured, picked));
     AU_ALLOC(arena, *picks, picked->count);
-    AU_TRY(pick_nearest(measured, *picked, *picks, &picked->count, &(double){0}));
+    AU_TRY(au_pick_nearest(measured, *picked, *picks, &picked->count, &(double){0}));
     for (int d = 0; d < picked->count; d++) picked->at[d] = measured.at[(*picks)[d]];
     return AU_OK;
 }
@@ -45,7 +29,7 @@ au_status au_subsample(au_arena *arena, const au_hrtf *dense, au_directions want
     AU_NEW(&scope, int, picks, wanted.count);
     int count = 0;
     double farthest = 0;
-    AU_TRY(pick_nearest(dense->directions, wanted, picks, &count, &farthest));
+    AU_TRY(au_pick_nearest(dense->directions, wanted, picks, &count, &farthest));
     if (count < wanted.count)
         au_warn("%s: the layout's %d directions have only %d distinct nearest measurements", dense->path, wanted.count,
                 count);

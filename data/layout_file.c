@@ -67,8 +67,9 @@ au_status au_read_layout_file(au_arena *arena, const char *path, int max_count, 
         largest = fmax(largest, fmax(fabs(rows[3 * count]), fabs(rows[3 * count + 1])));
     }
     bool vectors = may_be_vectors && are_unit_vectors(rows, count);
-    for (long i = 0; vectors && i < count; i++)
-        found[i] = au_direction_along(rows[3 * i], rows[3 * i + 1], rows[3 * i + 2]);
+    if (vectors) {
+        for (long i = 0; i < count; i++) found[i] = au_direction_along(rows[3 * i], rows[3 * i + 1], rows[3 * i + 2]);
+    }
     if (!vectors && columns.set != CARTESIAN && count > 2 && largest > 0 && largest < 2 * M_PI + 0.01)
         au_warn("%s: all its angles are below 7 degrees; if they are radians, give it the header 'azimuth (rad), "
                 "elevation (rad)'",

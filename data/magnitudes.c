@@ -80,7 +80,9 @@ au_status au_magnitudes_directions(au_arena *arena, au_magnitudes l, au_directio
 
 /* out(f) = gain + pair(f / scale), interpolated linearly. Entry k is bin k + 1. */
 void au_augment_pair(const float *pair, int bins, bool mirror, double scale, float gain, float *out) {
-    for (int i = 0; scale == 1 && i < 2 * bins; i++) out[i] = gain + pair[!mirror ? i : i < bins ? i + bins : i - bins];
+    if (scale == 1) {
+        for (int i = 0; i < 2 * bins; i++) out[i] = gain + pair[!mirror ? i : i < bins ? i + bins : i - bins];
+    }
     if (scale == 1) return;
     float step = (float)(1 / scale);
     float last = (float)(bins - 1);

@@ -44,9 +44,10 @@ au_status au_magnitudes_directions(au_arena *arena, au_magnitudes l, au_directio
 /* Copies one direction's [2, bins]. `mirror` swaps the ears; `scale` multiplies every frequency; `gain` is in dB. */
 void au_augment_pair(const float *pair, int bins, bool mirror, double scale, float gain, float *out);
 
-/* The number of bins from 200 Hz to 7 kHz, which any common sample rate holds; and the mean over them of rows: [count,
- * bins]. */
+/* The number of bins from 200 Hz to 7 kHz, which any common sample rate holds. `first` is set to the lowest. */
 int au_broadband_bins(au_features features, int *first);
+
+/* The mean over those bins. rows: [count, bins] */
 float au_broadband_level(au_features features, const float *rows, long count);
 
 /* The mean listener: [directions, 2, bins], from each training listener's nearest measurement. */

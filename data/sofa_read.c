@@ -4,6 +4,7 @@
 #include "base/text.h"
 #include "data/causality.h"
 #include "data/examine.h"
+#include "data/limits.h"
 #include "data/sofa_raw.h"
 #include "data/transfer.h"
 
@@ -161,7 +162,9 @@ static au_status read_vectors(const sofa_file *file, const char *name, coordinat
     AU_TRY(read_rows(file->arena, file, name, rows, 3, &values));
     *vectors = NULL;
     if (values) AU_ALLOC(file->arena, *vectors, rows);
-    for (long m = 0; values && m < rows; m++) (*vectors)[m] = to_cartesian(c, values + 3 * m, usual_radius);
+    if (values) {
+        for (long m = 0; m < rows; m++) (*vectors)[m] = to_cartesian(c, values + 3 * m, usual_radius);
+    }
     return AU_OK;
 }
 
@@ -183,8 +186,10 @@ static au_status warn_of_elevations(au_arena *arena, const sofa_file *file, int 
     double *values = NULL;
     double highest = 0;
     AU_TRY(read_rows(file->arena, file, "SourcePosition", rows, 3, &values));
-    for (long m = 0; values && c.spherical && m < rows; m++) {
-        if (fabs(values[3 * m + 1]) < UNSET) highest = fmax(highest, fabs(values[3 * m + 1] * c.scale));
+    if (values && c.spherical) {
+        for (long m = 0; m < rows; m++) {
+            if (fabs(values[3 * m + 1]) < UNSET) highest = fmax(highest, fabs(values[3 * m + 1] * c.scale));
+        }
     }
     if (highest < 90.5) return AU_OK;
     return au_list_add(
@@ -354,11 +359,14 @@ static au_status read_delays(au_arena *arena, const sofa_file *file, int emitter
     AU_TRY(read_rows(file->arena, file, "Data.Delay", hrtf->directions.count / emitters, (int)(ears * stored_emitters),
                      &stored));
     AU_ALLOC(arena, hrtf->delays, hrtf->directions.count * ears);
-    for (long i = 0; stored && i < hrtf->directions.count * ears; i++) {
-        double delay = stored[(i / ears / emitters * ears + i % ears) * stored_emitters + i / ears % stored_emitters];
-        hrtf->delays[i] = fabs(delay) < UNSET ? delay : 0;
-        if (fabs(hrtf->delays[i]) > hrtf->rate)
-            return au_fail("Data.Delay holds %g samples, expected less than a second", delay);
+    if (stored) {
+        for (long i = 0; i < hrtf->directions.count * ears; i++) {
+            double delay =
+                stored[(i / ears / emitters * ears + i % ears) * stored_emitters + i / ears % stored_emitters];
+            hrtf->delays[i] = fabs(delay) < UNSET ? delay : 0;
+            if (fabs(hrtf->delays[i]) > hrtf->rate)
+                return au_fail("Data.Delay holds %g samples, expected less than a second", delay);
+        }
     }
     return AU_OK;
 }
@@ -388,8 +396,8 @@ static au_status read_responses(au_arena *arena, const sofa_file *file, au_hrtf 
     double *rates = NULL;
     AU_TRY(read_rows(file->arena, file, "Data.SamplingRate", count, 1, &rates));
     hrtf->rate = rates ? rates[0] : 0;
-    if (!(hrtf->rate >= 4000 && hrtf->rate <= 768000))
-        return au_fail("Data.SamplingRate is %g, expected 4000 to 768000 Hz", hrtf->rate);
+    if (!au_is_sample_rate(hrtf->rate))
+        return au_fail("Data.SamplingRate is %g, expected %d to %d Hz", hrtf->rate, AU_MIN_RATE, AU_MAX_RATE);
     for (int m = 0; m < count; m++) {
         if (rates[m] != hrtf->rate)
             return au_fail("Data.SamplingRate is both %g and %g, expected one rate", hrtf->rate, rates[m]);

@@ -5,6 +5,9 @@
 #include <complex.h>
 #include <math.h>
 
+#define AU_NEPERS_PER_DB (M_LN10 / 20)    /* magnitude = exp(AU_NEPERS_PER_DB · dB) */
+#define AU_LOG_POWER_PER_DB (M_LN10 / 10) /* power = exp(AU_LOG_POWER_PER_DB · dB) */
+
 /* 20 log10(magnitude) */
 static inline float au_to_decibels(double magnitude) { return 20 * log10f(fmaxf((float)magnitude, 1e-10f)); }
 

@@ -104,7 +104,9 @@ static double quiet_energy(const denoiser *d, const float *response) {
     long length = d->fft.size / SEGMENTS;
     double energy = 1e-30;
     for (long s = 0; s < SEGMENTS; s++) {
-        for (long n = s * length; d->quiet[s] && n < (s + 1) * length; n++) energy += (double)response[n] * response[n];
+        if (d->quiet[s]) {
+            for (long n = s * length; n < (s + 1) * length; n++) energy += (double)response[n] * response[n];
+        }
     }
     return energy;
 }
@@ -171,9 +173,11 @@ au_status au_denoise(float *responses, int count, int samples, double rate, floa
     long used = AU_MIN(count, MAX_MEASURED);
     double usual = 0;
     for (long i = 0; i < used; i++) usual += quiet_energy(&d, responses + i * count / used * samples) / (double)used;
-    for (long i = 0; *noisy && i < count; i++) {
-        float *response = responses + i * samples;
-        filter(&d, rate, quiet_energy(&d, response) / usual, response, noise_db + i * AU_NOISE_BANDS);
+    if (*noisy) {
+        for (long i = 0; i < count; i++) {
+            float *response = responses + i * samples;
+            filter(&d, rate, quiet_energy(&d, response) / usual, response, noise_db + i * AU_NOISE_BANDS);
+        }
     }
     return AU_OK;
 }

@@ -31,3 +31,9 @@ int au_kalman_onset(const float *response, int count, double delay) {
     while (fabsf(response[onset]) < peak / 2) onset++;
     return onset;
 }
+
+float au_peak(const float *samples, long count) {
+    float peak = 1e-30f;
+    for (long n = 0; n < count; n++) peak = fmaxf(peak, fabsf(samples[n]));
+    return peak;
+}

@@ -84,9 +84,11 @@ au_status au_azimuth_render(au_arena *arena, const au_hrtf *hrtf, int direction,
     const uint64_t multiplier = 48271;
     const uint64_t modulus = 2147483647;
     uint64_t state = 1;
-    for (int n = 0; stimulus == AU_STIMULUS_NOISE && n < *samples; n++) {
-        state = state * multiplier % modulus;
-        x[n] = (double)state / (double)modulus - 0.5;
+    if (stimulus == AU_STIMULUS_NOISE) {
+        for (int n = 0; n < *samples; n++) {
+            state = state * multiplier % modulus;
+            x[n] = (double)state / (double)modulus - 0.5;
+        }
     }
     return filter(hrtf, direction, x, *samples, *signal);
 }
@@ -162,9 +164,11 @@ static au_status train_band(const training_set *set, int band, au_gaussian_mixtu
         int count = 0;
         for (int i = 0; i < AU_COUNT(INTERFERER_STEPS); i++) {
             int other = c + INTERFERER_STEPS[i];
-            for (int j = 0; other >= 0 && other < CLASSES && j < AU_COUNT(SIGNAL_TO_NOISE_DB); j++)
-                count = collect_cues(set, filtered + c * size, filtered + (CLASSES + other) * size,
-                                     pow(10, -SIGNAL_TO_NOISE_DB[j] / 20), mixed, points, count);
+            if (other >= 0 && other < CLASSES) {
+                for (int j = 0; j < AU_COUNT(SIGNAL_TO_NOISE_DB); j++)
+                    count = collect_cues(set, filtered + c * size, filtered + (CLASSES + other) * size,
+                                         pow(10, -SIGNAL_TO_NOISE_DB[j] / 20), mixed, points, count);
+            }
         }
         if (!count) return au_fail("its ears are never coherent in band %d at azimuth %g", band + 1, class_azimuth(c));
         AU_TRY(au_gaussian_mixture_fit(points, count, &mixtures[c]));

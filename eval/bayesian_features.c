@@ -10,9 +10,11 @@
 
 #include "data/examine.h"
 #include "dsp/auditory.h"
+#include "dsp/onset.h"
 #include "kernels/host.h"
 #include "sphere/gaussian_process.h"
 #include "sphere/harmonics.h"
+#include "sphere/internal/harmonic_fit.h"
 
 #include <lapacke.h>
 #include <string.h>
@@ -70,8 +72,7 @@ static void sum_rectified(const au_hrtf *hrtf, long first, int count, double cen
 static void measure_levels(const au_hrtf *hrtf, float *features) {
     const float *front = au_response(hrtf, au_nearest(hrtf->directions, au_direction_at(0, 0)), 0);
     long rows = 2L * hrtf->directions.count;
-    float peak = 1e-30f;
-    for (int n = 0; n < 2 * hrtf->samples; n++) peak = fmaxf(peak, fabsf(front[n]));
+    float peak = au_peak(front, 2L * hrtf->samples);
 #pragma omp parallel for
     for (long first = 0; first < rows; first += TOGETHER) {
         int count = (int)AU_MIN(TOGETHER, rows - first);
@@ -104,25 +105,21 @@ au_status au_bayesian_features(au_arena *arena, const au_hrtf *hrtf, float **fea
 }
 
 /* The highest order up to which Yᵀ Y + penalty stays well conditioned, with Y the orthonormal harmonics. */
-static int find_fill_order(au_directions known) {
-    for (int order = 1; order <= MAX_FILL_ORDER; order++) {
-        int count = (order + 1) * (order + 1);
-        double normal[MAX_FILL_HARMONICS * MAX_FILL_HARMONICS] = {0};
+static au_status find_fill_order(au_directions known, int *order) {
+    AU_SCOPE(scope);
+    for (*order = 0; *order < MAX_FILL_ORDER; ++*order) {
+        int next = *order + 1;
+        int count = (next + 1) * (next + 1);
+        double normal[MAX_FILL_HARMONICS * MAX_FILL_HARMONICS];
         double eigenvalues[MAX_FILL_HARMONICS];
-        for (int d = 0; d < known.count; d++) {
-            float code[MAX_FILL_HARMONICS];
-            au_direction_code(order, known.at[d], code);
-            for (int i = 0; i < count * count; i++) normal[i] += code[i / count] * code[i % count] / (4 * M_PI);
-        }
-        for (int i = 0; i < count; i++) {
-            int n = (int)sqrt(i);
-            normal[i * count + i] += PENALTY * (1 + n * (n + 1));
-        }
-        if (LAPACKE_dsyev(LAPACK_COL_MAJOR, 'N', 'U', count, normal, count, eigenvalues) ||
-            eigenvalues[count - 1] > MAX_CONDITION * eigenvalues[0])
-            return order - 1;
+        const double *basis = au_harmonic_basis(&scope, known, next, 0);
+        AU_NEED(basis);
+        au_harmonic_gram(basis, known.count, next, normal);
+        au_add_harmonic_penalty(next, PENALTY, normal);
+        if (LAPACKE_dsyev(LAPACK_COL_MAJOR, 'N', 'U', count, normal, count, eigenvalues)) break;
+        if (eigenvalues[count - 1] > MAX_CONDITION * eigenvalues[0]) break;
     }
-    return MAX_FILL_ORDER;
+    return AU_OK;
 }
 
 /* Few sets reach far below the horizon, where a high order would swing freely. So the directions that are higher than
@@ -140,7 +137,9 @@ static au_status fill_hole(au_arena *arena, au_directions known, const float *fe
         if (au_elevation(at) > fabs(lowest) + MIRROR_MARGIN)
             below.at[below.count++] = (au_direction){at.x, at.y, -at.z};
     }
-    if (below.count) AU_TRY(au_harmonic_weights(&scope, known, below, find_fill_order(known), 0, &weights));
+    int order = 0;
+    AU_TRY(find_fill_order(known, &order));
+    if (below.count) AU_TRY(au_harmonic_weights(&scope, known, below, order, 0, &weights));
     AU_TRY(au_join_directions(arena, known, below, all));
     AU_ALLOC(arena, *values, (long)AU_CUES * all->count);
     for (long cue = 0; cue < AU_CUES; cue++) {

@@ -59,13 +59,15 @@ static cue_fit fit_cue(au_directions directions, const float *values) {
     double sum_cue = 0;
     double products = 0;
     double squares = 0;
-    for (int d = 0; values && d < directions.count; d++) {
-        if (isnan(values[d])) continue;
-        count++;
-        sum_y += directions.at[d].y;
-        sum_cue += values[d];
-        products += directions.at[d].y * values[d];
-        squares += directions.at[d].y * directions.at[d].y;
+    if (values) {
+        for (int d = 0; d < directions.count; d++) {
+            if (isnan(values[d])) continue;
+            count++;
+            sum_y += directions.at[d].y;
+            sum_cue += values[d];
+            products += directions.at[d].y * values[d];
+            squares += directions.at[d].y * directions.at[d].y;
+        }
     }
     double spread = count > 0 ? squares - sum_y * sum_y / count : 0;
     if (spread < 0.25) return (cue_fit){NAN, NAN};

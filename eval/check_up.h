@@ -2,7 +2,7 @@
 #ifndef AU_EVAL_CHECK_UP_H
 #define AU_EVAL_CHECK_UP_H
 
-#include "data/direct_sound.h"
+#include "measure/direct_sound.h"
 
 typedef struct {
     au_hrtf recorded, cleaned; /* the second has the warnings */

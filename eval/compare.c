@@ -42,7 +42,8 @@ static au_status compare_transfer(const au_hrtf *reference, const au_hrtf *estim
     return AU_OK;
 }
 
-au_status au_compare_responses(au_hrtf reference, au_hrtf estimate, au_directions excluded, bool tsui, cJSON *scores) {
+static au_status compare_responses(au_hrtf reference, au_hrtf estimate, au_directions excluded, bool tsui,
+                                   cJSON *scores) {
     AU_SCOPE(scope);
     au_lap_scores s;
     AU_TRY(au_to_responses(&scope, &reference, &reference));
@@ -60,7 +61,7 @@ static au_status score_set(const au_hrtf *reference, au_directions excluded, boo
     bool transfer = reference->frequencies && set->hrtf.frequencies;
     if (transfer) AU_TRY(compare_transfer(reference, &set->hrtf, excluded, set->scores));
     if (transfer && !au_can_be_responses(reference)) return AU_OK;
-    return au_compare_responses(*reference, set->hrtf, excluded, tsui, set->scores);
+    return compare_responses(*reference, set->hrtf, excluded, tsui, set->scores);
 }
 
 /* What anyone can make of the excluded measurements with no model. */
@@ -93,23 +94,43 @@ static au_status score_estimates(au_arena *arena, const au_comparison *files, cJ
         *set = (au_scored_set){i < files->labels.count ? files->labels.items[i] : unnamed,
                                i ? au_json_object(arena) : scores};
         AU_NEED(set->scores);
-        AU_TRY(au_sofa_read_with(arena, path, (au_sofa_options){files->reading.sofa.radius}, &set->hrtf));
+        if (files->given_estimate)
+            set->hrtf = *files->given_estimate;
+        else
+            AU_TRY(au_sofa_read_with(arena, path, (au_sofa_options){files->reading.sofa.radius}, &set->hrtf));
         AU_TRY(score_set(&c->reference, c->excluded, files->tsui, set));
     }
     c->estimate_count = c->count;
     return AU_OK;
 }
 
+/* Whether the reference is a listener's raw measurements, which are cleaned first. */
+static bool is_measured(const au_comparison *files) {
+    return files->reading.directions || files->reading.window_ms > 0 || au_is_folder(files->reference);
+}
+
+static bool is_audio(const au_comparison *files) {
+    if (files->given_reference || is_measured(files)) return false;
+    return !au_has_suffix(files->reference, ".sofa") && !au_is_sofa(files->reference);
+}
+
+static au_status load_reference(au_arena *arena, const au_comparison *files, au_compared_sets *c) {
+    c->excluded = files->given_excluded;
+    if (files->given_reference)
+        c->reference = *files->given_reference;
+    else if (is_measured(files))
+        AU_TRY(au_read_measurements(arena, files->reference, files->reading, &c->reference));
+    else
+        AU_TRY(au_sofa_read_with(arena, files->reference, files->reading.sofa, &c->reference));
+    return files->excluded ? au_sofa_read_directions(arena, files->excluded, &c->excluded) : AU_OK;
+}
+
 au_status au_compare(au_comparison files, cJSON *scores, au_string *page) {
     AU_SCOPE(scope);
-    bool is_sofa = au_has_suffix(files.reference, ".sofa") || au_is_sofa(files.reference);
-    bool is_measured = files.reading.directions || files.reading.window_ms > 0 || au_is_folder(files.reference);
-    if (!is_sofa && !is_measured) return compare_audio(files, scores, page);
+    if (is_audio(&files)) return compare_audio(files, scores, page);
     au_compared_sets c = {0};
     AU_ALLOC(&scope, c.sets, 1 + files.others.count + AU_BASELINE_SETS);
-    AU_TRY(is_measured ? au_read_measurements(&scope, files.reference, files.reading, &c.reference)
-                       : au_sofa_read_with(&scope, files.reference, files.reading.sofa, &c.reference));
-    if (files.excluded) AU_TRY(au_sofa_read_directions(&scope, files.excluded, &c.excluded));
+    AU_TRY(load_reference(&scope, &files, &c));
     AU_TRY(score_estimates(&scope, &files, scores, &c));
     if (page && files.excluded) {
         /* The scores need only that file's directions, so its responses may be of no use. The page then says so. */

@@ -7,7 +7,4 @@
 /* Adds the scores to `scores`, and writes a whole page to `page` unless that is NULL. */
 au_status au_compare(au_comparison files, cJSON *scores, au_string *page);
 
-/* The scores of two sets of impulse responses, but for localisation. */
-au_status au_compare_responses(au_hrtf reference, au_hrtf estimate, au_directions excluded, bool tsui, cJSON *scores);
-
 #endif

@@ -4,9 +4,9 @@
 
 #include "base/json.h"
 #include "base/text.h"
-#include "data/measurements.h"
 #include "eval/bayesian.h"
 #include "eval/binaural.h"
+#include "measure/measurements.h"
 
 typedef struct {
     const char *reference, *estimate;
@@ -17,6 +17,10 @@ typedef struct {
     au_bayesian_options bayesian;
     au_list others; /* more estimates, for the page */
     au_list labels; /* what it calls the estimate and then the others; may be empty */
+
+    /* Listeners that are in memory stand in for the three files. They get no page. */
+    const au_hrtf *given_reference, *given_estimate;
+    au_directions given_excluded;
 } au_comparison;
 
 typedef struct {

@@ -20,9 +20,12 @@ au_status au_complex_error(const au_hrtf *reference, const au_hrtf *estimate, au
         double error_sum = 0;
         double magnitude_sum = 1e-30;
         for (int d = 0; d < reference->directions.count; d++) {
-            for (int ear = 0; matches[d] >= 0 && ear < reference->receivers; ear++) {
-                error_sum += cabsf(au_transfer_at(reference, d, ear)[k] - au_transfer_at(estimate, matches[d], ear)[k]);
-                magnitude_sum += cabsf(au_transfer_at(reference, d, ear)[k]);
+            if (matches[d] >= 0) {
+                for (int ear = 0; ear < reference->receivers; ear++) {
+                    error_sum +=
+                        cabsf(au_transfer_at(reference, d, ear)[k] - au_transfer_at(estimate, matches[d], ear)[k]);
+                    magnitude_sum += cabsf(au_transfer_at(reference, d, ear)[k]);
+                }
             }
         }
         errors[k] = 20 * log10(error_sum / magnitude_sum + 1e-10);

@@ -5,6 +5,7 @@
  *     itd_us = |ITD of the reference - ITD of the estimate|,   by dsp/itd.h, in whole samples */
 #include "eval/lap.h"
 
+#include "dsp/auditory.h"
 #include "dsp/decibels.h"
 #include "dsp/itd.h"
 #include "eval/match.h"
@@ -49,7 +50,7 @@ au_status au_lap_score(const au_hrtf *reference, const au_hrtf *estimate, au_dir
                        estimate->path, estimate->rate);
     int size = AU_MAX(reference->samples, estimate->samples);
     int first = (int)ceil(20 * size / reference->rate);
-    int bins = AU_MIN((int)(20000.0 * size / reference->rate), (size - 1) / 2) - first + 1;
+    int bins = AU_MIN((int)((double)AU_HIGHEST_AUDIBLE_HZ * size / reference->rate), (size - 1) / 2) - first + 1;
     if (bins < 1) return au_fail("%s: too short to have a frequency bin from 20 Hz to 20 kHz", reference->path);
     au_itd_estimator w;
     AU_TRY(au_itd_estimator_open(&scope, size, &w));

@@ -2,15 +2,17 @@
 #include "eval/listening.h"
 
 #include "base/internal/base64.h"
+#include "base/internal/embed.h"
 #include "data/transfer.h"
+#include "dsp/onset.h"
 #include "eval/page.h"
 #include "sphere/search.h"
 
 #include <endian.h>
 #include <stdint.h>
 
-AU_EMBED(au_player_script, "player.js");
-AU_EMBED(au_player_dials, "dials.html");
+AU_EMBED(char, au_player_script, "web/player.js");
+AU_EMBED(char, au_player_dials, "web/dials.html");
 
 enum { MIN_RATE = 8000, MAX_RATE = 96000, USUAL_RATE = 48000 }; /* every browser takes that range */
 enum { MAX_CLIP_SECONDS = 10 };
@@ -20,17 +22,11 @@ static const double FADED_SHARE = 0.2;       /* of the kept length */
 static const float ONSET_SHARE = 0.1f;       /* of the peak */
 static const float CLIP_PEAK = 0.5f;
 
-static float peak_of(const float *samples, long count) {
-    float peak = 1e-30f;
-    for (long n = 0; n < count; n++) peak = fmaxf(peak, fabsf(samples[n]));
-    return peak;
-}
-
 /* The fields that every set has. samples: [rows, frames], which play times `gain`. */
 static au_status append_samples(au_string *page, const float *samples, long rows, long frames, double gain) {
     AU_SCOPE(scope);
     long count = rows * frames;
-    double step = (double)peak_of(samples, count) / INT16_MAX;
+    double step = (double)au_peak(samples, count) / INT16_MAX;
     AU_NEW(&scope, uint16_t, integers, count);
     for (long n = 0; n < count; n++) integers[n] = htole16((uint16_t)lround(samples[n] / step));
     au_append(page, "\"frames\":%ld,\"scale\":%.6g,\"samples\":\"", frames, gain * step);
@@ -45,23 +41,16 @@ static au_status thin_out(au_arena *arena, const au_hrtf *hrtf, au_hrtf *thinned
     *thinned = *hrtf;
     if (hrtf->directions.count <= AU_MAX_HEARD_DIRECTIONS) return AU_OK;
     au_directions even;
-    au_direction_tree tree;
     int picks[AU_MAX_HEARD_DIRECTIONS];
     int count = 0;
-    AU_NEW(&scope, bool, taken, hrtf->directions.count);
     AU_TRY(au_even_directions(&scope, AU_MAX_HEARD_DIRECTIONS, &even));
-    AU_TRY(au_tree_open(&scope, hrtf->directions, &tree));
-    for (int d = 0; d < even.count; d++) {
-        int nearest = au_tree_nearest(&tree, even.at[d]);
-        if (!taken[nearest]) picks[count++] = nearest;
-        taken[nearest] = true;
-    }
+    AU_TRY(au_pick_nearest(hrtf->directions, even, picks, &count, &(double){0}));
     return au_hrtf_select(arena, hrtf, picks, count, thinned);
 }
 
 /* pair: [2, frames], from just before the nearer ear's onset, with Data.Delay put into the samples. */
 static void cut_pair(const au_hrtf *hrtf, int direction, long frames, float *pair) {
-    float threshold = ONSET_SHARE * peak_of(au_response(hrtf, direction, 0), 2L * hrtf->samples);
+    float threshold = ONSET_SHARE * au_peak(au_response(hrtf, direction, 0), 2L * hrtf->samples);
     long delays[2];
     long onset = INT32_MAX;
     for (int ear = 0; ear < 2; ear++) {
@@ -166,7 +155,7 @@ au_status au_add_clips(au_string *page, const float *reference, const float *est
     AU_SCOPE(scope);
     if (rate < MIN_RATE || rate > MAX_RATE) return AU_OK;
     frames = AU_MIN(frames, (long)MAX_CLIP_SECONDS * rate);
-    float gain = CLIP_PEAK / fmaxf(peak_of(reference, 2 * frames), peak_of(estimate, 2 * frames));
+    float gain = CLIP_PEAK / fmaxf(au_peak(reference, 2 * frames), au_peak(estimate, 2 * frames));
     AU_NEW(&scope, float, ears, 2 * frames);
     au_page_text(page, "h2", "Listen");
     au_page_text(page, "p", "Put on headphones, press Play, and switch between the two while they play.");

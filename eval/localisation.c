@@ -55,7 +55,10 @@ static au_status plot_azimuths(au_string *page, const au_azimuth_scores sides[SI
             pairs[2 * d + 1] = sides[side].estimates[d];
         }
         qsort(pairs, (size_t)count, 2 * sizeof(double), by_first_value);
-        for (long i = 0; i < 2 * count; i++) sorted[i % 2 * count + i / 2] = pairs[i];
+        for (long d = 0; d < count; d++) {
+            sorted[d] = pairs[2 * d];
+            sorted[count + d] = pairs[2 * d + 1];
+        }
         series[side] = (au_series){LABELS[side], sorted, sorted + count, (int)count};
     }
     au_plot_lines(
@@ -98,24 +101,22 @@ au_status au_localise(const au_hrtf *reference, const au_hrtf *estimate, au_loca
                                      &median[side]));
     }
     if (!options.skip_azimuth) AU_TRY(load_azimuth_model(&scope, reference, options.cache, &model));
-    for (int side = 0; side < SIDES; side++) {
-        AU_TRY(add_score(scores, side, "quadrant_error_percent", median[side].quadrant_error_percent));
-        AU_TRY(add_score(scores, side, "polar_error_deg", median[side].polar_error_deg));
-        if (!model) continue;
-        AU_TRY(au_azimuth_score(&scope, model, heard[side], options.tsui ? AU_STIMULUS_TSUI : AU_STIMULUS_NOISE,
-                                &azimuth[side]));
-        AU_TRY(add_score(scores, side, "azimuth_error_deg", azimuth[side].azimuth_error_deg));
-    }
-    if (!page) return AU_OK;
     au_score_row rows[SIDES];
     for (int side = 0; side < SIDES; side++) {
         cJSON *row = au_json_object(&scope);
         AU_NEED(row);
+        rows[side] = (au_score_row){LABELS[side], row, side == ESTIMATE};
         cJSON_AddNumberToObject(row, "quadrant_error_percent", median[side].quadrant_error_percent);
         cJSON_AddNumberToObject(row, "polar_error_deg", median[side].polar_error_deg);
-        if (model) cJSON_AddNumberToObject(row, "azimuth_error_deg", azimuth[side].azimuth_error_deg);
-        rows[side] = (au_score_row){LABELS[side], row, side == ESTIMATE};
+        if (model) {
+            AU_TRY(au_azimuth_score(&scope, model, heard[side], options.tsui ? AU_STIMULUS_TSUI : AU_STIMULUS_NOISE,
+                                    &azimuth[side]));
+            cJSON_AddNumberToObject(row, "azimuth_error_deg", azimuth[side].azimuth_error_deg);
+        }
+        for (const cJSON *score = row->child; score; score = score->next)
+            AU_TRY(add_score(scores, side, score->string, score->valuedouble));
     }
+    if (!page) return AU_OK;
     au_page_text(page, "h2", "Modelled localisation");
     au_page_text(page, "p", "Models of hearing say where the listener would hear each sound.");
     au_page_scores(page,

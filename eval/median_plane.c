@@ -140,9 +140,11 @@ static au_status analyse_plane(au_arena *arena, const au_hrtf *hrtf, au_median_p
         if (variant == AU_MEDIAN_DTF) find_common_transfer(&fft, hrtf, ear, common);
         for (long i = 0; i < p->count; i++) {
             au_fft_of(&fft, au_response(hrtf, p->indices[i], ear), hrtf->samples);
-            for (int k = 0; variant == AU_MEDIAN_DTF && k < fft.bins; k++) {
-                double hertz = k * hrtf->rate / fft.size;
-                if (hertz >= DTF_LOW_HZ && hertz <= BAND_HIGH_HZ) fft.spectrum[k] /= common[k];
+            if (variant == AU_MEDIAN_DTF) {
+                for (int k = 0; k < fft.bins; k++) {
+                    double hertz = k * hrtf->rate / fft.size;
+                    if (hertz >= DTF_LOW_HZ && hertz <= BAND_HIGH_HZ) fft.spectrum[k] /= common[k];
+                }
             }
             if (variant == AU_MEDIAN_TSUI) discard_phase(&fft);
             au_fft_inverse(&fft);

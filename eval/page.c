@@ -2,11 +2,12 @@
 #include "eval/page.h"
 
 #include "base/files.h"
+#include "base/internal/embed.h"
 
 #include <ctype.h>
 #include <string.h>
 
-AU_EMBED(au_page_style, "page.css");
+AU_EMBED(char, au_page_style, "web/page.css");
 
 enum { RELOAD_SECONDS = 10 };
 

@@ -8,11 +8,6 @@
 
 #define AU_PAGE_SIGNATURE "<meta name='generator' content='Auricle'>"
 
-/* Defines `name` as the text of a file in web/. The Makefile lists the objects that use it. */
-#define AU_EMBED(name, file)                                                                     \
-    __asm__(".pushsection .rodata\n" #name ":\n.incbin \"web/" file "\"\n.byte 0\n.popsection"); \
-    extern const char name[] __attribute__((visibility("hidden"))) /* NOLINT(bugprone-macro-parentheses) */
-
 void au_page_begin(au_string *page, const char *title, bool reloads);
 void au_page_escape(au_string *page, const char *text);
 void au_page_text(au_string *page, const char *tag, const char *text); /* <tag>text</tag> */

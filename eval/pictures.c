@@ -3,6 +3,7 @@
 
 #include "data/layout.h"
 #include "data/transfer.h"
+#include "dsp/auditory.h"
 #include "dsp/decibels.h"
 #include "sphere/search.h"
 
@@ -83,13 +84,20 @@ static au_status draw_median_plane(au_string *page, const comparison *c) {
             if (!side) top = fmax(top, level);
         }
     }
-    for (long side = 0; isfinite(top) && side < 2; side++)
-        au_plot_map(
-            page,
-            (au_plot_labels){side ? "Median plane, left ear: predicted" : "Median plane, left ear: measured",
-                             "Frequency, Hz", "Degrees: 0 front, 90 above", AU_FREQUENCY_AXIS},
-            &(au_map){
-                {low, high}, {-90, 270}, {top - 35, top}, "Level, dB", MAP_COLUMNS, MAP_ROWS, values + side * size});
+    if (isfinite(top)) {
+        for (long side = 0; side < 2; side++)
+            au_plot_map(
+                page,
+                (au_plot_labels){side ? "Median plane, left ear: predicted" : "Median plane, left ear: measured",
+                                 "Frequency, Hz", "Degrees: 0 front, 90 above", AU_FREQUENCY_AXIS},
+                &(au_map){{low, high},
+                          {-90, 270},
+                          {top - 35, top},
+                          "Level, dB",
+                          MAP_COLUMNS,
+                          MAP_ROWS,
+                          values + side * size});
+    }
     return AU_OK;
 }
 
@@ -164,7 +172,7 @@ au_status au_plot_hrtfs(au_string *page, const au_hrtf *reference, const au_hrtf
     AU_TRY(au_to_transfer(&scope, estimate, &c.sides[1]));
     for (int k = 0; k < au_frequency_count(&c.sides[0]); k++) {
         c.first += c.sides[0].frequencies[k] < 20;
-        c.count += c.sides[0].frequencies[k] >= 20 && c.sides[0].frequencies[k] <= 20000;
+        c.count += c.sides[0].frequencies[k] >= 20 && c.sides[0].frequencies[k] <= AU_HIGHEST_AUDIBLE_HZ;
     }
     if (!c.count) return AU_OK;
     au_page_text(page, "p",
@@ -185,7 +193,9 @@ au_status au_plot_cues(au_string *page, const au_binaural_scores *s) {
     for (long i = 0; i < s->cue_count; i += step) {
         const au_cues *cues = &s->cues[i];
         bool gap = i && cues->seconds - cues[-step].seconds > 0.08 * (double)step; /* the reference was silent */
-        for (int column = 0; gap && column < 5; column++) values[column * room + count] = NAN;
+        if (gap) {
+            for (int column = 0; column < 5; column++) values[column * room + count] = NAN;
+        }
         count += gap;
         double row[] = {cues->seconds, cues->itd_us[0], cues->itd_us[1], cues->ild_db[0], cues->ild_db[1]};
         for (int column = 0; column < 5; column++) values[column * room + count] = row[column];

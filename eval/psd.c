@@ -5,6 +5,8 @@
  *     difference = mean of |sones_estimate - sones_reference|, with each bin weighted by 1 / ERB(frequency) */
 #include "eval/psd.h"
 
+#include "dsp/auditory.h"
+
 #include <math.h>
 
 enum {
@@ -113,7 +115,8 @@ au_status au_perceptual_difference(au_spectra_pair pair, double *sones) {
     double total = 0;
     for (int k = 0; k < pair.bins; k++) {
         double hertz = pair.first_hz + k * pair.spacing_hz;
-        m.bin_weights[k] = (float)(1 / (0.108 * hertz + 24.7)); /* the ERB in Hz, as Armstrong et al. round it */
+        m.bin_weights[k] =
+            (float)(1 / (0.108 * hertz + AU_ERB_AT_0_HZ)); /* the ERB in Hz, as Armstrong et al. round it */
         total += m.bin_weights[k];
         for (int phons = 0; phons < CONTOURS; phons++)
             m.excess[k * CONTOURS + phons] = (float)(au_equal_loudness(hertz, phons) - phons);

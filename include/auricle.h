@@ -46,7 +46,8 @@ int au_load_method(const char *method, const au_method_options *options, au_trai
  */
 void au_keep_all(au_trained *model, int keep);
 
-/* As `auricle upsample`. grid: a layout's name, a SOFA file or a text file; NULL for cube1280. */
+/* Does what `auricle upsample` does, to the same bits. `grid` is a layout's name, a SOFA file or a text file, or NULL
+ * for cube1280. */
 int au_upsample_file(au_trained *model, const char *input, const char *grid, const char *output);
 
 /* Impulse responses in the caller's memory. */
@@ -57,7 +58,9 @@ typedef struct {
     double *delays;           /* [count, 2], in samples, on top of the responses' own; may be NULL */
 } au_responses;
 
-/* Fills wanted's responses, and its delays if it has room for them. Fails if it needs those and has none. */
+/* Fills the responses of `wanted`, and its delays if it has room for them. It fails if it needs that room and has none.
+ * Unlike the command and au_arrays_upsample, it takes the known responses as they are. It does not gate an echo away
+ * or take out uneven distances, so the result always has `samples` samples. */
 int au_upsample_arrays(au_trained *model, double sample_rate, int samples, const au_responses *known,
                        const au_responses *wanted);
 
@@ -66,7 +69,9 @@ typedef struct au_stream au_stream;
 /* The model must be a TCN on the CPU. The stream holds its own copy, so the model may then be unloaded. */
 int au_stream_open(au_trained *model, au_stream **stream);
 
-/* As `auricle render --sofa`: convolves with a listener's responses. The rate, in Hz, must be a multiple of 120. */
+/* Convolves with a listener's responses, as `auricle render --sofa` does, at any rate from 4000 to 768000 Hz. The
+ * command resamples a sound to a multiple of 48000 Hz and back. A stream works at its own rate, to keep its latency
+ * low, so at other rates the two agree closely but not to the bit. */
 int au_stream_open_sofa(const char *path, int sample_rate, au_stream **stream);
 void au_stream_close(au_stream *stream);
 
@@ -74,8 +79,8 @@ int au_stream_rate(const au_stream *stream);    /* Hz, of both input and output 
 int au_stream_latency(const au_stream *stream); /* samples, besides the sound's travel time */
 
 /* mono: [frames] -> stereo: [frames, 2]. Any number of frames; it neither allocates nor locks, and cannot fail.
- * A pose is x y z qx qy qz qw, in metres, with x forward, y to the RIGHT and z up. The stream takes the poses 120
- * times a second, and glides between them. A NULL listener is at the origin, facing along x. */
+ * A pose is x y z qx qy qz qw, in metres, with x forward, y to the RIGHT and z up. The stream takes the poses about
+ * 120 times a second, and glides between them. A NULL listener is at the origin, facing along x. */
 void au_stream_render(au_stream *stream, const float *mono, int frames, const float source[7], const float listener[7],
                       float *stereo);
 

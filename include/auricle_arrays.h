@@ -47,20 +47,73 @@ typedef struct {
  */
 int au_arrays_read(const char *path, const au_read_options *options, au_hrtf_arrays *result);
 
-/* Writes a SOFA file. */
+/* Writes a SOFA file of the arrays as they are. */
 int au_arrays_write(const au_hrtf_arrays *hrtf, const char *path);
 
-/* As `auricle subsample` and `auricle upsample`. */
+/* Checks the arrays, and writes them as `auricle convert --to FORM` does. `form` is "sofa", "hesuvi" or "wav-folder".
+ */
+int au_arrays_write_as(const au_hrtf_arrays *hrtf, const char *form, const char *path);
+
+/* Gives the fields of `auricle inspect --json`, for measurements, a run or a model. `options` may be NULL. The caller
+ * frees the text with free(). */
+int au_inspect_file(const char *path, const au_read_options *options, char **json);
+
+/* Does what `auricle subsample` does. Like every function below that takes measurements, it first cleans them if they
+ * need it: an echo is gated away, for instance. The result may then be shorter than the input. */
 int au_arrays_subsample(const au_hrtf_arrays *dense, const au_grid *layout, au_hrtf_arrays *result);
+
+/* The flags --rate, --length, --equalise diffuse-field and --headphones. A zero or NULL leaves that property as it is.
+ */
+typedef struct {
+    double sample_rate;
+    int length, diffuse_field;
+    const char *headphones;
+    int trim; /* drop the responses' silence if players could not load the result otherwise. The command always does */
+} au_output_options;
+
+/* Does what `auricle upsample` does. `options` may be NULL. */
+int au_arrays_upsample_with(au_trained *model, const au_hrtf_arrays *sparse, const au_grid *grid,
+                            const au_output_options *options, au_hrtf_arrays *result);
+
+/* The same with no options. It therefore never trims a result that is too large for players, as the command would. */
 int au_arrays_upsample(au_trained *model, const au_hrtf_arrays *sparse, const au_grid *grid, au_hrtf_arrays *result);
 
-/* As --rate, --length, --equalise diffuse-field and --headphones. Zeros and NULL leave each as it is. */
+/* Does what `auricle convert` does with those four flags, and leaves the result in memory. */
 int au_arrays_finish(const au_hrtf_arrays *hrtf, double sample_rate, int length, int diffuse_field,
                      const char *headphones, au_hrtf_arrays *result);
 
-/* As `auricle eval --json`. `excluded` may be NULL. The caller frees the text with free(). */
+/* The flags of `auricle eval`. */
+typedef struct {
+    const au_grid *excluded; /* may be NULL */
+    int localisation, tsui;
+    int bayesian_repetitions, seed; /* 0 repetitions leave that model out; the command's defaults are 50 and 1 */
+} au_evaluate_options;
+
+/* Gives the fields of `auricle eval --json`. Like the command, it scores both listeners without cleaning them.
+ * `options` may be NULL. The caller frees the text with free(). */
+int au_arrays_evaluate_with(const au_hrtf_arrays *reference, const au_hrtf_arrays *estimate,
+                            const au_evaluate_options *options, char **json);
+
+/* The same with two of the options. */
 int au_arrays_evaluate(const au_hrtf_arrays *reference, const au_hrtf_arrays *estimate, const au_grid *excluded,
                        int localisation, char **json);
+
+/* Does what `auricle suggest` does. `have` is NULL if nothing has been measured. directions: [count, 2], in degrees. */
+int au_suggest_layout(au_trained *model, const au_grid *have, int count, double *directions);
+
+/* Does what `auricle sample` does. The folder must be new or empty. The command's default seed is 1. */
+int au_sample_listeners(const char *folder, int count, int seed);
+
+/* The flags of `auricle extract`. A zero or NULL stands for the command's default. */
+typedef struct {
+    const au_grid *grid;
+    const au_hrtf_arrays *reference;
+    int raw;
+    double reach_degrees;
+} au_extract_options;
+
+/* Does what `auricle extract` does. `source` is a trained TCN or a folder of recordings. `options` may be NULL. */
+int au_arrays_extract(const char *source, const au_extract_options *options, au_hrtf_arrays *result);
 
 /* Poses as au_stream_render takes them: 120 a second, or one for all the time. */
 typedef struct {

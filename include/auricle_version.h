@@ -2,6 +2,6 @@
 #ifndef AURICLE_VERSION_H
 #define AURICLE_VERSION_H
 
-#define AU_VERSION "0.3.0"
+#define AU_VERSION "0.4.0"
 
 #endif

@@ -173,8 +173,10 @@ static au_status listen(const estimator *e, const au_recording *recording) {
              t += FRAME_POSES / 2) {
             const au_relative_pose *p = &clip.relative_poses[t + FRAME_POSES / 2 - 1];
             measure_frame(e, clip.mono + t * clip.samples_per_pose, clip.binaural + 2 * t * clip.samples_per_pose);
-            for (int d = 0; p->distance > MIN_DISTANCE && d < e->how.grid.count; d++) {
-                if (au_dot(p->direction, e->how.grid.at[d]) > cos(e->how.reach)) count_frame(e, d);
+            if (p->distance > MIN_DISTANCE) {
+                for (int d = 0; d < e->how.grid.count; d++) {
+                    if (au_dot(p->direction, e->how.grid.at[d]) > cos(e->how.reach)) count_frame(e, d);
+                }
             }
         }
     }

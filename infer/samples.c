@@ -9,8 +9,7 @@
 #include "data/sofa_raw.h"
 #include "infer/upsample.h"
 #include "kernels/device.h"
-#include "models/anygrid2/anygrid2.h"
-#include "models/anygrid2/sample.h"
+#include "prior/sample.h"
 
 #include <string.h>
 #include <unistd.h>
@@ -63,9 +62,8 @@ static au_status draw(const char *folder, uint64_t seed, const int *numbers, int
     au_upsampling shipped = {.device = "cpu"};
     au_sampler sampler;
     AU_TRY(au_upsampling_load(&scope, &shipped));
-    if (shipped.model->type != &au_anygrid2_type) return au_fail("the shipped model has no prior to draw from");
-    AU_TRY(au_anygrid2_ready(shipped.model));
-    AU_TRY(au_sampler_open(&scope, &((const au_anygrid2 *)shipped.model->state)->prior, &sampler));
+    if (!shipped.model->type->open_sampler) return au_fail("the shipped model has no prior to draw from");
+    AU_TRY(shipped.model->type->open_sampler(shipped.model, &scope, &sampler));
     int step = AU_MIN(au_threads(), MAX_AT_ONCE);
     for (int first = 0; first < count; first += step) {
         au_progress("drawing listeners", first, count);
@@ -88,11 +86,11 @@ au_status au_write_samples(const char *folder, int count, uint64_t seed) {
 /* A folder of the cache that is named after all that the listeners depend on, or else a temporary one. */
 static au_status open_folder(au_arena *arena, const char *setting, const char **folder) {
     au_cache cache = au_cache_open(arena, setting);
-    const char *weights = au_installed_path(arena, AU_SHIPPED_MODEL);
-    uint64_t hash = 0;
-    AU_NEED(weights);
-    AU_TRY(au_file_hash(weights, &hash));
     if (cache.folder) {
+        const char *weights = au_installed_path(arena, AU_SHIPPED_MODEL);
+        uint64_t hash = 0;
+        AU_NEED(weights);
+        AU_TRY(au_file_hash(weights, &hash));
         AU_NEED(*folder =
                     au_format(arena, "%s/samples-%d-%016llx", cache.folder, SAMPLER_VERSION, (unsigned long long)hash));
         if (au_make_folders(*folder) == AU_OK && !access(*folder, W_OK)) return AU_OK;

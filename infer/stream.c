@@ -78,6 +78,6 @@ au_status au_render_sound(au_renderer renderer, au_sound sound) {
 
 au_status au_open_convolver(au_arena *arena, const au_hrtf *hrtf, int rate, au_renderer *renderer) {
     au_filter_bank *bank = NULL;
-    AU_TRY(au_filter_bank_open(arena, hrtf, 48000 * AU_CEIL_DIV(rate, 48000), &bank));
+    AU_TRY(au_filter_bank_open(arena, hrtf, rate, &bank));
     return au_dsp_renderer_open(arena, bank, renderer);
 }

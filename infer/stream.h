@@ -32,8 +32,7 @@ typedef struct {
 /* The output has the input's rate and length, with the renderer's latency taken out. Memory does not grow with it. */
 au_status au_render_sound(au_renderer renderer, au_sound sound);
 
-/* The DSP renderer for a sound at `rate` Hz. It works at 48 kHz or the first multiple that holds the sound's band,
- * since each pose must have a whole number of samples. */
+/* The DSP renderer, at `rate` Hz. It takes a pose every rate / 120 samples, rounded down. */
 au_status au_open_convolver(au_arena *arena, const au_hrtf *hrtf, int rate, au_renderer *renderer);
 
 #endif

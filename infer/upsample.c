@@ -3,9 +3,8 @@
 
 #include "base/files.h"
 #include "base/log.h"
-#include "infer/screen.h"
 #include "infer/weights.h"
-#include "models/anygrid2/anygrid2.h"
+#include "measure/screen.h"
 
 #include <strings.h>
 
@@ -41,22 +40,10 @@ static au_status choose_fallback(const au_hrtf *sparse, const char **method) {
     return AU_OK;
 }
 
-au_status au_screen(au_arena *arena, const au_upsampling *how, const au_hrtf *hrtf, au_list *found) {
-    AU_SCOPE(scope);
-    au_model *shipped = how->path ? NULL : how->model;
-    const char *path = au_installed_path(&scope, AU_SHIPPED_MODEL);
-    AU_NEED(path);
-    *found = (au_list){0};
-    if (!shipped && au_exists(path)) AU_TRY(au_model_load(&scope, path, "cpu", &shipped));
-    if (!shipped || shipped->type != &au_anygrid2_type) return AU_OK;
-    AU_TRY(au_anygrid2_ready(shipped));
-    return au_find_contradictions(arena, &((const au_anygrid2 *)shipped->state)->prior.mean, hrtf, found);
-}
-
 /* Warns of each contradiction, and gives the rest. Three directions are too few to lose one. */
 static au_status keep_consistent(au_arena *arena, const au_upsampling *how, const au_hrtf *sparse, au_hrtf *rest) {
     au_list found;
-    AU_TRY(au_screen(arena, how, sparse, &found));
+    AU_TRY(au_find_contradictions(arena, sparse, &found));
     bool needed = sparse->directions.count - found.count < MIN_FOR_SHIPPED_MODEL;
     for (int i = 0; i < found.count; i++)
         au_warn("%s: %s; %s", sparse->path, ((const au_contradiction *)found.items[i])->reason,
@@ -66,40 +53,24 @@ static au_status keep_consistent(au_arena *arena, const au_upsampling *how, cons
     return how->keep_all || needed || !found.count ? AU_OK : au_leave_out(arena, sparse, &found, rest);
 }
 
-static au_status run_model(au_arena *arena, au_upsampling *how, const au_hrtf *sparse, au_directions wanted,
-                           au_hrtf *dense) {
-    if (how->model->type != &au_anygrid2_type) return au_model_upsample(how->model, arena, sparse, wanted, dense);
-    au_anygrid2 *a = how->model->state;
-    AU_ALLOC(arena, how->expected_lsd, wanted.count);
-    a->expected_lsd = how->expected_lsd;
-    au_status status = au_model_upsample(how->model, arena, sparse, wanted, dense);
-    a->expected_lsd = NULL;
-    return status;
-}
-
-/* `method` is NULL for a model. */
-static au_status run_method(au_arena *arena, au_upsampling *how, const char *method, const au_hrtf *sparse,
-                            au_directions wanted, au_hrtf *dense) {
-    how->used = sparse->directions;
-    how->expected_lsd = NULL;
-    if (!method) return run_model(arena, how, sparse, wanted, dense);
-    if (!strcasecmp(method, "kriging")) return au_upsample_by_kriging(&how->prior, arena, sparse, wanted, dense);
-    return au_upsample_by(method, how->sh, arena, sparse, wanted, dense);
-}
-
 au_status au_upsample_unscreened(au_arena *arena, au_upsampling *how, const au_hrtf *sparse, au_directions wanted,
                                  au_hrtf *dense) {
-    const char *method = how->method || how->model ? how->method : "barycentric";
-    return run_method(arena, how, method, sparse, wanted, dense);
+    const char *method = how->method_used;
+    how->used = sparse->directions;
+    how->expected_lsd = NULL;
+    if (!method) return au_model_upsample_with_error(how->model, arena, sparse, wanted, dense, &how->expected_lsd);
+    if (!strcasecmp(method, "kriging")) return au_upsample_by_kriging(&how->prior, arena, sparse, wanted, dense);
+    return au_upsample_by(method, how->sh, arena, sparse, wanted, dense);
 }
 
 au_status au_upsample(au_arena *arena, au_upsampling *how, const au_hrtf *given, au_directions wanted, au_hrtf *dense) {
     const char *method = how->method;
     if (!method && !how->path) AU_TRY(choose_fallback(given, &method));
     if (!method) AU_TRY(au_upsampling_load(arena, how));
+    how->method_used = method;
     AU_NEW(arena, au_hrtf, sparse, 1);
     AU_TRY(keep_consistent(arena, how, given, sparse));
-    AU_TRY(run_method(arena, how, method, sparse, wanted, dense));
+    AU_TRY(au_upsample_unscreened(arena, how, sparse, wanted, dense));
     return au_hrtf_record(arena, dense,
                           au_format(arena, "upsampled from %d to %d directions (%s)", sparse->directions.count,
                                     wanted.count, method ? method : how->model->type->name));

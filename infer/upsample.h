@@ -1,4 +1,4 @@
-/* Upsampling by a model, by a method that needs none, or by the default. The command and the library share it. */
+/* Upsampling by a model, by a method that needs none, or by the default. */
 #ifndef AU_INFER_UPSAMPLE_H
 #define AU_INFER_UPSAMPLE_H
 
@@ -12,15 +12,15 @@ typedef struct {
     au_sh_options sh;
     au_list prior; /* the files or folders that kriging learns from */
 
-    const char
-        *path; /* of the model; NULL for the shipped one, or barycentric interpolation where that does not serve */
+    const char *path; /* of the model; NULL for the shipped one, with barycentric interpolation as its fallback */
     const char *device;
     au_model *model; /* once it is loaded */
     bool keep_all;   /* even measurements that contradict the others */
 
     /* Of the latest result: */
-    au_directions used;  /* the measured directions that went into it */
-    float *expected_lsd; /* [wanted], dB; NULL unless the model predicts its own error */
+    const char *method_used; /* `method`, or the fallback; NULL for the model */
+    au_directions used;      /* the measured directions that went into it */
+    float *expected_lsd;     /* [wanted], dB; NULL unless the model predicts its own error */
 } au_upsampling;
 
 /* The options of the method sh. `variant` may be NULL, and negative numbers ask for the defaults. */
@@ -29,15 +29,10 @@ au_status au_parse_sh_options(const char *variant, int order, double regularisat
 /* Loads the model now, into `arena`. Otherwise that is done when it is needed. */
 au_status au_upsampling_load(au_arena *arena, au_upsampling *how);
 
-/* The measurements that contradict the others, as au_find_contradictions lists them. They are judged against the
- * shipped model's mean listener, whatever the method; there are none where that is not installed. */
-au_status au_screen(au_arena *arena, const au_upsampling *how, const au_hrtf *hrtf, au_list *found);
-
 /* Also adds a line to the result's history. */
 au_status au_upsample(au_arena *arena, au_upsampling *how, const au_hrtf *sparse, au_directions wanted, au_hrtf *dense);
 
-/* The same way again for measurements that have been screened: by the method, by the model that au_upsample loaded, or
- * else by the fallback that it took. */
+/* Runs how->method_used, or else the loaded model, on measurements that have been screened already. */
 au_status au_upsample_unscreened(au_arena *arena, au_upsampling *how, const au_hrtf *sparse, au_directions wanted,
                                  au_hrtf *dense);
 

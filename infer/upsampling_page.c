@@ -22,15 +22,15 @@ static double mean_expected_lsd(const au_upsampling *how, int count) {
     return mean;
 }
 
-const char *au_describe_expected_error(au_arena *arena, const au_upsampling *how, au_directions wanted) {
+void au_note_expected_error(const au_upsampling *how, au_directions wanted) {
     int worst = 0;
     for (int d = 0; d < wanted.count; d++) {
         /* A symmetric head ties from left to right, and rounding should not choose. */
         if (how->expected_lsd[d] > how->expected_lsd[worst] + 1e-3f) worst = d;
     }
-    return au_format(arena, "expected LSD %.2f dB, and at worst %.1f dB, at azimuth %.0f and elevation %.0f",
-                     mean_expected_lsd(how, wanted.count), how->expected_lsd[worst], au_azimuth(wanted.at[worst]),
-                     au_elevation(wanted.at[worst]));
+    au_note("expected LSD %.2f dB, and at worst %.1f dB, at azimuth %.0f and elevation %.0f",
+            mean_expected_lsd(how, wanted.count), how->expected_lsd[worst], au_azimuth(wanted.at[worst]),
+            au_elevation(wanted.at[worst]));
 }
 
 /* The distinct measurements that went into the result, as responses. */
@@ -63,7 +63,7 @@ static au_status score_fold(const au_upsampling *own, const au_hrtf *used, const
     }
     AU_TRY(au_hrtf_select(&scope, used, left_out, count, &truth));
     AU_TRY(au_hrtf_select(&scope, used, picks, kept, &rest));
-    au_upsampling methods[METHODS] = {*own, {.method = "barycentric"}, {.method = "nearest"}};
+    au_upsampling methods[METHODS] = {*own, {.method_used = "barycentric"}, {.method_used = "nearest"}};
     for (int m = 0; m < METHODS; m++) {
         au_hrtf estimate;
         au_lap_scores scores;
@@ -82,7 +82,7 @@ static au_status cross_validate(const au_upsampling *how, const au_hrtf *used, a
     int total = AU_MIN(count, MAX_LEFT_OUT);
     int folds = AU_CEIL_DIV(total, AU_MAX(count / KEPT_PER_LEFT_OUT, 1));
     if (count < MIN_TO_LEAVE_OUT) return au_fail("there are too few measurements to leave one out");
-    if (how->model && how->model->type->fits_one_listener)
+    if (!how->method_used && how->model->type->fits_one_listener)
         return au_fail("the model was fitted to these very measurements, so none can be left out");
     for (int fold = 0; fold < folds; fold++) {
         int left_out[MAX_LEFT_OUT];
@@ -99,7 +99,7 @@ static au_status cross_validate(const au_upsampling *how, const au_hrtf *used, a
 }
 
 static const char *label_of(au_arena *arena, const au_upsampling *how) {
-    if (how->method || !how->model) return au_format(arena, "The method %s", how->method ? how->method : "barycentric");
+    if (how->method_used) return au_format(arena, "The method %s", how->method_used);
     return how->path ? au_format(arena, "Your %s model", how->model->type->name) : "The shipped model";
 }
 
@@ -144,8 +144,8 @@ static au_status open_with_scores(au_string *page, const au_upsampling *how, con
 }
 
 /* The baselines are finished like the result, so that only the method differs. */
-static au_status add_listening(au_string *page, const char *label, au_finishing finishing, const au_hrtf *used,
-                               const au_hrtf *dense) {
+static au_status add_listening(au_string *page, const au_upsampling *how, const char *label, au_finishing finishing,
+                               const au_hrtf *used, const au_hrtf *dense) {
     AU_SCOPE(scope);
     au_hrtf measured;
     au_hrtf interpolated;
@@ -157,7 +157,7 @@ static au_status add_listening(au_string *page, const char *label, au_finishing 
     AU_TRY(au_finish(&scope, finishing, &interpolated));
     au_labelled_set sets[] = {
         {"The nearest measurement", &measured}, {"Barycentric interpolation", &interpolated}, {label, dense}};
-    bool is_interpolated = !strcasecmp(label, "The method barycentric");
+    bool is_interpolated = how->method_used && !strcasecmp(how->method_used, "barycentric");
     int count = AU_COUNT(sets) - is_interpolated;
     return au_add_listening(page, sets, count, count - 1);
 }
@@ -192,7 +192,7 @@ au_status au_write_upsampling_page(const char *path, const au_upsampling *how, a
     au_page_begin(&page, "Your upsampled HRTF", false);
     AU_TRY(open_with_scores(&page, how, label, has_responses ? &used : NULL, dense->directions.count));
     au_mute(true);
-    au_status status = has_responses ? add_listening(&page, label, finishing, &used, dense) : AU_OK;
+    au_status status = has_responses ? add_listening(&page, how, label, finishing, &used, dense) : AU_OK;
     au_mute(false);
     AU_TRY(status);
     AU_TRY(draw_maps(&page, how, dense->directions));

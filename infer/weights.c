@@ -67,8 +67,10 @@ static au_status verify(const au_safetensors *file) {
     if (au_safetensors_verify(file, NULL) == AU_OK) return AU_OK;
     bool opens = au_config_parse(&config, file->config, file->path) == AU_OK &&
                  au_model_open(&scope, config, "cpu", &model) == AU_OK;
-    for (int i = 0; opens && i < model->params.tensors.count; i++)
-        AU_TRY(au_list_add(&scope, &names, ((const au_tensor *)model->params.tensors.items[i])->name));
+    if (opens) {
+        for (int i = 0; i < model->params.tensors.count; i++)
+            AU_TRY(au_list_add(&scope, &names, ((const au_tensor *)model->params.tensors.items[i])->name));
+    }
     return au_safetensors_verify(file, &names);
 }
 

@@ -6,14 +6,14 @@
 // clang-format off
 const au_key au_common_keys[] = {
     AU_INT_KEY("train.epochs", 300, 1, 1e7, "Passes over the training set", .may_change = true),
-    AU_INT_KEY("train.updates", 0, 0, 1e7, "Train for the epochs that make this many updates (of a GAN's generator); 0 for train.epochs. Of the two keys, the one set last decides", .may_change = true),
+    AU_INT_KEY("train.updates", 0, 0, 1e7, "Train until this many updates are made, in whole epochs. A GAN counts its generator's. With 0, or if it is set later, train.epochs decides", .may_change = true),
     AU_INT_KEY("train.batch_size", 8, 1, 65536, "Examples in one forward pass", .may_change = true),
     AU_INT_KEY("train.accumulate", 1, 1, 65536, "Forward passes whose gradients make one update", .may_change = true),
-    AU_FLAG_KEY("train.merge_passes", true, "On a GPU with room, run several of those passes as one, for a model whose gradient that leaves the same", .may_change = true),
+    AU_FLAG_KEY("train.merge_passes", true, "On a GPU with room, run several accumulated passes as one. It applies only to models whose gradient does not depend on the size of a pass", .may_change = true),
     AU_INT_KEY("train.seed", 1, 0, 2147483647, "Seed of the weights, the split, the order and the augmentation"),
     AU_CHOICE_KEY("train.precision", "auto", "fp32|tf32|bf16|auto", "Precision of matrix products; auto is tf32 on a GPU that has it, and otherwise fp32. A CPU keeps Winograd in fp32", .may_change = true),
     AU_CHOICE_KEY("train.convolution", "fast", "fast|plain", "plain does without Winograd on a CPU and cuDNN on a GPU", .may_change = true),
-    AU_TEXT_KEY("train.init_from", "", "A run, a checkpoint, a .safetensors file or the name of a shipped one, whose weights start this run, where names and shapes agree", .may_change = true),
+    AU_TEXT_KEY("train.init_from", "", "Start from the weights of a run, a checkpoint or a .safetensors file, which may be a shipped one. Tensors are copied where their names and shapes agree", .may_change = true),
     AU_INT_KEY("train.validate_every", 1, 1, 1e7, "Epochs between validations", .may_change = true),
     AU_INT_KEY("train.early_stopping", 0, 0, 1e7, "Stop after this many validations without a better score; 0 for never", .may_change = true),
     AU_REAL_KEY("train.checkpoint_seconds", 120, 0, 1e7, "Minimum time between checkpoints; 0 for every epoch", .may_change = true),

@@ -100,9 +100,23 @@ au_status au_model_step(au_model *model, const au_batch *batch, au_tensor *const
     return au_model_log_loss(model, 0, loss, batch);
 }
 
-au_status au_model_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
-                            au_hrtf *dense) {
-    if (!model->type->upsample)
+static au_status run_with_error(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                                au_hrtf *dense, float **expected_lsd) {
+    AU_NEW(arena, float, errors, wanted.count);
+    AU_TRY(model->type->upsample_with_error(model, arena, sparse, wanted, dense, errors));
+    for (int d = 0; d < wanted.count; d++) {
+        if (!(isfinite(errors[d]) && errors[d] >= 0))
+            return au_fail("the %s's upsample_with_error expects an LSD of %g dB, where it must be 0 or more",
+                           model->type->name, errors[d]);
+    }
+    *expected_lsd = errors;
+    return AU_OK;
+}
+
+au_status au_model_upsample_with_error(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                                       au_hrtf *dense, float **expected_lsd) {
+    *expected_lsd = NULL;
+    if (!model->type->upsample && !model->type->upsample_with_error)
         return au_fail("the model is a %s, which %sdoes not upsample", model->type->name,
                        model->type->open_renderer ? "renders audio and " : "");
     au_hrtf given = *sparse;
@@ -110,10 +124,33 @@ au_status au_model_upsample(au_model *model, au_arena *arena, const au_hrtf *spa
         AU_TRY(au_to_responses(arena, sparse, &given));
         AU_TRY(au_hrtf_distinct(arena, &given, &given));
     }
-    AU_TRY(au_model_checked(model, model->type->upsample(model, arena, &given, wanted, dense)));
+    au_status status = model->type->upsample_with_error
+                           ? run_with_error(model, arena, &given, wanted, dense, expected_lsd)
+                           : model->type->upsample(model, arena, &given, wanted, dense);
+    AU_TRY(au_model_checked(model, status));
     if (dense->samples != given.samples || dense->receivers != given.receivers || dense->rate != given.rate)
         return au_fail("the %s's upsample changed the responses' length, rate or ears", model->type->name);
     au_hrtf_keep_measured(&given, dense);
+    return AU_OK;
+}
+
+au_status au_model_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                            au_hrtf *dense) {
+    return au_model_upsample_with_error(model, arena, sparse, wanted, dense, &(float *){NULL});
+}
+
+au_status au_model_suggest(au_model *model, au_arena *arena, au_directions have, int count, au_directions *suggested) {
+    const char *name = model->type->name;
+    if (!model->type->suggest)
+        return au_fail("the model is a %s, which cannot suggest directions; the shipped model can", name);
+    *suggested = (au_directions){0};
+    AU_TRY(au_model_checked(model, model->type->suggest(model, arena, have, count, suggested)));
+    if (!suggested->at || suggested->count != count)
+        return au_fail("the %s's suggest gave %d directions, expected %d", name, suggested->count, count);
+    for (int d = 0; d < count; d++) {
+        if (!(fabs(au_dot(suggested->at[d], suggested->at[d]) - 1) < 1e-3))
+            return au_fail("the %s's suggest gave a direction that is not a unit vector", name);
+    }
     return AU_OK;
 }
 

@@ -46,6 +46,7 @@ static inline au_rng au_example_rng(const au_batch *batch, long i) {
 }
 
 typedef struct au_model au_model;
+struct au_sampler;
 
 /* What makes a model. Fields that are not marked as required may be left out. In training, the callbacks run in the
  * order configure, build, load_data, prepare, baselines, and then train_step and validate in every epoch. */
@@ -90,7 +91,16 @@ typedef struct {
 
     /* Adds pictures to the report. Without it, a validation listener is upsampled from the model's `layout`. */
     au_status (*plot)(au_model *, au_string *page);
-} au_model_type;
+
+    /* In place of `upsample`, for a model that predicts its own error. It also fills expected_lsd: [wanted] with the
+     * LSD that it expects in each direction, in dB. The command prints that, and its page maps it. */
+    au_status (*upsample_with_error)(au_model *, au_arena *, const au_hrtf *sparse, au_directions wanted,
+                                     au_hrtf *dense, float *expected_lsd);
+    /* For `auricle suggest`. Gives the `count` directions that would add most to those in `have`, which may be none. */
+    au_status (*suggest)(au_model *, au_arena *, au_directions have, int count, au_directions *suggested);
+    /* For `auricle sample`, which asks only the shipped model. Leave it out. */
+    au_status (*open_sampler)(au_model *, au_arena *, struct au_sampler *);
+} au_model_type; /* A new field goes at the end, so that plug-ins of earlier releases still load. */
 
 struct au_model {
     const au_model_type *type;
@@ -102,7 +112,7 @@ struct au_model {
     void *state;                          /* the type's own */
     const char *score_name, *score_label; /* the type's, unless load_data finds reason for others */
     const char *layout;                   /* the input that the report shows */
-    double items;                         /* of the ports' free axes, in one example; 0 stands for 1 */
+    double items;                         /* one example's size along the ports' free axis; 0 stands for 1 */
 
     /* In training: */
     au_collection data;
@@ -123,7 +133,7 @@ au_status au_model_resolve(au_config *config, const au_model_type **type);
 /* Resolves the config, opens the device and declares the network. Its tensors have no memory yet. */
 au_status au_model_open(au_arena *arena, au_config config, const char *device, au_model **model);
 
-/* Passes on the status of a callback, unless that has read a config key that does not exist. */
+/* Returns a callback's status. It fails instead if the callback has read a config key that does not exist. */
 au_status au_model_checked(const au_model *model, au_status status);
 
 /* Whether train.init_from gave the tensor its values, so that `prepare` should leave them. */
@@ -144,6 +154,14 @@ au_status au_model_step(au_model *model, const au_batch *batch, au_tensor *const
 /* Runs the type's `upsample` on the kind of data that it takes. Measured directions come out as they went in. */
 au_status au_model_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
                             au_hrtf *dense);
+
+/* The same, and it also gives the LSD that the model expects in each wanted direction, in dB. `expected_lsd` is set to
+ * NULL if the model does not predict that. */
+au_status au_model_upsample_with_error(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                                       au_hrtf *dense, float **expected_lsd);
+
+/* Runs the type's `suggest`, and checks what it gives. */
+au_status au_model_suggest(au_model *model, au_arena *arena, au_directions have, int count, au_directions *suggested);
 
 au_status au_model_open_renderer(au_model *model, au_arena *arena, au_renderer *renderer);
 
@@ -171,8 +189,8 @@ au_status au_model_random_inputs(au_model *model, const au_port *ports, int coun
 void au_describe_features(au_features features, cJSON *json);
 au_status au_describe_layout(const char *name, const char *layout, cJSON *json);
 
-/* Runs `compute`, or recalls from the cache what it gave for the same listeners and the same values of `keys`, which
- * are parted by spaces. */
+/* Runs `compute`, and caches its values. They are read from the cache if the listeners and the config keys in `keys`
+ * are the same as before. `keys` is a list with spaces between the names. */
 au_status au_model_cached(au_model *model, const char *what, const char *keys, int count,
                           au_status (*compute)(au_model *, float *values), float *values);
 

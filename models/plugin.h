@@ -38,6 +38,10 @@ typedef struct {
  * last as long as the process. Call this, and au_load_plugin, before any other thread uses the library. */
 au_status au_register_model_type(const au_model_type *type);
 
+/* That call is compiled into this one. It passes on the size of the type in these headers, since the type grows. */
+au_status au_register_sized_model_type(const au_model_type *type, size_t size);
+#define au_register_model_type(...) au_register_sized_model_type(__VA_ARGS__, sizeof(au_model_type))
+
 #ifdef __cplusplus
 }
 #endif

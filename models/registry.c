@@ -5,7 +5,7 @@
 #include "base/internal/inputs.h"
 #include "include/auricle.h"
 #include "models/anygrid/anygrid.h"
-#include "models/anygrid2/anygrid2.h"
+#include "models/anygrid/v1/anygrid.h"
 #include "models/field/field.h"
 #include "models/pinn/pinn.h"
 #include "models/plugin.h"
@@ -18,10 +18,14 @@
 #include <string.h>
 #include <strings.h>
 
+/* The earlier release whose plug-ins still load. Its au_model is today's, and its type ends before these fields. */
+#define COMPATIBLE_VERSION "0.3.0"
+#define COMPATIBLE_TYPE_SIZE offsetof(au_model_type, upsample_with_error)
+
 enum { MAX_ADDED = 32, MAX_NAME = 63, MAX_LOSSES = 8 };
 
-static const au_model_type *const BUILT_IN[] = {&au_srgan_type, &au_restorer_type, &au_pinn_type,    &au_field_type,
-                                                &au_tcn_type,   &au_anygrid_type,  &au_anygrid2_type};
+static const au_model_type *const BUILT_IN[] = {&au_srgan_type, &au_restorer_type,   &au_pinn_type,   &au_field_type,
+                                                &au_tcn_type,   &au_anygrid_v1_type, &au_anygrid_type};
 static char names[(AU_COUNT(BUILT_IN) + MAX_ADDED) * (MAX_NAME + 1)] = "srgan|restorer|pinn|field|tcn|anygrid|anygrid2";
 
 static struct {
@@ -82,7 +86,7 @@ static au_status check_keys(const au_key *keys) {
     return AU_OK;
 }
 
-au_status au_register_model_type(const au_model_type *type) {
+au_status au_register_sized_model_type(const au_model_type *type, size_t size) {
     static const au_key NO_KEYS[] = {{0}};
     for (int i = 0; i < added_count; i++) {
         if (added[i].given == type) return AU_OK;
@@ -91,9 +95,12 @@ au_status au_register_model_type(const au_model_type *type) {
         return au_fail("a model type needs a name of up to %d lower-case letters, digits and _", MAX_NAME);
     if (au_find_model_type(type->name)) return au_fail("there is already a model named %s", type->name);
     if (added_count == MAX_ADDED) return au_fail("at most %d model types can be added", MAX_ADDED);
-    if (check_required(type) != AU_OK || check_keys(type->keys) != AU_OK)
+    if (size < COMPATIBLE_TYPE_SIZE || size > sizeof *type)
+        return au_fail("the model %s was built with the headers of another version of Auricle", type->name);
+    au_model_type completed = {0};
+    memcpy(&completed, type, size);
+    if (check_required(&completed) != AU_OK || check_keys(type->keys) != AU_OK)
         return au_fail("the model %s cannot be used: %s", type->name, au_last_error());
-    au_model_type completed = *type;
     if (!completed.keys) completed.keys = NO_KEYS;
     if (!completed.inference_prefix) completed.inference_prefix = "";
     if (!completed.score_label) completed.score_label = type->score_name;
@@ -104,16 +111,22 @@ au_status au_register_model_type(const au_model_type *type) {
     return AU_OK;
 }
 
+/* The symbol that programs built against that release call. The parentheses keep the macro off it. */
+au_status(au_register_model_type)(const au_model_type *type) {
+    return au_register_sized_model_type(type, COMPATIBLE_TYPE_SIZE);
+}
+
 static au_status register_plugin(const au_plugin *plugin) {
     if (!plugin) return au_fail("is not an Auricle plug-in: its source must end with AU_PLUGIN(&its_type)");
-    if (strcmp(plugin->version, AU_VERSION) != 0)
+    if (strcmp(plugin->version, AU_VERSION) != 0 && strcmp(plugin->version, COMPATIBLE_VERSION) != 0)
         return au_fail("was built for Auricle %s, and this is version " AU_VERSION "; build it again against this one",
                        plugin->version);
-    if (plugin->type_size != sizeof(au_model_type) || plugin->model_size != sizeof(au_model))
+    if (plugin->model_size != sizeof(au_model))
         return au_fail("was built with the headers of another version of Auricle; build it again against this one");
     if (plugin->last_error() != au_last_error())
         return au_fail("calls another copy of the library than this program does; link the program with libauricle.so");
-    for (const au_model_type *const *type = plugin->types; *type; type++) AU_TRY(au_register_model_type(*type));
+    for (const au_model_type *const *type = plugin->types; *type; type++)
+        AU_TRY(au_register_sized_model_type(*type, plugin->type_size));
     return AU_OK;
 }
 

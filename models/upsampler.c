@@ -68,7 +68,9 @@ au_status au_upsampler_train_step(au_model *model, au_batch *batch) {
 static au_tensor *input_directions(au_tape *tape, au_directions directions) {
     AU_SCOPE(scope);
     float *values = au_alloc(&scope, 3 * (size_t)directions.count, sizeof(float));
-    for (int d = 0; values && d < directions.count; d++) au_store_direction(directions.at[d], values + 3L * d);
+    if (values) {
+        for (int d = 0; d < directions.count; d++) au_store_direction(directions.at[d], values + 3L * d);
+    }
     return values ? au_input(tape, AU_SHAPE(1, directions.count, 3), values) : NULL;
 }
 

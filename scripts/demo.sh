@@ -20,9 +20,9 @@ mkdir -p -- "$demo"
 touch -- "$mark"
 
 step "Training an SRGAN for a moment, on synthetic listeners"
-[[ -d $demo/samples ]] || "$auricle" sample --count "${DEMO_LISTENERS:-20}" -o "$demo/samples"
+[[ -d $demo/samples ]] || "$auricle" sample --count 20 -o "$demo/samples"
 "$auricle" train --config srgan_20to1280_fast.ini --data "$demo/samples" --out "$demo/run" --overwrite \
-    --set "train.epochs=${DEMO_EPOCHS:-10}"
+    --set train.epochs=10
 "$auricle" export "$demo/run" -o "$demo/srgan.safetensors"
 
 step "Keeping 20 of the directions of MIT's KEMAR (Gardner and Martin 1995), a real head that neither model has seen"

@@ -61,6 +61,8 @@ for purpose in "$@"; do
         mpi
         program mpirun openmpi-bin openmpi
         program g++ g++ cxx-compiler
+        program cmake cmake cmake
+        program git git git
         program curl curl curl
         program ffmpeg ffmpeg ffmpeg
         program zsh zsh zsh

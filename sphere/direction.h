@@ -40,10 +40,12 @@ static inline void au_store_direction(au_direction d, float *xyz) {
     xyz[2] = (float)d.z;
 }
 
-/* Puts directions in an order that does not depend on a file's: the product with an axis that no grid is aligned to. */
+/* A key that sorts directions in the same order whatever their order in a file. It is the dot product with an axis that
+ * no grid is aligned to. */
 double au_sphere_key(au_direction d);
 
-/* The index of the nearest direction. Of equally near ones it is that of the highest key, and of repeats the first. */
+/* The index of the nearest direction. If several are equally near, the one with the highest key wins. If a direction is
+ * repeated, its first copy wins. */
 int au_nearest(au_directions set, au_direction d);
 
 /* Directions closer than this are one direction: files round their angles. */

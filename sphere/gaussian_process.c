@@ -35,10 +35,12 @@ au_status au_gp_weights(const au_gaussian_process *gp, int wanted_count, double 
     const double *k_cross = variance ? au_clone(&scope, weights, (size_t)(wanted_count * n) * sizeof(double)) : weights;
     AU_NEED(k_cross);
     AU_TRY(au_gp_solve(gp, wanted_count, weights));
-    for (int w = 0; variance && w < wanted_count; w++) {
-        double explained = 0;
-        for (int i = 0; i < n; i++) explained += weights[w * n + i] * k_cross[w * n + i];
-        variance[w] = fmax(gp->covariance(gp->context, (int)n + w, (int)n + w) - explained, 0);
+    if (variance) {
+        for (int w = 0; w < wanted_count; w++) {
+            double explained = 0;
+            for (int i = 0; i < n; i++) explained += weights[w * n + i] * k_cross[w * n + i];
+            variance[w] = fmax(gp->covariance(gp->context, (int)n + w, (int)n + w) - explained, 0);
+        }
     }
     return AU_OK;
 }

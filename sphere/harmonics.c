@@ -6,6 +6,7 @@
 #include "sphere/harmonics.h"
 
 #include "sphere/gaussian_process.h"
+#include "sphere/internal/harmonic_fit.h"
 
 #include <lapacke.h>
 
@@ -46,21 +47,39 @@ void au_direction_code(int order, au_direction d, float *code) {
     }
 }
 
-/* [directions, harmonics], orthonormal, followed by `zero_rows` rows of zeros. */
-static double *basis_at(au_arena *arena, au_directions directions, int order, int zero_rows) {
+double *au_harmonic_basis(au_arena *arena, au_directions directions, int order, int zero_rows) {
     long count = count_of(order);
     double *basis = au_alloc(arena, (size_t)((directions.count + zero_rows) * count), sizeof(double));
-    for (int d = 0; basis && d < directions.count; d++) {
-        au_harmonics(order, directions.at[d], basis + d * count);
-        for (int k = 0; k < count; k++) basis[d * count + k] *= sqrt((2 * floor(sqrt(k)) + 1) / (4 * M_PI));
+    if (basis) {
+        for (int d = 0; d < directions.count; d++) {
+            au_harmonics(order, directions.at[d], basis + d * count);
+            for (int k = 0; k < count; k++) basis[d * count + k] *= sqrt((2 * floor(sqrt(k)) + 1) / (4 * M_PI));
+        }
     }
     return basis;
+}
+
+void au_harmonic_gram(const double *basis, int directions, int order, double *gram) {
+    long count = count_of(order);
+    for (long i = 0; i < count * count; i++) gram[i] = 0;
+    for (const double *row = basis; row < basis + directions * count; row += count) {
+        for (long i = 0; i < count; i++) {
+            for (long j = 0; j < count; j++) gram[i * count + j] += row[i] * row[j];
+        }
+    }
+}
+
+void au_add_harmonic_penalty(int order, double penalty, double *gram) {
+    long count = count_of(order);
+    for (int n = 0; n <= order; n++) {
+        for (long i = (long)n * n; i < count_of(n); i++) gram[i * count + i] += penalty * (1 + n * (n + 1));
+    }
 }
 
 static au_status condition_of(au_directions known, int order, double *condition) {
     AU_SCOPE(scope);
     int count = count_of(order);
-    double *basis = basis_at(&scope, known, order, 0);
+    double *basis = au_harmonic_basis(&scope, known, order, 0);
     AU_NEED(basis);
     AU_NEW(&scope, double, singular, count);
     if (LAPACKE_dgesdd(LAPACK_COL_MAJOR, 'N', count, known.count, basis, count, singular, NULL, 1, NULL, 1))
@@ -101,8 +120,8 @@ au_status au_harmonic_weights(au_arena *arena, au_directions known, au_direction
     AU_TRY(check_order(known, order, penalty));
     int count = count_of(order);
     int rows = known.count + count;
-    double *stacked = basis_at(&scope, known, order, count);
-    const double *targets = basis_at(&scope, wanted, order, 0);
+    double *stacked = au_harmonic_basis(&scope, known, order, count);
+    const double *targets = au_harmonic_basis(&scope, wanted, order, 0);
     AU_NEED(stacked && targets);
     for (long k = 0; k < count; k++) {
         double n = floor(sqrt((double)k));

@@ -111,9 +111,11 @@ int au_tree_candidates(const au_direction_tree *tree, au_direction d, int rank, 
         long node = waiting[--top];
         const struct au_tree_box *box = &tree->boxes[node];
         if (distance_to_box(box, d) > s.reach) continue;
-        for (int i = box->first; box->end - box->first <= LEAF && i < box->end; i++) {
-            double distance = 2 - 2 * au_dot(tree->set.at[tree->order[i]], d);
-            if (distance <= s.reach) consider(&s, tree->order[i], distance);
+        if (box->end - box->first <= LEAF) {
+            for (int i = box->first; i < box->end; i++) {
+                double distance = 2 - 2 * au_dot(tree->set.at[tree->order[i]], d);
+                if (distance <= s.reach) consider(&s, tree->order[i], distance);
+            }
         }
         if (box->end - box->first <= LEAF) continue;
         bool second_is_nearer =
@@ -142,4 +144,20 @@ int au_tree_nearest(const au_direction_tree *tree, au_direction d) {
 int au_tree_find(const au_direction_tree *tree, au_direction d) {
     int nearest = au_tree_nearest(tree, d);
     return tree->set.count && au_angle(tree->set.at[nearest], d) < 2 * AU_SAME_DIRECTION ? nearest : -1;
+}
+
+au_status au_pick_nearest(au_directions measured, au_directions wanted, int *picks, int *count, double *farthest) {
+    AU_SCOPE(scope);
+    AU_NEW(&scope, bool, taken, measured.count);
+    au_direction_tree tree;
+    AU_TRY(au_tree_open(&scope, measured, &tree));
+    *count = 0;
+    *farthest = 0;
+    for (int w = 0; w < wanted.count; w++) {
+        int nearest = au_tree_nearest(&tree, wanted.at[w]);
+        *farthest = fmax(*farthest, au_angle(measured.at[nearest], wanted.at[w]));
+        if (!taken[nearest]) picks[(*count)++] = nearest;
+        taken[nearest] = true;
+    }
+    return AU_OK;
 }

@@ -23,4 +23,8 @@ enum { AU_MAX_CANDIDATES = 64 };
  * Returns their number, or 0 if there are too many. */
 int au_tree_candidates(const au_direction_tree *tree, au_direction d, int rank, int indices[AU_MAX_CANDIDATES]);
 
+/* The measured direction nearest to each wanted one, each once. picks: [wanted] gets `count` of them. `farthest` is the
+ * largest angle from a wanted direction to its pick, in radians. */
+au_status au_pick_nearest(au_directions measured, au_directions wanted, int *picks, int *count, double *farthest);
+
 #endif

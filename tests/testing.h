@@ -8,9 +8,16 @@
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include <cmocka.h>
+
+/* `make test ONLY=pattern` chooses tests through this variable. */
+__attribute__((constructor)) static void choose_tests(void) {
+    const char *filter = getenv("AURICLE_TEST_FILTER");
+    if (filter) cmocka_set_test_filter(filter);
+}
 
 /* cmocka leaves a failed test by a long jump, which the static analyser cannot see. */
 #define fail_with(...) (print_error(__VA_ARGS__), print_error("\n"), fail(), __builtin_unreachable())

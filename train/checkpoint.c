@@ -68,9 +68,11 @@ static char *describe_data(au_arena *arena, const au_collection *data) {
 /* A line for each listener: its set, its hash, and its file's name. */
 static char *list_files(au_arena *arena, const au_collection *data) {
     au_string text = {.arena = arena};
-    for (int i = 0; data->train && i < data->train_count + data->val_count; i++)
-        au_append(&text, "%c%016llx %s\n", i < data->train_count ? 't' : 'v', (unsigned long long)data->train[i].hash,
-                  au_base_name(data->train[i].path));
+    if (data->train) {
+        for (int i = 0; i < data->train_count + data->val_count; i++)
+            au_append(&text, "%c%016llx %s\n", i < data->train_count ? 't' : 'v',
+                      (unsigned long long)data->train[i].hash, au_base_name(data->train[i].path));
+    }
     return au_string_text(&text);
 }
 

@@ -71,11 +71,14 @@ au_status au_run_claim_folder(au_arena *arena, const au_run_options *options, bo
         return au_fail("%s: holds a finished run without last.h5, so it cannot be resumed", folder);
     if (options->resume && !*resuming)
         au_note("%s has no checkpoint yet, so the run starts from the beginning", folder);
-    for (int i = 0; !options->resume && !options->overwrite && i < RUN_FILES; i++) {
-        if (au_exists(paths[i]))
-            return au_fail("%s: already holds a run (%s); go on with --resume, replace it with --overwrite, or choose "
-                           "another --out",
-                           folder, FILES[i].name);
+    if (!options->resume && !options->overwrite) {
+        for (int i = 0; i < RUN_FILES; i++) {
+            if (au_exists(paths[i]))
+                return au_fail(
+                    "%s: already holds a run (%s); go on with --resume, replace it with --overwrite, or choose "
+                    "another --out",
+                    folder, FILES[i].name);
+        }
     }
     au_remove_unfinished(folder);
     return AU_OK;

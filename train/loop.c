@@ -227,6 +227,8 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     AU_TRY(au_model_resolve(&options.config, &type));
     AU_TRY(au_run_recall_options(&options));
     AU_TRY(au_run_choose_data(arena, type, &options, &run->origin));
+    if (!strcmp(type->name, AU_SUPERSEDED_MODEL))
+        au_note("this is the old version 1 of anygrid; anygrid2.ini trains the shipped model, which is more accurate");
     const au_config *c = &options.config;
     uint64_t seed = (uint64_t)au_config_int(c, "train.seed");
     au_sources sources = {options.data,

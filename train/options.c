@@ -4,7 +4,6 @@
 
 #include <string.h>
 
-/* A path, or the name of a shipped config. */
 static const char SHIPPED_CONFIGS[] = "share/auricle/configs";
 
 au_status au_shipped_configs(au_arena *arena, au_list *paths) {
@@ -14,11 +13,13 @@ au_status au_shipped_configs(au_arena *arena, au_list *paths) {
     AU_TRY(au_find_files(arena, folder, ".ini", &files));
     for (int i = 0; i < files.count; i++) {
         const char *name = (const char *)files.items[i] + strlen(folder) + 1;
-        if (!strchr(name, '/')) AU_TRY(au_list_add(arena, paths, files.items[i]));
+        bool offered = !strchr(name, '/') && strcmp(name, AU_SUPERSEDED_MODEL ".ini") != 0;
+        if (offered) AU_TRY(au_list_add(arena, paths, files.items[i]));
     }
     return AU_OK;
 }
 
+/* A path, or the name of a shipped config. */
 static au_status find_config(au_arena *arena, const char *name, const char **path) {
     *path = name;
     if (au_exists(name) || strchr(name, '/')) return AU_OK;

@@ -80,14 +80,16 @@ static void draw_curve(au_string *page, const au_run *run, const curve *c) {
     double span[] = {c->epochs[0] - (c->count == 1), c->epochs[c->count - 1] + (c->count == 1)};
     double values[AU_MAX_METRICS][2];
     int count = is_score ? 2 : 1; /* the second stays empty, so that all baselines are dashed */
-    for (int i = 0; is_score && i < run->baselines.count; i++) {
-        int better = 0;
-        for (int j = 0; j < run->baselines.count; j++)
-            better += run->baselines.at[j].value < run->baselines.at[i].value;
-        values[i][0] = values[i][1] = run->baselines.at[i].value;
-        bool is_near = fabs(values[i][0] - run->schedule.best_score) < 0.35 * fabs(run->schedule.best_score);
-        if (is_near && better < DRAWN_BASELINES && count <= AU_MAX_METRICS)
-            series[count++] = (au_series){run->baselines.at[i].label, span, values[i], 2};
+    if (is_score) {
+        for (int i = 0; i < run->baselines.count; i++) {
+            int better = 0;
+            for (int j = 0; j < run->baselines.count; j++)
+                better += run->baselines.at[j].value < run->baselines.at[i].value;
+            values[i][0] = values[i][1] = run->baselines.at[i].value;
+            bool is_near = fabs(values[i][0] - run->schedule.best_score) < 0.35 * fabs(run->schedule.best_score);
+            if (is_near && better < DRAWN_BASELINES && count <= AU_MAX_METRICS)
+                series[count++] = (au_series){run->baselines.at[i].label, span, values[i], 2};
+        }
     }
     const au_measure *measure = au_find_measure(c->name);
     const char *unit = measure ? measure->unit : au_has_suffix(c->name, "_db") ? "dB" : "";
@@ -104,7 +106,7 @@ static au_status show_listener(const au_run *run, au_string *listening, au_strin
     au_hrtf interpolated;
     au_directions layout;
     au_directions wanted = {0};
-    if (!model->data.val || !model->type->upsample) return AU_OK;
+    if (!model->data.val || !(model->type->upsample || model->type->upsample_with_error)) return AU_OK;
     const char *path = model->data.val[0].path;
     AU_TRY(au_sofa_read_with(&scope, path, run->reading, &reference));
     AU_TRY(au_to_responses(&scope, &reference, &reference));

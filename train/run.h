@@ -48,6 +48,9 @@ typedef struct {
 
 /* options.c */
 
+/* This model and its config still train, but no list offers them. */
+#define AU_SUPERSEDED_MODEL "anygrid"
+
 /* The configs that --config finds by name, without the sweeps, which lie in a folder below them. */
 au_status au_shipped_configs(au_arena *arena, au_list *paths);
 

@@ -109,7 +109,7 @@ function crossfade() {
     old?.gain.gain.setValueAtTime(1, start).linearRampToValueAtTime(0, start + FADE_SECONDS);
     graph.voice = voice;
     graph.fading = true;
-    // A silent source times the fade by the audio's own clock, which a timer may run ahead of.
+    // A timer may run ahead of the audio's clock, so the end of a silent source marks the end of the fade.
     const clock = new ConstantSourceNode(graph.context, {offset : 0});
     clock.connect(graph.output);
     clock.onended = () => {

@@ -1,4 +1,4 @@
-# The CUDA plug-in. scripts/find_cuda.sh decides what of it can be built, and docs/gpu.md explains the variables.
+# The CUDA plug-in. tools/find_cuda.sh decides what of it can be built, and docs/gpu.md explains the variables.
 NVCC ?= auto
 CUDNN ?= auto
 NCCL ?= auto
@@ -8,10 +8,10 @@ CUDA_SOURCES := $(wildcard kernels/cuda/*.cu)
 # The search is made again when its settings or nvcc change.
 CUDA_WANTED := $(NVCC)|$(CUDNN)|$(NCCL)|$(CUDA_ARCH)|$(shell ls -lL $$(command -v nvcc $(NVCC)) /usr/local/cuda/bin/nvcc 2>/dev/null)
 
-$(BUILD)/cuda.found: $(BUILD)/cuda.wanted scripts/find_cuda.sh
-	@NVCC='$(NVCC)' CUDNN='$(CUDNN)' NCCL='$(NCCL)' CUDA_ARCH='$(CUDA_ARCH)' scripts/find_cuda.sh >$@.new && mv $@.new $@
+$(BUILD)/cuda.found: $(BUILD)/cuda.wanted tools/find_cuda.sh
+	@NVCC='$(NVCC)' CUDNN='$(CUDNN)' NCCL='$(NCCL)' CUDA_ARCH='$(CUDA_ARCH)' tools/find_cuda.sh >$@.new && mv $@.new $@
 
-ifneq ($(filter-out clean demo dist format lint programs run-linters,$(or $(MAKECMDGOALS),all)),)
+ifneq ($(filter-out clean coverage debug demo dist format lint lint-changes programs run-linters,$(or $(MAKECMDGOALS),all)),)
 $(call remember,cuda.wanted,$(CUDA_WANTED))
 include $(BUILD)/cuda.found
 endif

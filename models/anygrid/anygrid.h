@@ -1,84 +1,108 @@
-/* Upsampling from any directions. A Gaussian process about a learned mean, stretched in frequency to fit the listener,
- * gives a first estimate. A network weighs the nearest measurements bin by bin, and corrects it across frequency.
- * A right ear is handled as a left one in the mirrored direction, so a "row" is one ear in one direction. */
+/* Upsampling from any directions, as shipped. A Gaussian process whose covariance was learned from the listeners gives
+ * a first estimate. A network attends to the nearest measurements, corrects that estimate, and says how far off it
+ * expects to be. A "row" is one ear in one direction: row r is ear r % 2 at site r / 2. */
 #ifndef AU_MODELS_ANYGRID_ANYGRID_H
 #define AU_MODELS_ANYGRID_ANYGRID_H
 
-#include "models/anygrid/process.h"
 #include "models/anygrid/training.h"
 #include "models/prefetch.h"
+#include "prior/fitted_listener.h"
 
 extern const au_model_type au_anygrid_type;
 
 enum {
-    AU_ANYGRID_MAX_LAYERS = 12,
-    AU_NEIGHBOURS = 10,   /* measured rows that the network reads for each wanted one */
-    AU_ESTIMATES = 4,     /* spectra that describe a row */
-    AU_HEADS = 4,         /* and those that describe each of its neighbours */
-    AU_RELATIONS = 13,    /* values that say where a neighbour lies */
-    AU_CONTEXT_ORDER = 5, /* of the harmonics that give the wanted direction */
-    AU_CONTEXT = 3 + AU_SETUPS + (AU_CONTEXT_ORDER + 1) * (AU_CONTEXT_ORDER + 1)
+    AU_MAX_BLOCKS = 12,
+    AU_ATTENDED = 8,         /* measured rows that the network reads for each wanted one */
+    AU_ATTENDED_SPECTRA = 2, /* spectra that describe each measured row */
+    AU_GEOMETRY = 14,        /* values that say where that row lies; the last is its attention's bias */
+    AU_DIRECTION_ORDER = 5,  /* of the harmonics that give the wanted direction */
+    AU_CONDITIONS = 8,       /* the context's other values; the first is the gate */
+    AU_ROW_CONTEXT = AU_CONDITIONS + (AU_DIRECTION_ORDER + 1) * (AU_DIRECTION_ORDER + 1)
+};
+
+/* What the network is told about each bin of a row. The order is part of the weights' format. */
+enum {
+    AU_FEATURE_IN_BAND,            /* 1 within the file's band, and 0 above it */
+    AU_FEATURE_RESIDUAL,           /* the Gaussian process's estimate of the residual */
+    AU_FEATURE_RESIDUAL_PHASE,     /* and of its minimum phase */
+    AU_FEATURE_CANCELLATION,       /* how the estimate changes when spectra are interpolated, and not logarithms */
+    AU_FEATURE_MIRRORED_RESIDUAL,  /* the estimate from the other ear's measurements */
+    AU_FEATURE_OTHER_EAR_RESIDUAL, /* the other ear's estimate in this direction */
+    AU_FEATURE_MEAN,               /* the fitted mean listener */
+    AU_FEATURE_MEAN_SLOPE,         /* in dB a bin */
+    AU_FEATURE_SETUP_OFFSET,       /* the recognised set-up's part of that mean */
+    AU_FEATURE_DETAIL,             /* the fine detail of the equalisation */
+    AU_FEATURE_UNSUPPORTED_DETAIL, /* the share of that detail which no near measurement bears out */
+    AU_FEATURE_DEVIATION,          /* the posterior's */
+    AU_FEATURE_SPREAD,             /* of the measurements' residuals */
+    AU_FEATURE_NOISE_SHARE,        /* of the measurements' power */
+    AU_FEATURE_NOISY_EXCESS,       /* the equalisation's excess, where it may be noise */
+    AU_FEATURE_BELOW_NOISE,        /* how far the estimate lies under the noise */
+    AU_BIN_FEATURES
 };
 
 /* The network's inputs, and the estimate that it corrects. */
 typedef struct {
-    float *estimates; /* [rows, bins, AU_ESTIMATES] */
-    float *heads;     /* [rows, AU_NEIGHBOURS, bins, AU_HEADS] */
-    float *relations; /* [rows, AU_NEIGHBOURS, AU_RELATIONS] */
-    float *context;   /* [rows, AU_CONTEXT] */
-    float *base;      /* [rows, bins], dB */
-} au_anygrid_rows;
+    float *features; /* [rows, bins, AU_BIN_FEATURES] */
+    float *attended; /* [rows, AU_ATTENDED, bins, AU_ATTENDED_SPECTRA] */
+    float *geometry; /* [rows, AU_ATTENDED, AU_GEOMETRY] */
+    float *context;  /* [rows, AU_ROW_CONTEXT] */
+    float *base;     /* [rows, bins], dB */
+} au_network_rows;
 
 typedef struct {
-    au_features features;
-    int depth;
-    au_layer summary[2], context[2], relation[2], attention, stem, convs[AU_ANYGRID_MAX_LAYERS],
-        gains[AU_ANYGRID_MAX_LAYERS], out;
-    au_tensor *frequency_embedding; /* [bins, channels]: tells the convolutions the frequency */
-    au_tensor *mean_buffer, *timing_buffer, *setup_offsets_buffer;
-    au_mean_listener mean;
-    au_location **locations; /* in training: [listeners][directions] */
-    int *setups;             /* [listeners]; -1 for one of too few to learn from */
-    au_anygrid_rows rows[2]; /* a batch, and the next */
-    float *truths[2];
+    au_layer conv, gate, condition, out;
+} au_gated_block;
+
+typedef struct {
+    au_prior prior;
+    au_tensor *mean_buffer, *timing_buffer, *covariance_buffer, *setups_buffer;
+    int depth, heads;
+    au_layer context[2], key[2], query, stem, squeeze, mixer[2], expand, gains, error[2];
+    au_tensor *frequency_embedding; /* [patches, channels] */
+    au_gated_block blocks[AU_MAX_BLOCKS];
+
+    /* In training: */
+    struct au_training_grid **grids; /* [listeners] */
+    au_network_rows rows[2];         /* a batch, and the next */
+    float *targets[2];
     au_prefetch prefetch;
 } au_anygrid;
 
 /* features.c */
 
-au_status au_anygrid_rows_open(au_arena *arena, int bins, long count, au_anygrid_rows *rows);
+au_status au_network_rows_open(au_arena *arena, int bins, long count, au_network_rows *rows);
 
-/* Fills two rows for each wanted direction, from row `first`. Bins of `given` from `valid_bins` up are not read. */
-au_status au_anygrid_describe_rows(const au_anygrid *a, const au_residual_process *p, const float *given,
-                                   int valid_bins, const au_listener_fit *listener_fit, const au_anygrid_rows *rows,
-                                   long first);
+/* Fills two rows for each wanted site, from row `first`. */
+au_status au_describe_rows(const au_fitted_listener *listener, const au_site *wanted, int count,
+                           const au_network_rows *rows, long first);
 
 /* network.c */
 void au_anygrid_declare(au_model *model);
 int au_anygrid_ports(const au_model *model, int size, au_port *ports);
-void au_anygrid_upload(au_model *model, const au_anygrid_rows *rows, int count, au_tensor **inputs);
+void au_anygrid_upload(au_model *model, const au_network_rows *rows, int count, au_tensor **inputs);
 
-/* -> the correction in dB: [rows, bins] */
+/* -> [rows, bins + 1]: the correction in dB, and then the LSD that is expected of the result. */
 au_tensor *au_anygrid_forward(au_model *model, au_tensor *const *inputs);
 
+/* sharpen.c */
+
+/* Deepens the peaks and notches of a prediction. expected_lsd: [count], magnitude_db: [count, 2, bins] */
+au_status au_sharpen_cues(const au_fitted_listener *listener, const au_site *wanted, int count,
+                          const float *expected_lsd, float *magnitude_db);
+
 /* predict.c */
+enum { AU_DIRECTIONS_PER_PASS = 64 };
 
-/* Reads the mean listener back to the host, once. */
-au_status au_anygrid_ready(au_model *model);
-au_status au_anygrid_open_process(au_arena *arena, au_model *model, au_directions known, au_directions wanted,
-                                  au_residual_process *p);
+/* Reads the prior back to the host, once. */
+au_status au_anygrid_prior(au_model *model, const au_prior **prior);
 
-/* given: [known, 2, bins] -> magnitude_db: [wanted, 2, bins] */
-au_status au_anygrid_predict(au_model *model, au_directions known, const float *given, au_directions wanted,
-                             float *magnitude_db);
+/* -> magnitude_db: [count, 2, bins], and expected_lsd: [count] unless that is NULL. */
+au_status au_anygrid_predict(au_model *model, const au_fitted_listener *listener, const au_site *wanted, int count,
+                             float *magnitude_db, float *expected_lsd);
 
-/* The same on a file's own bins. magnitude_db: [wanted, 2, measured->bins] */
-au_status au_anygrid_predict_file(au_model *model, const au_residual_process *p, const au_hrtf *sparse,
-                                  const au_spectra *measured, float *magnitude_db);
-
-/* upsample.c */
 au_status au_anygrid_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
-                              au_hrtf *dense);
+                              au_hrtf *dense, float *expected_lsd);
 
 /* dataset.c */
 au_status au_anygrid_load_data(au_model *model, const au_sources *sources);

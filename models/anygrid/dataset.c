@@ -1,105 +1,162 @@
-/* Random layouts of the training listeners, and the scores. */
-#include "models/anygrid/anygrid.h"
+/* Groups the training listeners by their set-ups, fits the prior, and runs the steps and the scores. */
+#include "base/log.h"
+#include "models/anygrid/examples.h"
 
 #include <string.h>
 
 static const au_scored_layout LAYOUTS[AU_SCORED_LAYOUTS] = {{"lap3", "val_lap3_lsd_db"},
-                                                            {"cube5", "val_cube5_lsd_db"},
-                                                            {"cube20", "val_cube20_lsd_db"},
-                                                            {"cube80", "val_cube80_lsd_db"}};
+                                                            {"lap5", "val_lap5_lsd_db"},
+                                                            {"lap19", "val_lap19_lsd_db"},
+                                                            {"lap100", "val_lap100_lsd_db"}};
+static const double SAME_GRID = 2 * AU_DEGREE; /* a tracker gives each listener slightly different directions */
 
-/* Listeners who follow each other on one grid come from one set-up. The largest groups get offsets of their own. */
-static void group_setups(const au_anygrid *a, int count) {
-    for (int i = 0; i < count; i++) a->setups[i] = -1;
-    for (int setup = 0; setup < AU_SETUPS; setup++) {
-        int first = 0;
-        int largest = 0;
-        for (int start = 0, end = 0; start < count; start = end) {
-            while (end < count && a->locations[end] == a->locations[start]) end++;
-            if (a->setups[start] < 0 && end - start > largest) {
-                first = start;
-                largest = end - start;
+static au_training_listener listener_at(const au_model *model, int index) {
+    const au_anygrid *a = model->state;
+    return au_training_listener_view(a->prior.mean.features, model->data.train[index].values);
+}
+
+static bool lies_on(const au_training_grid *grid, au_magnitudes l) {
+    bool same = grid->directions.count == l.count;
+    for (int d = 0; same && d < l.count; d++)
+        same = au_dot(grid->directions.at[d], au_magnitudes_direction(l, d)) > cos(SAME_GRID);
+    return same;
+}
+
+/* Listeners on one grid, at one rate, come from one set-up. */
+static au_status find_grid(au_model *model, int listener) {
+    const au_anygrid *a = model->state;
+    au_training_listener l = listener_at(model, listener);
+    for (int i = 0; i < listener && !a->grids[listener]; i++) {
+        if (listener_at(model, i).rate == l.rate && lies_on(a->grids[i], l.magnitudes))
+            a->grids[listener] = a->grids[i];
+    }
+    if (a->grids[listener]) return AU_OK;
+    AU_NEW(model->arena, au_training_grid, grid, 1);
+    a->grids[listener] = grid;
+    grid->setup = -1;
+    AU_TRY(au_magnitudes_directions(model->arena, l.magnitudes, &grid->directions));
+    return au_locate(model->arena, grid->directions, &grid->locations);
+}
+
+/* Numbers the set-ups, those with the most listeners first, while the table has room. */
+static void choose_setups(const au_model *model) {
+    const au_anygrid *a = model->state;
+    int room = au_size(a->setups_buffer, 0);
+    int setups = 0;
+    for (int listeners = model->data.train_count; listeners >= AU_MIN_IN_SETUP; listeners--) {
+        for (int i = 0; i < model->data.train_count; i++) {
+            au_training_grid *grid = a->grids[i];
+            if (grid->listeners != listeners || grid->first_listener != i) continue;
+            if (grid->directions.count < room) {
+                grid->setup = setups++;
+                room -= grid->directions.count + 1;
+            } else {
+                au_warn("%s: the set-up of these %d listeners gets no offsets; raise anygrid.setup_directions by %d",
+                        model->data.train[i].path, listeners, grid->directions.count + 1 - room);
             }
         }
-        for (int i = first; largest >= AU_MIN_IN_SETUP && i < first + largest; i++) a->setups[i] = setup;
     }
 }
 
 au_status au_anygrid_load_data(au_model *model, const au_sources *sources) {
     au_anygrid *a = model->state;
-    au_extractor extractor = {
-        au_format(model->arena, "levels and timing 1: %g Hz, %d bins", a->features.rate, a->features.bins), 0,
-        au_extract_magnitudes_and_timing, &a->features, au_magnitudes_and_timing_size};
+    au_extractor extractor = au_training_extractor(model->arena, &a->prior.mean.features);
     AU_TRY(au_collection_load(model->arena, sources, &extractor, &model->data));
     model->examples = model->data.train_count * au_config_int(&model->config, "data.layouts");
-    AU_NEED(a->locations = au_alloc(model->arena, (size_t)model->data.train_count, sizeof(void *)));
-    au_magnitudes previous = {0};
+    AU_NEED(a->grids = au_alloc(model->arena, (size_t)model->data.train_count, sizeof(void *)));
     for (int i = 0; i < model->data.train_count; i++) {
-        AU_SCOPE(scope);
-        au_magnitudes l = au_magnitudes_view(a->features, model->data.train[i].values);
-        au_directions directions;
-        AU_TRY(au_magnitudes_directions(&scope, l, &directions));
-        if (i && au_same_grid(l, previous))
-            a->locations[i] = a->locations[i - 1];
-        else
-            AU_TRY(au_locate(model->arena, directions, &a->locations[i]));
-        previous = l;
+        AU_TRY(find_grid(model, i));
+        if (!a->grids[i]->listeners++) a->grids[i]->first_listener = i;
     }
-    AU_ALLOC(model->arena, a->setups, model->data.train_count);
-    group_setups(a, model->data.train_count);
+    choose_setups(model);
     return AU_OK;
 }
 
-au_status au_anygrid_prepare(au_model *model, bool fresh) {
-    AU_TRY(au_anygrid_ready(model));
+/* Without `whole`, only the set-ups are fitted. */
+static au_status fit_prior(au_model *model, bool whole) {
+    AU_SCOPE(scope);
     au_anygrid *a = model->state;
-    for (int slot = 0; slot < 2; slot++) {
-        AU_TRY(au_anygrid_rows_open(model->arena, a->features.bins, au_rows_in_batch(model), &a->rows[slot]));
-        AU_ALLOC(model->arena, a->truths[slot], au_rows_in_batch(model) * a->features.bins);
+    au_prior *prior = &a->prior;
+    int count = model->data.train_count;
+    int setups = 0;
+    AU_NEW(&scope, au_prior_listener, listeners, count);
+    au_location **locations = au_alloc(&scope, (size_t)count, sizeof(void *));
+    AU_NEED(locations);
+    for (int i = 0; i < count; i++) {
+        au_training_listener l = listener_at(model, i);
+        locations[i] = a->grids[i]->locations;
+        listeners[i] = (au_prior_listener){l.magnitudes, locations[i], a->grids[i]->setup,
+                                           au_bins_within(prior->mean.features, l.rate)};
+        setups = AU_MAX(setups, a->grids[i]->setup + 1);
     }
-    bool has_prior = au_model_inherited(model, a->mean_buffer) && au_model_inherited(model, a->timing_buffer) &&
-                     au_model_inherited(model, a->setup_offsets_buffer);
-    if (fresh && !has_prior) {
-        AU_TRY(au_fit_mean_listener(&a->mean, &model->data, a->locations, a->setups));
-        au_write(model->engine, a->setup_offsets_buffer, a->mean.setup_offsets);
-        au_write(model->engine, a->mean_buffer, a->mean.magnitude_db);
-        au_write(model->engine, a->timing_buffer, a->mean.timing);
-    }
-    return au_model_optimise_all(model, fresh);
+    if (whole) AU_TRY(au_fit_mean_listener(&prior->mean, &model->data, locations, NULL));
+    AU_TRY(au_fit_setups(prior, listeners, count, setups));
+    AU_TRY(au_prior_read_setups(model->arena, prior));
+    return whole ? au_fit_covariance(prior, listeners, count) : AU_OK;
 }
 
-/* One example in five hides its set-up. */
-static au_status fill_example(const au_model *model, int listener, au_rng rng, const au_anygrid_rows *rows,
-                              float *truth, long first) {
+typedef struct {
+    au_tensor *buffer;
+    float *values;
+} prior_part;
+
+enum { PARTS = 4 };
+
+static void list_parts(const au_anygrid *a, prior_part *parts) {
+    parts[0] = (prior_part){a->mean_buffer, a->prior.mean.magnitude_db};
+    parts[1] = (prior_part){a->timing_buffer, a->prior.mean.timing};
+    parts[2] = (prior_part){a->covariance_buffer, (float *)a->prior.covariance};
+    parts[3] = (prior_part){a->setups_buffer, a->prior.setup_table};
+}
+
+/* For the cache: all the parts, one after another. */
+static au_status compute_prior(au_model *model, float *values) {
+    prior_part parts[PARTS];
+    list_parts(model->state, parts);
+    AU_TRY(fit_prior(model, true));
+    for (int i = 0; i < PARTS; values += parts[i++].buffer->count)
+        memcpy(values, parts[i].values, (size_t)parts[i].buffer->count * sizeof(float));
+    return AU_OK;
+}
+
+/* A model that starts from another keeps its mean and covariance, and learns the set-ups of its own listeners. */
+static au_status learn_prior(au_model *model) {
     AU_SCOPE(scope);
-    const au_anygrid *a = model->state;
-    au_magnitudes l = au_magnitudes_view(a->features, model->data.train[listener].values);
-    long width = 2L * l.bins;
-    int known = au_draw_layout_size(model, l.count, &rng);
-    int targets = au_config_int(&model->config, "data.targets");
-    AU_NEW(&scope, int, picks, known + 1);
-    AU_NEW(&scope, au_location, locations, known + targets);
-    AU_NEW(&scope, float, given, (known + 1) * width);
-    float *without_offset = given + known * width;
-    known = au_draw_layout(a->locations[listener], l.count, known, &rng, picks);
-    double scale = au_draw_augmentation(model, &rng).scale;
-    for (long i = 0; i < known + targets; i++) {
-        int d = i < known ? picks[i] : au_rng_below(&rng, l.count);
-        locations[i] = a->locations[listener][d];
-        /* The listener is scaled, and the set-up's offset stays where it is. */
-        float *pair = i < known ? given + i * width : truth + first * l.bins + (i - known) * width;
-        memcpy(without_offset, au_magnitudes_at(l, d), (size_t)width * sizeof(float));
-        au_add_setup_offset(&a->mean, &locations[i], a->setups[listener], -1, without_offset);
-        au_augment_pair(without_offset, l.bins, false, scale, 0, pair);
-        au_add_setup_offset(&a->mean, &locations[i], a->setups[listener], 1, pair);
+    au_anygrid *a = model->state;
+    prior_part parts[PARTS];
+    list_parts(a, parts);
+    if (au_model_inherited(model, a->mean_buffer) && au_model_inherited(model, a->covariance_buffer)) {
+        AU_TRY(fit_prior(model, false));
+    } else {
+        long count = 0;
+        for (int i = 0; i < PARTS; i++) count += parts[i].buffer->count;
+        AU_NEW(&scope, float, values, count);
+        AU_TRY(au_model_cached(model, "prior 2", "data.sample_rate data.bins anygrid.setup_directions", (int)count,
+                               compute_prior, values));
+        for (int i = 0; i < PARTS; values += parts[i++].buffer->count)
+            memcpy(parts[i].values, values, (size_t)parts[i].buffer->count * sizeof(float));
     }
-    au_residual_process process = {locations, locations + known, known, targets};
-    AU_TRY(au_process_solve(&scope, &process));
-    au_listener_fit listener_fit;
-    AU_TRY(au_fit_listener(&a->mean, locations, known, given, l.bins, &listener_fit));
-    if (au_rng_below(&rng, 5) == 0)
-        listener_fit = (au_listener_fit){listener_fit.stretch}; /* as for a set-up that it never saw */
-    return au_anygrid_describe_rows(a, &process, given, l.bins, &listener_fit, rows, first);
+    for (int i = 0; i < PARTS; i++) au_write(model->engine, parts[i].buffer, parts[i].values);
+    return au_prior_read_setups(model->arena, &a->prior);
+}
+
+au_status au_anygrid_prepare(au_model *model, bool fresh) {
+    au_anygrid *a = model->state;
+    AU_TRY(au_anygrid_prior(model, &(const au_prior *){NULL}));
+    if (fresh) AU_TRY(learn_prior(model));
+    double max_pitch = au_config_real(&model->config, "data.pitch") * AU_DEGREE;
+    for (int i = 0; i < model->data.train_count; i++) {
+        if (a->grids[i]->setup >= a->prior.setup_count)
+            return au_fail("the checkpoint's set-ups are not those of these listeners");
+        if (a->grids[i]->first_listener == i)
+            AU_TRY(au_training_grid_complete(model->arena, &a->prior, max_pitch, a->grids[i]));
+    }
+    long rows = au_rows_in_batch(model);
+    for (int slot = 0; slot < 2; slot++) {
+        AU_TRY(au_network_rows_open(model->arena, a->prior.mean.features.bins, rows, &a->rows[slot]));
+        AU_ALLOC(model->arena, a->targets[slot], 2 * rows * a->prior.mean.features.bins);
+    }
+    return au_model_optimise_all(model, fresh);
 }
 
 static au_status make_batch(const au_model *model, const au_batch *batch, int slot) {
@@ -107,30 +164,42 @@ static au_status make_batch(const au_model *model, const au_batch *batch, int sl
     char failure[1024] = "";
 #pragma omp parallel for schedule(dynamic)
     for (int i = 0; i < batch->count; i++) {
-        int example = batch->examples[i];
-        au_rng rng = au_rng_for(batch->rng.key, "layout", (uint64_t)example);
-        au_keep_failure(fill_example(model, example % model->data.train_count, rng, &a->rows[slot], a->truths[slot],
-                                     i * (long)model->items),
-                        failure, sizeof failure);
+        int listener = batch->examples[i] % model->data.train_count;
+        long first = i * (long)model->items;
+        au_keep_failure(
+            au_draw_example(model, listener, au_example_rng(batch, i), &a->rows[slot], a->targets[slot], first),
+            failure, sizeof failure);
     }
     return *failure ? au_fail("%s", failure) : AU_OK;
 }
 
 au_status au_anygrid_train_step(au_model *model, au_batch *batch) {
     au_anygrid *a = model->state;
-    au_shape shape = AU_SHAPE(batch->count * (int)model->items, a->features.bins);
+    int count = batch->count * (int)model->items;
     int slot = 0;
-    au_tensor *inputs[6];
+    au_tensor *inputs[AU_MAX_PORTS];
     AU_TRY(au_prefetch_batch(&a->prefetch, model, batch, make_batch, &slot));
-    au_anygrid_upload(model, &a->rows[slot], shape.size[0], inputs);
-    inputs[4] = au_input(model->tape, shape, a->rows[slot].base);
-    inputs[5] = au_input(model->tape, shape, a->truths[slot]);
+    au_anygrid_upload(model, &a->rows[slot], count, inputs);
+    inputs[4] = au_input(model->tape, AU_SHAPE(count, 2 * a->prior.mean.features.bins), a->targets[slot]);
     return au_model_step(model, batch, inputs);
 }
 
 static au_status predict(const au_held_out_task *task, au_directions known, const float *given, au_directions wanted,
                          float *magnitude_db) {
-    return au_anygrid_predict(task->context, known, given, wanted, magnitude_db);
+    AU_SCOPE(scope);
+    au_model *model = task->context;
+    const au_prior *prior = &((const au_anygrid *)model->state)->prior;
+    au_directions all;
+    au_site *sites = NULL;
+    au_fitted_listener listener;
+    AU_TRY(au_join_directions(&scope, known, wanted, &all));
+    AU_TRY(au_find_sites(&scope, prior, all, &sites));
+    /* The bins beyond a file's band repeat its last one. */
+    int valid_bins = task->features.bins;
+    while (valid_bins > 1 && given[valid_bins - 1] == given[valid_bins - 2]) valid_bins--;
+    AU_TRY(au_fitted_listener_open(
+        &scope, prior, (au_measurements){sites, known.count, given, valid_bins, .hidden_setup = -1}, &listener));
+    return au_anygrid_predict(model, &listener, sites + known.count, wanted.count, magnitude_db, NULL);
 }
 
 au_status au_anygrid_validate(au_model *model, au_metrics *metrics) {

@@ -1,136 +1,161 @@
-/* What the network is told about each row, which is one ear in one wanted direction: the Gaussian process's estimate,
- * the nearest measurements, and where they lie. The scales are chosen to bring each input near a size of 1; the shipped
- * weights depend on every one of them. */
+/* What the network is told about each row: the Gaussian process's estimates, the nearest measurements, and where they
+ * lie. The scales bring each input near a size of 1; the shipped weights depend on every one of them. */
 #include "models/anygrid/anygrid.h"
 #include "models/anygrid/neighbours.h"
 #include "sphere/harmonics.h"
 
-static const float DB_UNIT = 5;               /* log-magnitudes enter and leave the network in these */
-static const double CHORD_FLOOR = 0.03;       /* keeps the logarithm of a chord finite */
-static const double HALF_GATE_VARIANCE = 0.1; /* the process's variance at which half of the correction is applied */
-static const float OUTLIER_DB = 3;            /* where the fourth head begins to saturate */
+static const float DB_UNIT = 4;
+static const double CHORD_FLOOR = 0.03; /* keeps the logarithm of a chord finite */
+static const float HALF_GATE = 0.08f;   /* the unexplained share at which half of the correction is applied */
+static const float MAX_COUNT = 200;     /* of directions: the network learns from no more */
 
-au_status au_anygrid_rows_open(au_arena *arena, int bins, long count, au_anygrid_rows *rows) {
-    AU_ALLOC(arena, rows->estimates, count * bins * AU_ESTIMATES);
-    AU_ALLOC(arena, rows->heads, count * AU_NEIGHBOURS * bins * AU_HEADS);
-    AU_ALLOC(arena, rows->relations, count * AU_NEIGHBOURS * AU_RELATIONS);
-    AU_ALLOC(arena, rows->context, count * AU_CONTEXT);
+au_status au_network_rows_open(au_arena *arena, int bins, long count, au_network_rows *rows) {
+    AU_ALLOC(arena, rows->features, count * bins * AU_BIN_FEATURES);
+    AU_ALLOC(arena, rows->attended, count * AU_ATTENDED * bins * AU_ATTENDED_SPECTRA);
+    AU_ALLOC(arena, rows->geometry, count * AU_ATTENDED * AU_GEOMETRY);
+    AU_ALLOC(arena, rows->context, count * AU_ROW_CONTEXT);
     AU_ALLOC(arena, rows->base, count * bins);
     return AU_OK;
 }
 
-/* One listener's spectra in dB. */
 typedef struct {
-    const au_residual_process *process;
+    const au_fitted_listener *listener;
+    const au_site *wanted;
     long bins;
-    float *known_means, *residuals; /* [known, 2, bins]: the mean listener, and the measurements less that */
-    float *means, *interpolated;    /* [wanted, 2, bins]: the mean listener, and the interpolated residuals */
-    float *equalisation;            /* [bins] */
+    au_band_estimates estimates;
+    float *means, *offsets; /* [wanted, 2, bins]: the fitted mean, and the set-up's part of it */
 } spectra;
 
-/* Row r is ear r % 2 at site r / 2. A right ear is taken as a left one in the mirrored direction. */
-static au_direction row_direction(const au_location *locations, long row) {
-    return row % 2 ? au_mirrored(locations[row / 2].direction) : locations[row / 2].direction;
-}
+/* x while it is small, and never beyond `limit`. */
+static float saturate(float x, float limit) { return x / sqrtf(1 + x * x / (limit * limit)); }
 
-/* relations: [AU_RELATIONS], of the j-th neighbour. */
-static void describe_geometry(const au_residual_process *p, long row, const au_neighbours *n, int j, float *relations) {
+/* geometry: [AU_GEOMETRY]. Attention fades out over the last third of the way to the first row that is left out, so
+ * that the result is continuous over the sphere. */
+static void describe_geometry(const spectra *s, long row, const au_neighbours *n, int j, float *geometry) {
     long known_row = AU_MAX(n->rows[j], 0);
-    bool same_ear = known_row % 2 == row % 2;
-    au_direction from = row_direction(p->wanted, row);
-    au_direction to = row_direction(p->known, known_row);
+    au_direction from = au_row_direction(s->wanted, row);
+    au_direction to = au_row_direction(s->listener->measured.sites, known_row);
     au_direction step = {to.x - from.x, to.y - from.y, to.z - from.z};
     double chord = sqrt(au_dot(step, step));
     double scale = 2 / (chord + 0.1); /* makes the step nearly a bearing of length 2 */
-    const double values[AU_RELATIONS] = {
-        to.x,
-        to.y,
-        to.z,
+    double fade = n->rows[j] < 0 ? 0 : fmin(3 * (1 - n->distances[j] / (n->distances[AU_ATTENDED] + 1e-9)), 1);
+    const double values[AU_GEOMETRY] = {
+        2 * to.x,
+        2 * to.y,
+        2 * to.z,
         scale * step.x,
         scale * step.y,
         scale * step.z,
+        fabs(scale * step.x),
         fabs(scale * step.y),
         fabs(scale * step.z),
         chord,
         log(chord + CHORD_FLOOR) + 1,
-        same_ear ? 4 * p->weights[row / 2 * p->known_count + known_row / 2] : 0, /* its weight in the process */
-        same_ear ? 1 : -1,
+        known_row % 2 == row % 2 ? 1 : -1,
         log(n->distances[0] + CHORD_FLOOR) - log(n->distances[j] + CHORD_FLOOR), /* beside the nearest */
+        log(fade + 1e-5),
     };
-    for (int k = 0; k < AU_RELATIONS; k++) relations[k] = (float)values[k];
+    for (int k = 0; k < AU_GEOMETRY; k++) geometry[k] = (float)values[k];
 }
 
-/* heads: [bins, AU_HEADS], of the j-th neighbour. It fades out over the last third of the way to the first row that is
- * left out, so that the result is continuous over the sphere. */
-static void describe_spectrum(const spectra *s, long row, const au_neighbours *n, int j, float *heads) {
-    long known_row = AU_MAX(n->rows[j], 0);
-    double fade = n->rows[j] < 0 ? 0 : fmin(3 * (1 - n->distances[j] / (n->distances[AU_NEIGHBOURS] + 1e-9)), 1);
-    float gain = (float)fade / DB_UNIT;
-    for (long k = 0; k < s->bins; k++, heads += AU_HEADS) {
-        float residual = s->residuals[known_row * s->bins + k];
-        float excess = residual - s->interpolated[row * s->bins + k];
-        heads[0] = gain * excess;
-        heads[1] = gain * residual;
-        heads[2] = gain * (s->known_means[known_row * s->bins + k] - s->means[row * s->bins + k]);
-        heads[3] = 2 * gain * excess / (1 + fabsf(excess) / OUTLIER_DB); /* with the first, outliers can count less */
-    }
-}
-
-/* estimates: [bins, AU_ESTIMATES], base: [bins] */
-static void describe_estimate(const spectra *s, long row, float *estimates, float *base) {
+/* attended: [bins, AU_ATTENDED_SPECTRA]: how a measured row differs from this one's estimate, and how their means do.
+ */
+static void describe_measurement(const spectra *s, long row, long known_row, float *attended) {
+    const float *residuals = s->listener->residuals + known_row * s->bins;
+    const float *known_mean = s->listener->means + known_row * s->bins;
+    const float *estimate = (const float *)(s->estimates.log_spectra + row * s->bins);
     const float *mean = s->means + row * s->bins;
-    const float *own_ear = s->interpolated + row * s->bins;
-    const float *other_ear = s->interpolated + (row ^ 1) * s->bins;
-    for (long k = 0; k < s->bins; k++, estimates += AU_ESTIMATES) {
-        estimates[0] = own_ear[k] / DB_UNIT;
-        estimates[1] = mean[k] / DB_UNIT / 2;
-        estimates[2] = other_ear[k] / DB_UNIT;
-        estimates[3] = (mean[AU_MIN(k + 1, s->bins - 1)] - mean[AU_MAX(k - 1, 0)]) / 2; /* the slope, dB a bin */
-        base[k] = mean[k] + own_ear[k] + s->equalisation[k];
+#pragma omp simd
+    for (long k = 0; k < s->bins; k++) {
+        attended[2 * k] = (residuals[k] - estimate[2 * k]) / DB_UNIT;
+        attended[2 * k + 1] = (known_mean[k] - mean[k]) / (2 * DB_UNIT);
     }
 }
 
-/* context: [AU_CONTEXT] */
-static void describe_context(const au_residual_process *p, long row, const au_listener_fit *fit, float *context) {
-    double variance = p->variance[row / 2];
-    context[0] = (float)(DB_UNIT * variance / (variance + HALF_GATE_VARIANCE)); /* 0 at a measurement */
-    context[1] = logf((float)p->known_count / 20);
-    context[2] = (float)(10 * log(fit->stretch));
-    for (int i = 0; i < AU_SETUPS; i++) context[3 + i] = 2 * fit->setups[i];
-    au_direction_code(AU_CONTEXT_ORDER, row_direction(p->wanted, row), context + 3 + AU_SETUPS);
+/* features: [bins, AU_BIN_FEATURES], base: [bins] */
+static void describe_bins(const spectra *s, long row, float *features, float *base) {
+    const au_fitted_listener *l = s->listener;
+    const au_band_estimates *e = &s->estimates;
+    const float *mean = s->means + row * s->bins;
+    for (long k = 0; k < s->bins; k++, features += AU_BIN_FEATURES) {
+        long i = row * s->bins + k;
+        float residual = crealf(e->log_spectra[i]);
+        float noise_share = l->noise_db ? l->noise_shares[k] : 0;
+        base[k] = mean[k] + residual + l->equalisation[k];
+        features[AU_FEATURE_IN_BAND] = k < l->valid_bins;
+        features[AU_FEATURE_RESIDUAL] = saturate(residual / DB_UNIT, 6);
+        features[AU_FEATURE_RESIDUAL_PHASE] = saturate(cimagf(e->log_spectra[i]) / DB_UNIT, 6);
+        features[AU_FEATURE_CANCELLATION] = saturate(2 * (e->of_spectra[i] - residual) / DB_UNIT, 4);
+        features[AU_FEATURE_MIRRORED_RESIDUAL] = saturate(e->mirrored[i] / DB_UNIT, 6);
+        features[AU_FEATURE_OTHER_EAR_RESIDUAL] =
+            saturate(crealf(e->log_spectra[(row ^ 1) * s->bins + k]) / DB_UNIT, 6);
+        features[AU_FEATURE_MEAN] = mean[k] / (2 * DB_UNIT);
+        features[AU_FEATURE_MEAN_SLOPE] = (mean[AU_MIN(k + 1, s->bins - 1)] - mean[AU_MAX(k - 1, 0)]) / 2;
+        features[AU_FEATURE_SETUP_OFFSET] = s->offsets[i];
+        features[AU_FEATURE_DETAIL] = saturate(2 * l->detail[k] / DB_UNIT, 3);
+        features[AU_FEATURE_UNSUPPORTED_DETAIL] = 2 * features[AU_FEATURE_DETAIL] * (1 - e->weight_sums[i]);
+        features[AU_FEATURE_DEVIATION] = 2 * e->deviations[i] / DB_UNIT - 1;
+        features[AU_FEATURE_SPREAD] = saturate(l->spread[k] / DB_UNIT, 4);
+        features[AU_FEATURE_NOISE_SHARE] = 3 * noise_share;
+        features[AU_FEATURE_NOISY_EXCESS] = noise_share * saturate(l->excess[k] / DB_UNIT, 12);
+        features[AU_FEATURE_BELOW_NOISE] =
+            l->noise_db && noise_share > 0 ? 4 / (1 + expf(fminf((base[k] - l->noise_db[k]) / DB_UNIT, 50))) : 0;
+    }
 }
 
-au_status au_anygrid_describe_rows(const au_anygrid *a, const au_residual_process *p, const float *given,
-                                   int valid_bins, const au_listener_fit *fit, const au_anygrid_rows *rows,
-                                   long first) {
+/* context: [AU_ROW_CONTEXT] */
+static void describe_context(const spectra *s, long row, float *context) {
+    const au_fitted_listener *l = s->listener;
+    float unexplained = s->estimates.unexplained[row];
+    float recognised = 0;
+    float spread = 0;
+    float noise = 0;
+    float detail = 0;
+    for (int i = 0; i < l->prior->setup_count; i++) {
+        recognised += l->setups[i];
+        spread += l->setups[i] * l->prior->setups[i].spread;
+    }
+    for (int k = 0; k < l->valid_bins; k++) {
+        noise += l->noise_db ? l->noise_shares[k] / (float)l->valid_bins : 0;
+        detail += fabsf(l->detail[k]) / (float)l->valid_bins;
+    }
+    const float conditions[AU_CONDITIONS] = {
+        DB_UNIT * unexplained / (unexplained + HALF_GATE),
+        4 * unexplained - 2,
+        logf(fminf((float)l->measured.count, MAX_COUNT) / 20),
+        (float)(10 * log(l->stretch)),
+        2 * recognised - 1,
+        saturate(spread, 4),
+        4 * sqrtf(noise),
+        saturate(detail, 4),
+    };
+    for (int k = 0; k < AU_CONDITIONS; k++) context[k] = conditions[k];
+    au_direction_code(AU_DIRECTION_ORDER, au_row_direction(s->wanted, row), context + AU_CONDITIONS);
+}
+
+au_status au_describe_rows(const au_fitted_listener *l, const au_site *wanted, int count, const au_network_rows *rows,
+                           long first) {
     AU_SCOPE(scope);
-    long bins = a->features.bins;
-    long width = 2 * bins;
-    spectra s = {p, bins};
-    AU_ALLOC(&scope, s.known_means, width * p->known_count);
-    AU_ALLOC(&scope, s.residuals, width * p->known_count);
-    AU_ALLOC(&scope, s.means, width * p->wanted_count);
-    AU_ALLOC(&scope, s.interpolated, width * p->wanted_count);
-    AU_ALLOC(&scope, s.equalisation, bins);
-    AU_NEW(&scope, au_direction, known, p->known_count);
-    for (long i = 0; i < p->known_count; i++) known[i] = p->known[i].direction;
-    for (long i = 0; i < p->known_count; i++)
-        au_mean_listener_at(&a->mean, &p->known[i], fit, s.known_means + i * width);
-    for (long w = 0; w < p->wanted_count; w++) au_mean_listener_at(&a->mean, &p->wanted[w], fit, s.means + w * width);
-    for (long row = 0; row < 2L * p->known_count; row++) {
-        for (long k = 0; k < valid_bins; k++)
-            s.residuals[row * bins + k] = given[row * bins + k] - s.known_means[row * bins + k];
+    long bins = l->prior->mean.features.bins;
+    spectra s = {l, wanted, bins};
+    AU_ALLOC(&scope, s.means, 2 * bins * count);
+    AU_ALLOC(&scope, s.offsets, 2 * bins * count);
+    AU_TRY(au_band_process_predict(&scope, &l->process, wanted, count, &s.estimates));
+    for (long w = 0; w < count; w++) {
+        au_fitted_mean(l, &wanted[w], s.means + 2 * w * bins);
+        for (int i = 0; i < l->prior->setup_count; i++)
+            au_add_offset(l->prior, &wanted[w], i, l->setups[i], s.offsets + 2 * w * bins);
     }
-    au_process_interpolate(p, (int)bins, s.residuals, s.equalisation, s.interpolated);
-    for (long row = 0; row < 2L * p->wanted_count; row++) {
+    for (long row = 0; row < 2L * count; row++) {
         long slot = first + row;
-        describe_estimate(&s, row, rows->estimates + slot * bins * AU_ESTIMATES, rows->base + slot * bins);
-        describe_context(p, row, fit, rows->context + slot * AU_CONTEXT);
-        au_neighbours n =
-            au_find_neighbours(known, p->known_count, p->wanted[row / 2].direction, (int)(row % 2), AU_NEIGHBOURS);
-        for (int j = 0; j < AU_NEIGHBOURS; j++) {
-            describe_geometry(p, row, &n, j, rows->relations + (slot * AU_NEIGHBOURS + j) * AU_RELATIONS);
-            describe_spectrum(&s, row, &n, j, rows->heads + (slot * AU_NEIGHBOURS + j) * bins * AU_HEADS);
+        describe_bins(&s, row, rows->features + slot * bins * AU_BIN_FEATURES, rows->base + slot * bins);
+        describe_context(&s, row, rows->context + slot * AU_ROW_CONTEXT);
+        au_neighbours n = au_find_neighbours(l->process.known.directions, l->measured.count,
+                                             wanted[row / 2].location.direction, (int)(row % 2), AU_ATTENDED);
+        for (int j = 0; j < AU_ATTENDED; j++) {
+            long entry = slot * AU_ATTENDED + j;
+            describe_geometry(&s, row, &n, j, rows->geometry + entry * AU_GEOMETRY);
+            describe_measurement(&s, row, AU_MAX(n.rows[j], 0), rows->attended + entry * bins * AU_ATTENDED_SPECTRA);
         }
     }
     return AU_OK;

@@ -1,105 +1,157 @@
-/* The predicted log-magnitudes, on the model's bins or on a file's own:
+/* From a sparse file to a dense one: noise out, then log-magnitudes, then times, then responses.
  *
- *     prediction = mean listener + equalisation + interpolated residuals + the network's correction */
+ *     prediction = mean listener + equalisation + interpolated residuals + the network's correction, sharpened */
+#include "base/log.h"
+#include "dsp/denoise.h"
 #include "dsp/interpolate.h"
+#include "measure/bass.h"
 #include "models/anygrid/anygrid.h"
+#include "prior/residual_process.h"
 
-enum { BATCH = 128 }; /* directions in one forward pass */
+/* Detail between the model's bins fades faster with distance than the plain process expects. Fitted to training
+ * listeners of HUTUBS and SONICOM, as a factor on the process's variance. */
+static const double DETAIL_FADING = 8;
 
-/* result: [wanted, 2, bins], the network's correction; with `whole`, the other three terms too. */
-static au_status run_network(au_model *model, const au_residual_process *p, const float *given, int valid_bins,
-                             const au_listener_fit *fit, bool whole, float *result) {
-    AU_SCOPE(scope);
-    const au_anygrid *a = model->state;
-    long width = 2L * a->features.bins;
-    au_anygrid_rows rows;
-    AU_TRY(au_anygrid_rows_open(&scope, a->features.bins, 2L * BATCH, &rows));
-    for (int first = 0; first < p->wanted_count; first += BATCH, result += width * BATCH) {
-        au_residual_process batch = au_process_slice(p, first, AU_MIN(BATCH, p->wanted_count - first));
-        au_tensor *inputs[AU_MAX_PORTS];
-        AU_TRY(au_anygrid_describe_rows(a, &batch, given, valid_bins, fit, &rows, 0));
-        au_anygrid_upload(model, &rows, 2 * batch.wanted_count, inputs);
-        AU_TRY(au_model_finish(model, au_anygrid_forward(model, inputs), result));
-        for (long i = 0; whole && i < width * batch.wanted_count; i++) result[i] += rows.base[i];
-    }
-    return AU_OK;
-}
-
-au_status au_anygrid_ready(au_model *model) {
+au_status au_anygrid_prior(au_model *model, const au_prior **result) {
     au_anygrid *a = model->state;
-    if (a->mean.timing) return AU_OK;
-    a->mean.features = a->features;
-    AU_ALLOC(model->arena, a->mean.magnitude_db, a->mean_buffer->count);
-    AU_ALLOC(model->arena, a->mean.setup_offsets, a->setup_offsets_buffer->count);
-    AU_TRY(au_read(model->tape, a->setup_offsets_buffer, a->mean.setup_offsets));
-    AU_ALLOC(model->arena, a->mean.timing, a->timing_buffer->count);
-    AU_TRY(au_read(model->tape, a->mean_buffer, a->mean.magnitude_db));
-    return au_read(model->tape, a->timing_buffer, a->mean.timing);
+    au_prior *prior = &a->prior;
+    *result = prior;
+    if (prior->setups) return AU_OK;
+    AU_TRY(au_prior_open(model->arena, prior->mean.features, au_size(a->setups_buffer, 0), prior));
+    AU_TRY(au_read(model->tape, a->mean_buffer, prior->mean.magnitude_db));
+    AU_TRY(au_read(model->tape, a->timing_buffer, prior->mean.timing));
+    AU_TRY(au_read(model->tape, a->covariance_buffer, (float *)prior->covariance));
+    AU_TRY(au_read(model->tape, a->setups_buffer, prior->setup_table));
+    return au_prior_read_setups(model->arena, prior);
 }
 
-au_status au_anygrid_open_process(au_arena *arena, au_model *model, au_directions known, au_directions wanted,
-                                  au_residual_process *p) {
-    au_directions all;
-    au_location *locations = NULL;
-    AU_TRY(au_join_directions(arena, known, wanted, &all));
-    AU_TRY(au_anygrid_ready(model));
-    AU_TRY(au_locate(arena, all, &locations));
-    *p = (au_residual_process){locations, locations + known.count, known.count, wanted.count};
-    return au_process_solve(arena, p);
-}
-
-au_status au_anygrid_predict(au_model *model, au_directions known, const float *given, au_directions wanted,
-                             float *magnitude_db) {
+au_status au_anygrid_predict(au_model *model, const au_fitted_listener *listener, const au_site *wanted, int count,
+                             float *magnitude_db, float *expected_lsd) {
     AU_SCOPE(scope);
-    const au_anygrid *a = model->state;
-    au_residual_process p;
-    au_listener_fit fit;
-    AU_TRY(au_anygrid_open_process(&scope, model, known, wanted, &p));
-    AU_TRY(au_fit_listener(&a->mean, p.known, known.count, given, a->features.bins, &fit));
-    return run_network(model, &p, given, a->features.bins, &fit, true, magnitude_db);
-}
-
-/* Adds `sign` times pair: [2, the model's bins] to magnitude_db: [2, the file's bins]. The model's begin at bin 1. */
-static void add_at_file_bins(const au_anygrid *a, const au_hrtf *file, const float *pair, float sign,
-                             float *magnitude_db) {
-    int bins = a->features.bins;
-    int file_bins = file->samples / 2 + 1;
-    double step = file->rate / file->samples / au_bin_hz(a->features);
-    for (int i = 0; i < 2 * file_bins; i++)
-        magnitude_db[i] += sign * au_interpolate_linear(pair + i / file_bins * bins, bins, i % file_bins * step - 1);
-}
-
-/* The process runs on the file's own bins, so that its detail is kept near the measurements, and its band above the
- * model's. */
-au_status au_anygrid_predict_file(au_model *model, const au_residual_process *p, const au_hrtf *sparse,
-                                  const au_spectra *measured, float *magnitude_db) {
-    AU_SCOPE(scope);
-    const au_anygrid *a = model->state;
-    long width = 2L * a->features.bins;
-    long file_width = 2L * measured->bins;
-    int valid_bins = au_bins_within(a->features, sparse->rate);
-    au_listener_fit fit;
-    AU_NEW(&scope, float, values, au_magnitudes_size(a->features, p->known_count));
-    AU_NEW(&scope, float, corrections, p->wanted_count *width);
-    AU_TRY(au_magnitudes_extract(sparse, a->features, values));
-    const float *given = au_magnitudes_view(a->features, values).magnitude_db;
-    AU_TRY(au_fit_listener(&a->mean, p->known, p->known_count, given, valid_bins, &fit));
-    AU_TRY(run_network(model, p, given, valid_bins, &fit, false, corrections));
-
-    float *residuals = au_clone(&scope, measured->magnitude_db, (size_t)(p->known_count * file_width) * sizeof(float));
-    AU_NEED(residuals);
-    AU_NEW(&scope, float, equalisation, measured->bins);
-    AU_NEW(&scope, float, mean, width);
-    for (long i = 0; i < p->known_count; i++) {
-        au_mean_listener_at(&a->mean, &p->known[i], &fit, mean);
-        add_at_file_bins(a, sparse, mean, -1, residuals + i * file_width);
+    long bins = listener->prior->mean.features.bins;
+    au_network_rows rows;
+    AU_TRY(au_network_rows_open(&scope, (int)bins, 2L * AU_DIRECTIONS_PER_PASS, &rows));
+    AU_NEW(&scope, float, output, (bins + 1) * 2 * AU_DIRECTIONS_PER_PASS);
+    for (long first = 0; first < count; first += AU_DIRECTIONS_PER_PASS) {
+        int size = (int)AU_MIN(AU_DIRECTIONS_PER_PASS, count - first);
+        au_tensor *inputs[AU_MAX_PORTS];
+        au_progress("predicting", first, count);
+        AU_TRY(au_describe_rows(listener, wanted + first, size, &rows, 0));
+        au_anygrid_upload(model, &rows, 2 * size, inputs);
+        AU_TRY(au_model_finish(model, au_anygrid_forward(model, inputs), output));
+        for (long row = 0; row < 2L * size; row++) {
+            for (long k = 0; k < bins; k++)
+                magnitude_db[(2 * first + row) * bins + k] = rows.base[row * bins + k] + output[row * (bins + 1) + k];
+        }
+        if (expected_lsd) {
+            for (long w = 0; w < size; w++)
+                expected_lsd[first + w] =
+                    (output[2 * w * (bins + 1) + bins] + output[(2 * w + 1) * (bins + 1) + bins]) / 2;
+        }
     }
-    au_process_interpolate(p, measured->bins, residuals, equalisation, magnitude_db);
-    for (long w = 0; w < p->wanted_count; w++) {
-        au_mean_listener_at(&a->mean, &p->wanted[w], &fit, mean);
-        for (long k = 0; k < width; k++) mean[k] += corrections[w * width + k];
-        add_at_file_bins(a, sparse, mean, 1, magnitude_db + w * file_width);
-        for (long k = 0; k < file_width; k++) magnitude_db[w * file_width + k] += equalisation[k % measured->bins];
-    }
+    au_progress("predicting", count, count);
     return AU_OK;
+}
+
+/* Adds `sign` times rows: [count, the model's bins] to magnitude_db: [count, the file's bins]. The model's begin at
+ * bin 1. */
+static void add_at_file_bins(const au_fitted_listener *l, const au_hrtf *file, const float *rows, long count,
+                             float sign, float *magnitude_db) {
+    au_features features = l->prior->mean.features;
+    long file_bins = file->samples / 2 + 1;
+    double step = file->rate / file->samples / au_bin_hz(features);
+    for (long row = 0; row < count; row++) {
+        for (long k = 0; k < file_bins; k++)
+            magnitude_db[row * file_bins + k] +=
+                sign * au_interpolate_cubic(rows + row * features.bins, l->valid_bins, (double)k * step - 1);
+    }
+}
+
+/* What the model's bins miss of the measurements, between them and above them, is interpolated on the file's own bins
+ * by a plain Gaussian process. predicted: [wanted, 2, the model's bins] -> magnitude_db: [wanted, 2, the file's] */
+static au_status to_file_bins(const au_fitted_listener *l, au_residual_process p, const au_hrtf *sparse,
+                              const au_spectra *measured, const float *predicted, float *magnitude_db) {
+    AU_SCOPE(scope);
+    long bins = measured->bins;
+    float *missed = au_clone(&scope, measured->magnitude_db, (size_t)(2 * bins * p.known_count) * sizeof(float));
+    AU_NEED(missed);
+    AU_NEW(&scope, float, common, bins);
+    add_at_file_bins(l, sparse, l->measured.magnitude_db, 2L * p.known_count, -1, missed);
+    AU_TRY(au_process_solve(&scope, &p));
+    au_process_interpolate(&p, (int)bins, missed, common, magnitude_db);
+    double top_hz = l->valid_bins * au_bin_hz(l->prior->mean.features);
+    long within_band = (long)(top_hz * sparse->samples / sparse->rate) + 1;
+    for (long row = 0; row < 2L * p.wanted_count; row++) {
+        float kept = (float)(1 / (1 + DETAIL_FADING * p.variance[row / 2]));
+        float *detail = magnitude_db + row * bins;
+        for (long k = 0; k < bins; k++) detail[k] = common[k] + (k && k < within_band ? kept : 1) * detail[k];
+    }
+    add_at_file_bins(l, sparse, predicted, 2L * p.wanted_count, 1, magnitude_db);
+    return AU_OK;
+}
+
+static au_status predict_timing(const au_fitted_listener *l, const au_location *locations, const au_hrtf *sparse,
+                                int wanted_count, float *timing) {
+    AU_SCOPE(scope);
+    int count = l->measured.count;
+    AU_NEW(&scope, float, measured, 2L * count);
+    AU_NEW(&scope, float, offsets, count + wanted_count);
+    AU_TRY(au_measure_timing(sparse, measured));
+    for (int i = 0; i < count + wanted_count; i++)
+        offsets[i] = au_itd_offset(l->prior, &l->measured.sites[i], l->setups);
+    return au_interpolate_timing(&l->prior->mean, &(au_timing_task){locations, count, wanted_count, offsets, true},
+                                 measured, timing);
+}
+
+/* Gives `clean` a copy of the responses, less their noise, and fits the prior to that. */
+static au_status open_listener(au_arena *arena, const au_prior *prior, const au_site *sites, au_hrtf *clean,
+                               au_fitted_listener *l) {
+    au_features features = prior->mean.features;
+    int count = clean->directions.count;
+    bool noisy = false;
+    AU_NEED(clean->responses =
+                au_clone(arena, clean->responses, 2 * (size_t)count * (size_t)clean->samples * sizeof(float)));
+    AU_NEW(arena, float, noise_db, 2L * count * AU_NOISE_BANDS);
+    AU_NEW(arena, float, values, au_magnitudes_size(features, count));
+    AU_TRY(au_denoise(clean->responses, 2 * count, clean->samples, clean->rate, noise_db, &noisy));
+    AU_TRY(au_magnitudes_extract(clean, features, values));
+    const float *given = au_magnitudes_view(features, values).magnitude_db;
+    return au_fitted_listener_open(arena, prior,
+                                   (au_measurements){sites, count, given, au_bins_within(features, clean->rate),
+                                                     noisy ? noise_db : NULL, clean->rate, -1},
+                                   l);
+}
+
+au_status au_anygrid_upsample(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                              au_hrtf *dense, float *expected_lsd) {
+    AU_SCOPE(scope);
+    const au_prior *prior = NULL;
+    int count = sparse->directions.count;
+    au_directions all;
+    au_site *sites = NULL;
+    AU_TRY(au_check_known_count(sparse));
+    AU_TRY(au_join_directions(&scope, sparse->directions, wanted, &all));
+    AU_TRY(au_anygrid_prior(model, &prior));
+    AU_TRY(au_find_sites(&scope, prior, all, &sites));
+    AU_NEW(&scope, au_location, locations, all.count);
+    for (int d = 0; d < all.count; d++) locations[d] = sites[d].location;
+    au_warn_of_unlearned(&prior->mean, sparse->path, locations, count, "measured");
+    au_warn_of_unlearned(&prior->mean, sparse->path, locations + count, wanted.count, "wanted");
+
+    au_hrtf clean = *sparse;
+    au_fitted_listener listener;
+    au_spectra measured;
+    AU_TRY(open_listener(&scope, prior, sites, &clean, &listener));
+    AU_TRY(au_spectra_of(&scope, &clean, &measured));
+    AU_NEW(&scope, float, predicted, 2L * wanted.count * prior->mean.features.bins);
+    AU_NEW(&scope, float, magnitude_db, 2L * wanted.count * measured.bins);
+    AU_NEW(&scope, float, timing, 2L * wanted.count);
+    AU_TRY(au_anygrid_predict(model, &listener, sites + count, wanted.count, predicted, expected_lsd));
+    AU_TRY(au_sharpen_cues(&listener, sites + count, wanted.count, expected_lsd, predicted));
+    au_residual_process plain = {locations, locations + count, count, wanted.count};
+    AU_TRY(to_file_bins(&listener, plain, &clean, &measured, predicted, magnitude_db));
+    AU_TRY(predict_timing(&listener, locations, &clean, wanted.count, timing));
+    AU_TRY(au_hrtf_like(arena, sparse, wanted, dense));
+    AU_TRY(au_synthesise(&clean, &measured, magnitude_db, timing, dense));
+    return au_match_bass(&clean, dense);
 }

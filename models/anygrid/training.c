@@ -1,6 +1,8 @@
-/* The listeners, random layouts, loss and scores of both anygrid models. */
+/* The listeners, random layouts, loss and scores of both versions of anygrid. */
 #include "models/anygrid/training.h"
 
+#include "dsp/auditory.h"
+#include "dsp/decibels.h"
 #include "nn/losses.h"
 
 enum { SCORED_DIRECTIONS = 199 }; /* of a validation listener */
@@ -10,10 +12,6 @@ au_status au_anygrid_features(au_model *model, au_features *features) {
     model->items = 2 * au_config_real(c, "data.targets");
     *features = (au_features){au_config_real(c, "data.sample_rate"), au_config_int(c, "data.bins")};
     return features->bins % 16 ? au_config_error(c, "data.bins", "a multiple of 16") : AU_OK;
-}
-
-int au_scored_bins(au_features features) {
-    return AU_MIN((int)(2 * 20000 / features.rate * features.bins), features.bins - 1);
 }
 
 long au_magnitudes_and_timing_size(const void *features, const au_hrtf *hrtf) {
@@ -61,7 +59,7 @@ int au_draw_layout(const au_location *locations, int available, int wanted, au_r
 /* 10 log10(sum over bins of the left ear's power / the right's). magnitude_db: [directions × 2, bins] ->
  * [directions, 1] */
 static au_tensor *broadband_ild(au_tape *tape, au_tensor *magnitude_db) {
-    au_tensor *power = au_sum(tape, au_exp(tape, magnitude_db, (float)(M_LN10 / 10)), -1);
+    au_tensor *power = au_sum(tape, au_exp(tape, magnitude_db, (float)AU_LOG_POWER_PER_DB), -1);
     au_tensor *ears = au_reshape(tape, au_decibels(tape, power, 1e-30f), AU_SHAPE(-1, 2));
     return au_linear(tape, ears, au_input(tape, AU_SHAPE(1, 2), (float[]){0.5f, -0.5f}), NULL);
 }
@@ -69,10 +67,10 @@ static au_tensor *broadband_ild(au_tape *tape, au_tensor *magnitude_db) {
 /* The LSD all but ignores the low bins, whose errors are small. This is the mean |error| with weights of 1 / ERB(f),
  * where ERB(f) = 24.7 (1 + 4.37 f / 1000) Hz is the width of an auditory filter (Glasberg and Moore 1990). */
 static au_tensor *auditory_error(au_tape *tape, au_features features, au_tensor *error) {
-    float shares[AU_ANYGRID_MAX_BINS] = {0};
+    float shares[AU_PRIOR_MAX_BINS] = {0};
     float total = 0;
     for (int k = 0; k < au_scored_bins(features); k++) {
-        shares[k] = 1 / (1 + 4.37e-3f * (float)((k + 1) * au_bin_hz(features)));
+        shares[k] = 1 / (1 + (float)AU_ERB_GROWTH * (float)((k + 1) * au_bin_hz(features)));
         total += shares[k];
     }
     au_tensor *sums = au_linear(tape, au_abs(tape, error), au_input(tape, AU_SHAPE(1, features.bins), shares), NULL);

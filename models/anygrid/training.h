@@ -1,9 +1,10 @@
-/* What both anygrid models train with: their listeners, random layouts, loss and scores. */
+/* What both versions of anygrid train with: their listeners, random layouts, loss and scores. */
 #ifndef AU_MODELS_ANYGRID_TRAINING_H
 #define AU_MODELS_ANYGRID_TRAINING_H
 
 #include "eval/held_out.h"
-#include "models/anygrid/mean_listener.h"
+#include "models/model.h"
+#include "prior/mean_listener.h"
 
 enum { AU_MIN_IN_SETUP = 6 }; /* listeners, to learn a set-up's offset from */
 
@@ -12,18 +13,15 @@ enum { AU_MIN_IN_SETUP = 6 }; /* listeners, to learn a set-up's offset from */
     AU_REAL_KEY("loss.ild_weight", 1, 0, 1e6, "Weight of the broadband ILD error beside the LSD"), \
     AU_REAL_KEY("loss.auditory_weight", 0, 0, 1e6, "Weight of the absolute error, averaged on an auditory frequency scale"), \
     AU_INT_KEY("data.sample_rate", 48000, 32000, 192000, "Rate of the features, in Hz; files are resampled to it"), \
-    AU_INT_KEY("data.bins", 128, 16, AU_ANYGRID_MAX_BINS, "Frequency bins for each ear"), \
+    AU_INT_KEY("data.bins", 128, 16, AU_PRIOR_MAX_BINS, "Frequency bins for each ear"), \
     AU_INT_KEY("data.layouts", 100, 1, 10000, "Random layouts of each listener in an epoch"), \
-    AU_INT_KEY("data.max_known", 200, 3, AU_ANYGRID_MAX_KNOWN, "Directions of the largest of them"), \
-    AU_INT_KEY("data.targets", 8, 1, 4096, "Directions predicted from each"), \
+    AU_INT_KEY("data.max_known", 200, 3, AU_PRIOR_MAX_KNOWN, "Directions of the largest random layout"), \
+    AU_INT_KEY("data.targets", 8, 1, 4096, "Directions that are predicted from each layout"), \
     AU_REAL_KEY("data.frequency_scaling", 0, 0, 0.5, "Scale each example's frequencies by up to this fraction, either way")
 // clang-format on
 
 /* Reads those keys that shape the features. */
 au_status au_anygrid_features(au_model *model, au_features *features);
-
-/* The bins up to 20 kHz. */
-int au_scored_bins(au_features features);
 
 /* For an au_extractor whose context is the features: the log-magnitudes, and then the timing. */
 long au_magnitudes_and_timing_size(const void *features, const au_hrtf *hrtf);

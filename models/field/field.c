@@ -43,11 +43,13 @@ static au_status prepare(au_model *model, bool fresh) {
     const au_siren *s = model->state;
     long width = 2L * s->upsampler.features.bins;
     AU_NEW(&scope, float, mean, width);
-    for (int i = 0; fresh && i < model->examples; i++) {
-        au_magnitudes l = au_magnitudes_view(s->upsampler.features, model->data.train[i].values);
-        float level = au_broadband_level(s->upsampler.features, l.magnitude_db, 2L * l.count);
-        float share = 1 / ((float)l.count * (float)model->examples);
-        for (long k = 0; k < l.count * width; k++) mean[k % width] += share * (l.magnitude_db[k] - level);
+    if (fresh) {
+        for (int i = 0; i < model->examples; i++) {
+            au_magnitudes l = au_magnitudes_view(s->upsampler.features, model->data.train[i].values);
+            float level = au_broadband_level(s->upsampler.features, l.magnitude_db, 2L * l.count);
+            float share = 1 / ((float)l.count * (float)model->examples);
+            for (long k = 0; k < l.count * width; k++) mean[k % width] += share * (l.magnitude_db[k] - level);
+        }
     }
     if (fresh) au_write(model->engine, s->mean, mean);
     return au_model_optimise_all(model, fresh);

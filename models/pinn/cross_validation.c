@@ -9,7 +9,7 @@
  * the directions. The networks cope better with those, since they fit the field with the head's delay taken out. */
 #include "base/log.h"
 #include "models/pinn/pinn.h"
-#include "sphere/harmonics.h"
+#include "sphere/internal/harmonic_fit.h"
 
 #include <lapacke.h>
 #include <string.h>
@@ -32,22 +32,15 @@ static au_status open_fits(au_arena *arena, au_directions known, int order, fits
     long size = (long)known.count * count;
     *f = (fits){order, count};
     AU_ALLOC(arena, f->whitened, CANDIDATES * size);
-    AU_NEW(&scope, double, harmonics, size);
+    const double *harmonics = au_harmonic_basis(&scope, known, order, 0);
+    AU_NEED(harmonics);
     AU_NEW(&scope, double, normal, (long)count *count);
     AU_NEW(&scope, double, factor, (long)count *count);
-    for (long d = 0; d < known.count; d++) {
-        double *row = harmonics + d * count;
-        au_harmonics(order, known.at[d], row);
-        for (int i = 0; i < count; i++) row[i] *= sqrt((2 * floor(sqrt(i)) + 1) / (4 * M_PI)); /* to orthonormal */
-        for (long i = 0; i < (long)count * count; i++) normal[i] += row[i / count] * row[i % count];
-    }
+    au_harmonic_gram(harmonics, known.count, order, normal);
     for (long c = 0; c < CANDIDATES; c++) {
         double *whitened = memcpy(f->whitened + c * size, harmonics, (size_t)size * sizeof(double));
         memcpy(factor, normal, (size_t)count * (size_t)count * sizeof(double));
-        for (long i = 0; i < count; i++) {
-            double n = floor(sqrt((double)i));
-            factor[i * count + i] += REGULARISATIONS[c] * (1 + n * (n + 1));
-        }
+        au_add_harmonic_penalty(order, REGULARISATIONS[c], factor);
         if (LAPACKE_dpotrf(LAPACK_COL_MAJOR, 'L', count, factor, count) ||
             LAPACKE_dtrtrs(LAPACK_COL_MAJOR, 'L', 'N', 'N', count, known.count, factor, count, whitened, count))
             return au_fail("LAPACK could not fit the harmonics of order %d", order);

@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "data/layout.h"
 #include "data/sofa.h"
+#include "dsp/auditory.h"
 #include "eval/complex_error.h"
 #include "eval/listening.h"
 #include "eval/pictures.h"
@@ -209,7 +210,7 @@ static au_status score(const au_pinn *p, const au_hrtf *estimate, double *mean) 
     AU_TRY(au_complex_error(&p->truth, estimate, p->known.directions, errors, &(int){0}));
     *mean = 0;
     for (int k = 0; k < count; k++) {
-        if (count == 1 || (p->truth.frequencies[k] > 0 && p->truth.frequencies[k] <= 20000)) {
+        if (count == 1 || (p->truth.frequencies[k] > 0 && p->truth.frequencies[k] <= AU_HIGHEST_AUDIBLE_HZ)) {
             *mean += errors[k];
             scored++;
         }

@@ -166,10 +166,12 @@ static au_status score(au_model *model, const au_listener_data *listeners, int c
         AU_TRY(au_magnitudes_directions(&scope, l, &directions));
         AU_NEW(&scope, float, magnitude_db, 2L * l.count * l.bins);
         if (restored) AU_TRY(au_restorer_predict(model, l.rest, directions, magnitude_db));
-        for (long d = 0; !restored && d < l.count; d++) {
-            float *pair = magnitude_db + 2 * d * l.bins;
-            float gain = au_restorer_interpolate(r->features, l.rest, directions.at[d], pair);
-            for (int k = 0; k < 2 * l.bins; k++) pair[k] -= gain;
+        if (!restored) {
+            for (long d = 0; d < l.count; d++) {
+                float *pair = magnitude_db + 2 * d * l.bins;
+                float gain = au_restorer_interpolate(r->features, l.rest, directions.at[d], pair);
+                for (int k = 0; k < 2 * l.bins; k++) pair[k] -= gain;
+            }
         }
         *error += au_mean_squared_error(l.magnitude_db, magnitude_db, 2L * l.count, l.bins) / count;
     }

@@ -48,10 +48,14 @@ static au_status score_barycentric(const au_model *model, bool linear, double *s
     *score = 0;
     for (int i = 0; i < model->data.val_count; i++) {
         au_srgan_pick_inputs(s, model->data.val[i].values, inputs);
-        for (int k = 0; linear && k < s->inputs * s->channels; k++) inputs[k] = powf(10, inputs[k] / 20);
+        if (linear) {
+            for (int k = 0; k < s->inputs * s->channels; k++) inputs[k] = powf(10, inputs[k] / 20);
+        }
         for (long cell = 0; cell < AU_CUBE_CELLS; cell++)
             au_barycentric_interpolate(blends[cell], inputs, s->channels, cube + cell * s->channels);
-        for (long k = 0; linear && k < au_srgan_cube_size(s); k++) cube[k] = au_to_decibels(cube[k]);
+        if (linear) {
+            for (long k = 0; k < au_srgan_cube_size(s); k++) cube[k] = au_to_decibels(cube[k]);
+        }
         *score +=
             au_spectral_distance(model->data.val[i].values, cube, AU_CUBE_CELLS, s->channels) / model->data.val_count;
     }

@@ -1,5 +1,6 @@
 /* From the log-magnitudes at the input cells to a full cube, in training and in inference. */
 #include "data/magnitudes.h"
+#include "dsp/decibels.h"
 #include "models/srgan/srgan.h"
 #include "sphere/gaussian_process.h"
 
@@ -97,7 +98,7 @@ au_tensor *au_srgan_forward(au_model *model, au_tensor *given) {
     if (s->residual) return correct_interpolation(tape, s, given);
     au_tensor *x = au_reshape(tape, given, AU_SHAPE(-1, 5, s->edge, s->edge, s->channels));
     if (!s->in_decibels)
-        return au_softplus(tape, au_generate(tape, &s->generator, au_exp(tape, x, (float)(M_LN10 / 20))));
+        return au_softplus(tape, au_generate(tape, &s->generator, au_exp(tape, x, (float)AU_NEPERS_PER_DB)));
     x = au_affine(tape, x, 1 / DB_UNIT, -s->statistics.level / DB_UNIT);
     return au_affine(tape, au_generate(tape, &s->generator, x), DB_UNIT, s->statistics.level);
 }

@@ -11,7 +11,7 @@ static const au_key KEYS[] = {
     AU_FLAG_KEY("srgan.residual", false, "Learn a correction to an interpolation around the mean listener; needs domain = db"),
     AU_FLAG_KEY("srgan.keep_equalisation", false, "Pass what all the input directions share straight to the output, so that the model serves other laboratories too; only with residual = true"),
     AU_INT_KEY("srgan.mixer_heads", 0, 0, 64, "Heads of a learned interpolation, added to the fixed one; only with residual = true"),
-    AU_INT_KEY("srgan.mixer_channels", 16, 1, 512, "Channels of its network along frequency"),
+    AU_INT_KEY("srgan.mixer_channels", 16, 1, 512, "Channels of the learned interpolation's network along frequency"),
     AU_CHOICE_KEY("srgan.head_radius", "fitted", "fitted|fixed", "The head behind the ITD: fitted to the input, or of 8.75 cm"),
     AU_INT_KEY("generator.channels", 512, 1, 8192, "Channels of the hidden layers"),
     AU_INT_KEY("generator.blocks", 8, 0, AU_SRGAN_MAX_BLOCKS, "Residual blocks"),

@@ -13,6 +13,7 @@
  * Each term is a z-score, by that distance's mean and deviation between two training listeners, taken back to dB:
  *
  *     standardised(x) = (x - mean) / deviation · hypot(lsd_deviation, ild_deviation) + mean */
+#include "dsp/decibels.h"
 #include "models/srgan/srgan.h"
 #include "nn/losses.h"
 
@@ -53,7 +54,8 @@ static au_status step_discriminator(au_model *model, const au_batch *batch, au_t
                                     au_tensor *generated) {
     const au_srgan *s = model->state;
     au_tape *tape = model->tape;
-    au_tensor *target = s->in_decibels ? target_db : au_exp(tape, target_db, (float)(M_LN10 / 20)); /* 10^(dB / 20) */
+    au_tensor *target =
+        s->in_decibels ? target_db : au_exp(tape, target_db, (float)AU_NEPERS_PER_DB); /* 10^(dB / 20) */
     au_tensor *real = discriminator_input(model, target);
     au_tensor *fake = discriminator_input(model, au_detach(tape, generated));
     AU_NEED(real && fake);

@@ -23,9 +23,11 @@ static void warn_of_far_directions(const au_hrtf *sparse, au_directions inputs) 
 /* A file at a lower rate lacks the top bins. They take the mean listener's shape, from the last bin that it has. */
 static void extend_band(au_srgan *s, int held) {
     int bins = s->features.bins;
-    for (int row = 0; s->residual && row < 2 * s->inputs; row++) {
-        const float *mean = s->prior + (2L * au_cube_cell(s->edge, row / 2) + row % 2) * bins;
-        for (int k = held; k < bins; k++) s->given[(long)row * bins + k] += mean[k] - mean[held - 1];
+    if (s->residual) {
+        for (int row = 0; row < 2 * s->inputs; row++) {
+            const float *mean = s->prior + (2L * au_cube_cell(s->edge, row / 2) + row % 2) * bins;
+            for (int k = held; k < bins; k++) s->given[(long)row * bins + k] += mean[k] - mean[held - 1];
+        }
     }
 }
 

@@ -22,12 +22,14 @@ static au_initialiser fourier_bases(au_arena *arena, const au_tcn *t, bool decod
     int each = t->quadrature ? 4 : 2;
     int frequencies = AU_CEIL_DIV(t->bases, each);
     float *values = au_alloc(arena, (size_t)t->bases * (size_t)t->taps, sizeof(float));
-    for (int b = 0; values && b < t->bases; b++) {
-        int index = b / each;
-        int quarter_turns = b % 2 + (decoder && b % each >= 2);
-        for (int n = 0; n < t->taps; n++)
-            values[b * t->taps + n] = (float)(sin(M_PI * (n + 0.5) / t->taps) *
-                                              cos(M_PI * (index + 0.5) / frequencies * n - M_PI_2 * quarter_turns));
+    if (values) {
+        for (int b = 0; b < t->bases; b++) {
+            int index = b / each;
+            int quarter_turns = b % 2 + (decoder && b % each >= 2);
+            for (int n = 0; n < t->taps; n++)
+                values[b * t->taps + n] = (float)(sin(M_PI * (n + 0.5) / t->taps) *
+                                                  cos(M_PI * (index + 0.5) / frequencies * n - M_PI_2 * quarter_turns));
+        }
     }
     return (au_initialiser){AU_GIVEN, .values = values};
 }
@@ -45,8 +47,10 @@ static au_initialiser generator_initial(au_model *model, int block, int width) {
     model->params.failed |= !values;
     uint64_t seed = (uint64_t)au_config_int(&model->config, "train.seed");
     au_rng rng = au_rng_for(seed, width == 1 ? "generator bias" : "generator weight", (uint64_t)block);
-    for (long i = 0; values && i < t->filter_rows * row_size; i++)
-        values[i] = (float)(au_rng_uniform(&rng, -bound, bound) * (i < past_rows * row_size ? scale : 1));
+    if (values) {
+        for (long i = 0; i < t->filter_rows * row_size; i++)
+            values[i] = (float)(au_rng_uniform(&rng, -bound, bound) * (i < past_rows * row_size ? scale : 1));
+    }
     return (au_initialiser){AU_GIVEN, .values = values};
 }
 

@@ -153,6 +153,8 @@ au_status au_scene_draw(const au_scene_generator *s, au_rng rng, const au_clip *
     memcpy(clip->binaural, longer.binaural + 2L * dsp.latency, 2 * count * sizeof(float));
     memcpy(clip->relative_poses, longer.relative_poses, (size_t)clip->pose_count * sizeof(au_relative_pose));
     double noise = s->background > 0 ? s->background * root_mean_square(clip->binaural, 2 * (long)count) : 0;
-    for (size_t i = 0; noise > 0 && i < 2 * count; i++) clip->binaural[i] += (float)(noise * au_rng_normal(&rng));
+    if (noise > 0) {
+        for (size_t i = 0; i < 2 * count; i++) clip->binaural[i] += (float)(noise * au_rng_normal(&rng));
+    }
     return AU_OK;
 }

@@ -33,9 +33,11 @@ typedef struct {
 
 static void apply(const stream *s, const layer *l, int rows, const float *x, float *y, bool add) {
     s->product(rows, l->in, l->out, x, l->in, l->weight, y, add);
-    for (long row = 0; l->bias && row < rows; row++) {
+    if (l->bias) {
+        for (long row = 0; row < rows; row++) {
 #pragma omp simd
-        for (int o = 0; o < l->out; o++) y[row * l->out + o] += l->bias[o];
+            for (int o = 0; o < l->out; o++) y[row * l->out + o] += l->bias[o];
+        }
     }
 }
 
@@ -55,9 +57,11 @@ AU_VECTORISED static void hyperconvolve(const stream *s, const block *b, const f
         const float *x = newest - c * (t->hyper_taps - 1 - tap) * b->dilation;
         const float *w = filter + tap * reads * c;
         if (reads > 1) s->product(s->frames, (int)c, (int)c, x, c, w, s->y, true);
-        for (long f = 0; reads == 1 && f < s->frames; f++) {
+        if (reads == 1) {
+            for (long f = 0; f < s->frames; f++) {
 #pragma omp simd
-            for (long i = 0; i < c; i++) s->y[f * c + i] += w[i] * x[f * c + i];
+                for (long i = 0; i < c; i++) s->y[f * c + i] += w[i] * x[f * c + i];
+            }
         }
     }
 }
@@ -67,8 +71,9 @@ static void find_masks(const stream *s, const float *code) {
     long size = (long)s->frames * t->channels;
     for (long i = 0; i < (long)s->frames * t->bases; i++) s->scaled[i] = t->input_gain * s->encoded[i];
     apply(s, &s->bottleneck, s->frames, s->scaled, s->x, false);
-    for (long f = 0; t->concatenates && f < s->frames; f++)
-        apply(s, &s->pose_bottleneck, 1, code, s->x + f * t->channels, true);
+    if (t->concatenates) {
+        for (long f = 0; f < s->frames; f++) apply(s, &s->pose_bottleneck, 1, code, s->x + f * t->channels, true);
+    }
     for (const block *b = s->blocks; b < s->blocks + t->block_count; b++) {
         if (!b->fixed_filter) {
             apply(s, &b->adaptor, 1, code, s->hidden, false);

@@ -6,9 +6,9 @@ its notes go to the logger "auricle". Calls release the GIL, and run one at a ti
 
 from ._library import AuricleWarning, Error
 from .features import cubed_sphere, sh_pairs
-from .hrtf import Hrtf, read
+from .hrtf import Hrtf, inspect, read
 from .model import Model, load_plugin
-from .processing import convert, evaluate, render, subsample, upsample
+from .processing import convert, evaluate, extract, render, sample, subsample, suggest, upsample
 from .training import Run, train
 
 __all__ = [
@@ -20,11 +20,15 @@ __all__ = [
     "convert",
     "cubed_sphere",
     "evaluate",
+    "extract",
+    "inspect",
     "load_plugin",
     "read",
     "render",
+    "sample",
     "sh_pairs",
     "subsample",
+    "suggest",
     "train",
     "upsample",
 ]

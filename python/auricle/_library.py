@@ -2,6 +2,7 @@
 
 import ctypes
 import logging
+import operator
 import os
 import sys
 import threading
@@ -68,6 +69,35 @@ class ReadOptions(ctypes.Structure):
 
 class MethodOptions(ctypes.Structure):
     _fields_ = (("variant", c_char_p), ("order", c_int), ("regularisation", c_double), ("prior", c_char_p))
+
+
+class OutputOptions(ctypes.Structure):
+    _fields_ = (
+        ("sample_rate", c_double),
+        ("length", c_int),
+        ("diffuse_field", c_int),
+        ("headphones", c_char_p),
+        ("trim", c_int),
+    )
+
+
+class EvaluateOptions(ctypes.Structure):
+    _fields_ = (
+        ("excluded", ctypes.POINTER(GridArgument)),
+        ("localisation", c_int),
+        ("tsui", c_int),
+        ("bayesian_repetitions", c_int),
+        ("seed", c_int),
+    )
+
+
+class ExtractOptions(ctypes.Structure):
+    _fields_ = (
+        ("grid", ctypes.POINTER(GridArgument)),
+        ("reference", ctypes.POINTER(HrtfArrays)),
+        ("raw", c_int),
+        ("reach_degrees", c_double),
+    )
 
 
 class PathArgument(ctypes.Structure):
@@ -148,6 +178,13 @@ def encoded(text: PathLike | None) -> bytes | None:
     if result and b"\0" in result:
         raise ValueError(f"{text!r}: holds a null character")
     return result
+
+
+def c_integer(name: str, value: int) -> int:
+    """ctypes would wrap a larger number round in silence."""
+    if not -(2**31) <= operator.index(value) < 2**31:
+        raise ValueError(f"{name} is {value}, which is out of range")
+    return operator.index(value)
 
 
 def take_text(pointer: c_void_p) -> str:

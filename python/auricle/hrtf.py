@@ -1,5 +1,7 @@
 """One listener's impulse responses, and the ways in and out."""
 
+import ctypes
+import json
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._library import ATTRIBUTES, HrtfArrays, PathLike, ReadOptions, as_argument, call, copy_of, encoded, native
+from ._library import (
+    ATTRIBUTES,
+    HrtfArrays,
+    PathLike,
+    ReadOptions,
+    as_argument,
+    call,
+    copy_of,
+    encoded,
+    native,
+    take_text,
+)
 
 if TYPE_CHECKING:
     import sofar
@@ -58,9 +71,12 @@ class Hrtf:
         count, _, samples = self.responses.shape
         return f"<Hrtf: {count} directions, {samples} samples at {self.sample_rate:g} Hz>"
 
-    def write(self, path: PathLike) -> None:
-        """Writes a SOFA file that libmysofa has accepted."""
-        call("au_arrays_write", to_native(self), encoded(path))
+    def write(self, path: PathLike, to: str | None = None) -> None:
+        """Writes a SOFA file that libmysofa has accepted, or with `to` a "hesuvi" file or a "wav-folder"."""
+        if to is None:
+            call("au_arrays_write", to_native(self), encoded(path))
+        else:
+            call("au_arrays_write_as", to_native(self), encoded(to), encoded(path))
 
     def to_sofar(self) -> "sofar.Sofa":
         """The same as a SimpleFreeFieldHRIR object of the sofar package."""
@@ -127,7 +143,26 @@ def read(
     mirror: bool = False,
 ) -> Hrtf:
     """Reads a SOFA file, multichannel audio with `directions`, or a folder of stereo files, as the commands do."""
-    window = -1 if window_ms is None else window_ms
-    return result_of(
-        "au_arrays_read", encoded(path), ReadOptions(encoded(directions), window, radius or 0, swap_ears, mirror)
-    )
+    return result_of("au_arrays_read", encoded(path), read_options(directions, window_ms, radius, swap_ears, mirror))
+
+
+def read_options(
+    directions: PathLike | None, window_ms: float | None, radius: float | None, swap_ears: bool, mirror: bool
+) -> ReadOptions:
+    return ReadOptions(encoded(directions), -1 if window_ms is None else window_ms, radius or 0, swap_ears, mirror)
+
+
+def inspect(
+    path: PathLike,
+    *,
+    directions: PathLike | None = None,
+    window_ms: float | None = None,
+    radius: float | None = None,
+    swap_ears: bool = False,
+    mirror: bool = False,
+) -> dict[str, Any]:
+    """The fields of `auricle inspect --json`, such as "warnings", for measurements, a run or a model."""
+    text = ctypes.c_void_p()
+    options = read_options(directions, window_ms, radius, swap_ears, mirror)
+    call("au_inspect_file", encoded(path), options, ctypes.byref(text))
+    return dict(json.loads(take_text(text)))

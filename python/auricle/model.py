@@ -26,8 +26,11 @@ class Model(Loaded):
         call("au_export_model", self.handle, encoded(path))
 
 
-def load_method(name: str, variant: str | None, order: int | None, prior: PathLike | None) -> Loaded:
-    options = MethodOptions(encoded(variant), -1 if order is None else order, -1, encoded(prior))
+def load_method(
+    name: str, variant: str | None, order: int | None, regularisation: float | None, prior: PathLike | None
+) -> Loaded:
+    penalty = -1 if regularisation is None else regularisation
+    options = MethodOptions(encoded(variant), -1 if order is None else order, penalty, encoded(prior))
     return Loaded("au_load_method", encoded(name), options)
 
 

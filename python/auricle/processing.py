@@ -7,11 +7,24 @@ import os
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._library import GridArgument, PathArgument, PathLike, call, encoded, native, take_text
+from ._library import (
+    EvaluateOptions,
+    ExtractOptions,
+    GridArgument,
+    OutputOptions,
+    PathArgument,
+    PathLike,
+    c_integer,
+    call,
+    encoded,
+    native,
+    take_text,
+)
 from .hrtf import Hrtf, checked, result_of, to_native
 from .model import Loaded, Model, load_method
 
 Grid = PathLike | Hrtf | ArrayLike  # a layout's name, a file, another listener's directions, or [n, 2] in degrees
+MAX_SUGGESTED = 200  # the library refuses more
 
 
 def native_grid(grid: Grid) -> GridArgument:
@@ -49,21 +62,32 @@ def upsample(
     order: int | None = None,
     prior: PathLike | None = None,
     device: str = "auto",
+    regularisation: float | None = None,
+    sample_rate: float | None = None,
+    length: int | None = None,
+    diffuse_field: bool = False,
+    headphones: PathLike | None = None,
+    trim: bool = False,
 ) -> Hrtf:
     """Predicts a listener's responses on a grid, with the shipped model unless `model` or `method` is given.
 
     `grid` is a layout's name, a file, an Hrtf, or an array [n, 2] of azimuth and elevation. The methods are "nearest",
-    "barycentric", "sh" (with `variant` and `order`) and "kriging" (with `prior`).
+    "barycentric", "sh" (with `variant`, `order` and `regularisation`) and "kriging" (with `prior`). The last
+    options are those of `convert`. With `trim`, responses lose their silence if the result would otherwise be too large
+    for players, as they always do in the command.
     """
     if model is not None and method is not None:
         raise ValueError("model and method exclude each other")
     if method is not None:
-        loaded: Loaded = load_method(method, variant, order, prior)
+        loaded: Loaded = load_method(method, variant, order, regularisation, prior)
     else:
         loaded = model if isinstance(model, Model) else Model(model, device)
     native.au_keep_all(loaded.handle, int(keep_all))
     wanted = native_grid(grid)
-    dense = result_of("au_arrays_upsample", loaded.handle, to_native(sparse), wanted)
+    options = OutputOptions(
+        sample_rate or 0, c_integer("length", length or 0), diffuse_field, encoded(headphones), trim
+    )
+    dense = result_of("au_arrays_upsample_with", loaded.handle, to_native(sparse), wanted, options)
     if wanted.count:
         dense.directions = wanted.kept_alive.copy()  # as they were given, and not turned into 0 to 360 degrees
     return dense
@@ -83,15 +107,61 @@ def convert(
 
 
 def evaluate(
-    reference: Hrtf, estimate: Hrtf, *, exclude: Grid | None = None, localisation: bool = False
+    reference: Hrtf,
+    estimate: Hrtf,
+    *,
+    exclude: Grid | None = None,
+    localisation: bool = False,
+    tsui: bool = False,
+    bayesian: bool = False,
+    repetitions: int = 50,
+    seed: int = 1,
 ) -> dict[str, float]:
-    """The fields of `auricle eval --json`, such as "lsd_db", over the reference's directions that are not excluded."""
+    """The fields of `auricle eval --json`, such as "lsd_db", over the reference's directions that are not excluded.
+
+    `repetitions` and `seed` are those of the Bayesian localisation model.
+    """
+    if repetitions < 1:
+        raise ValueError(f"repetitions is {repetitions}, expected 1 or more")
     text = ctypes.c_void_p()
-    excluded = None if exclude is None else native_grid(exclude)
-    call(
-        "au_arrays_evaluate", to_native(reference), to_native(estimate), excluded, int(localisation), ctypes.byref(text)
+    options = EvaluateOptions(
+        None if exclude is None else ctypes.pointer(native_grid(exclude)),
+        bool(localisation),
+        bool(tsui),
+        c_integer("repetitions", repetitions) if bayesian else 0,
+        c_integer("seed", seed),
     )
+    call("au_arrays_evaluate_with", to_native(reference), to_native(estimate), options, ctypes.byref(text))
     return dict(json.loads(take_text(text)))
+
+
+def suggest(count: int, have: Grid | None = None, *, model: Model | PathLike | None = None) -> NDArray[np.float64]:
+    """The directions to measure, or to measure next: [count, 2], azimuth and elevation in degrees."""
+    loaded = model if isinstance(model, Model) else Model(model)
+    directions = np.zeros((min(max(c_integer("count", count), 0), MAX_SUGGESTED), 2))
+    measured = None if have is None else native_grid(have)
+    call("au_suggest_layout", loaded.handle, measured, c_integer("count", count), directions)
+    return directions
+
+
+def sample(count: int, folder: PathLike, *, seed: int = 1) -> None:
+    """Writes synthetic listeners, drawn from the shipped model's prior, to a folder that is new or empty."""
+    call("au_sample_listeners", encoded(folder), c_integer("count", count), c_integer("seed", seed))
+
+
+def extract(
+    source: PathLike, grid: Grid | None = None, *, reference: Hrtf | None = None, raw: bool = False, reach: float = 10
+) -> Hrtf:
+    """Estimates HRTF magnitudes from a trained TCN or a folder of recordings, as `auricle extract` does."""
+    if not reach > 0:
+        raise ValueError(f"reach is {reach}, expected degrees above 0")
+    options = ExtractOptions(
+        None if grid is None else ctypes.pointer(native_grid(grid)),
+        None if reference is None else ctypes.pointer(to_native(reference)),
+        bool(raw),
+        reach,
+    )
+    return result_of("au_arrays_extract", encoded(source), options)
 
 
 def render(

@@ -14,6 +14,8 @@ import sofar
 import soundfile
 from helpers import AURICLE, ROOT, build_plugin, grid, responses, run, run_json, small_words, write_sofa
 
+pytestmark = pytest.mark.quick
+
 
 def noise(path, frames, **options):
     soundfile.write(path, np.random.default_rng(0).uniform(-0.1, 0.1, frames), 48000, **options)

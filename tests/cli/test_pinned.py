@@ -10,6 +10,7 @@ import pytest
 from fixtures.released.pin import CASES, RELEASED, measure
 
 PINNED = json.loads((RELEASED / "pinned.json").read_text())
+pytestmark = pytest.mark.quick
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -78,3 +78,29 @@ def test_what_is_no_plugin_is_refused(collection, tmp_path):
     for name, cause in (("empty", "AU_PLUGIN"), ("text", "does not load"), ("absent", "no such file")):
         said = train_probe(tmp_path / f"{name}.so", collection, tmp_path, status=1).stderr
         assert cause in said and f"{name}.so" in said
+
+
+def test_a_plugin_can_predict_its_error_and_suggest(collection, listener, tmp_path):
+    plugin = build_plugin(ROOT / "tests/plugins/probe.c", tmp_path, "-DWITH_OPTIONAL_CALLBACKS")
+    train_probe(plugin, collection, tmp_path)
+    model = ["--plugin", plugin, "--model", tmp_path / "run"]
+    run("subsample", listener, "--layout", "cube5", "-o", tmp_path / "s.sofa")
+    (tmp_path / "grid.txt").write_text("20 0\n20 30\n")
+    words = ["--grid", tmp_path / "grid.txt", "-o", tmp_path / "d.sofa", "--report", tmp_path / "d.html"]
+    said = run("upsample", tmp_path / "s.sofa", *model, *words).stderr
+    assert "expected LSD 2.50 dB, and at worst 3.0 dB, at azimuth 20 and elevation 0" in said
+    assert "Expected error" in (tmp_path / "d.html").read_text()
+    assert run("suggest", *model, "--count", 2, "--have", "cube5").stdout == "azimuth elevation\n0 5\n10 5\n"
+    assert "gave 2 directions, expected 3" in run("suggest", *model, "--count", 3, status=1).stderr
+
+
+def test_a_plugin_that_the_last_release_built_still_loads(collection, listener, tmp_path):
+    plugin = build_plugin(ROOT / "tests/plugins/probe.c", tmp_path, "-DWITH_OPTIONAL_CALLBACKS", "-DAS_RELEASED")
+    train_probe(plugin, collection, tmp_path)
+    model = ["--plugin", plugin, "--model", tmp_path / "run"]
+    run("subsample", listener, "--layout", "cube5", "-o", tmp_path / "s.sofa")
+    assert (
+        "expected"
+        not in run("upsample", tmp_path / "s.sofa", *model, "--grid", "cube20", "-o", tmp_path / "d.sofa").stderr
+    )
+    assert "cannot suggest" in run("suggest", *model, "--count", 1, status=1).stderr

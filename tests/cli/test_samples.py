@@ -13,7 +13,9 @@ import pytest
 import sofar
 from helpers import AURICLE, ROOT, levels, read, run, run_json, small_words, summary, unit_vectors, write_listener
 
-CONFIGS = sorted(path.stem for path in (ROOT / "configs").glob("*.ini"))
+CONFIGS = sorted(
+    path.stem for path in (ROOT / "configs").glob("*.ini") if path.stem != "anygrid"
+)  # as they are offered
 
 
 @pytest.fixture(scope="module")

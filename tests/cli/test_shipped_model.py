@@ -1,10 +1,27 @@
 """The shipped model: what passes through it, bad measurements, its own error, `suggest`, and fine-tuning."""
 
 import re
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
-from helpers import grid, levels, read, responses, run, run_json, summary, upsample, write_listener, write_sofa
+from helpers import (
+    AURICLE,
+    HOME_DIRECTIONS,
+    grid,
+    levels,
+    read,
+    responses,
+    run,
+    run_json,
+    small_words,
+    summary,
+    tensors,
+    upsample,
+    write_listener,
+    write_sofa,
+)
 
 LAP19 = np.array([(0, 90, 1.2), *((a, e, 1.2) for a in range(0, 360, 60) for e in (-45, 0, 45))], float)
 SIDE = 5  # azimuth 60 and elevation 0
@@ -124,7 +141,7 @@ def test_suggestions_are_a_layout_and_avoid_what_is_measured(listener, tmp_path)
 def test_suggest_refuses_what_it_cannot_do(trained, tmp_path):
     assert "from 1 to 200" in run("suggest", "--count", 0, status=2).stderr
     assert "absent.sofa" in run("suggest", "--count", 1, "--have", tmp_path / "absent.sofa", status=1).stderr
-    assert "only an anygrid2" in run("suggest", "--count", 1, "--model", trained("anygrid"), status=1).stderr
+    assert "cannot suggest directions" in run("suggest", "--count", 1, "--model", trained("anygrid"), status=1).stderr
 
 
 def test_fine_tuning_learns_a_labs_own_ripple(tmp_path):
@@ -158,3 +175,39 @@ def test_a_measured_listener_with_noise_or_swapped_ears(measured, tmp_path, data
     data[SIDE] = data[SIDE, ::-1].copy()
     swapped = score(data, truth, tmp_path, positions=positions, rate=rate)
     assert swapped["lsd_db"] < clean["lsd_db"] + 0.15 and swapped["itd_us"] < clean["itd_us"] + 5
+
+
+@pytest.mark.quick
+def test_a_baseline_screens_its_input_without_the_weights(tmp_path):
+    """A copy of the program that finds no weights beside it."""
+    (tmp_path / "bin").mkdir()
+    program = shutil.copy(AURICLE, tmp_path / "bin")
+    data = responses(HOME_DIRECTIONS, 1)
+    data[2] = data[2, ::-1].copy()
+    words = ["upsample", write_sofa(tmp_path / "s.sofa", HOME_DIRECTIONS, data), "-o", tmp_path / "d.sofa"]
+    done = subprocess.run([program, *words, "--method", "nearest"], capture_output=True, text=True)
+    assert done.returncode == 0 and "azimuth 90 and elevation 0, the ears seem to be swapped" in done.stderr
+
+
+def test_the_old_version_trains_but_is_not_offered(collection, tmp_path):
+    offered = run("train", "--config", "absent", status=1).stderr.split()
+    assert "anygrid2.ini" in offered and "anygrid.ini" not in offered
+    assert "anygrid2.ini trains the shipped model" in run(*small_words("anygrid", collection, tmp_path)).stderr
+
+
+def test_each_augmentation_changes_what_is_learned(trained):
+    runs = [trained("anygrid2", *more) for more in ([], ["data.pitch=10"], ["data.simulated_setups=1"])]
+    assert len({tensors(folder / "last.h5")["weights/stem/weight"] for folder in runs}) == 3
+
+
+def test_a_late_reflection_from_below_does_not_delay_the_other_directions(tmp_path):
+    """As in a laboratory whose chair blocks the sound, so that an arrival 2 ms later is all that is measured."""
+    positions = np.vstack([HOME_DIRECTIONS, [(0, -60, 1.2)]])
+    peaks = []
+    for late in (0, 96):
+        data = responses(positions, 1, samples=256)
+        data[-1] = np.roll(data[-1], late, -1)
+        write_sofa(tmp_path / "s.sofa", positions, data)
+        run("upsample", tmp_path / "s.sofa", "--grid", "cube20", "-o", tmp_path / "d.sofa")
+        peaks.append(np.abs(read(tmp_path / "d.sofa")).argmax(-1))
+    assert np.abs(peaks[1] - peaks[0]).max() <= 2

@@ -61,7 +61,7 @@ def test_every_command_takes_threads_and_has_a_narrow_help(listener, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("man"), reason="man is not installed")
 def test_the_man_page_fits_80_columns(tmp_path):
-    (tmp_path / "auricle.1").write_bytes(subprocess.check_output([ROOT / "scripts/make_manual.sh", AURICLE]))
+    (tmp_path / "auricle.1").write_bytes(subprocess.check_output([ROOT / "tools/make_manual.sh", AURICLE]))
     env = os.environ | {"MANWIDTH": "80", "LC_ALL": "C"}
     shown = subprocess.run(["man", "--warnings", "-l", tmp_path / "auricle.1"], env=env, capture_output=True, text=True)
     assert shown.stderr == "" and max(map(len, shown.stdout.splitlines())) <= 80

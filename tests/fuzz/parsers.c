@@ -1,11 +1,11 @@
 /* libFuzzer's entry point for the parser that AU_PARSER names. A refusal is fine; a crash, a leak or a broken
  * promise is not. */
 #include "base/config.h"
-#include "data/angle_names.h"
 #include "data/layout_file.h"
-#include "data/measurements.h"
 #include "data/pose.h"
 #include "infer/safetensors.h"
+#include "measure/angle_names.h"
+#include "measure/measurements.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -21,7 +21,7 @@ static double number_at(const cJSON *array, int index) {
     return cJSON_GetNumberValue(cJSON_GetArrayItem(array, index));
 }
 
-/* As in scripts/make_fixtures.py. */
+/* As in tools/make_fixtures.py. */
 static float *noise(au_arena *arena, const char *name, long count, float centre, float size) {
     uint64_t key = 0;
     for (uint64_t i = 0; name[i]; i++) key += (i + 1) * (uint64_t)name[i];

@@ -1,4 +1,4 @@
-/* Ten training steps of each model, against the values that scripts/make_fixtures.py records. */
+/* Ten training steps of each model, against the values that tools/make_fixtures.py records. */
 #ifndef AU_TESTS_MODELS_TEN_STEPS_H
 #define AU_TESTS_MODELS_TEN_STEPS_H
 

@@ -132,7 +132,7 @@ TEST(a_stream_renders_from_a_sofa_file) {
     close(mkstemps(path, (int)strlen(".sofa")));
     assert_ok(au_sofa_write(path, &hrtf));
     au_stream *stream = NULL;
-    assert_refused(au_stream_open_sofa(path, 44100, &stream), "120");
+    assert_refused(au_stream_open_sofa(path, 1000, &stream), "4000 to 768000");
     assert_ok(au_stream_open_sofa(path, 48000, &stream));
     unlink(path);
     float mono[FRAMES];

@@ -1,5 +1,5 @@
 /* The shipped model's sharpening of peaks and notches. */
-#include "models/anygrid2/anygrid2.h"
+#include "models/anygrid/anygrid.h"
 #include "tests/testing.h"
 
 enum { BINS = 128, NOTCH = 31, RESONANCE = 80 }; /* the notch is at 6 kHz */
@@ -11,7 +11,7 @@ static float change_at(int bin, double azimuth, float expected_lsd) {
     float after[2 * BINS];
     for (int k = 0; k < 2 * BINS; k++) after[k] = before[k] += 3;
     au_prior prior = {.mean.features = {48000, BINS}};
-    au_listener listener = {&prior, .valid_bins = BINS, .equalisation = equalisation};
+    au_fitted_listener listener = {&prior, .valid_bins = BINS, .equalisation = equalisation};
     au_site site = {.location.direction = au_direction_at(azimuth, 0)};
     assert_ok(au_sharpen_cues(&listener, &site, 1, &expected_lsd, after));
     return after[bin] - before[bin];

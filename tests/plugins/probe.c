@@ -72,6 +72,26 @@ static au_tensor *loss(au_model *model, au_tensor *const *inputs) {
     return au_rms_loss(model->tape, au_subtract(model->tape, predict(model, inputs), inputs[3]));
 }
 
+#ifdef WITH_OPTIONAL_CALLBACKS
+static const au_model_type STOCK = {AU_UPSAMPLER_CALLBACKS};
+
+/* It expects 1 dB overhead, and 3 dB on the horizon. */
+static au_status upsample_with_error(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
+                                     au_hrtf *dense, float *expected_lsd) {
+    for (int d = 0; d < wanted.count; d++) expected_lsd[d] = (float)(3 - 2 * wanted.at[d].z);
+    return STOCK.upsample(model, arena, sparse, wanted, dense);
+}
+
+/* It never gives more than two. */
+static au_status suggest(au_model *model, au_arena *arena, au_directions have, int count, au_directions *suggested) {
+    (void)model;
+    suggested->count = AU_MIN(count, 2);
+    AU_ALLOC(arena, suggested->at, suggested->count);
+    for (int d = 0; d < suggested->count; d++) suggested->at[d] = au_direction_at(10 * d, have.count);
+    return AU_OK;
+}
+#endif
+
 static const au_model_type PROBE = {
     .name = "probe",
     .keys = KEYS,
@@ -84,6 +104,16 @@ static const au_model_type PROBE = {
     .loss = loss,
     .predict = predict,
     AU_UPSAMPLER_CALLBACKS,
+#ifdef WITH_OPTIONAL_CALLBACKS
+    .upsample_with_error = upsample_with_error,
+    .suggest = suggest,
+#endif
 };
 
+#ifdef AS_RELEASED
+/* As release 0.3.0 compiled it. Its type was shorter, so whatever lies behind that must not be read as callbacks. */
+const au_plugin au_plugin_entry = {"0.3.0", offsetof(au_model_type, plot) + sizeof PROBE.plot, sizeof(au_model),
+                                   au_last_error, (const au_model_type *const[]){&PROBE, NULL}};
+#else
 AU_PLUGIN(&PROBE)
+#endif

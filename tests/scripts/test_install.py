@@ -1,4 +1,4 @@
-"""The source archive and a clone, installed and then used with the checkout gone."""
+"""The source archive, built once, installed and then used with the checkout gone."""
 
 import os
 import re
@@ -20,8 +20,8 @@ def shell(command, folder, **settings):
 
 
 def install(source, prefix):
-    """Unoptimised, for speed: what is tested is where things go."""
-    shell(f"make CFLAGS=-O0 NVCC= && make install CFLAGS=-O0 NVCC= PREFIX={shlex.quote(str(prefix))}", source)
+    """The debug build with one set of kernels, for speed: what is tested is where things go."""
+    shell(f"make install DEBUG=1 SETS=portable NVCC= PREFIX={shlex.quote(str(prefix))}", source)
     shutil.rmtree(source)
     return prefix
 
@@ -48,11 +48,30 @@ def test_the_installed_archive_trains_and_has_its_manual(prefix, collection, tmp
     assert ".SS upsample" in (prefix / "share/man/man1/auricle.1").read_text()
 
 
-def test_an_installed_clone_trains(collection, tmp_path):
+def test_a_clone_holds_all_that_the_archive_is_built_from(tmp_path):
+    """So it builds as the archive does."""
     if not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
-    shell(f"git -c safe.directory='*' clone -q 'file://{ROOT}' clone", tmp_path)
-    assert trains(install(tmp_path / "clone", tmp_path / "prefix"), collection, tmp_path)
+    shell(f"make dist BUILD={tmp_path}", ROOT)
+    archived = {name.partition("/")[2] for name in shell("tar -tf auricle-*.tar.gz", tmp_path).splitlines()}
+    ignored = shell("git -c safe.directory='*' ls-files --others --ignored --exclude-standard -- . ':!build'", ROOT)
+    assert "api/jobs.h" in archived
+    assert [name for name in archived & set(ignored.splitlines()) if not re.search(r"\.so$|egg-info", name)] == []
+
+
+def test_cmake_finds_the_package(prefix, listener, tmp_path):
+    (tmp_path / "CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.16)\nproject(mine C)\n"
+        "find_package(Auricle 99 QUIET)\nif(Auricle_FOUND)\nmessage(FATAL_ERROR too-new)\nendif()\n"
+        "find_package(Auricle 0.3 REQUIRED)\n"
+        + "".join(
+            f'add_executable({name} "{prefix}/share/auricle/examples/{name}.c")\n'
+            f"target_link_libraries({name} Auricle::auricle)\n"
+            for name in ("upsample", "new_network")
+        )
+    )
+    shell(f"cmake -B build -DCMAKE_PREFIX_PATH='{prefix}' && cmake --build build", tmp_path)
+    assert "no such file" in shell("! build/upsample absent.sofa d.sofa 2>&1", tmp_path).lower()
 
 
 def pkg_config(prefix, options):
@@ -100,7 +119,7 @@ def test_the_examples_compile_against_the_installed_copy_and_run(prefix, listene
     static = pkg_config(prefix, "--static --libs").replace("-lauricle", "-l:libauricle.a")
     shell(f"cc '{examples}/upsample.c' -I'{prefix}/include' {static} -o static", tmp_path)
     run("subsample", listener, "--layout", "lap5", "-o", tmp_path / "s.sofa")
-    for program in ("upsample", "static"):
+    for program in ["upsample"] if released else ["upsample", "static"]:
         shell(f"./{program} s.sofa {program}.sofa", tmp_path)
         assert run_json("inspect", tmp_path / f"{program}.sofa")["directions"] == 320
     run("export", trained("tcn"), "-o", tmp_path / "tcn.safetensors")

@@ -92,15 +92,13 @@ def test_the_tutorial_quotes_the_source():
 
 
 def test_the_reference_is_up_to_date(tmp_path):
-    subprocess.run([sys.executable, ROOT / "scripts/make_reference.py", tmp_path], env=ENV, check=True)
+    subprocess.run([sys.executable, ROOT / "tools/make_reference.py", tmp_path], env=ENV, check=True)
     for page in (ROOT / "docs/reference").iterdir():
-        assert page.read_text() == (tmp_path / page.name).read_text(), "run scripts/make_reference.py"
+        assert page.read_text() == (tmp_path / page.name).read_text(), "run tools/make_reference.py"
 
 
 def test_the_pictures_can_be_drawn_again_and_are_small(listener, tmp_path):
-    subprocess.run(
-        [sys.executable, ROOT / "scripts/make_pictures.py", listener, "--out", tmp_path], env=ENV, check=True
-    )
+    subprocess.run([sys.executable, ROOT / "tools/make_pictures.py", listener, "--out", tmp_path], env=ENV, check=True)
     kept = {path.name: path.stat().st_size for path in (ROOT / "docs/images").iterdir()}
     assert {path.name for path in tmp_path.iterdir()} <= set(kept) and max(kept.values()) < 100_000
 

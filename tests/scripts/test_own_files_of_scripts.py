@@ -61,7 +61,7 @@ def test_a_study_refuses_a_folder_with_such_files_of_the_users(collection, tmp_p
     [
         ("sparse.sofa", [ROOT / "scripts/demo.sh", BUILD], {"DEMO": "{}"}),
         ("report.txt", [ROOT / "scripts/gpu_check.sh", BUILD], {"REPORT": "{}/report.txt"}),
-        ("c.md", [sys.executable, ROOT / "scripts/make_reference.py", "{}"], {}),
+        ("c.md", [sys.executable, ROOT / "tools/make_reference.py", "{}"], {}),
         ("thesis.tex", ["make", "-C", ROOT, "clean", "BUILD={}"], {}),
         ("in.sofa", [sys.executable, ROOT / "examples/onnx_upsample.py", "m.onnx", "{}/in.sofa", "{}/in.sofa"], {}),
         ("in.wav", [sys.executable, ROOT / "examples/onnx_render.py", "m.onnx", "{}/in.wav", "p", "{}/in.wav"], {}),
