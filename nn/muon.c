@@ -103,11 +103,11 @@ static au_status step_batch(const au_optimiser *optimiser, au_tensor *const *ten
 
 au_status au_muon_step(const au_optimiser *optimiser, void *const *tensors, int count) {
     for (int first = 0; first < count; first++) {
-        const au_tensor *leader = tensors[first];
-        au_tensor *batch[MAX_BATCH];
-        int size = 0;
+        au_tensor *leader = tensors[first];
+        au_tensor *batch[MAX_BATCH] = {leader};
+        int size = 1;
         if (!leader->takes_muon || !leader->grad) continue;
-        for (int i = first; i < count && size < MAX_BATCH && size * leader->count < BATCH_FLOATS; i++) {
+        for (int i = first + 1; i < count && size < MAX_BATCH && size * leader->count < BATCH_FLOATS; i++) {
             au_tensor *t = tensors[i];
             if (t->takes_muon && t->grad && t->count == leader->count && au_size(t, 0) == au_size(leader, 0))
                 batch[size++] = t;
