@@ -15,6 +15,25 @@
 
 _Static_assert((int)AU_ARRAY_ATTRIBUTES == (int)AU_ATTRIBUTES, "the public header lists the same attributes");
 
+/* What au_hrtf_arrays.memory points to. */
+typedef struct {
+    au_arena arena;
+    bool skips_cleaning;
+} arrays_owner;
+
+static arrays_owner callers_uncleaned = {.skips_cleaning = true}; /* stands for the caller, who owns the arrays */
+
+static bool skips_cleaning(const au_hrtf_arrays *arrays) {
+    return arrays->memory && ((const arrays_owner *)arrays->memory)->skips_cleaning;
+}
+
+void au_arrays_skip_cleaning(au_hrtf_arrays *arrays) {
+    if (!arrays->memory)
+        arrays->memory = &callers_uncleaned;
+    else if (!skips_cleaning(arrays))
+        ((arrays_owner *)arrays->memory)->skips_cleaning = true;
+}
+
 au_status au_guard_job(au_arena *arena, const au_trained *model, const char *output) {
     const char *path = model->how.path ? model->how.path : au_installed_path(arena, AU_SHIPPED_MODEL);
     AU_NEED(path);
@@ -51,6 +70,7 @@ static au_status directions_from_angles(au_arena *arena, int count, const double
 
 au_status au_directions_from_grid(au_arena *arena, const au_grid *grid, au_directions measured,
                                   au_directions *directions) {
+    if (!grid) return au_misuse("found NULL, expected a layout");
     if (grid->layout)
         AU_TRY(au_layout(arena, grid->layout, measured, directions));
     else
@@ -114,7 +134,7 @@ static au_status load_listener(au_arena *arena, au_hrtf_source source, au_hrtf *
     if (source.path) return au_read_measurements(arena, source.path, source.reading, hrtf);
     if (!source.arrays) return au_misuse("found NULL, expected a listener");
     AU_TRY(au_hrtf_from_arrays(arena, source.arrays, source.name ? source.name : "the HRTF", hrtf));
-    if (!source.as_given) return au_clean_measurements(arena, hrtf);
+    if (!source.as_given && !skips_cleaning(source.arrays)) return au_clean_measurements(arena, hrtf);
     au_list faults = {0};
     AU_TRY(au_examine(arena, "", hrtf, &faults));
     return au_refuse_or_warn(hrtf, &faults);
@@ -134,20 +154,20 @@ au_status au_load_responses(au_arena *arena, au_hrtf_source source, au_hrtf *hrt
 au_status au_write_result(const char *path, const au_hrtf *hrtf) {
     if (!path) return AU_OK;
     AU_TRY(au_sofa_write(path, hrtf));
-    au_note("wrote %d directions to %s", hrtf->directions.count, path);
+    au_note("wrote %d direction%s to %s", hrtf->directions.count, hrtf->directions.count == 1 ? "" : "s", path);
     return AU_OK;
 }
 
-au_status au_hand_over(au_arena *arena, const au_hrtf *hrtf, au_hrtf_arrays *result) {
+au_status au_hand_over(au_arena *arena, const au_hrtf *hrtf, const au_hrtf_arrays *source, au_hrtf_arrays *result) {
     long count = hrtf->directions.count;
     AU_NEW(arena, double, angles, 2 * count);
     for (long d = 0; d < count; d++) {
         angles[2 * d] = au_azimuth(hrtf->directions.at[d]);
         angles[2 * d + 1] = au_elevation(hrtf->directions.at[d]);
     }
-    au_arena *owner = malloc(sizeof *owner);
+    arrays_owner *owner = malloc(sizeof *owner);
     if (!owner) return au_fail("out of memory");
-    *owner = *arena;
+    *owner = (arrays_owner){*arena, source && skips_cleaning(source)};
     *arena = (au_arena){0};
     *result = (au_hrtf_arrays){(int)count,      hrtf->samples, hrtf->rate,      angles,
                                hrtf->responses, hrtf->delays,  hrtf->distances, .memory = owner};
@@ -156,8 +176,11 @@ au_status au_hand_over(au_arena *arena, const au_hrtf *hrtf, au_hrtf_arrays *res
 }
 
 void au_arrays_free(au_hrtf_arrays *result) {
-    if (result->memory) au_arena_free(result->memory);
-    free(result->memory);
+    arrays_owner *owner = result->memory;
+    if (owner && owner != &callers_uncleaned) {
+        au_arena_free(&owner->arena);
+        free(owner);
+    }
     *result = (au_hrtf_arrays){0};
 }
 

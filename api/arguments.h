@@ -9,6 +9,10 @@ struct au_trained {
     au_upsampling how;
 };
 
+static inline au_status au_check_loaded(const au_trained *model) {
+    return model ? AU_OK : au_misuse("the model is NULL; au_load(NULL, NULL, &model) gives the shipped one");
+}
+
 /* Begins a job that writes `output`, which may be neither the model's own file nor one that the job reads. */
 au_status au_guard_job(au_arena *arena, const au_trained *model, const char *output);
 
@@ -37,8 +41,8 @@ au_status au_load_renderer(au_arena *arena, const au_renderer_source *source, in
 /* Writes a SOFA file and says so, unless `path` is NULL. */
 au_status au_write_result(const char *path, const au_hrtf *hrtf);
 
-/* The result takes over the arena, which holds `hrtf`. */
-au_status au_hand_over(au_arena *arena, const au_hrtf *hrtf, au_hrtf_arrays *result);
+/* The result takes over the arena, which holds `hrtf`. It skips cleaning if `source` did, which may be NULL. */
+au_status au_hand_over(au_arena *arena, const au_hrtf *hrtf, const au_hrtf_arrays *source, au_hrtf_arrays *result);
 
 /* The caller frees the text with free(). */
 au_status au_hand_over_json(const cJSON *json, char **text);

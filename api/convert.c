@@ -43,7 +43,8 @@ static au_status choose_form(const char *name, const char *output, output_form *
         *form = WAV_FOLDER;
         return au_check_suffix(output, "/", "a folder");
     }
-    if (strcmp(name, "hesuvi") != 0) return au_misuse("--to is '%s', expected sofa, hesuvi or wav-folder", name);
+    if (strcmp(name, "hesuvi") != 0)
+        return au_misuse("the form to write is '%s', expected sofa, hesuvi or wav-folder", name);
     *form = HESUVI;
     if (au_has_suffix(output, ".wav")) return AU_OK;
     return au_misuse("%s: expected a name that ends in .wav, which HeSuVi reads", output);
@@ -69,7 +70,9 @@ int au_arrays_read(const char *path, const au_read_options *options, au_hrtf_arr
     *result = (au_hrtf_arrays){0};
     AU_TRY(au_reading_from_options(options, &source.reading));
     AU_TRY(au_load_responses(&scope, source, &hrtf));
-    return au_hand_over(&scope, &hrtf, result);
+    AU_TRY(au_hand_over(&scope, &hrtf, NULL, result));
+    if (source.reading.window_ms >= 0) au_arrays_skip_cleaning(result); /* or the next job would gate it again */
+    return AU_OK;
 }
 
 int au_arrays_finish(const au_hrtf_arrays *hrtf, double sample_rate, int length, int diffuse_field,
@@ -81,7 +84,7 @@ int au_arrays_finish(const au_hrtf_arrays *hrtf, double sample_rate, int length,
     *result = (au_hrtf_arrays){0};
     AU_TRY(au_finishing_from_options(&scope, &options, &job.finishing));
     AU_TRY(au_job_convert(&scope, &job, &finished));
-    return au_hand_over(&scope, &finished, result);
+    return au_hand_over(&scope, &finished, hrtf, result);
 }
 
 int au_arrays_write_as(const au_hrtf_arrays *hrtf, const char *form, const char *path) {

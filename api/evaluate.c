@@ -2,6 +2,7 @@
 #include "api/arguments.h"
 #include "base/files.h"
 #include "base/log.h"
+#include "data/layout.h"
 #include "eval/compare.h"
 #include "eval/page.h"
 
@@ -118,6 +119,13 @@ static au_status load_scored(au_arena *arena, const au_hrtf_arrays *arrays, cons
     return au_load_measurements(arena, (au_hrtf_source){.arrays = arrays, .name = name, .as_given = true}, hrtf);
 }
 
+/* A layout's name stands for the measurements that subsampling to it would keep. */
+static au_status find_excluded(au_arena *arena, const au_grid *grid, au_directions measured, au_directions *excluded) {
+    if (grid->layout && au_is_named_layout(grid->layout))
+        return au_layout_picks(arena, grid->layout, measured, excluded, &(int *){NULL});
+    return au_directions_from_grid(arena, grid, measured, excluded);
+}
+
 int au_arrays_evaluate_with(const au_hrtf_arrays *reference, const au_hrtf_arrays *estimate,
                             const au_evaluate_options *options, char **json) {
     AU_SCOPE(scope);
@@ -137,8 +145,7 @@ int au_arrays_evaluate_with(const au_hrtf_arrays *reference, const au_hrtf_array
                          o.bayesian_repetitions, o.seed, AU_MAX_REPETITIONS);
     AU_TRY(load_scored(&scope, reference, "the reference", &truth));
     AU_TRY(load_scored(&scope, estimate, "the estimate", &other));
-    if (o.excluded)
-        AU_TRY(au_directions_from_grid(&scope, o.excluded, truth.directions, &job.comparison.given_excluded));
+    if (o.excluded) AU_TRY(find_excluded(&scope, o.excluded, truth.directions, &job.comparison.given_excluded));
     AU_TRY(au_job_evaluate(&scope, &job, scores));
     return au_hand_over_json(scores, json);
 }

@@ -2,11 +2,14 @@
 #include "infer/extract.h"
 #include "api/arguments.h"
 #include "base/files.h"
+#include "base/log.h"
 
 au_status au_job_extract(au_arena *arena, const au_extract_job *job, au_hrtf *result) {
     au_hrtf reference = {0};
     au_extraction how = {.raw = job->raw, .reach = job->reach_degrees * AU_DEGREE};
     if (au_has_listener(job->reference)) {
+        if (job->raw)
+            au_note("the result is not equalised, so the reference gives only its directions, rate and length");
         AU_TRY(au_load_responses(arena, job->reference, &reference));
         how.reference = &reference;
     }
@@ -39,5 +42,5 @@ int au_arrays_extract(const char *source, const au_extract_options *options, au_
     if (!(reach >= AU_MIN_REACH_DEGREES && reach <= 180))
         return au_misuse("the reach is %g degrees, expected %g to 180", reach, AU_MIN_REACH_DEGREES);
     AU_TRY(au_job_extract(&scope, &job, &hrtf));
-    return au_hand_over(&scope, &hrtf, result);
+    return au_hand_over(&scope, &hrtf, NULL, result);
 }

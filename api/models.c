@@ -78,6 +78,7 @@ au_status au_job_export(au_arena *arena, au_upsampling *how, const char *output,
 
 int au_export_model(au_trained *model, const char *path) {
     AU_SCOPE(scope);
+    AU_TRY(au_check_loaded(model));
     AU_TRY(au_guard_job(&scope, model, path));
     return au_job_export(&scope, &model->how, path, NULL);
 }

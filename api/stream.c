@@ -29,6 +29,7 @@ static au_status open_stream(const au_renderer_source *source, int rate, au_stre
 
 int au_stream_open(au_trained *model, au_stream **stream) {
     *stream = NULL;
+    AU_TRY(au_check_loaded(model));
     if (!model->how.model)
         return au_fail("the method %s upsamples, and renders no audio; use au_stream_open_sofa", model->how.method);
     return open_stream(&(au_renderer_source){.model = model->how.model}, 0, stream);

@@ -19,5 +19,5 @@ int au_arrays_subsample(const au_hrtf_arrays *dense, const au_grid *layout, au_h
     au_hrtf sparse;
     *result = (au_hrtf_arrays){0};
     AU_TRY(au_job_subsample(&scope, (au_hrtf_source){.arrays = dense}, layout, NULL, &sparse));
-    return au_hand_over(&scope, &sparse, result);
+    return au_hand_over(&scope, &sparse, dense, result);
 }

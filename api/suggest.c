@@ -36,6 +36,7 @@ au_status au_job_suggest(au_arena *arena, au_upsampling *how, const au_grid *hav
 
 int au_suggest_layout(au_trained *model, const au_grid *have, int count, double *directions) {
     AU_SCOPE(scope);
+    AU_TRY(au_check_loaded(model));
     return au_job_suggest(&scope, &model->how, have, AU_USUAL_READING, count, directions);
 }
 

@@ -45,6 +45,7 @@ au_status au_job_upsample(au_arena *arena, au_upsampling *how, const au_upsample
 int au_upsample_file(au_trained *model, const char *input, const char *grid, const char *output) {
     AU_SCOPE(scope);
     au_upsample_job job = {{input, AU_USUAL_READING}, {grid ? grid : AU_DEFAULT_GRID}, .trim = true, .output = output};
+    AU_TRY(au_check_loaded(model));
     AU_TRY(au_guard_job(&scope, model, output));
     return au_job_upsample(&scope, &model->how, &job, &(au_hrtf){0});
 }
@@ -52,12 +53,14 @@ int au_upsample_file(au_trained *model, const char *input, const char *grid, con
 int au_arrays_upsample_with(au_trained *model, const au_hrtf_arrays *sparse, const au_grid *grid,
                             const au_output_options *options, au_hrtf_arrays *result) {
     AU_SCOPE(scope);
-    au_upsample_job job = {{.arrays = sparse}, *grid, .trim = options && options->trim};
+    au_upsample_job job = {
+        {.arrays = sparse}, grid ? *grid : (au_grid){AU_DEFAULT_GRID}, .trim = options && options->trim};
     au_hrtf dense;
     *result = (au_hrtf_arrays){0};
+    AU_TRY(au_check_loaded(model));
     AU_TRY(au_finishing_from_options(&scope, options, &job.finishing));
     AU_TRY(au_job_upsample(&scope, &model->how, &job, &dense));
-    AU_TRY(au_hand_over(&scope, &dense, result));
+    AU_TRY(au_hand_over(&scope, &dense, sparse, result));
     result->expected_lsd = model->how.expected_lsd;
     return AU_OK;
 }
@@ -73,6 +76,7 @@ int au_upsample_arrays(au_trained *model, double sample_rate, int samples, const
     au_upsample_job job = {{.arrays = &given, .name = "known", .as_given = true},
                            {.count = wanted->count, .directions = wanted->directions}};
     au_hrtf dense;
+    AU_TRY(au_check_loaded(model));
     if (!wanted->responses) return au_fail("wanted: has no room for the responses");
     AU_TRY(au_job_upsample(&scope, &model->how, &job, &dense));
     for (int i = 0; i < 2 * wanted->count; i++) {

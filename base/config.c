@@ -42,7 +42,7 @@ static bool starts_comment(const char *at) { return *at == ';' || *at == '#'; }
 static char *without_comment(char *value) {
     value += strspn(value, " \t");
     char quote = *value;
-    if ((quote == '"' || quote == '\'')) {
+    if (quote == '"' || quote == '\'') {
         for (char *at = value + 1; *at; at++) {
             if (*at != quote) continue;
             const char *rest = at + 1 + strspn(at + 1, " \t");

@@ -80,14 +80,14 @@ au_status au_magnitudes_directions(au_arena *arena, au_magnitudes l, au_directio
 
 /* out(f) = gain + pair(f / scale), interpolated linearly. Entry k is bin k + 1. */
 void au_augment_pair(const float *pair, int bins, bool mirror, double scale, float gain, float *out) {
-    if (scale == 1) {
-        for (int i = 0; i < 2 * bins; i++) out[i] = gain + pair[!mirror ? i : i < bins ? i + bins : i - bins];
-    }
-    if (scale == 1) return;
     float step = (float)(1 / scale);
     float last = (float)(bins - 1);
     for (int ear = 0; ear < 2; ear++) {
         const float *from = pair + (mirror ? 1 - ear : ear) * bins;
+        if (scale == 1) {
+            for (int k = 0; k < bins; k++) out[ear * bins + k] = gain + from[k];
+            continue;
+        }
         for (int k = 0; k < bins; k++) {
             float position = AU_CLAMP((float)(k + 1) * step - 1, 0, last);
             int below = AU_MIN((int)position, bins - 2);

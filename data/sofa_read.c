@@ -161,8 +161,8 @@ static au_status read_vectors(const sofa_file *file, const char *name, coordinat
     double *values = NULL;
     AU_TRY(read_rows(file->arena, file, name, rows, 3, &values));
     *vectors = NULL;
-    if (values) AU_ALLOC(file->arena, *vectors, rows);
     if (values) {
+        AU_ALLOC(file->arena, *vectors, rows);
         for (long m = 0; m < rows; m++) (*vectors)[m] = to_cartesian(c, values + 3 * m, usual_radius);
     }
     return AU_OK;
@@ -340,11 +340,14 @@ static au_status separate_emitters(const au_hrtf *hrtf, long emitters, bool emit
         AU_SCOPE(scope);
         const float *stored = au_clone(&scope, hrtf->responses + m * size, (size_t)size * sizeof(float));
         AU_NEED(stored);
-        for (long i = 0; i < emitters * hrtf->receivers; i++) {
-            const float *from =
-                stored + i / emitters * emitters * hrtf->samples + i % emitters * (emitters_last ? 1 : hrtf->samples);
-            float *to = au_response(hrtf, (int)(m * emitters + i % emitters), (int)(i / emitters));
-            for (long n = 0; n < hrtf->samples; n++) to[n] = from[n * (emitters_last ? emitters : 1)];
+        long emitter_step = emitters_last ? 1 : hrtf->samples;
+        long sample_step = emitters_last ? emitters : 1;
+        for (int ear = 0; ear < hrtf->receivers; ear++) {
+            for (long emitter = 0; emitter < emitters; emitter++) {
+                const float *from = stored + ear * emitters * hrtf->samples + emitter * emitter_step;
+                float *to = au_response(hrtf, (int)(m * emitters + emitter), ear);
+                for (long n = 0; n < hrtf->samples; n++) to[n] = from[n * sample_step];
+            }
         }
     }
     return AU_OK;
@@ -361,8 +364,9 @@ static au_status read_delays(au_arena *arena, const sofa_file *file, int emitter
     AU_ALLOC(arena, hrtf->delays, hrtf->directions.count * ears);
     if (stored) {
         for (long i = 0; i < hrtf->directions.count * ears; i++) {
-            double delay =
-                stored[(i / ears / emitters * ears + i % ears) * stored_emitters + i / ears % stored_emitters];
+            long direction = i / ears;
+            long row = direction / emitters * ears + i % ears; /* of (measurement, receiver) */
+            double delay = stored[row * stored_emitters + direction % stored_emitters];
             hrtf->delays[i] = fabs(delay) < UNSET ? delay : 0;
             if (fabs(hrtf->delays[i]) > hrtf->rate)
                 return au_fail("Data.Delay holds %g samples, expected less than a second", delay);

@@ -182,7 +182,9 @@ au_status au_bayesian_template(au_directions known, const float *features, au_di
     AU_TRY(au_gp_solve(&(au_gaussian_process){(int)count, covariance, table, PENALTY}, AU_CUES, coefficients));
     AU_NEW(&scope, float, k_cross, wanted.count *count);
     AU_NEW(&scope, float, by_direction, count *AU_CUES);
-    for (long i = 0; i < count * AU_CUES; i++) by_direction[i] = (float)coefficients[i % AU_CUES * count + i / AU_CUES];
+    for (long d = 0; d < count; d++) {
+        for (long cue = 0; cue < AU_CUES; cue++) by_direction[d * AU_CUES + cue] = (float)coefficients[cue * count + d];
+    }
 #pragma omp parallel for
     for (long w = 0; w < wanted.count; w++) {
         for (long d = 0; d < count; d++)

@@ -71,7 +71,7 @@ int au_stream_open(au_trained *model, au_stream **stream);
 
 /* Convolves with a listener's responses, as `auricle render --sofa` does, at any rate from 4000 to 768000 Hz. The
  * command resamples a sound to a multiple of 48000 Hz and back. A stream works at its own rate, to keep its latency
- * low, so at other rates the two agree closely but not to the bit. */
+ * low, so at other rates the two differ slightly, and by up to a sample in their delay. */
 int au_stream_open_sofa(const char *path, int sample_rate, au_stream **stream);
 void au_stream_close(au_stream *stream);
 

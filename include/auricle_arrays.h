@@ -28,6 +28,10 @@ typedef struct {
 /* Frees a result. After a failure there is none, and this does nothing. */
 void au_arrays_free(au_hrtf_arrays *result);
 
+/* Keeps every function from cleaning these arrays, or a result that is made of them, as --window 0 does. au_arrays_read
+ * does this by itself if its options choose a window. */
+void au_arrays_skip_cleaning(au_hrtf_arrays *arrays);
+
 /* Directions: those of a layout's name, a SOFA file or a text file; or, if that is NULL, of an array. */
 typedef struct {
     const char *layout;
@@ -71,7 +75,7 @@ typedef struct {
     int trim; /* drop the responses' silence if players could not load the result otherwise. The command always does */
 } au_output_options;
 
-/* Does what `auricle upsample` does. `options` may be NULL. */
+/* Does what `auricle upsample` does. `grid` is NULL for cube1280, and `options` may be NULL. */
 int au_arrays_upsample_with(au_trained *model, const au_hrtf_arrays *sparse, const au_grid *grid,
                             const au_output_options *options, au_hrtf_arrays *result);
 
@@ -84,7 +88,7 @@ int au_arrays_finish(const au_hrtf_arrays *hrtf, double sample_rate, int length,
 
 /* The flags of `auricle eval`. */
 typedef struct {
-    const au_grid *excluded; /* may be NULL */
+    const au_grid *excluded; /* may be NULL. A layout's name stands for the directions that subsampling would keep */
     int localisation, tsui;
     int bayesian_repetitions, seed; /* 0 repetitions leave that model out; the command's defaults are 50 and 1 */
 } au_evaluate_options;

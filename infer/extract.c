@@ -73,10 +73,10 @@ static void propagate_clip(au_propagation *p, const au_clip *clip) {
 /* Adds `sign` times each ear's mean power over the directions, in dB, to field: [2, BINS]. */
 static void add_diffuse_field(const float *magnitude_db, int count, int bins, float sign, float *field) {
     for (int i = 0; i < 2 * BINS; i++) {
+        int ear = i / BINS;
+        int bin = AU_MAX(i % BINS - (BINS - bins), 0); /* both end at the same bin, and the input may lack 0 Hz */
         double power = 0;
-        for (long d = 0; d < count; d++)
-            power +=
-                pow(10, magnitude_db[(2 * d + i / BINS) * bins + AU_MAX(i % BINS - (BINS - bins), 0)] / 10) / count;
+        for (long d = 0; d < count; d++) power += pow(10, magnitude_db[(2 * d + ear) * bins + bin] / 10) / count;
         field[i] += sign * (float)(10 * log10(power));
     }
 }

@@ -16,6 +16,8 @@
 #include "measure/audio_responses.h"
 #include "sphere/barycentric.h"
 
+enum { MIN_FOR_DIFFUSE_FIELD = 6 }; /* directions: an octahedron is the least that surrounds a head */
+
 static const double REGULARISATION = 0.004;
 static const double SMOOTHING_OCTAVES = 1.0 / 12; /* either way */
 
@@ -164,6 +166,10 @@ au_status au_finish(au_arena *arena, au_finishing how, au_hrtf *hrtf) {
         hrtf->distances = given.distances;
     }
     if (how.length) AU_TRY(au_set_length(arena, how.length, hrtf));
+    if (how.diffuse_field && (hrtf->directions.count < MIN_FOR_DIFFUSE_FIELD || au_is_one_ring(hrtf->directions)))
+        au_warn("%s: the diffuse field is the mean over the result's directions, and these %d do not cover the sphere; "
+                "equalise a denser grid, and then subsample that",
+                hrtf->path, hrtf->directions.count);
     if (how.diffuse_field) {
         AU_TRY(equalise_diffuse_field(hrtf));
         AU_TRY(au_hrtf_record(arena, hrtf, "equalised to a flat diffuse field"));

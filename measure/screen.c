@@ -121,15 +121,18 @@ static bool find_misses(const listener *l, const measurement *m, double misses[2
         const measurement *other = &l->at[m->neighbours[j]];
         if (other->set_aside) continue;
         double weight = pow(acos(fmin(m->cosines[j], 1)) + 0.1, -2);
-        for (int i = 0; i < 2 * BANDS; i++)
-            misses[i % 2][i / 2] += weight * (m->residuals[i % 2][i / 2] - other->residuals[i % 2][i / 2]);
+        for (int ear = 0; ear < 2; ear++) {
+            for (int b = 0; b < BANDS; b++)
+                misses[ear][b] += weight * (m->residuals[ear][b] - other->residuals[ear][b]);
+        }
         total += weight;
         used++;
     }
-    if (total > 0) {
-        for (int i = 0; i < 2 * BANDS; i++) misses[i % 2][i / 2] /= total;
+    if (total <= 0) return false;
+    for (int ear = 0; ear < 2; ear++) {
+        for (int b = 0; b < BANDS; b++) misses[ear][b] /= total;
     }
-    return total > 0;
+    return true;
 }
 
 /* How much nearer the measured value's negative lies to the expected one than it does itself. */

@@ -103,10 +103,11 @@ au_status au_model_step(au_model *model, const au_batch *batch, au_tensor *const
 static au_status run_with_error(au_model *model, au_arena *arena, const au_hrtf *sparse, au_directions wanted,
                                 au_hrtf *dense, float **expected_lsd) {
     AU_NEW(arena, float, errors, wanted.count);
+    for (int d = 0; d < wanted.count; d++) errors[d] = NAN; /* shows one that is left unset */
     AU_TRY(model->type->upsample_with_error(model, arena, sparse, wanted, dense, errors));
     for (int d = 0; d < wanted.count; d++) {
         if (!(isfinite(errors[d]) && errors[d] >= 0))
-            return au_fail("the %s's upsample_with_error expects an LSD of %g dB, where it must be 0 or more",
+            return au_fail("upsample_with_error of the model %s left an expected LSD at %g dB; set each to 0 or more",
                            model->type->name, errors[d]);
     }
     *expected_lsd = errors;
@@ -146,10 +147,10 @@ au_status au_model_suggest(au_model *model, au_arena *arena, au_directions have,
     *suggested = (au_directions){0};
     AU_TRY(au_model_checked(model, model->type->suggest(model, arena, have, count, suggested)));
     if (!suggested->at || suggested->count != count)
-        return au_fail("the %s's suggest gave %d directions, expected %d", name, suggested->count, count);
+        return au_fail("the model %s gave %d directions, expected %d", name, suggested->count, count);
     for (int d = 0; d < count; d++) {
         if (!(fabs(au_dot(suggested->at[d], suggested->at[d]) - 1) < 1e-3))
-            return au_fail("the %s's suggest gave a direction that is not a unit vector", name);
+            return au_fail("the model %s suggested a direction that is not a unit vector", name);
     }
     return AU_OK;
 }

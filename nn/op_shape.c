@@ -167,7 +167,9 @@ static int shuffled_source(const au_geometry *g, int entry) {
     int factor = g->sizes[1];
     int i = entry / (width * factor);
     int j = entry % (width * factor);
-    return ((i / factor * width + j / factor) * factor + i % factor) * factor + j % factor;
+    int cell = i / factor * width + j / factor; /* of the input, which holds a whole block */
+    int place_in_block = i % factor * factor + j % factor;
+    return cell * factor * factor + place_in_block;
 }
 
 au_tensor *au_pixel_shuffle(au_tape *tape, au_tensor *x, int factor) {

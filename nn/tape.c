@@ -155,20 +155,21 @@ au_tensor *au_free_intermediates(au_tape *tape, int mark, au_tensor *keep) {
 }
 
 au_tensor *au_free_unsaved(au_tape *tape, au_tensor *keep) {
-    AU_SCOPE(scope);
-    bool *saved = keep ? au_alloc(&scope, (size_t)tape->count + 1, sizeof(bool)) : NULL;
-    if (!saved) return NULL;
-    for (int i = tape->count - 1; i >= 0; i--) { /* a node's readers come after it */
+    if (!keep) return NULL;
+    for (int i = 0; i < tape->count; i++) {
         au_node *node = tape->nodes.items[i];
-        if (node->backward && !node->ignores_values) {
-            for (int j = 0; j < AU_MAX_INPUTS; j++) {
-                au_tensor *owner = node->in[j] ? au_data_owner(node->in[j]) : NULL;
-                if (owner && owner->on_tape && au_node_of(owner)->index < tape->count)
-                    saved[au_node_of(owner)->index] = true;
-            }
+        node->read_later = false; /* its readers come after it */
+        if (!node->backward || node->ignores_values) continue;
+        for (int j = 0; j < AU_MAX_INPUTS; j++) {
+            au_tensor *owner = node->in[j] ? au_data_owner(node->in[j]) : NULL;
+            if (owner && owner->on_tape) au_node_of(owner)->read_later = true;
         }
-        saved[i] |= node->kept || (node->backward && !node->ignores_result) || &node->out == au_data_owner(keep);
-        if (!saved[i] && !node->out.base) au_node_free_data(tape, node);
+    }
+    for (int i = tape->count - 1; i >= 0; i--) {
+        au_node *node = tape->nodes.items[i];
+        bool reads_itself = node->backward && !node->ignores_result;
+        bool needed = node->read_later || reads_itself || node->kept || &node->out == au_data_owner(keep);
+        if (!needed && !node->out.base) au_node_free_data(tape, node);
     }
     return keep;
 }

@@ -91,6 +91,7 @@ struct au_node {
     bool shared;                        /* something else that is recorded does too */
 
     bool ignores_result; /* its backward step does not read out.data, so au_free_unsaved may free that */
+    bool read_later;     /* au_free_unsaved has found another backward step that reads out.data */
 };
 
 struct au_tape {

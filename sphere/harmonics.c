@@ -128,12 +128,15 @@ au_status au_harmonic_weights(au_arena *arena, au_directions known, au_direction
         stacked[(known.count + k) * count + k] = sqrt(penalty * (1 + n * (n + 1)));
     }
     AU_NEW(&scope, double, solution, (long)wanted.count *rows);
-    for (long i = 0; i < (long)wanted.count * count; i++) solution[i / count * rows + i % count] = targets[i];
+    for (long w = 0; w < wanted.count; w++) {
+        for (long k = 0; k < count; k++) solution[w * rows + k] = targets[w * count + k];
+    }
     if (LAPACKE_dgels(LAPACK_COL_MAJOR, 'N', count, rows, wanted.count, stacked, count, solution, rows))
         return au_fail("LAPACK could not fit the harmonics of order %d", order);
     AU_ALLOC(arena, *weights, (long)wanted.count * known.count);
-    for (long i = 0; i < (long)wanted.count * known.count; i++)
-        (*weights)[i] = (float)solution[i / known.count * rows + i % known.count];
+    for (long w = 0; w < wanted.count; w++) {
+        for (long d = 0; d < known.count; d++) (*weights)[w * known.count + d] = (float)solution[w * rows + d];
+    }
     return AU_OK;
 }
 

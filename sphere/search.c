@@ -116,8 +116,8 @@ int au_tree_candidates(const au_direction_tree *tree, au_direction d, int rank, 
                 double distance = 2 - 2 * au_dot(tree->set.at[tree->order[i]], d);
                 if (distance <= s.reach) consider(&s, tree->order[i], distance);
             }
+            continue;
         }
-        if (box->end - box->first <= LEAF) continue;
         bool second_is_nearer =
             distance_to_box(&tree->boxes[2 * node + 1], d) < distance_to_box(&tree->boxes[2 * node], d);
         waiting[top++] = 2 * node + !second_is_nearer;

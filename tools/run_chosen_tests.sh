@@ -6,6 +6,15 @@ set -uo pipefail
 pattern=$1
 read -ra pytest <<<"$2"
 shift 2
+# A test file may be named by any path to it, or by its name alone.
+file=${pattern%%::*}
+if [[ $file == *.c || $file == *.py ]]; then
+    for found in tests/*/"${file##*/}"; do
+        [[ ! -e $found ]] || pattern=$found${pattern#"$file"}
+    done
+fi
+pattern=${pattern// /_}
+
 status=0
 matched=false
 

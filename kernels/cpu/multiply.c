@@ -133,8 +133,8 @@ static tile_function *const tiles[][12][2] = {
 static void run_ragged(tile_function *run, int rows, int n, tile_column t) {
     float edge[TILE_ROWS * PANEL];
     for (int done = 0; done < t.count; done++, t.a.at += rows * t.a.row, t.c += rows * t.c_row) {
-        if (t.add) zero_floats((long)rows * PANEL, edge);
         if (t.add) {
+            zero_floats((long)rows * PANEL, edge);
             for (int i = 0; i < rows; i++) copy_floats(n, t.c + i * t.c_row, edge + i * PANEL, false);
         }
         run(&(tile_column){1, t.k, t.a, t.panel, edge, PANEL, t.add, t.next_a, t.wanted, 0});

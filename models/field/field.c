@@ -50,8 +50,8 @@ static au_status prepare(au_model *model, bool fresh) {
             float share = 1 / ((float)l.count * (float)model->examples);
             for (long k = 0; k < l.count * width; k++) mean[k % width] += share * (l.magnitude_db[k] - level);
         }
+        au_write(model->engine, s->mean, mean);
     }
-    if (fresh) au_write(model->engine, s->mean, mean);
     return au_model_optimise_all(model, fresh);
 }
 

@@ -108,7 +108,9 @@ au_status au_pinn_fit_residuals(au_model *model, const au_hrtf *fitted, int firs
     }
     AU_TRY(solve(p->known.directions, (int)columns, residuals));
     AU_NEW(&scope, float, rows, p->residuals->count);
-    for (long i = 0; i < columns * n; i++) rows[i % n * columns + i / n] = (float)residuals[i];
+    for (long d = 0; d < n; d++) {
+        for (long column = 0; column < columns; column++) rows[d * columns + column] = (float)residuals[column * n + d];
+    }
     au_write(model->engine, p->residuals, rows);
     return AU_OK;
 }

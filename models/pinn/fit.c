@@ -85,9 +85,12 @@ static au_status lay_out(au_model *model, int first, const au_pinn_band *bands) 
     AU_TRY(list_directions(model, &all));
     int sizes[2] = {0};
     int known[2] = {0};
-    for (int i = 0; i < 2 * all.count; i++) {
-        sizes[i % 2] += in_half(c, i % 2, all.at[i / 2]);
-        known[i % 2] += in_half(c, i % 2, all.at[i / 2]) && i / 2 < p->known.directions.count;
+    for (int half = 0; half < 2; half++) {
+        for (int d = 0; d < all.count; d++) {
+            if (!in_half(c, half, all.at[d])) continue;
+            sizes[half]++;
+            known[half] += d < p->known.directions.count;
+        }
     }
     if (!known[0] || !known[1])
         return au_fail("%s: has no direction on the %s; each half of the sphere needs some", p->known.path,

@@ -66,6 +66,7 @@ class Hrtf:
         self.distances: NDArray[np.float64] = np.full(count, distances, np.float64)
         self.attributes = dict(attributes or {})
         self.expected_lsd: NDArray[np.float32] | None = None  # [n], in dB, from a model that predicts its error
+        self.skip_cleaning = False  # as --window 0; `read` sets it if it is given a window
 
     def __repr__(self) -> str:
         count, _, samples = self.responses.shape
@@ -111,6 +112,8 @@ def to_native(hrtf: Hrtf) -> HrtfArrays:
     result = HrtfArrays(count, responses.shape[2], hrtf.sample_rate, *(array.ctypes.data for array in arrays))
     result.attributes[:] = [hrtf.attributes.get(name, "").encode() for name in ATTRIBUTES]
     result.kept_alive = arrays
+    if hrtf.skip_cleaning:
+        native.au_arrays_skip_cleaning(as_argument(result))
     return result
 
 
@@ -128,6 +131,7 @@ def result_of(function: str, *arguments: object) -> Hrtf:
             attributes={k: v.decode(errors="replace") for k, v in zip(ATTRIBUTES, r.attributes, strict=True) if v},
         )
         hrtf.expected_lsd = copy_of(r.expected_lsd, np.float32, r.count) if r.expected_lsd else None
+        hrtf.skip_cleaning = any(isinstance(source, HrtfArrays) and source.memory for source in arguments)
         return hrtf
     finally:
         native.au_arrays_free(as_argument(r))
@@ -143,7 +147,9 @@ def read(
     mirror: bool = False,
 ) -> Hrtf:
     """Reads a SOFA file, multichannel audio with `directions`, or a folder of stereo files, as the commands do."""
-    return result_of("au_arrays_read", encoded(path), read_options(directions, window_ms, radius, swap_ears, mirror))
+    hrtf = result_of("au_arrays_read", encoded(path), read_options(directions, window_ms, radius, swap_ears, mirror))
+    hrtf.skip_cleaning = window_ms is not None and window_ms >= 0
+    return hrtf
 
 
 def read_options(

@@ -19,6 +19,7 @@ from ._library import (
     encoded,
     native,
     take_text,
+    warn,
 )
 from .hrtf import Hrtf, checked, result_of, to_native
 from .model import Loaded, Model, load_method
@@ -30,6 +31,8 @@ MAX_SUGGESTED = 200  # the library refuses more
 def native_grid(grid: Grid) -> GridArgument:
     if isinstance(grid, str | os.PathLike):
         return GridArgument(encoded(grid))
+    if grid is None:
+        raise ValueError("the grid is None, expected a layout's name, a file, an Hrtf or an array [n, 2]")
     angles = checked("the grid", grid.directions if isinstance(grid, Hrtf) else grid, np.float64, "n", 2)
     result = GridArgument(None, len(angles), angles.ctypes.data)
     result.kept_alive = angles
@@ -78,6 +81,12 @@ def upsample(
     """
     if model is not None and method is not None:
         raise ValueError("model and method exclude each other")
+    if regularisation is not None and not 0 <= regularisation <= 1000:
+        raise ValueError(f"regularisation is {regularisation}, expected 0 to 1000")
+    if (method or "").lower() != "sh" and (variant, order, regularisation) != (None, None, None):
+        warn('variant, order and regularisation have no effect without method="sh"')
+    if method is None and prior is not None:
+        warn('prior has no effect without method="kriging"')
     if method is not None:
         loaded: Loaded = load_method(method, variant, order, regularisation, prior)
     else:

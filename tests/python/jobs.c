@@ -39,6 +39,15 @@ static void subsample(char **words) {
 /* MODEL IN GRID OUT */
 static void upsample(char **words) { check(au_upsample_file(load(words[0]), words[1], words[2], words[3])); }
 
+/* IN WINDOW OUT, by the nearest measurement to cube20 */
+static void upsample_windowed(char **words) {
+    au_hrtf_arrays sparse;
+    au_hrtf_arrays dense;
+    check(au_arrays_read(words[0], &(au_read_options){.window_ms = strtod(words[1], NULL)}, &sparse));
+    check(au_arrays_upsample_with(load("nearest"), &sparse, &(au_grid){"cube20"}, NULL, &dense));
+    check(au_arrays_write(&dense, words[2]));
+}
+
 /* IN FORM OUT, at 44100 Hz and with the diffuse field equalised */
 static void convert(char **words) {
     au_hrtf_arrays hrtf = read_listener(words[0]);
@@ -122,9 +131,19 @@ int main(int count, char **words) {
     static const struct {
         const char *name;
         void (*run)(char **);
-    } jobs[] = {{"subsample", subsample}, {"upsample", upsample}, {"convert", convert}, {"evaluate", evaluate},
-                {"inspect", inspect},     {"suggest", suggest},   {"sample", sample},   {"extract", extract},
-                {"export", export},       {"train", train},       {"render", render},   {"stream", stream}};
+    } jobs[] = {{"subsample", subsample},
+                {"upsample", upsample},
+                {"convert", convert},
+                {"evaluate", evaluate},
+                {"inspect", inspect},
+                {"suggest", suggest},
+                {"sample", sample},
+                {"extract", extract},
+                {"export", export},
+                {"train", train},
+                {"render", render},
+                {"stream", stream},
+                {"upsample_windowed", upsample_windowed}};
     for (size_t i = 0; i < sizeof jobs / sizeof *jobs; i++) {
         if (count < 3 || strcmp(words[1], jobs[i].name) != 0) continue;
         jobs[i].run(words + 2);

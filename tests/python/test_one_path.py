@@ -190,3 +190,31 @@ def test_a_stream_takes_every_rate_that_render_does(library, listener, tmp_path,
     assert np.abs(np.abs(found).argmax(0) - np.abs(expected).argmax(0)).max() <= 1
     ours, theirs = (np.abs(np.fft.rfft(x, 8192, axis=0))[100:2000] for x in (found, expected))
     assert np.abs(20 * np.log10(ours / theirs)).max() < 0.5
+
+
+@pytest.mark.parametrize("window", [0, 10])
+def test_a_chosen_window_holds_in_every_later_job(library, echoing, tmp_path, window):
+    words = ["--method", "nearest", "--grid", "cube20", "--window", window]
+    run("upsample", echoing, *words, "-o", tmp_path / "command.sofa")
+    library("upsample_windowed", echoing, window, tmp_path / "library.sofa")
+    given = auricle.read(echoing, window_ms=window)
+    auricle.upsample(given, "cube20", method="nearest").write(tmp_path / "python.sofa")
+    assert_same_files(tmp_path)
+    assert (auricle.convert(auricle.subsample(given, given)).responses == given.responses).all()
+
+
+def test_a_layout_excludes_what_subsampling_to_it_keeps(listener):
+    reference = auricle.read(listener)
+    few = auricle.subsample(reference, "cube20")
+    estimate = auricle.upsample(few, reference, method="nearest")
+    assert auricle.evaluate(reference, estimate, exclude="cube20") == auricle.evaluate(reference, estimate, exclude=few)
+
+
+def test_options_that_cannot_work_are_named(listener):
+    few = auricle.subsample(auricle.read(listener), "cube20")
+    with pytest.warns(auricle.AuricleWarning, match="no effect"):
+        auricle.upsample(few, "cube5", method="nearest", order=3)
+    with pytest.warns(auricle.AuricleWarning, match="do not cover the sphere"):
+        auricle.upsample(few, [(30, 0), (-30, 0)], method="nearest", diffuse_field=True)
+    with pytest.raises(auricle.Error, match="the model is NULL"):
+        auricle._library.call("au_suggest_layout", None, None, 1, np.zeros(2))

@@ -67,8 +67,10 @@ static void add_at_file_bins(const au_anygrid_v1 *a, const au_hrtf *file, const 
     int bins = a->features.bins;
     int file_bins = file->samples / 2 + 1;
     double step = file->rate / file->samples / au_bin_hz(a->features);
-    for (int i = 0; i < 2 * file_bins; i++)
-        magnitude_db[i] += sign * au_interpolate_linear(pair + i / file_bins * bins, bins, i % file_bins * step - 1);
+    for (long ear = 0; ear < 2; ear++) {
+        for (int k = 0; k < file_bins; k++)
+            magnitude_db[ear * file_bins + k] += sign * au_interpolate_linear(pair + ear * bins, bins, k * step - 1);
+    }
 }
 
 /* The process runs on the file's own bins, so that its detail is kept near the measurements, and its band above the
