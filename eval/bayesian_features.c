@@ -137,9 +137,11 @@ static au_status fill_hole(au_arena *arena, au_directions known, const float *fe
         if (au_elevation(at) > fabs(lowest) + MIRROR_MARGIN)
             below.at[below.count++] = (au_direction){at.x, at.y, -at.z};
     }
-    int order = 0;
-    AU_TRY(find_fill_order(known, &order));
-    if (below.count) AU_TRY(au_harmonic_weights(&scope, known, below, order, 0, &weights));
+    if (below.count) {
+        int order = 0;
+        AU_TRY(find_fill_order(known, &order));
+        AU_TRY(au_harmonic_weights(&scope, known, below, order, 0, &weights));
+    }
     AU_TRY(au_join_directions(arena, known, below, all));
     AU_ALLOC(arena, *values, (long)AU_CUES * all->count);
     for (long cue = 0; cue < AU_CUES; cue++) {
