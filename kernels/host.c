@@ -9,6 +9,12 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+typedef struct kept_table {
+    struct kept_table *next;
+    long key[AU_TABLE_KEY_SIZE];
+    int values[];
+} kept_table;
+
 typedef struct {
     au_device device;
     au_kernels table;
@@ -17,6 +23,7 @@ typedef struct {
     char **slabs; /* of SLAB bytes each */
     int slab_count;
     size_t slab_used; /* of the last */
+    kept_table *tables;
 } host_device;
 
 enum { CACHE_LINE_BYTES = 64, HUGE_PAGE = 2 << 20 }; /* bytes, on x86-64 */
@@ -97,6 +104,11 @@ static void close_host(au_device *device) {
     host_device *host = (host_device *)device;
     for (int i = 0; i < host->slab_count; i++) free(host->slabs[i]);
     free(host->slabs);
+    while (host->tables) {
+        kept_table *next = host->tables->next;
+        free(host->tables);
+        host->tables = next;
+    }
     free(host->scratch);
     free(device);
 }
@@ -110,6 +122,20 @@ float *au_host_scratch(au_device *device, size_t floats) {
         host->scratch_floats = floats;
     }
     return host->scratch;
+}
+
+int *au_host_table(au_device *device, const long key[AU_TABLE_KEY_SIZE], size_t count, bool *is_new) {
+    host_device *host = (host_device *)device;
+    kept_table *table = host->tables;
+    while (table && memcmp(table->key, key, sizeof table->key) != 0) table = table->next;
+    *is_new = !table;
+    if (table) return table->values;
+    table = allocate_alone(device, sizeof *table + count * sizeof(int));
+    if (!table) return NULL;
+    memcpy(table->key, key, sizeof table->key);
+    table->next = host->tables;
+    host->tables = table;
+    return table->values;
 }
 
 au_status au_host_open(const char *name, void (*add_kernels)(au_kernels *), au_device **device) {

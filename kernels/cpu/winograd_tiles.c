@@ -31,15 +31,21 @@ static void map_cells(const tiling *t, operand which, int *rows) {
 }
 
 float *map_tiles(au_device *device, tiling *t, long floats) {
+    const au_conv *c = t->job->conv;
     long inputs = (long)t->per_item * t->cells[OF_INPUT];
-    float *scratch = au_host_scratch(device, (size_t)(floats + inputs + (long)t->per_item * t->cells[OF_OUTPUT]));
-    if (!scratch) return NULL;
-    int *rows = (int *)(scratch + floats);
-    map_cells(t, OF_INPUT, rows);
-    map_cells(t, OF_OUTPUT, rows + inputs);
+    long outputs = (long)t->per_item * t->cells[OF_OUTPUT];
+    /* The index table of the taps stands for the whole geometry. */
+    long key[AU_TABLE_KEY_SIZE] = {(long)c->table.source, (long)c->halo.source, (long)t->algorithm, t->bank, inputs, outputs};
+    bool is_new = false;
+    int *rows = au_host_table(device, key, (size_t)(inputs + outputs), &is_new);
+    if (!rows) return NULL;
+    if (is_new) {
+        map_cells(t, OF_INPUT, rows);
+        map_cells(t, OF_OUTPUT, rows + inputs);
+    }
     t->rows[OF_INPUT] = rows;
     t->rows[OF_OUTPUT] = rows + inputs;
-    return scratch;
+    return au_host_scratch(device, (size_t)floats);
 }
 
 static int channels_in_memory(const tiling *t, operand which) {
