@@ -2,13 +2,21 @@
 #include "base/error.h"
 
 #include <stdarg.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <string.h>
 
 enum { MESSAGE_BYTES = 16384 };
 static _Thread_local char message[MESSAGE_BYTES];
 
+static atomic_ulong messages_set;                  /* by all threads, so that a mark holds on any of them */
+static _Thread_local unsigned long message_number; /* of this thread's latest */
+
 const char *au_last_error(void) { return message; }
+
+unsigned long au_error_mark(void) { return atomic_load(&messages_set); }
+
+bool au_error_since(unsigned long mark) { return message_number > mark; }
 
 void au_set_error(const char *format, ...) {
     char text[MESSAGE_BYTES];
@@ -18,6 +26,7 @@ void au_set_error(const char *format, ...) {
     va_end(args);
     if (length >= MESSAGE_BYTES) memcpy(text + MESSAGE_BYTES - 4, "...", 4);
     memcpy(message, text, strlen(text) + 1);
+    message_number = atomic_fetch_add(&messages_set, 1) + 1;
 }
 
 au_status au_error_context(au_status status, const char *where) {

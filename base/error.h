@@ -4,6 +4,8 @@
 
 #include "base/compat.h"
 
+#include <stdbool.h>
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -21,6 +23,11 @@ void au_set_error(const char *format, ...) AU_PRINTF(1);
 
 #define au_fail(...) (au_set_error(__VA_ARGS__), AU_FAILED)
 #define au_misuse(...) (au_set_error(__VA_ARGS__), AU_USAGE)
+
+/* To tell a new message from one that an earlier failure left: take a mark before a call, and ask afterwards whether
+ * this thread has set a message since. */
+unsigned long au_error_mark(void);
+bool au_error_since(unsigned long mark);
 
 /* Puts "where: " before the message if `status` is a failure, and passes the status on. */
 au_status au_error_context(au_status status, const char *where);

@@ -21,6 +21,7 @@
 
 #define AU_DB_PER_NEPER 8.685889638065037f /* 20 / ln 10 */
 #define AU_NORMAL_PEAK 0.3989422804014327f /* 1 / sqrt(2π) */
+#define AU_TWO_PI 6.283185307179586f
 #define AU_SQRT_HALF 0.7071067811865476f
 
 AU_FORMULA float au_leaky_value(float x, float slope) { return x > 0 ? x : slope * x; }
@@ -50,6 +51,7 @@ AU_FORMULA float au_unary_value(au_unary_op op, float x, float p, float q) {
     case AU_ARCSINE: return asinf(x > 1 ? 1 : x < -1 ? -1 : x);
     case AU_GELU: return x * au_normal_cdf(x);
     case AU_LOGARITHM: return AU_ANY_LOG(x);
+    case AU_CLAMPED: return x < p ? p : x > q ? q : x;
     default: return NAN;
     }
 }
@@ -72,6 +74,7 @@ AU_FORMULA float au_unary_slope(au_unary_op op, float x, float p, float q) {
     case AU_ARCSINE: return fabsf(x) >= 1 ? 0 : 1 / sqrtf(1 - x * x);
     case AU_GELU: return au_normal_cdf(x) + x * AU_NORMAL_PEAK * AU_EXP(-0.5f * x * x);
     case AU_LOGARITHM: return 1 / x;
+    case AU_CLAMPED: return x < p || x > q ? 0.0f : 1.0f;
     default: return NAN;
     }
 }
@@ -82,6 +85,10 @@ AU_FORMULA float au_binary_value(au_binary_op op, float a, float b) {
     case AU_SUBTRACT: return a - b;
     case AU_MULTIPLY: return a * b;
     case AU_DIVIDE: return a / b;
+    case AU_GREATER: return a > b ? 1.0f : 0.0f;
+    case AU_EQUAL: return a == b ? 1.0f : 0.0f;
+    case AU_FIRST_IF: return b != 0 ? a : 0.0f;
+    case AU_FIRST_UNLESS: return b == 0 ? a : 0.0f;
     default: return b;
     }
 }
@@ -123,6 +130,37 @@ AU_FORMULA long au_argmax_of(const float *x, long count, long stride) {
         if (!(x[m * stride] <= x[best * stride])) best = m;
     }
     return best;
+}
+
+/* Whether a, at position i, comes before b, at position j: NaN first, then falling values, then rising positions. */
+AU_FORMULA bool au_ranks_before(float a, long i, float b, long j) {
+    if (isnan(a) || isnan(b)) return isnan(a) && (!isnan(b) || i < j);
+    return a > b || (a == b && i < j);
+}
+
+/* Finds the indices of one column of the top k, which is number `column` of [outer, inner]. Each is the first of those
+ * that rank after the one before it, so the kernel needs no memory of its own. */
+AU_FORMULA void au_topk_column(au_gather_shape s, long column, const float *x, float *indices) {
+    long o = column / s.inner;
+    x += o * s.middle * s.inner + column % s.inner;
+    indices += o * s.count * s.inner + column % s.inner;
+    long last = -1;
+    for (long j = 0; j < s.count; j++) {
+        long best = -1;
+        for (long m = 0; m < s.middle; m++) {
+            if (last >= 0 && !au_ranks_before(x[last * s.inner], last, x[m * s.inner], m)) continue;
+            if (best < 0 || au_ranks_before(x[m * s.inner], m, x[best * s.inner], best)) best = m;
+        }
+        indices[j * s.inner] = (float)best;
+        last = best;
+    }
+}
+
+/* Box and Muller (1958): sqrt(-2 ln u) cos(2π v), with u in (0, 1] and v in [0, 1). */
+AU_FORMULA float au_normal_value(uint64_t key, long i) {
+    float u = 1 - au_random_unit(key, 2 * (uint64_t)i);
+    float v = au_random_unit(key, 2 * (uint64_t)i + 1);
+    return sqrtf(-2 * AU_LOG(u)) * AU_COS(AU_TWO_PI * v);
 }
 
 /* Where in x sample n of a frame lies, counting frames through the batch; -1 outside the signal. */

@@ -17,7 +17,7 @@ extern "C" {
 #endif
 
 /* A plug-in must have been built against the same table. */
-enum { AU_KERNELS_VERSION = 6, AU_UNIQUE_ID_BYTES = 128 };
+enum { AU_KERNELS_VERSION = 7, AU_UNIQUE_ID_BYTES = 128 };
 
 typedef struct au_device au_device;
 
@@ -41,6 +41,7 @@ typedef enum {
     AU_ARCSINE,   /* of x held within -1 and 1 */
     AU_GELU,      /* x Φ(x), with the normal distribution's Φ */
     AU_LOGARITHM, /* natural */
+    AU_CLAMPED,   /* x held within p and q */
     AU_UNARY_OPS
 } au_unary_op;
 
@@ -49,7 +50,17 @@ typedef struct {
     float p, q;
 } au_unary;
 
-typedef enum { AU_ADD, AU_SUBTRACT, AU_MULTIPLY, AU_DIVIDE, AU_SECOND } au_binary_op;
+typedef enum {
+    AU_ADD,
+    AU_SUBTRACT,
+    AU_MULTIPLY,
+    AU_DIVIDE,
+    AU_SECOND,       /* b; a may be NULL */
+    AU_GREATER,      /* 1 where a > b, and 0 elsewhere */
+    AU_EQUAL,        /* likewise */
+    AU_FIRST_IF,     /* a where b is not 0, and 0 elsewhere, even if a is NaN there */
+    AU_FIRST_UNLESS, /* a where b is 0, likewise */
+} au_binary_op;
 
 /* a is [outer, middle, inner]. b is [outer, inner], or [middle] with `along_middle`. */
 typedef struct {
@@ -149,6 +160,26 @@ typedef struct {
     float *dvalues; /* may be NULL */
     bool add;       /* to dvalues */
 } au_swiglu_operands;
+
+/* The gates, in PyTorch's order. */
+enum { AU_LSTM_INPUT, AU_LSTM_FORGET, AU_LSTM_CANDIDATE, AU_LSTM_OUTPUT, AU_LSTM_GATES };
+enum { AU_GRU_RESET, AU_GRU_UPDATE, AU_GRU_CANDIDATE, AU_GRU_GATES };
+
+/* One step in time of an LSTM or a GRU, after its two matrix products. kernels/recurrent_formulas.h has the equations.
+ * Arrays are [rows, units], and those of gates [rows, 4 or 3, units]. */
+typedef struct {
+    bool is_gru;
+    long rows, units;
+    float *gates;           /* comes in as the input's product, and becomes the gates' activations */
+    const float *recurrent; /* of gates: the previous hidden state's product */
+    const float *previous;  /* of an LSTM the previous cell state, and of a GRU the previous hidden state */
+    float *cell;            /* of an LSTM the cell state, and of a GRU the candidate's part of `recurrent` */
+    float *hidden;          /* in the backward pass, its gradient */
+
+    /* For the backward pass, which reads `gates`, `previous` and `cell`: */
+    float *carry;               /* the gradient of the later step's `previous`; it becomes that of this step's */
+    float *dgates, *drecurrent; /* of the two products; an LSTM's are equal, so it writes only the first */
+} au_recurrent_step;
 
 /* Hann-windowed frames centred on every hop-th sample, with silence outside the signal. `size` is a power of 2.
  * x: [batch, length, channels]   y: [batch, channels, frames, real or imaginary, size / 2 + 1] */
@@ -302,6 +333,15 @@ typedef struct {
     void (*prelu_hyperconv_backward)(au_device *, const au_prelu_hyper *);
     void (*swiglu)(au_device *, const au_swiglu_operands *);
     void (*swiglu_backward)(au_device *, const au_swiglu_operands *);
+
+    /* Every backend has these too. New kernels go last, so that compiled plug-ins still find the others. */
+
+    /* x: [outer, middle, inner] -> indices: [outer, count, inner], of the largest values in falling order. */
+    void (*topk)(au_device *, au_gather_shape, const float *x, float *indices);
+    /* Standard normal values. Element i takes draws 2 i and 2 i + 1 of the stream `key`. */
+    void (*normal)(au_device *, long count, uint64_t key, float *y);
+    void (*recurrent)(au_device *, const au_recurrent_step *);
+    void (*recurrent_backward)(au_device *, const au_recurrent_step *);
 } au_kernels;
 
 struct au_device {

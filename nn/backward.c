@@ -2,6 +2,7 @@
  * gradient before its step runs. A first walk finds the ops that the loss depends on, and checks that they can run; the
  * second runs them, and frees what no other recorded op needs. */
 #include "nn/internal/node.h"
+#include "nn/internal/observer.h"
 
 /* Whether the running backward step owes the tensor a gradient: it must have required one then, and still do. */
 static bool needs_gradient(const au_node *node, au_tensor *tensor) {
@@ -124,16 +125,29 @@ static au_status run_step(au_tape *tape, au_node *node) {
     tape->current = node;
     au_status status = owed && node->out.grad ? node->backward(tape, node) : AU_OK;
     tape->current = NULL;
+    if (status == AU_OK && tape->observer && tape->observer->after_backward)
+        status = tape->observer->after_backward(tape, node);
     au_node_free_gradient(tape, node);
-    return status;
+    if (status == AU_OK) return AU_OK;
+    /* Some gradients have changed by now, so this failure sticks. */
+    tape->failure_site = node->site;
+    au_tape_fail(tape);
+    return AU_FAILED;
 }
 
 au_status au_backward(au_tape *tape, au_tensor *loss, float weight) {
-    AU_NEED(loss);
-    if (loss->count != 1 || !needs_gradient(NULL, loss))
+    const au_tape_observer *observer = tape->observer;
+    AU_TRY(au_check_tensor(tape, loss, "au_backward"));
+    AU_TRY(au_observe_forward(tape));
+    if (loss->count != 1)
+        return au_fail("backward: expected a recorded loss of one element, and found %ld; au_mean_all takes their mean",
+                       loss->count);
+    if (!needs_gradient(NULL, loss))
         return au_fail("backward: expected a recorded loss of one element: one that depends on a parameter, and was "
                        "computed while tape->recording was set");
     AU_TRY(mark_nodes(tape, loss));
+    if (observer && observer->before_backward) AU_TRY(observer->before_backward(tape, loss, weight));
+    if (observer && observer->skips_backward) return AU_OK;
     au_gradient seed;
     AU_TRY(au_gradient_of(tape, loss, &seed));
     if (seed.add) /* the loss is itself a parameter or an input */
@@ -146,5 +160,6 @@ au_status au_backward(au_tape *tape, au_tensor *loss, float weight) {
         AU_TRY(run_step(tape, node));
         if (!node->shared) AU_TRY(retire(tape, node));
     }
+    if (observer && observer->after_pass) AU_TRY(observer->after_pass(tape));
     return au_device_status(tape->device);
 }

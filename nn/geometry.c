@@ -105,3 +105,15 @@ au_status au_image_geometry(au_engine *engine, const int size[2], const int kern
 au_status au_cube_geometry(au_engine *engine, int edge, int stride, au_conv *conv) {
     return complete(engine, au_cube_halo(edge), (int[]){3, 3}, (au_conv_options){.stride = {stride, stride}}, conv);
 }
+
+au_conv au_dense_geometry(int rows, int in, int out) {
+    return (au_conv){.batch = 1,
+                     .rows_in = rows,
+                     .rows_out = rows,
+                     .taps = 1,
+                     .in = in,
+                     .out = out,
+                     .groups = 1,
+                     .banks = 1,
+                     .bank_rows = rows};
+}

@@ -1,7 +1,9 @@
 /* Declares named parameters and layers, and gives them their initial values. */
+#define AU_NO_CALL_SITES
 #include "nn/layers.h"
 
 #include "base/text.h"
+#include "nn/internal/describe.h"
 
 #include <math.h>
 #include <stdarg.h>
@@ -24,7 +26,13 @@ static au_tensor *declare(au_params *params, au_shape shape, au_initialiser init
                         .requires_grad = !is_buffer,
                         .name = au_format(arena, "%s", name),
                         .is_buffer = is_buffer};
-    if (tensor.count < 0) au_shape_error(name, "sizes of 1 or more that fit in memory", &tensor, NULL);
+    if (params->failed) return NULL; /* the first message stays */
+    if (tensor.count < 0) {
+        au_string found = {.arena = arena};
+        au_append_shape(&found, shape);
+        if (au_string_text(&found))
+            au_set_error("%s: found %s, expected sizes of 1 or more that fit in memory", name, found.text);
+    }
     params->failed |= tensor.count < 0 || !tensor.name ||
                       au_list_add(arena, &params->initials, au_clone(arena, &initial, sizeof initial)) != AU_OK ||
                       au_list_add(arena, &params->tensors, au_clone(arena, &tensor, sizeof tensor)) != AU_OK;
@@ -131,6 +139,26 @@ au_layer au_layer_norm_new(au_params *params, int channels, const char *format, 
     layer.weight = au_parameter(params, AU_SHAPE(channels), (au_initialiser){AU_CONSTANT, 1}, "%s/weight", name);
     layer.bias = au_parameter(params, AU_SHAPE(channels), (au_initialiser){AU_CONSTANT, 0}, "%s/bias", name);
     return layer;
+}
+
+static au_recurrent_layer declare_recurrent(au_params *params, int in, int units, int gates, const char *name) {
+    au_initialiser uniform = {AU_UNIFORM, 1 / sqrtf((float)units)};
+    au_recurrent_layer layer;
+    layer.weight_ih = au_parameter(params, AU_SHAPE(gates * units, in), uniform, "%s/weight_ih", name);
+    layer.weight_hh = au_parameter(params, AU_SHAPE(gates * units, units), uniform, "%s/weight_hh", name);
+    layer.bias_ih = au_parameter(params, AU_SHAPE(gates * units), uniform, "%s/bias_ih", name);
+    layer.bias_hh = au_parameter(params, AU_SHAPE(gates * units), uniform, "%s/bias_hh", name);
+    return layer;
+}
+
+au_recurrent_layer au_lstm_new(au_params *params, int in, int units, const char *format, ...) {
+    FORMAT_NAME(name, format);
+    return declare_recurrent(params, in, units, AU_LSTM_GATES, name);
+}
+
+au_recurrent_layer au_gru_new(au_params *params, int in, int units, const char *format, ...) {
+    FORMAT_NAME(name, format);
+    return declare_recurrent(params, in, units, AU_GRU_GATES, name);
 }
 
 au_norm_layer au_norm_layer_new(au_params *params, int channels, const char *format, ...) {

@@ -60,13 +60,22 @@ au_layer au_linear_new(au_params *params, int in, int out, const char *format, .
 /* Applies it. x: [..., in] -> [..., out] */
 au_tensor *au_linear_layer(au_tape *tape, au_layer layer, au_tensor *x);
 
-/* The scale (as `weight`) and the shift (as `bias`) of a layer norm. */
+/* The scale (as `weight`) and the shift (as `bias`) of a layer norm or a group norm. */
 au_layer au_layer_norm_new(au_params *params, int channels, const char *format, ...) AU_PRINTF(3);
 
+/* The same for a batch norm, with its running statistics. */
 au_norm_layer au_norm_layer_new(au_params *params, int channels, const char *format, ...) AU_PRINTF(3);
+
+/* One direction of one layer of torch.nn.LSTM or torch.nn.GRU, with their initial values. */
+au_recurrent_layer au_lstm_new(au_params *params, int in, int units, const char *format, ...) AU_PRINTF(4);
+au_recurrent_layer au_gru_new(au_params *params, int in, int units, const char *format, ...) AU_PRINTF(4);
 
 #ifdef __cplusplus
 }
+#endif
+
+#ifndef AU_NO_CALL_SITES
+#define au_linear_layer(...) AU_CALL_OP(au_linear_layer, __VA_ARGS__)
 #endif
 
 #endif

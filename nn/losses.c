@@ -1,4 +1,5 @@
 /* The losses of losses.h, each made of ops. */
+#define AU_NO_CALL_SITES
 #include "nn/losses.h"
 
 au_tensor *au_distance_loss(au_tape *tape, au_distance kind, au_tensor *estimate, au_tensor *target) {

@@ -27,4 +27,11 @@ au_tensor *au_stft_loss(au_tape *tape, au_tensor *estimate, au_tensor *target, i
 }
 #endif
 
+#ifndef AU_NO_CALL_SITES
+#define au_distance_loss(...) AU_CALL_OP(au_distance_loss, __VA_ARGS__)
+#define au_bce_with_logits_loss(...) AU_CALL_OP(au_bce_with_logits_loss, __VA_ARGS__)
+#define au_rms_loss(...) AU_CALL_OP(au_rms_loss, __VA_ARGS__)
+#define au_stft_loss(...) AU_CALL_OP(au_stft_loss, __VA_ARGS__)
+#endif
+
 #endif

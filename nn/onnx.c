@@ -1,20 +1,7 @@
-/* The graph, and its encoding. ONNX needs only two of the protocol buffers' wire types, and writing them here lets
- * the weights go straight to the file. Field numbers are those of onnx.proto. */
-#include "nn/onnx.h"
-
-#include "base/files.h"
-#include "include/auricle_version.h"
-
-#include <limits.h>
-#include <string.h>
-
-enum { IR_VERSION = 8, OPSET = 17, FLOAT = 1, INT64 = 7 };
-
-typedef struct {
-    au_string head; /* the whole message but for its values */
-    const void *values;
-    size_t bytes;
-} constant;
+/* Traces the tape into an ONNX graph. Field numbers are those of onnx.proto. */
+#include "base/internal/protobuf.h"
+#include "nn/internal/graph.h"
+#include "nn/internal/node.h"
 
 typedef struct {
     const au_tensor *tensor;
@@ -30,31 +17,6 @@ struct au_traced {
     const au_node *reader; /* one of them; NULL for the graph's output */
 };
 
-static void put_varint(au_string *s, uint64_t value) {
-    do au_append_bytes(s, &(unsigned char){(unsigned char)((value & 127) | (value > 127 ? 128 : 0))}, 1);
-    while (value >>= 7);
-}
-
-static void put_number(au_string *s, int field, long value) {
-    put_varint(s, (uint64_t)field << 3);
-    put_varint(s, (uint64_t)value);
-}
-static void put_length(au_string *s, int field, size_t length) {
-    put_varint(s, (uint64_t)field << 3 | 2);
-    put_varint(s, length);
-}
-
-static void put_text(au_string *s, int field, const char *text) {
-    put_length(s, field, strlen(text));
-    au_append_bytes(s, text, strlen(text));
-}
-
-static void put_message(au_string *s, int field, const au_string *message) {
-    put_length(s, field, message->length);
-    if (message->length) au_append_bytes(s, message->text, message->length);
-    s->failed |= message->failed;
-}
-
 static const char *new_name(au_graph *g, const char *kind) {
     const char *name = au_format(g->arena, "%s_%d", kind, g->names++);
     g->failed |= !name;
@@ -63,58 +25,66 @@ static const char *new_name(au_graph *g, const char *kind) {
 
 static void put_attribute(au_string *node, const au_onnx_attribute *a) {
     au_string m = {.arena = node->arena};
-    put_text(&m, 1, a->name);
-    if (a->count < 0) {
-        put_varint(&m, 2 << 3 | 5);
-        au_append_bytes(&m, &a->real, sizeof a->real);
-    }
-    if (!a->count) put_number(&m, 3, a->values[0]);
-    for (int i = 0; i < a->count; i++) put_number(&m, 8, a->values[i]);
-    put_number(&m, 20, a->count < 0 ? 1 : a->count ? 7 : 2);
-    put_message(node, 5, &m);
+    au_proto_text(&m, 1, a->name);
+    if (a->count < 0) au_proto_float(&m, 2, a->real);
+    if (!a->count) au_proto_integer(&m, 3, a->values[0]);
+    for (int i = 0; i < a->count; i++) au_proto_integer(&m, 8, a->values[i]);
+    au_proto_integer(&m, 20, a->count < 0 ? 1 : a->count ? 7 : 2);
+    au_proto_message(node, 5, &m);
 }
 
+/* The lists of names end with NULL. Returns the last output. */
 static const char *add_node(au_graph *g, const char *op, const char *const *inputs, const au_onnx_attribute *attributes,
-                            const char *name) {
+                            const char *const *outputs) {
     au_string node = {.arena = g->arena};
-    for (; *inputs; inputs++) put_text(&node, 1, *inputs);
-    put_text(&node, 2, name);
-    put_text(&node, 4, op);
+    for (; *inputs; inputs++) au_proto_text(&node, 1, *inputs);
+    for (; *outputs; outputs++) au_proto_text(&node, 2, *outputs);
+    au_proto_text(&node, 4, op);
     for (; attributes && attributes->name; attributes++) put_attribute(&node, attributes);
-    put_message(&g->nodes, 1, &node);
-    return name;
+    au_proto_message(&g->nodes, 1, &node);
+    return outputs[-1];
 }
 
 const char *au_onnx_add(au_graph *g, const char *op, const char *const *inputs, const au_onnx_attribute *attributes) {
-    return add_node(g, op, inputs, attributes, new_name(g, op));
+    return add_node(g, op, inputs, attributes, AU_NAMES(new_name(g, op)));
 }
 
-static const char *add_constant(au_graph *g, au_shape shape, int type, const void *values) {
-    const char *name = new_name(g, "constant");
-    constant c = {
-        {.arena = g->arena}, values, (size_t)au_shape_count(shape) * (type == FLOAT ? sizeof(float) : sizeof(long))};
-    for (int axis = 0; axis < shape.rank; axis++) put_number(&c.head, 1, shape.size[axis]);
-    put_number(&c.head, 2, type);
-    put_text(&c.head, 8, name);
-    put_length(&c.head, 9, c.bytes);
-    g->failed |=
-        !values || c.head.failed || au_list_add(g->arena, &g->constants, au_clone(g->arena, &c, sizeof c)) != AU_OK;
-    return name;
+const char *au_onnx_add_second_output(au_graph *g, const char *op, const char *const *inputs,
+                                      const au_onnx_attribute *attributes) {
+    const char *unused = new_name(g, op);
+    return add_node(g, op, inputs, attributes, AU_NAMES(unused, new_name(g, op)));
+}
+
+void au_onnx_name(au_graph *g, const char *value, const char *name) {
+    add_node(g, "Identity", AU_NAMES(value), NULL, AU_NAMES(name));
+}
+
+const char *au_onnx_cast(au_graph *g, const char *x, au_onnx_type type) {
+    return AU_ONNX_WITH(g, "Cast", AU_NAMES(x), AU_INT("to", type));
+}
+
+static const char *add_constant(au_graph *g, au_shape shape, au_onnx_type type, const void *values) {
+    au_onnx_constant c = {new_name(g, "constant"), shape, type, values, g->site};
+    g->failed |= !values || au_list_add(g->arena, &g->constants, au_clone(g->arena, &c, sizeof c)) != AU_OK;
+    return c.name;
 }
 
 const char *au_onnx_floats(au_graph *g, au_shape shape, const float *values) {
-    return add_constant(g, shape, FLOAT, values);
+    return add_constant(g, shape, AU_ONNX_FLOAT, values);
 }
 const char *au_onnx_number(au_graph *g, float value) {
-    return add_constant(g, (au_shape){0}, FLOAT, au_clone(g->arena, &value, sizeof value));
+    return add_constant(g, (au_shape){0}, AU_ONNX_FLOAT, au_clone(g->arena, &value, sizeof value));
 }
 
 const char *au_onnx_longs(au_graph *g, int count, const long *values) {
-    return add_constant(g, AU_SHAPE(count), INT64, au_clone(g->arena, values, (size_t)count * sizeof(long)));
+    return add_constant(g, AU_SHAPE(count), AU_ONNX_INT64, au_clone(g->arena, values, (size_t)count * sizeof(long)));
 }
 
 const char *au_onnx_refuse(au_graph *g, const char *reason) {
-    if (!g->failed) au_set_error("cannot export to ONNX: %s", reason);
+    if (!g->failed && g->site.op)
+        au_set_error("%s:%d: %s: cannot export to ONNX: %s", g->site.file, g->site.line, g->site.op, reason);
+    else if (!g->failed)
+        au_set_error("cannot export to ONNX: %s", reason);
     g->failed = true;
     return "";
 }
@@ -150,6 +120,18 @@ bool au_onnx_varies(const au_graph *g, const au_tensor *tensor) {
     return tensor && find(g, tensor) && find(g, tensor)->varies;
 }
 
+/* A tensor of one value throughout, such as a first state or a mask, often has the size of a free axis. As that value
+ * and a list of sizes, it can follow the axis. */
+static const char *constant_of(au_graph *g, const au_tensor *tensor) {
+    const float *values = au_onnx_read(g, tensor, tensor->count);
+    bool uniform = values && g->plain_sizes && tensor->on_tape && tensor->count > 1;
+    for (long i = 1; uniform && i < tensor->count; i++) uniform = values[i] == values[0];
+    if (!uniform) return au_onnx_floats(g, tensor->shape, values);
+    long sizes[AU_MAX_AXES] = {0};
+    for (int axis = 0; axis < tensor->shape.rank; axis++) sizes[axis] = au_size(tensor, axis);
+    return AU_ONNX(g, "Expand", au_onnx_number(g, values[0]), au_onnx_longs(g, tensor->shape.rank, sizes));
+}
+
 const char *au_onnx_value(au_graph *g, const au_tensor *tensor) {
     /* A constant that was stretched to the traced batch's size must not be stored at that size. */
     if (tensor->on_tape && ((const au_node *)tensor)->is_expansion) tensor = ((const au_node *)tensor)->in[0];
@@ -157,7 +139,7 @@ const char *au_onnx_value(au_graph *g, const au_tensor *tensor) {
     const known_value *known = node ? NULL : find(g, tensor);
     if (known) return known->name;
     if (node && node->name) return node->name;
-    const char *name = au_onnx_floats(g, tensor->shape, au_onnx_read(g, tensor, tensor->count));
+    const char *name = constant_of(g, tensor);
     if (!node) return remember(g, (known_value){tensor, name});
     node->name = name;
     return name;
@@ -186,7 +168,7 @@ const char *au_onnx_gather(au_graph *g, const char *x, const au_index *index, in
     if (rows && sources) {
         for (int i = 0; i < index->count; i++) sources[i] = rows[i];
     }
-    const char *table = add_constant(g, AU_SHAPE(index->count), INT64, sources);
+    const char *table = add_constant(g, AU_SHAPE(index->count), AU_ONNX_INT64, sources);
     return AU_ONNX_WITH(g, "Gather", AU_NAMES(au_onnx_reshape(g, x, AU_SHAPE(0, index->rows_in, width), 0), table),
                         AU_INT("axis", 1));
 }
@@ -199,6 +181,7 @@ const au_node *au_onnx_sole_reader(const au_graph *g, const au_node *node) {
 static void find_dependencies(const au_graph *g, const au_tensor *output) {
     for (int i = 0; i < g->tape->count; i++) {
         const au_node *node = g->tape->nodes.items[i];
+        g->traced[i].varies |= node->always_traced;
         for (int j = 0; j < AU_MAX_INPUTS; j++) g->traced[i].varies |= au_onnx_varies(g, node->in[j]);
     }
     if (output->on_tape) {
@@ -218,93 +201,34 @@ static void find_dependencies(const au_graph *g, const au_tensor *output) {
     }
 }
 
+static void add_origin(au_graph *g) {
+    au_onnx_origin origin = {g->nodes.length, g->site};
+    g->failed |= au_list_add(g->arena, &g->origins, au_clone(g->arena, &origin, sizeof origin)) != AU_OK;
+}
+
 /* What depends on no input is not traced: whoever reads it stores its values as a constant. */
-static au_status trace(au_graph *g, const au_tensor *output) {
+au_status au_graph_trace(au_graph *g, au_tensor *const *inputs, const au_tensor *output, const au_port *ports,
+                         int input_count) {
+    AU_TRY(au_check_tensor(g->tape, output, "the export"));
+    g->nodes.arena = g->arena;
+    AU_ALLOC(g->arena, g->traced, g->tape->count);
+    for (int i = 0; i < input_count; i++) {
+        if (traced(g, inputs[i]))
+            *traced(g, inputs[i]) = (struct au_traced){ports[i].name, true};
+        else
+            remember(g, (known_value){inputs[i], ports[i].name, true});
+    }
     find_dependencies(g, output);
     for (int i = 0; i < g->tape->count && !g->failed; i++) {
         const au_node *node = g->tape->nodes.items[i];
         struct au_traced *t = &g->traced[i];
         if (!t->needed || !t->varies || t->name) continue;
+        g->site = node->site;
         t->name = node->onnx
                       ? node->onnx(g, node)
                       : au_onnx_refuse(g, "the network uses an op that serves training only, and has no ONNX form");
+        add_origin(g);
     }
-    return g->failed ? AU_FAILED : AU_OK;
-}
-
-static void put_port(au_string *graph, int field, const au_port *port) {
-    au_string shape = {.arena = graph->arena};
-    au_string tensor = shape;
-    au_string type = shape;
-    au_string info = shape;
-    for (int axis = 0; axis < port->shape.rank; axis++) {
-        au_string size = {.arena = graph->arena};
-        if (port->free_axes[axis])
-            put_text(&size, 2, port->free_axes[axis]);
-        else
-            put_number(&size, 1, port->shape.size[axis]);
-        put_message(&shape, 1, &size);
-    }
-    put_number(&tensor, 1, FLOAT);
-    put_message(&tensor, 2, &shape);
-    put_message(&type, 1, &tensor);
-    put_text(&info, 1, port->name);
-    put_message(&info, 2, &type);
-    put_message(graph, field, &info);
-}
-
-static void put_model_head(au_string *model, const au_list *metadata) {
-    au_string opset = {.arena = model->arena};
-    put_number(model, 1, IR_VERSION);
-    put_text(model, 2, "Auricle");
-    put_text(model, 3, AU_VERSION);
-    put_number(&opset, 2, OPSET);
-    put_message(model, 8, &opset);
-    for (int i = 0; i + 1 < metadata->count; i += 2) {
-        au_string entry = {.arena = model->arena};
-        put_text(&entry, 1, metadata->items[i]);
-        put_text(&entry, 2, metadata->items[i + 1]);
-        put_message(model, 14, &entry);
-    }
-}
-
-au_status au_onnx_write(const char *path, au_tape *tape, au_tensor *const *inputs, const au_tensor *output,
-                        const au_port *ports, int input_count, const au_list *metadata) {
-    AU_SCOPE(scope);
-    AU_NEED(output);
-    au_graph g = {&scope, tape, {.arena = &scope}};
-    AU_ALLOC(&scope, g.traced, tape->count);
-    for (int i = 0; i < input_count; i++) {
-        if (traced(&g, inputs[i]))
-            *traced(&g, inputs[i]) = (struct au_traced){ports[i].name, true};
-        else
-            remember(&g, (known_value){inputs[i], ports[i].name, true});
-    }
-    AU_TRY(trace(&g, output));
-    add_node(&g, "Identity", AU_NAMES(au_onnx_value(&g, output)), NULL, ports[input_count].name);
-    put_text(&g.nodes, 2, "auricle");
-    for (int i = 0; i <= input_count; i++) put_port(&g.nodes, i < input_count ? 11 : 12, &ports[i]);
-
-    AU_NEW(&scope, au_bytes, pieces, 2 + 2 * g.constants.count);
-    size_t size = g.nodes.length;
-    for (int i = 0; i < g.constants.count; i++) {
-        const constant *c = g.constants.items[i];
-        au_string head = {.arena = &scope};
-        put_length(&head, 5, c->head.length + c->bytes);
-        au_append_bytes(&head, c->head.text, c->head.length);
-        pieces[2 + 2 * i] = (au_bytes){head.text, head.length};
-        pieces[3 + 2 * i] = (au_bytes){c->values, c->bytes};
-        size += head.length + c->bytes;
-        g.failed |= head.failed;
-    }
-    if (size > INT_MAX - (1 << 24))
-        return au_fail("%s: the model needs %.1f GB, and ONNX holds 2; export it as .safetensors", path,
-                       (double)size / 1e9);
-    au_string model = {.arena = &scope};
-    put_model_head(&model, metadata);
-    put_length(&model, 7, size);
-    AU_NEED(!g.failed && !g.nodes.failed && !model.failed);
-    pieces[0] = (au_bytes){model.text, model.length};
-    pieces[1] = (au_bytes){g.nodes.text, g.nodes.length};
-    return au_file_write_pieces(path, pieces, 2 + 2 * g.constants.count);
+    au_onnx_name(g, au_onnx_value(g, output), ports[input_count].name);
+    return g->failed || g->nodes.failed ? AU_FAILED : AU_OK;
 }

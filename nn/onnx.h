@@ -24,6 +24,9 @@ struct au_graph {
     int names;
     bool failed;
     struct au_traced *traced; /* [tape->count], by node */
+    bool plain_sizes;         /* sizes are written as numbers, for the export to find how they follow the inputs' */
+    au_call_site site;        /* of the op that is being traced */
+    au_list origins;
 };
 
 typedef struct {
@@ -78,8 +81,8 @@ const au_node *au_onnx_sole_reader(const au_graph *g, const au_node *node);
  * gives NULL. */
 const float *au_onnx_following_norm(au_graph *g, const au_node *node);
 
-/* Writes what the tape holds between `inputs` and `output`. `ports` has the inputs' and then the output's.
- * `metadata` is keys and values in turn. */
+/* Writes what the tape holds between `inputs` and `output`, trusting the ports' free axes. `ports` has the inputs' and
+ * then the output's. `metadata` is keys and values in turn. */
 au_status au_onnx_write(const char *path, au_tape *tape, au_tensor *const *inputs, const au_tensor *output,
                         const au_port *ports, int input_count, const au_list *metadata);
 

@@ -1,4 +1,5 @@
-/* What a transformer adds to linear layers: softmax, layer norm, and attention, which is made of other ops. */
+/* What a transformer adds to linear layers: softmax, layer norm, and what is made of them. */
+#define AU_NO_CALL_SITES
 #include "nn/internal/broadcast.h"
 #include "nn/onnx.h"
 #include "nn/ops.h"
@@ -41,6 +42,13 @@ au_tensor *au_softmax(au_tape *tape, au_tensor *x, int axis) {
     return au_permute(tape, softmax_of_rows(tape, au_permute(tape, x, swap)), swap);
 }
 
+/* z - log(sum(exp(z))), with z = x - max(x). The result does not depend on what is subtracted, so that takes no
+ * gradient. */
+au_tensor *au_log_softmax(au_tape *tape, au_tensor *x, int axis) {
+    au_tensor *z = au_subtract(tape, x, au_max(tape, au_detach(tape, x), axis));
+    return au_subtract(tape, z, au_log(tape, au_sum(tape, au_exp(tape, z, 1), axis)));
+}
+
 static au_status standardise_backward(au_tape *tape, au_node *node) {
     const au_tensor *y = &node->out;
     au_gradient dx;
@@ -57,7 +65,7 @@ static const char *standardise_onnx(au_graph *g, const au_node *node) {
                         {"epsilon", -1, .real = LAYER_NORM_EPSILON});
 }
 
-au_tensor *au_layer_norm(au_tape *tape, au_tensor *x, au_tensor *scale, au_tensor *shift) {
+static au_tensor *standardise(au_tape *tape, au_tensor *x) {
     au_node *node = x ? au_node_new(tape, x->shape, standardise_backward, AU_INPUTS(x)) : NULL;
     if (!node) return NULL;
     node->saved = au_pool_alloc(tape->engine, (size_t)rows_of(x) * sizeof(float));
@@ -66,8 +74,29 @@ au_tensor *au_layer_norm(au_tape *tape, au_tensor *x, au_tensor *scale, au_tenso
     node->ignores_values = true;
     AU_RUN(tape->device, standardise, rows_of(x), au_size(x, -1), LAYER_NORM_EPSILON, x->data, node->out.data,
            node->saved);
-    au_tensor *y = scale ? au_multiply(tape, &node->out, scale) : &node->out;
-    return shift ? au_add(tape, y, shift) : y;
+    return &node->out;
+}
+
+static au_tensor *scale_and_shift(au_tape *tape, au_tensor *x, au_tensor *scale, au_tensor *shift) {
+    if (scale) x = au_multiply(tape, x, scale);
+    return shift ? au_add(tape, x, shift) : x;
+}
+
+au_tensor *au_layer_norm(au_tape *tape, au_tensor *x, au_tensor *scale, au_tensor *shift) {
+    return scale_and_shift(tape, standardise(tape, x), scale, shift);
+}
+
+/* Each group's values are brought together as one row, standardised, and put back. */
+au_tensor *au_group_norm(au_tape *tape, au_tensor *x, int groups, au_tensor *scale, au_tensor *shift) {
+    if (!x) return NULL;
+    if (x->shape.rank < 2 || groups < 1 || au_size(x, -1) % groups)
+        return au_shape_error("group_norm", "[batch, ..., channels], with channels that the groups divide", x, NULL);
+    int batch = au_size(x, 0);
+    int width = au_size(x, -1) / groups;
+    au_tensor *y = au_permute(tape, au_reshape(tape, x, AU_SHAPE(batch, -1, groups, width)), AU_AXES(0, 2, 1, 3));
+    y = standardise(tape, au_reshape(tape, y, AU_SHAPE(batch, groups, -1)));
+    y = au_permute(tape, au_reshape(tape, y, AU_SHAPE(batch, groups, -1, width)), AU_AXES(0, 2, 1, 3));
+    return scale_and_shift(tape, au_reshape(tape, y, x->shape), scale, shift);
 }
 
 /* [batch, positions, channels] -> [batch, positions, heads, channels / heads], with its axes then permuted. */

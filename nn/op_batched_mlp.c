@@ -1,4 +1,5 @@
 /* Many small tanh networks of a point in space, with their exact Laplacians. */
+#define AU_NO_CALL_SITES
 #include "nn/ops.h"
 
 static bool describe(au_tensor *coordinates, au_tensor *weights, au_tensor *plan, au_mlp_size size, au_batched_mlp *f) {

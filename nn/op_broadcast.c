@@ -1,4 +1,5 @@
 /* Arithmetic with broadcasting, and sums: each is the other's adjoint. */
+#define AU_NO_CALL_SITES
 #include "nn/internal/broadcast.h"
 #include "nn/onnx.h"
 #include "nn/ops.h"
@@ -98,11 +99,11 @@ static au_tensor *binary(au_tape *tape, au_binary_op op, au_tensor *a, au_tensor
         a = b;
         b = smaller;
     }
-    a = au_expand(tape, a, result);
+    a = au_broadcast_to(tape, a, result);
     if (!a) return NULL;
     au_broadcast shape;
     if (!match_shapes(a, b, &shape)) {
-        b = au_expand(tape, b, result);
+        b = au_broadcast_to(tape, b, result);
         shape = (au_broadcast){1, 1, a->count, false};
     }
     if (!b) return NULL;

@@ -1,4 +1,5 @@
 /* The linear layer and the convolutions: one set of kernels under several geometries. */
+#define AU_NO_CALL_SITES
 #include "nn/geometry.h"
 #include "nn/onnx.h"
 
@@ -169,16 +170,7 @@ static au_tensor *linear(au_tape *tape, au_tensor *x, au_tensor *weight, au_tens
         return au_shape_error("linear", "[..., in] and [out, in]", x, weight);
     int in = au_size(x, -1);
     int out = au_size(weight, 0);
-    int rows = (int)(x->count / in);
-    au_conv c = {.batch = 1,
-                 .rows_in = rows,
-                 .rows_out = rows,
-                 .taps = 1,
-                 .in = in,
-                 .out = out,
-                 .groups = 1,
-                 .banks = 1,
-                 .bank_rows = rows};
+    au_conv c = au_dense_geometry((int)(x->count / in), in, out);
     au_shape shape = x->shape;
     shape.size[shape.rank - 1] = out;
     return convolve_onto(tape, &c, x, weight, bias, sum, shape);

@@ -1,4 +1,5 @@
 /* Ops of one tensor, element by element. Their formulas are in kernels/formulas.h. */
+#define AU_NO_CALL_SITES
 #include "nn/internal/node.h"
 #include "nn/onnx.h"
 #include "nn/ops.h"
@@ -20,9 +21,8 @@ static const char *affine_onnx(au_graph *g, const char *x, float scale, float sh
     return shift != 0 ? AU_ONNX(g, "Add", x, au_onnx_number(g, shift)) : x;
 }
 
-/* x held within -1 and 1. */
-static const char *clip_onnx(au_graph *g, const char *x) {
-    return AU_ONNX(g, "Clip", x, au_onnx_number(g, -1), au_onnx_number(g, 1));
+static const char *clip_onnx(au_graph *g, const char *x, float min, float max) {
+    return AU_ONNX(g, "Clip", x, au_onnx_number(g, min), au_onnx_number(g, max));
 }
 
 static const char *unary_onnx(au_graph *g, const au_node *node) {
@@ -43,12 +43,14 @@ static const char *unary_onnx(au_graph *g, const au_node *node) {
     case AU_SQUARE: return AU_ONNX(g, "Mul", x, x);
     case AU_SQRT: return AU_ONNX(g, "Sqrt", affine_onnx(g, x, 1, f.p));
     case AU_SMOOTH_L1:
-        return AU_ONNX(g, "Mul", clip_onnx(g, x), AU_ONNX(g, "Sub", x, affine_onnx(g, clip_onnx(g, x), 0.5f, 0)));
-    case AU_ARCSINE: return AU_ONNX(g, "Asin", clip_onnx(g, x));
+        return AU_ONNX(g, "Mul", clip_onnx(g, x, -1, 1),
+                       AU_ONNX(g, "Sub", x, affine_onnx(g, clip_onnx(g, x, -1, 1), 0.5f, 0)));
+    case AU_ARCSINE: return AU_ONNX(g, "Asin", clip_onnx(g, x, -1, 1));
     case AU_GELU:
         return AU_ONNX(g, "Mul", x,
                        affine_onnx(g, AU_ONNX(g, "Erf", affine_onnx(g, x, (float)M_SQRT1_2, 0)), 0.5f, 0.5f));
     case AU_LOGARITHM: return AU_ONNX(g, "Log", x);
+    case AU_CLAMPED: return clip_onnx(g, x, f.p, f.q);
     case AU_UNARY_OPS: break; /* there is no default, so that the compiler names an op that is missing here */
     }
     return au_onnx_refuse(g, "an element-wise op has no ONNX form; add one to unary_onnx");
@@ -87,6 +89,12 @@ au_tensor *au_gelu(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_GELU,
 au_tensor *au_log(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_LOGARITHM, 0, 0); }
 au_tensor *au_asin(au_tape *tape, au_tensor *x) { return unary(tape, x, AU_ARCSINE, 0, 0); }
 
+au_tensor *au_clamp(au_tape *tape, au_tensor *x, float min, float max) {
+    if (min <= max) return unary(tape, x, AU_CLAMPED, min, max);
+    au_set_error("clamp: found the bounds %g and %g, expected the lower one first", min, max);
+    return au_tape_fail(tape);
+}
+
 static au_status prelu_backward(au_tape *tape, au_node *node) {
     au_tensor *x = node->in[0];
     au_tensor *slope = node->in[1];
@@ -106,36 +114,15 @@ static const char *prelu_onnx(au_graph *g, const au_node *node) {
 
 au_tensor *au_prelu(au_tape *tape, au_tensor *x, au_tensor *slope) {
     if (!x || !slope) return NULL;
-    if (slope->count != 1) return au_shape_error("prelu", "one slope", slope, NULL);
+    if (slope->count != 1) {
+        if (!au_same_shape(slope->shape, AU_SHAPE(au_size(x, -1))))
+            return au_shape_error("prelu", "[..., channels], and one slope or [channels]", x, slope);
+        au_tensor *negative = au_multiply(tape, au_clamp(tape, x, -INFINITY, 0), slope);
+        return au_add(tape, au_relu(tape, x), negative);
+    }
     au_node *node = au_node_new(tape, x->shape, prelu_backward, AU_INPUTS(x, slope));
     if (!node) return NULL;
     node->onnx = prelu_onnx;
     AU_RUN(tape->device, prelu, x->count, x->data, slope->data, node->out.data);
-    return &node->out;
-}
-
-/* The mask is drawn again from its key, not stored. */
-static void apply_mask(au_tape *tape, const au_node *node, const float *x, float *y, bool add) {
-    AU_RUN(tape->device, dropout, node->out.count, node->with.dropout.key, node->with.dropout.rate, x, y, add);
-}
-
-static au_status dropout_backward(au_tape *tape, au_node *node) {
-    au_gradient dx;
-    AU_TRY(au_gradient_of(tape, node->in[0], &dx));
-    apply_mask(tape, node, node->out.grad, dx.data, dx.add);
-    return AU_OK;
-}
-
-au_tensor *au_dropout(au_tape *tape, au_tensor *x, float rate) {
-    if (!x || !tape->training || rate <= 0) return x;
-    au_node *node = au_node_new(tape, x->shape, dropout_backward, AU_INPUTS(x));
-    if (!node) return NULL;
-    node->with.dropout.key = au_rng_bits(&tape->rng);
-    if (tape->share.whole)
-        node->with.dropout.key =
-            au_random_skip(node->with.dropout.key, (uint64_t)(x->count / tape->share.count * tape->share.first));
-    node->with.dropout.rate = rate;
-    node->ignores_values = true;
-    apply_mask(tape, node, x->data, node->out.data, false);
     return &node->out;
 }

@@ -1,6 +1,7 @@
 /* Ops that pick elements along an axis: by given indices, or the largest. The gradient goes back to where each came
  * from. */
-#include "nn/onnx.h"
+#define AU_NO_CALL_SITES
+#include "nn/internal/graph.h"
 #include "nn/ops.h"
 
 enum { MAX_INDEX = 1 << 24 }; /* float32 holds every whole number up to here */
@@ -33,8 +34,7 @@ static au_status gather_backward(au_tape *tape, au_node *node) {
 }
 
 static const char *gather_onnx(au_graph *g, const au_node *node) {
-    enum { INT64 = 7 }; /* in onnx.proto */
-    const char *indices = AU_ONNX_WITH(g, "Cast", AU_NAMES(au_onnx_value(g, node->in[1])), AU_INT("to", INT64));
+    const char *indices = au_onnx_cast(g, au_onnx_value(g, node->in[1]), AU_ONNX_INT64);
     return AU_ONNX_WITH(g, node->with.gather.shared ? "Gather" : "GatherElements",
                         AU_NAMES(au_onnx_value(g, node->in[0]), indices), AU_INT("axis", node->with.gather.axis));
 }
@@ -82,4 +82,25 @@ au_tensor *au_max(au_tape *tape, au_tensor *x, int axis) {
     AU_RUN(tape->device, argmax, s.outer, s.middle, s.inner, x->data, node->saved);
     AU_RUN(tape->device, gather_elements, s, x->data, node->saved, node->out.data);
     return &node->out;
+}
+
+static const char *topk_onnx(au_graph *g, const au_node *node) {
+    const char *const *inputs = AU_NAMES(au_onnx_value(g, node->in[0]), AU_ONNX_LONGS(g, node->with.gather.count));
+    const au_onnx_attribute attributes[] = {AU_INT("axis", node->with.gather.axis), {0}};
+    return au_onnx_cast(g, au_onnx_add_second_output(g, "TopK", inputs, attributes), AU_ONNX_FLOAT);
+}
+
+au_tensor *au_topk_indices(au_tape *tape, au_tensor *x, int axis, int k) {
+    au_broadcast view;
+    if (!au_around_axis(x, &axis, &view)) return NULL;
+    if (k < 1 || k > view.middle) return au_shape_error("topk", "k from 1 up to the size of the axis", x, NULL);
+    au_node *node = new_gather(tape, x, axis, k, NULL, NULL);
+    if (!node) return NULL;
+    node->onnx = topk_onnx;
+    AU_RUN(tape->device, topk, node->with.gather, x->data, node->out.data);
+    return &node->out;
+}
+
+au_tensor *au_topk(au_tape *tape, au_tensor *x, int axis, int k) {
+    return au_gather(tape, x, axis, au_topk_indices(tape, x, axis, k));
 }

@@ -1,4 +1,5 @@
 /* The batched matrix product. For c = a · b:  da = dc · bᵀ  and  db = aᵀ · dc. */
+#define AU_NO_CALL_SITES
 #include "nn/internal/broadcast.h"
 #include "nn/onnx.h"
 #include "nn/ops.h"
@@ -42,8 +43,8 @@ au_tensor *au_matmul(au_tape *tape, au_tensor *a, au_tensor *b) {
         s.m *= s.batch;
         s.batch = 1;
     } else {
-        a = au_expand(tape, a, with_matrix(batch, s.m, s.k));
-        b = au_expand(tape, b, with_matrix(batch, s.k, s.n));
+        a = au_broadcast_to(tape, a, with_matrix(batch, s.m, s.k));
+        b = au_broadcast_to(tape, b, with_matrix(batch, s.k, s.n));
     }
     au_node *node = a && b ? au_node_new(tape, shape, matmul_backward, AU_INPUTS(a, b)) : NULL;
     if (!node) return NULL;

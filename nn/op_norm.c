@@ -1,4 +1,5 @@
 /* Batch norm, fused with its activation. Only the input and the moments are kept for the backward step. */
+#define AU_NO_CALL_SITES
 #include "nn/internal/node.h"
 #include "nn/onnx.h"
 #include "nn/ops.h"

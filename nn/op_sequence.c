@@ -1,4 +1,5 @@
 /* Ops along time: hyperconvolution, and the short-time Fourier transform. */
+#define AU_NO_CALL_SITES
 #include "nn/onnx.h"
 #include "nn/ops.h"
 

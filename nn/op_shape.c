@@ -1,5 +1,7 @@
 /* Ops that rearrange elements. */
+#define AU_NO_CALL_SITES
 #include "nn/geometry.h"
+#include "nn/internal/observer.h"
 #include "nn/onnx.h"
 
 /* The batch's size must stay open. So the first axis is the open one, unless another was left open; then it follows the
@@ -8,7 +10,7 @@ static const char *reshape_onnx(au_graph *g, const au_node *node) {
     const au_shape *shape = &node->out.shape;
     long sizes[AU_MAX_AXES] = {0};
     for (int axis = 0; axis < shape->rank; axis++) sizes[axis] = axis == node->with.free_axis ? -1 : shape->size[axis];
-    if (sizes[0] == au_size(node->in[0], 0)) sizes[0] = 0; /* ONNX's "as in the input" */
+    if (!g->plain_sizes && sizes[0] == au_size(node->in[0], 0)) sizes[0] = 0; /* ONNX's "as in the input" */
     return AU_ONNX(g, "Reshape", au_onnx_value(g, node->in[0]), au_onnx_longs(g, shape->rank, sizes));
 }
 
@@ -34,91 +36,13 @@ au_tensor *au_reshape(au_tape *tape, au_tensor *x, au_shape shape) {
 static const char *detach_onnx(au_graph *g, const au_node *node) { return au_onnx_value(g, node->in[0]); }
 
 au_tensor *au_detach(au_tape *tape, au_tensor *x) {
+    if (x && tape->observer && tape->observer->detach) x = tape->observer->detach(tape, x);
     au_tensor *y = x ? au_view(tape, x, x->shape) : NULL;
     if (!y) return NULL;
     y->requires_grad = false;
     au_node_of(y)->grad_base = NULL;
     au_node_of(y)->onnx = detach_onnx;
     return y;
-}
-
-static au_status slice_backward(au_tape *tape, au_node *node) {
-    float *dx = NULL;
-    AU_TRY(au_gradient_sum_of(tape, node->in[0], &dx));
-    long width = node->with.part.width;
-    AU_RUN(tape->device, copy, node->with.part.rows, width, node->out.grad, width, dx + node->with.part.first,
-           node->with.part.stride, true);
-    return AU_OK;
-}
-
-static const char *slice_onnx(au_graph *g, const au_node *node) {
-    int axis = node->with.part.axis;
-    int count = au_size(&node->out, axis);
-    long first = node->with.part.first / (node->with.part.width / count);
-    return au_onnx_slice(g, au_onnx_value(g, node->in[0]), axis, first, first + count);
-}
-
-au_tensor *au_slice(au_tape *tape, au_tensor *x, int axis, int first, int count) {
-    au_broadcast view;
-    if (!au_around_axis(x, &axis, &view)) return NULL;
-    if (first < 0 || count < 1 || first + count > view.middle)
-        return au_shape_error("slice", "an axis that holds the range", x, NULL);
-    au_shape shape = x->shape;
-    shape.size[axis] = count;
-    au_node *node = au_node_new(tape, shape, slice_backward, AU_INPUTS(x));
-    if (!node) return NULL;
-    node->onnx = slice_onnx;
-    node->ignores_result = true;
-    node->ignores_values = true;
-    node->with.part.axis = axis;
-    long width = count * view.inner;
-    node->with.part.rows = view.outer;
-    node->with.part.width = width;
-    node->with.part.stride = view.middle * view.inner;
-    node->with.part.first = first * view.inner;
-    AU_RUN(tape->device, copy, view.outer, width, x->data + node->with.part.first, node->with.part.stride,
-           node->out.data, width, false);
-    return &node->out;
-}
-
-static au_status concat_backward(au_tape *tape, au_node *node) {
-    long rows = node->with.part.rows;
-    long first = 0;
-    for (int i = 0; i < 2; i++) {
-        au_gradient dx;
-        AU_TRY(au_gradient_of(tape, node->in[i], &dx));
-        long width = node->in[i]->count / rows;
-        if (dx.data)
-            AU_RUN(tape->device, copy, rows, width, node->out.grad + first, node->out.count / rows, dx.data, width,
-                   dx.add);
-        first += width;
-    }
-    return AU_OK;
-}
-
-static const char *concat_onnx(au_graph *g, const au_node *node) {
-    return AU_ONNX_WITH(g, "Concat", AU_NAMES(au_onnx_value(g, node->in[0]), au_onnx_value(g, node->in[1])),
-                        AU_INT("axis", node->with.part.axis));
-}
-
-au_tensor *au_concat(au_tape *tape, au_tensor *a, au_tensor *b, int axis) {
-    au_broadcast view;
-    if (!b || !au_around_axis(a, &axis, &view)) return NULL;
-    au_shape shape = a->shape;
-    shape.size[axis] = b->shape.size[axis];
-    if (!au_same_shape(shape, b->shape)) return au_shape_error("concat", "the other axes to agree", a, b);
-    shape.size[axis] += a->shape.size[axis];
-    au_node *node = au_node_new(tape, shape, concat_backward, AU_INPUTS(a, b));
-    if (!node) return NULL;
-    node->onnx = concat_onnx;
-    node->ignores_values = true;
-    node->with.part.axis = axis;
-    long rows = node->with.part.rows = view.outer;
-    long left = a->count / rows;
-    long right = b->count / rows;
-    AU_RUN(tape->device, copy, rows, left, a->data, left, node->out.data, left + right, false);
-    AU_RUN(tape->device, copy, rows, right, b->data, right, node->out.data + left, left + right, false);
-    return &node->out;
 }
 
 static au_status gather_backward(au_tape *tape, au_node *node) {
@@ -149,6 +73,12 @@ static au_tensor *gather(au_tape *tape, au_tensor *x, au_geometry geometry, au_s
     return &node->out;
 }
 
+/* Unlike a table of rows, this holds at any size. */
+static const char *transpose_onnx(au_graph *g, const au_node *node) {
+    au_onnx_attribute order = {"perm", node->out.shape.rank, {0, 2, 1, 3, 4, 5}};
+    return AU_ONNX_WITH(g, "Transpose", AU_NAMES(au_onnx_value(g, node->in[0])), order);
+}
+
 static int transposed_source(const au_geometry *g, int entry) {
     return entry % g->sizes[0] * g->sizes[1] + entry / g->sizes[0];
 }
@@ -159,7 +89,9 @@ au_tensor *au_transpose(au_tape *tape, au_tensor *x) {
     au_shape shape = x->shape;
     int a = shape.size[2] = au_size(x, 1);
     int b = shape.size[1] = au_size(x, 2);
-    return gather(tape, x, (au_geometry){transposed_source, a * b, a * b, {a, b}}, shape);
+    au_tensor *y = gather(tape, x, (au_geometry){transposed_source, a * b, a * b, {a, b}}, shape);
+    if (y) au_node_of(y)->onnx = transpose_onnx;
+    return y;
 }
 
 static int shuffled_source(const au_geometry *g, int entry) {

@@ -1,4 +1,5 @@
 /* Ops that read a tensor with other strides: permuting its axes, and stretching them for broadcasting. */
+#define AU_NO_CALL_SITES
 #include "nn/internal/broadcast.h"
 #include "nn/onnx.h"
 #include "nn/ops.h"
@@ -105,18 +106,50 @@ static au_status expand_backward(au_tape *tape, au_node *node) {
     return au_pass_gradient(tape, node, node->in[0]);
 }
 
-static const char *expand_onnx(au_graph *g, const au_node *node) { return au_onnx_value(g, node->in[0]); }
-
-au_tensor *au_expand(au_tape *tape, au_tensor *x, au_shape shape) {
-    if (!x || au_same_shape(x->shape, shape)) return x;
+static au_node *stretch(au_tape *tape, au_tensor *x, au_shape shape) {
     au_node *node = au_node_new(tape, shape, expand_backward, AU_INPUTS(x));
     if (!node) return NULL;
-    node->onnx = expand_onnx;
     node->ignores_values = true;
-    node->is_expansion = true;
     long strides[AU_MAX_AXES] = {0};
     for (int axis = 0; axis < x->shape.rank; axis++)
         strides[axis + shape.rank - x->shape.rank] = x->shape.size[axis] == 1 ? 0 : stride_of(x->shape, axis);
     AU_RUN(tape->device, strided_copy, strided_view(shape, strides), x->data, node->out.data, false);
+    return node;
+}
+
+static const char *broadcast_onnx(au_graph *g, const au_node *node) { return au_onnx_value(g, node->in[0]); }
+
+au_tensor *au_broadcast_to(au_tape *tape, au_tensor *x, au_shape shape) {
+    if (!x || au_same_shape(x->shape, shape)) return x;
+    au_node *node = stretch(tape, x, shape);
+    if (!node) return NULL;
+    node->onnx = broadcast_onnx;
+    node->is_expansion = true;
+    return &node->out;
+}
+
+/* ONNX leaves an axis as it is where the size is 1. */
+static const char *expand_onnx(au_graph *g, const au_node *node) {
+    au_shape shape = node->out.shape;
+    long sizes[AU_MAX_AXES] = {0};
+    for (int axis = 0; axis < shape.rank; axis++)
+        sizes[axis] = size_from_end(node->in[0]->shape, shape.rank - axis) == 1 ? shape.size[axis] : 1;
+    return AU_ONNX(g, "Expand", au_onnx_value(g, node->in[0]), au_onnx_longs(g, shape.rank, sizes));
+}
+
+au_tensor *au_expand(au_tape *tape, au_tensor *x, au_shape shape) {
+    if (!x) return NULL;
+    for (int axis = 0; axis < shape.rank; axis++) {
+        if (shape.size[axis] == -1 && shape.rank - axis <= x->shape.rank)
+            shape.size[axis] = au_size(x, axis - shape.rank);
+    }
+    au_shape common;
+    if (!au_broadcast_shape(x->shape, shape, 0, &common) || !au_same_shape(common, shape))
+        return au_shape_error("expand", "a tensor whose sizes, from the last back, are 1 or those of the shape", x,
+                              &(au_tensor){.shape = shape});
+    au_node *node = stretch(tape, x, shape);
+    if (!node) return NULL;
+    node->onnx = expand_onnx;
+    node->always_traced = true; /* a parameter that is stretched to the batch must not be stored at that size */
     return &node->out;
 }

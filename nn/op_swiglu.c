@@ -1,4 +1,5 @@
 /* The gated linear unit with SiLU (Shazeer 2020), whose gate has a shift for each item. */
+#define AU_NO_CALL_SITES
 #include "nn/onnx.h"
 #include "nn/ops.h"
 

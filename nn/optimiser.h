@@ -1,4 +1,4 @@
-/* Adam, AdamW and Muon, with gradient clipping and accumulation. */
+/* Adam, AdamW, Muon and SGD, with gradient clipping and accumulation. */
 #ifndef AU_NN_OPTIMISER_H
 #define AU_NN_OPTIMISER_H
 
@@ -32,8 +32,15 @@ au_status au_optimiser_open(au_optimiser *optimiser, au_params *params, const ch
  * are clipped. Both methods take the same rate, decay and beta1. */
 void au_optimiser_use_muon(au_optimiser *optimiser);
 
+/* Makes it torch.optim.SGD, with beta1 as the momentum, and the weight decay added to the gradient. */
+void au_optimiser_use_sgd(au_optimiser *optimiser);
+
 /* Adds `share` times the gradient of `loss`. With `update`, then steps the weights and forgets the gradients. */
 au_status au_minimise(au_optimiser *optimiser, au_tape *tape, au_tensor *loss, float share, bool update);
+
+/* The same for `count` optimisers as the parameter groups of one. A parameter that several of them hold follows the one
+ * with the longest prefix. The gradient is clipped over all groups together, to the first one's limit. */
+au_status au_minimise_groups(au_optimiser *groups, int count, au_tape *tape, au_tensor *loss, float share, bool update);
 
 /* A frozen parameter passes gradients on, and has none computed for itself. */
 void au_freeze(au_optimiser *optimiser, bool frozen);

@@ -1,5 +1,4 @@
-/* Shapes: counting, comparing and describing them. */
-#include "base/text.h"
+/* Shapes: counting and comparing them. */
 #include "nn/tape.h"
 
 #include <limits.h>
@@ -16,27 +15,6 @@ long au_shape_count(au_shape shape) {
 
 bool au_same_shape(au_shape a, au_shape b) {
     return a.rank == b.rank && !memcmp(a.size, b.size, (size_t)a.rank * sizeof(int));
-}
-
-int au_size(const au_tensor *tensor, int axis) {
-    return tensor->shape.size[axis < 0 ? tensor->shape.rank + axis : axis];
-}
-
-static void append_shape(au_string *text, au_shape shape) {
-    for (int i = 0; i < shape.rank; i++) au_append(text, "%s%d", i ? ", " : "[", shape.size[i]);
-    au_append(text, "]");
-}
-
-au_tensor *au_shape_error(const char *op, const char *expected, const au_tensor *x, const au_tensor *other) {
-    AU_SCOPE(scope);
-    au_string found = {.arena = &scope};
-    append_shape(&found, x->shape);
-    if (other) {
-        au_append(&found, " and ");
-        append_shape(&found, other->shape);
-    }
-    if (au_string_text(&found)) au_set_error("%s: found %s, expected %s", op, found.text, expected);
-    return NULL;
 }
 
 bool au_around_axis(const au_tensor *x, int *axis, au_broadcast *view) {

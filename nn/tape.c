@@ -1,4 +1,5 @@
 /* The record of ops, and the lifetime of their results. backward.c walks it. */
+#define AU_NO_CALL_SITES
 #include "nn/tape.h"
 
 #include "nn/internal/node.h"
@@ -6,6 +7,7 @@
 au_status au_tape_open(au_engine *engine, au_tape **tape) {
     AU_ALLOC(&engine->arena, *tape, 1);
     **tape = (au_tape){.engine = engine, .device = engine->device};
+    au_forget_failure(*tape);
     return AU_OK;
 }
 
@@ -20,6 +22,8 @@ static au_status check_readable(const au_tensor *tensor) {
 
 /* Nodes are reused from step to step, so a steady step allocates none. */
 static au_node *next_node(au_tape *tape, au_shape shape) {
+    if (au_tape_status(tape) != AU_OK) return NULL;
+    tape->error_mark = au_error_mark();
     long count = shape.rank >= 0 && shape.rank <= AU_MAX_AXES ? au_shape_count(shape) : -1;
     if (count < 0) {
         shape.rank = AU_CLAMP(shape.rank, 0, AU_MAX_AXES);
@@ -33,6 +37,7 @@ static au_node *next_node(au_tape *tape, au_shape shape) {
     au_node *node = tape->nodes.items[tape->count];
     *node =
         (au_node){.out = {.shape = shape, .count = count, .on_tape = true}, .kept = count == 1, .index = tape->count};
+    node->call = ++tape->calls;
     tape->count++;
     return node;
 }
@@ -49,8 +54,8 @@ static void record(au_node *node, au_status (*backward)(au_tape *, au_node *)) {
     }
 }
 
-au_node *au_node_new(au_tape *tape, au_shape shape, au_status (*backward)(au_tape *, au_node *),
-                     au_tensor *const in[AU_MAX_INPUTS]) {
+static au_node *make_node(au_tape *tape, au_shape shape, au_status (*backward)(au_tape *, au_node *),
+                          au_tensor *const in[AU_MAX_INPUTS]) {
     for (int i = 0; i < AU_MAX_INPUTS; i++) {
         if (in[i] && check_readable(in[i]) != AU_OK) return NULL;
     }
@@ -68,9 +73,16 @@ au_node *au_node_new(au_tape *tape, au_shape shape, au_status (*backward)(au_tap
     return node;
 }
 
+au_node *au_node_new(au_tape *tape, au_shape shape, au_status (*backward)(au_tape *, au_node *),
+                     au_tensor *const in[AU_MAX_INPUTS]) {
+    au_node *node = make_node(tape, shape, backward, in);
+    if (!node) au_tape_fail(tape);
+    return node;
+}
+
 au_tensor *au_view(au_tape *tape, au_tensor *x, au_shape shape) {
     au_node *node = x && check_readable(x) == AU_OK ? next_node(tape, shape) : NULL;
-    if (!node) return NULL;
+    if (!node) return au_tape_fail(tape);
     au_tensor *owner = au_data_owner(x);
     node->in[0] = x;
     node->out.data = x->data;
@@ -90,14 +102,14 @@ au_tensor *au_retain(au_tensor *x) {
 }
 
 au_tensor *au_input(au_tape *tape, au_shape shape, const float *values) {
-    au_node *node = au_node_new(tape, shape, NULL, AU_INPUTS(NULL));
+    au_node *node = values ? au_node_new(tape, shape, NULL, AU_INPUTS(NULL)) : NULL;
     if (!node) return NULL;
     AU_RUN(tape->device, upload, node->out.data, values, (size_t)node->out.count * sizeof(float));
     return &node->out;
 }
 
 au_status au_read(au_tape *tape, const au_tensor *tensor, float *values) {
-    AU_NEED(tensor);
+    AU_TRY(au_check_tensor(tape, tensor, "au_read"));
     AU_TRY(check_readable(tensor));
     AU_RUN(tape->device, download, values, tensor->data, (size_t)tensor->count * sizeof(float));
     return au_device_status(tape->device);
@@ -124,6 +136,8 @@ void au_node_free_saved(au_tape *tape, au_node *node) {
 }
 
 void au_tape_clear(au_tape *tape) {
+    au_forget_failure(tape);
+    tape->observed = 0;
     for (; tape->count > 0; tape->count--) {
         au_node *node = tape->nodes.items[tape->count - 1];
         if (node->backward) {

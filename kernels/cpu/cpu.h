@@ -164,5 +164,6 @@ void FOR_SET(indexing)(au_kernels *table);
 void FOR_SET(matmul)(au_kernels *table);
 void FOR_SET(softmax)(au_kernels *table);
 void FOR_SET(swiglu)(au_kernels *table);
+void FOR_SET(recurrent)(au_kernels *table);
 
 #endif

@@ -14,7 +14,7 @@
 #define EACH_UNARY_OP(apply)                                                                                    \
     apply(AU_AFFINE) apply(AU_LEAKY_RELU) apply(AU_TANH_OF) apply(AU_SIGMOID) apply(AU_SOFTPLUS) apply(AU_SILU) \
         apply(AU_SINE) apply(AU_EXPONENTIAL) apply(AU_DECIBELS) apply(AU_ABS) apply(AU_SQUARE) apply(AU_SQRT)   \
-            apply(AU_SMOOTH_L1) apply(AU_ARCSINE) apply(AU_GELU) apply(AU_LOGARITHM)
+            apply(AU_SMOOTH_L1) apply(AU_ARCSINE) apply(AU_GELU) apply(AU_LOGARITHM) apply(AU_CLAMPED)
 
 static void fill(au_device *device, long count, float value, float *y) {
 #pragma omp parallel for simd if (parallel : count > PARALLEL_THRESHOLD)
@@ -97,6 +97,10 @@ static void binary(au_device *device, au_binary_op op, au_broadcast shape, const
         case AU_MULTIPLY: binary_loop(AU_MULTIPLY, shape, first, end, a, b, y, add); break;
         case AU_DIVIDE: binary_loop(AU_DIVIDE, shape, first, end, a, b, y, add); break;
         case AU_SECOND: binary_loop(AU_SECOND, shape, first, end, a, b, y, add); break;
+        case AU_GREATER: binary_loop(AU_GREATER, shape, first, end, a, b, y, add); break;
+        case AU_EQUAL: binary_loop(AU_EQUAL, shape, first, end, a, b, y, add); break;
+        case AU_FIRST_IF: binary_loop(AU_FIRST_IF, shape, first, end, a, b, y, add); break;
+        case AU_FIRST_UNLESS: binary_loop(AU_FIRST_UNLESS, shape, first, end, a, b, y, add); break;
         }
     }
 }
@@ -147,6 +151,15 @@ static void dropout(au_device *device, long count, uint64_t key, float rate, con
     }
 }
 
+static void normal(au_device *device, long count, uint64_t key, float *y) {
+#pragma omp parallel for if (count > PARALLEL_THRESHOLD)
+    for (long first = 0; first < count; first += GRAIN_SIZE) {
+        long end = AU_MIN(first + GRAIN_SIZE, count);
+#pragma omp simd
+        for (long i = first; i < end; i++) y[i] = au_normal_value(key, i);
+    }
+}
+
 void FOR_SET(elementwise)(au_kernels *table) {
     table->fill = fill;
     table->unary = unary;
@@ -155,4 +168,5 @@ void FOR_SET(elementwise)(au_kernels *table) {
     table->prelu = prelu;
     table->prelu_backward = prelu_backward;
     table->dropout = dropout;
+    table->normal = normal;
 }

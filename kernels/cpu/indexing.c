@@ -62,9 +62,15 @@ static void argmax(au_device *device, long outer, long middle, long inner, const
     }
 }
 
+static void topk(au_device *device, au_gather_shape s, const float *x, float *indices) {
+#pragma omp parallel for if (s.outer * s.middle * s.inner * s.count > PARALLEL_THRESHOLD)
+    for (long column = 0; column < s.outer * s.inner; column++) au_topk_column(s, column, x, indices);
+}
+
 void FOR_SET(indexing)(au_kernels *table) {
     table->strided_copy = strided_copy;
     table->gather_elements = gather_elements;
     table->scatter_elements = scatter_elements;
     table->argmax = argmax;
+    table->topk = topk;
 }

@@ -97,6 +97,7 @@ void FOR_SET(table)(au_kernels *table) {
     FOR_SET(matmul)(table);
     FOR_SET(softmax)(table);
     FOR_SET(swiglu)(table);
+    FOR_SET(recurrent)(table);
     table->conv = conv;
     table->conv_backward_input = conv_backward_input;
     table->conv_backward_weight = conv_backward_weight;

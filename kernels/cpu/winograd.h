@@ -69,7 +69,7 @@ typedef struct {
     const int *rows[3];                   /* by operand, [per_item, cells]: a cell's row in an item, or -1 */
 } tiling;
 
-/* Returns `floats` of working memory, or NULL on failure. The tiling's `rows` lie behind them. */
+/* Returns `floats` of working memory, or NULL on failure. It also sets the tiling's `rows`. */
 #define map_tiles FOR_SET(map_tiles)
 float *map_tiles(au_device *device, tiling *t, long floats);
 

@@ -35,7 +35,8 @@ float *map_tiles(au_device *device, tiling *t, long floats) {
     long inputs = (long)t->per_item * t->cells[OF_INPUT];
     long outputs = (long)t->per_item * t->cells[OF_OUTPUT];
     /* The index table of the taps stands for the whole geometry. */
-    long key[AU_TABLE_KEY_SIZE] = {(long)c->table.source, (long)c->halo.source, (long)t->algorithm, t->bank, inputs, outputs};
+    long key[AU_TABLE_KEY_SIZE] = {
+        (long)c->table.source, (long)c->halo.source, (long)t->algorithm, t->bank, inputs, outputs};
     bool is_new = false;
     int *rows = au_host_table(device, key, (size_t)(inputs + outputs), &is_new);
     if (!rows) return NULL;

@@ -90,6 +90,8 @@ void add_adam_kernel(au_kernels *table);
 void add_batched_mlp_kernel(au_kernels *table);
 void add_sequence_kernels(au_kernels *table);
 void add_indexing_kernels(au_kernels *table);
+void add_recurrent_kernels(au_kernels *table);
+void add_random_kernels(au_kernels *table);
 void add_matmul_kernel(au_kernels *table);
 void add_softmax_kernels(au_kernels *table);
 void cudnn_close(cuda_device *device);

@@ -112,6 +112,8 @@ static au_kernels make_table() {
     add_batched_mlp_kernel(&table);
     add_sequence_kernels(&table);
     add_indexing_kernels(&table);
+    add_recurrent_kernels(&table);
+    add_random_kernels(&table);
     add_matmul_kernel(&table);
     add_softmax_kernels(&table);
     add_collective_kernels(&table);

@@ -32,9 +32,14 @@ static void argmax(au_device *device, long outer, long middle, long inner, const
     });
 }
 
+static void topk(au_device *device, au_gather_shape s, const float *x, float *indices) {
+    each(device, s.outer * s.inner, [=] __device__(long column) { au_topk_column(s, column, x, indices); });
+}
+
 void add_indexing_kernels(au_kernels *table) {
     table->strided_copy = strided_copy;
     table->gather_elements = gather_elements;
     table->scatter_elements = scatter_elements;
     table->argmax = argmax;
+    table->topk = topk;
 }

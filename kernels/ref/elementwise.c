@@ -79,6 +79,10 @@ static void dropout(au_device *device, long count, uint64_t key, float rate, con
     for (long i = 0; i < count; i++) put(&y[i], x[i] * au_dropout_factor(key, i, rate), add);
 }
 
+static void normal(au_device *device, long count, uint64_t key, float *y) {
+    for (long i = 0; i < count; i++) y[i] = au_normal_value(key, i);
+}
+
 static void adam(au_device *device, au_adam_step step, int count, const au_adam_slot *slots) {
     double squares = 0;
     for (const au_adam_slot *s = slots; s < slots + count; s++) {
@@ -103,5 +107,6 @@ void au_ref_elementwise(au_kernels *table) {
     table->prelu = prelu;
     table->prelu_backward = prelu_backward;
     table->dropout = dropout;
+    table->normal = normal;
     table->adam = adam;
 }

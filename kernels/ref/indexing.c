@@ -24,9 +24,14 @@ static void argmax(au_device *device, long outer, long middle, long inner, const
         indices[e] = (float)au_argmax_of(x + e / inner * middle * inner + e % inner, middle, inner);
 }
 
+static void topk(au_device *device, au_gather_shape s, const float *x, float *indices) {
+    for (long column = 0; column < s.outer * s.inner; column++) au_topk_column(s, column, x, indices);
+}
+
 void au_ref_indexing(au_kernels *table) {
     table->strided_copy = strided_copy;
     table->gather_elements = gather_elements;
     table->scatter_elements = scatter_elements;
     table->argmax = argmax;
+    table->topk = topk;
 }

@@ -19,5 +19,6 @@ void au_ref_sequence(au_kernels *table);
 void au_ref_indexing(au_kernels *table);
 void au_ref_matmul(au_kernels *table);
 void au_ref_softmax(au_kernels *table);
+void au_ref_recurrent(au_kernels *table);
 
 #endif

@@ -12,4 +12,5 @@ void au_ref_table(au_kernels *table) {
     au_ref_indexing(table);
     au_ref_matmul(table);
     au_ref_softmax(table);
+    au_ref_recurrent(table);
 }

@@ -58,6 +58,44 @@ RUNS(cube_conv, in[0], in[1], in[2], c->number[0])
 RUNS(ghost_batch_norm, in[0], (au_norm_layer){in[1], in[2], in[3]}, 1, c->number[0])
 RUNS(batch_norm, in[0], (au_norm_layer){in[1], in[2], in[3]}, (float)c->number[0] / 10)
 
+RUNS(clamp, in[0], -0.52f, 0.31f)
+RUNS(expand, in[0], c->axes)
+RUNS(cat, in, c->number[1], c->number[0])
+RUNS(topk, in[0], c->number[0], c->number[1])
+RUNS(log_softmax, au_affine(tape, in[0], 3, 0), c->number[0])
+RUNS(group_norm, in[0], c->number[0], in[1], in[2])
+RUNS(lstm, in[0], (au_recurrent_layer){in[1], in[2], in[3], in[4]}, c->number[0])
+RUNS(gru, in[0], (au_recurrent_layer){in[1], in[2], in[3], in[4]}, c->number[0])
+RUNS(max_pool1d, in[0], c->pooling)
+RUNS(max_pool2d, in[0], c->pooling)
+RUNS(avg_pool1d, in[0], c->pooling)
+RUNS(avg_pool2d, in[0], c->pooling)
+
+/* An op with no gradient of its own multiplies the first input. */
+#define MULTIPLIES(op, ...)                                                                \
+    static au_tensor *run_##op(au_tape *tape, au_tensor *const *in, const au_op_case *c) { \
+        (void)c;                                                                           \
+        return au_multiply(tape, in[0], au_##op(tape, __VA_ARGS__));                       \
+    }
+
+MULTIPLIES(randn_like, in[0])
+MULTIPLIES(greater, in[1], in[2])
+MULTIPLIES(equal, au_relu(tape, in[1]), au_relu(tape, in[2]))
+MULTIPLIES(topk_indices, in[1], c->number[0], c->number[1])
+
+/* The parts, joined again in another order. */
+static au_tensor *run_chunk(au_tape *tape, au_tensor *const *in, const au_op_case *c) {
+    au_tensor *parts[3];
+    au_chunk(tape, in[0], c->number[0], 3, parts);
+    return au_cat(tape, AU_INPUTS(parts[2], parts[0], parts[1]), 3, c->number[0]);
+}
+
+static au_tensor *run_split_with_sizes(au_tape *tape, au_tensor *const *in, const au_op_case *c) {
+    au_tensor *parts[2];
+    au_split_with_sizes(tape, in[0], c->number[0], 2, c->number + 1, parts);
+    return au_concat(tape, parts[1], parts[0], c->number[0]);
+}
+
 /* Seeded whole numbers below `limit`, which repeat: indices, or with a limit of 2, a mask. */
 static au_tensor *whole_numbers(au_tape *tape, au_shape shape, int limit) {
     AU_SCOPE(scope);
@@ -70,6 +108,7 @@ static au_tensor *whole_numbers(au_tape *tape, au_shape shape, int limit) {
 }
 RUNS(gather, in[0], c->number[0], whole_numbers(tape, c->axes, au_size(in[0], c->number[0])))
 RUNS(index_select, in[0], c->number[0], whole_numbers(tape, c->axes, au_size(in[0], c->number[0])))
+RUNS(where, whole_numbers(tape, c->axes, 2), in[0], in[1])
 RUNS(attention, in[0], in[1], in[2], c->number[0], in[3], c->axes.rank ? whole_numbers(tape, c->axes, 2) : NULL)
 
 /* Three networks on two sets of coordinates: the widest, a narrower one, and one that is switched off. */
@@ -108,6 +147,13 @@ const au_op_case au_op_cases[] = {
     CASE(asin, "small", {S(9, 37)}),
     CASE(gelu, "wide range", {S(9, 37)}),
     CASE(log, "small", {S(9, 37)}, .positive = true),
+    CASE(clamp, "both bounds", {S(9, 37)}),
+    CASE(prelu, "by channel", {S(3, 5, 19), S(19)}),
+    CASE(randn_like, "threaded", {S(5, 7001)}),
+    CASE(greater, "both stretch", {S(3, 5, 7), S(3, 1, 7), S(5, 1)}, .fixed = 6),
+    CASE(equal, "row", {S(9, 37), S(9, 37), S(37)}, .fixed = 6),
+    CASE(where, "same shape, threaded", {S(5, 7001), S(5, 7001)}, .axes = S(5, 7001)),
+    CASE(where, "all stretch", {S(3, 1, 7), S(1)}, .axes = S(5, 7)),
     CASE(dropout, "small", {S(11, 101)}, .quick = true),
     CASE(add, "same shape", {S(3, 5, 7), S(3, 5, 7)}),
     CASE(add, "row, threaded", {S(901, 37), S(37)}, .quick = true),
@@ -123,6 +169,14 @@ const au_op_case au_op_cases[] = {
     CASE(divide, "both stretch, threaded", {S(67, 1, 1), S(1, 9, 61)}, .positive = true),
     CASE(max, "middle", {S(3, 5, 7)}, .number = {1}, .quick = true),
     CASE(max, "last", {S(11, 3)}, .number = {-1}),
+    CASE(topk, "middle", {S(3, 7, 5)}, .number = {1, 3}),
+    CASE(topk, "a whole sort", {S(11, 4)}, .number = {-1, 4}),
+    CASE(topk_indices, "threaded", {S(131, 5), S(131, 67)}, .number = {-1, 5}, .fixed = 2),
+    CASE(expand, "new and stretched axes", {S(5, 1, 7)}, .axes = S(3, -1, 4, 7)),
+    CASE(max_pool1d, "padded", {S(2, 11, 5)}, .pooling = {{3}, {2}, {1}}),
+    CASE(max_pool2d, "a remainder", {S(2, 5, 7, 3)}, .pooling = {{2, 3}}),
+    CASE(avg_pool1d, "a remainder", {S(3, 23, 19)}, .pooling = {{4}}),
+    CASE(avg_pool2d, "padded, overlapping", {S(2, 6, 7, 5)}, .pooling = {{3, 2}, {2, 1}, {1, 1}}),
     CASE(permute, "matrix", {S(33, 7)}, .axes = S(1, 0)),
     CASE(permute, "rows stay, threaded", {S(5, 31, 7, 37)}, .axes = S(0, 2, 1, 3), .quick = true),
     CASE(permute, "six axes", {S(2, 3, 1, 4, 2, 5)}, .axes = S(5, 0, 3, 2, 1, 4)),
@@ -137,6 +191,14 @@ const au_op_case au_op_cases[] = {
     CASE(softmax, "last", {S(13, 37)}, .number = {-1}, .quick = true),
     CASE(softmax, "first", {S(5, 3, 7)}, .number = {0}),
     CASE(softmax, "threaded", {S(131, 259)}, .number = {1}),
+    CASE(log_softmax, "middle", {S(3, 7, 19)}, .number = {1}),
+    CASE(group_norm, "image", {S(2, 3, 5, 12), S(12), S(12)}, .number = {3}),
+    CASE(group_norm, "plain, no positions", {S(3, 38)}, .number = {2}),
+    CASE(lstm, "forward", {S(3, 5, 4), S(20, 4), S(20, 5), S(20), S(20)}),
+    CASE(lstm, "reverse", {S(2, 4, 3), S(76, 3), S(76, 19), S(76), S(76)}, .number = {1}),
+    CASE(lstm, "one step, threaded", {S(259, 1, 2), S(68, 2), S(68, 17), S(68), S(68)}),
+    CASE(gru, "forward", {S(2, 4, 3), S(57, 3), S(57, 19), S(57), S(57)}),
+    CASE(gru, "reverse", {S(3, 5, 4), S(15, 4), S(15, 5), S(15), S(15)}, .number = {1}),
     CASE(layer_norm, "scale and shift", {S(3, 7, 37), S(37), S(37)}, .quick = true),
     CASE(layer_norm, "plain, threaded", {S(131, 259)}, .positive = true),
     CASE(attention, "plain", {S(2, 5, 12), S(2, 7, 12), S(2, 7, 9)}, .number = {3}),
@@ -151,6 +213,9 @@ const au_op_case au_op_cases[] = {
     CASE(slice, "middle", {S(3, 5, 7)}, .number = {1, 2, 2}),
     CASE(concat, "last", {S(3, 5, 7), S(3, 5, 18)}, .number = {-1}),
     CASE(concat, "first", {S(1, 9001), S(3, 9001)}, .number = {0}),
+    CASE(cat, "a tree", {S(3, 2, 7), S(3, 1, 7), S(3, 5, 7), S(3, 1, 7), S(3, 3, 7)}, .number = {1, 5}),
+    CASE(chunk, "last", {S(3, 5, 21)}, .number = {-1}),
+    CASE(split_with_sizes, "middle", {S(3, 7, 5)}, .number = {1, 2, 5}),
     CASE(transpose, "rows", {S(2, 3, 5, 7)}),
     CASE(transpose, "elements", {S(2, 33, 5)}),
     CASE(pixel_shuffle, "cube", {S(2, 5, 3, 3, 36)}, .number = {2}, .quick = true),

@@ -6,13 +6,7 @@
 #include <math.h>
 #include <string.h>
 
-/* One run of a case: [0, AU_CASE_INPUTS) are the inputs' gradients, and the last is the result. */
 enum { RESULT = AU_CASE_INPUTS };
-
-typedef struct {
-    float *values[RESULT + 1];
-    long counts[RESULT + 1];
-} arrays;
 
 double au_relative_error(const float *expected, const float *found, long count) {
     double largest = 1e-30;
@@ -43,8 +37,8 @@ static float *random_values(au_arena *arena, long count, bool positive, uint64_t
     return values;
 }
 
-static au_status make_inputs(au_arena *arena, const au_op_case *c, arrays *inputs) {
-    *inputs = (arrays){0};
+static au_status make_inputs(au_arena *arena, const au_op_case *c, au_case_arrays *inputs) {
+    *inputs = (au_case_arrays){0};
     for (int i = 0; i < AU_CASE_INPUTS && c->shapes[i].rank; i++) {
         inputs->counts[i] = au_shape_count(c->shapes[i]);
         AU_NEED(inputs->values[i] = random_values(arena, inputs->counts[i], c->positive, (uint64_t)i));
@@ -55,11 +49,11 @@ static au_status make_inputs(au_arena *arena, const au_op_case *c, arrays *input
 static void clear_tape(void *tape) { au_tape_clear(tape); }
 
 /* The loss is the result's product with fixed random weights. With two `passes`, the second adds to the gradients. */
-static au_status run_case(au_arena *arena, const au_op_case *c, au_tape *tape, const arrays *inputs, int passes,
-                          arrays *out) {
+static au_status run_case(au_arena *arena, const au_op_case *c, au_tape *tape, const au_case_arrays *inputs, int passes,
+                          au_case_arrays *out) {
     AU_SCOPE(scope);
     AU_TRY(au_defer(&scope, clear_tape, tape));
-    *out = (arrays){0};
+    *out = (au_case_arrays){0};
     tape->recording = passes > 0;
     tape->training = !c->inference;
     au_tensor *in[AU_CASE_INPUTS] = {0};
@@ -88,26 +82,35 @@ static au_status run_case(au_arena *arena, const au_op_case *c, au_tape *tape, c
     return AU_OK;
 }
 
-au_status au_check_parity(const au_op_case *c, au_engine *reference, au_engine *tested, double *error) {
+au_status au_run_op_case(au_arena *arena, const au_op_case *c, au_engine *engine, au_case_arrays *results) {
     AU_SCOPE(scope);
-    au_tape *tapes[2];
-    arrays inputs;
-    arrays expected;
-    arrays found;
-    AU_TRY(au_tape_open(reference, &tapes[0]));
-    AU_TRY(au_tape_open(tested, &tapes[1]));
+    au_tape *tape = NULL;
+    au_case_arrays inputs;
+    AU_TRY(au_tape_open(engine, &tape));
     AU_TRY(make_inputs(&scope, c, &inputs));
-    AU_TRY(run_case(&scope, c, tapes[0], &inputs, 2, &expected));
-    AU_TRY(run_case(&scope, c, tapes[1], &inputs, 2, &found));
+    return run_case(arena, c, tape, &inputs, 2, results);
+}
+
+au_status au_check_against(const au_op_case *c, const au_case_arrays *expected, au_engine *tested, double *error) {
+    AU_SCOPE(scope);
+    au_case_arrays found;
+    AU_TRY(au_run_op_case(&scope, c, tested, &found));
     *error = 0;
     for (int i = 0; i <= RESULT; i++)
-        *error = fmax(*error, au_relative_error(expected.values[i], found.values[i], expected.counts[i]));
+        *error = fmax(*error, au_relative_error(expected->values[i], found.values[i], expected->counts[i]));
     return AU_OK;
 }
 
-static au_status loss_at(const au_op_case *c, au_tape *tape, const arrays *inputs, double *loss) {
+au_status au_check_parity(const au_op_case *c, au_engine *reference, au_engine *tested, double *error) {
     AU_SCOPE(scope);
-    arrays out;
+    au_case_arrays expected;
+    AU_TRY(au_run_op_case(&scope, c, reference, &expected));
+    return au_check_against(c, &expected, tested, error);
+}
+
+static au_status loss_at(const au_op_case *c, au_tape *tape, const au_case_arrays *inputs, double *loss) {
+    AU_SCOPE(scope);
+    au_case_arrays out;
     AU_TRY(run_case(&scope, c, tape, inputs, 0, &out));
     const float *weights = random_values(&scope, out.counts[RESULT], false, RESULT);
     AU_NEED(weights);
@@ -121,8 +124,8 @@ au_status au_check_gradients(const au_op_case *c, au_engine *engine, double *err
     const float step = 1.0f / 256;
     AU_SCOPE(scope);
     au_tape *tape = NULL;
-    arrays inputs;
-    arrays exact;
+    au_case_arrays inputs;
+    au_case_arrays exact;
     AU_TRY(au_tape_open(engine, &tape));
     AU_TRY(make_inputs(&scope, c, &inputs));
     AU_TRY(run_case(&scope, c, tape, &inputs, 1, &exact));

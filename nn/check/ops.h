@@ -4,7 +4,7 @@
 
 #include "nn/ops.h"
 
-enum { AU_CASE_INPUTS = 4 };
+enum { AU_CASE_INPUTS = 5 };
 
 typedef struct au_op_case {
     const char *op, *variant;
@@ -17,6 +17,7 @@ typedef struct au_op_case {
     unsigned fixed; /* bit i: input i has no gradient */
     bool inference; /* the tape is not training */
     bool quick;     /* one of the few that run before training on a GPU */
+    au_pooling_options pooling;
 } au_op_case;
 
 extern const au_op_case au_op_cases[];
@@ -26,6 +27,16 @@ extern const int au_op_case_count;
 
 /* The largest difference in the result and in every gradient, both overwriting and adding. */
 au_status au_check_parity(const au_op_case *c, au_engine *reference, au_engine *tested, double *error);
+
+/* That check in two halves, so that one run of the reference serves several devices. The arrays are the inputs'
+ * gradients, and then the result. */
+typedef struct {
+    float *values[AU_CASE_INPUTS + 1];
+    long counts[AU_CASE_INPUTS + 1];
+} au_case_arrays;
+
+au_status au_run_op_case(au_arena *arena, const au_op_case *c, au_engine *engine, au_case_arrays *results);
+au_status au_check_against(const au_op_case *c, const au_case_arrays *expected, au_engine *tested, double *error);
 
 /* The largest difference between the gradients and central finite differences. */
 au_status au_check_gradients(const au_op_case *c, au_engine *engine, double *error);

@@ -15,6 +15,12 @@ static inline au_tensor *au_grad_owner(au_tensor *tensor) {
  * takes over its memory. Read node->out.grad first. */
 au_status au_gradient_in_place(au_tape *tape, au_node *node, au_tensor *tensor, au_gradient *gradient);
 
+/* Forgets the tape's failure, and any that waits for a tape. */
+void au_forget_failure(au_tape *tape);
+
+/* Fails if the tape has failed, or `function` has been given NULL for a tensor. */
+au_status au_check_tensor(au_tape *tape, const au_tensor *tensor, const char *function);
+
 /* Returns the node's result to the pool. It and its views then have no data, so that reading them is an error. */
 void au_node_free_data(au_tape *tape, au_node *node);
 void au_node_free_gradient(au_tape *tape, au_node *node);

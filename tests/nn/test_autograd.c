@@ -108,9 +108,10 @@ TEST(a_freed_activation_cannot_be_read_and_a_retained_one_can) {
     assert_non_null(au_input(s.tape, AU_SHAPE(2), (float[]){7, 7})); /* takes the freed memory */
     assert_refused(au_read(s.tape, freed, values), "au_retain");
     assert_refused(au_read(s.tape, view, values), "au_retain");
-    assert_null(au_tanh(s.tape, view));
     assert_ok(au_read(s.tape, kept, values));
     assert_pair(values, 3, 12);
+    assert_null(au_tanh(s.tape, view));
+    assert_refused(au_tape_status(s.tape), "au_retain");
 }
 
 TEST(an_unknown_elementwise_op_is_not_exported) {

@@ -17,6 +17,8 @@ TEST(every_op_has_a_case) {
         bool found = false;
         for (int i = 0; i < au_op_case_count; i++) found |= !strcmp(au_op_cases[i].op, name);
         if (!found) fail_msg("au_%s has no case in nn/check/op_cases.c", name);
+        if (!strstr(header, au_format(&scope, "#define au_%s(...) AU_CALL_OP(au_%s,", name, name)))
+            fail_msg("au_%s has no macro at the end of nn/ops.h, so its errors would name no line", name);
     }
     assert_true(ops >= 30);
 }
@@ -32,6 +34,32 @@ TEST(gradients_match_finite_differences) {
     }
 }
 
+/* The reference is the slow half of each check, so all the tests share its results. */
+static au_arena kept;
+
+static const au_case_arrays *reference_of(const au_op_case *c) {
+    static au_engine *reference;
+    static au_case_arrays *results;
+    if (!reference) assert_ok(au_engine_open(&kept, "ref", &reference));
+    if (!results) results = au_alloc(&kept, (size_t)au_op_case_count, sizeof *results);
+    au_case_arrays *own = &results[c - au_op_cases];
+    if (!own->values[AU_CASE_INPUTS]) assert_ok(au_run_op_case(&kept, c, reference, own));
+    return own;
+}
+
+static void check_table(au_engine *engine) {
+    AU_SCOPE(scope);
+    double error = 0;
+    for (const au_op_case *c = au_op_cases; c < au_op_cases + au_op_case_count; c++) {
+        assert_ok(au_check_against(c, reference_of(c), engine, &error));
+        if (!(error <= au_parity_tolerance(AU_FP32))) fail_msg("%s (%s) is off by %g", c->op, c->variant, error);
+    }
+    au_engine *reference = NULL;
+    assert_ok(au_engine_open(&scope, "ref", &reference));
+    assert_ok(au_check_adam(reference, engine, &error));
+    assert_near(error, 0, au_parity_tolerance(AU_FP32));
+}
+
 static void check_set(void **state) {
     AU_SCOPE(scope);
     au_engine *engine = NULL;
@@ -39,17 +67,15 @@ static void check_set(void **state) {
         au_arena_free(&scope);
         skip();
     }
-    au_engine *reference = NULL;
-    assert_ok(au_engine_open(&scope, "ref", &reference));
     au_set_threads(3);
-    assert_ok(au_selftest(engine, false, NULL));
+    check_table(engine);
     engine->device->precision = AU_BF16;
     for (const au_op_case *c = au_op_cases; c < au_op_cases + au_op_case_count; c++) {
         if (strncmp(c->op, "linear", 6) != 0 && strcmp(c->variant, "everything") != 0 &&
             strcmp(c->variant, "stride 2") != 0)
             continue;
         double error = 0;
-        assert_ok(au_check_parity(c, reference, engine, &error));
+        assert_ok(au_check_against(c, reference_of(c), engine, &error));
         assert_true(error > 1e-5 && error <= au_parity_tolerance(AU_BF16));
     }
 }
@@ -60,7 +86,7 @@ TEST(plain_convolution_matches_the_reference) {
     assert_ok(au_engine_open(&scope, "cpu", &engine));
     engine->device->plain_convolution = true;
     au_set_threads(1);
-    assert_ok(au_selftest(engine, false, NULL));
+    check_table(engine);
 }
 
 /* The reference is too slow for the sizes that get tiles of 4 × 8, so the direct algorithm stands for it. */
@@ -85,7 +111,7 @@ TEST(avx512_tile_sizes_match_the_reference_in_portable_code) {
     au_engine *engine = NULL;
     assert_ok(au_engine_open(&scope, "ref", &engine));
     au_cpu_table_wide((au_kernels *)engine->device->kernels);
-    assert_ok(au_selftest(engine, false, NULL));
+    check_table(engine);
 }
 
 /* A case starts with an upload, so that is where each of two engines can take its own threads and cache sizes. */
@@ -107,13 +133,17 @@ TEST(threads_and_cache_sizes_change_no_bit) {
         ((au_kernels *)engines[i]->device->kernels)->upload = upload_and_set_threads;
     }
     lone_device = engines[0]->device;
-    for (int i = 0; i < 3 * au_op_case_count; i++) {
-        const au_op_case *c = &au_op_cases[i / 3];
-        double error = 0;
-        world_size = (int[]){2, 5, 16}[i % 3];
-        other_caches = (au_cache_sizes[]){{12 << 10, 512 << 10}, {8 << 10, 128 << 10}, {4 << 10, 8 << 10}}[i % 3];
-        assert_ok(au_check_parity(c, engines[0], engines[1], &error));
-        if (error != 0) fail_msg("%s (%s) differs by %g on %d threads", c->op, c->variant, error, world_size);
+    for (const au_op_case *c = au_op_cases; c < au_op_cases + au_op_case_count; c++) {
+        AU_SCOPE(inner);
+        au_case_arrays alone;
+        assert_ok(au_run_op_case(&inner, c, engines[0], &alone));
+        for (int i = 0; i < 3; i++) {
+            double error = 0;
+            world_size = (int[]){2, 5, 16}[i];
+            other_caches = (au_cache_sizes[]){{12 << 10, 512 << 10}, {8 << 10, 128 << 10}, {4 << 10, 8 << 10}}[i];
+            assert_ok(au_check_against(c, &alone, engines[1], &error));
+            if (error != 0) fail_msg("%s (%s) differs by %g on %d threads", c->op, c->variant, error, world_size);
+        }
     }
     au_set_threads(1);
 }
@@ -144,5 +174,7 @@ int main(void) {
         cmocka_unit_test(threads_and_cache_sizes_change_no_bit),
         cmocka_unit_test(one_nan_fails_the_check),
     };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    int failed = cmocka_run_group_tests(tests, NULL, NULL);
+    au_arena_free(&kept);
+    return failed;
 }
