@@ -108,6 +108,9 @@ au_status au_job_sample(const char *folder, int count, uint64_t seed);
 /* Describes measurements, a run or a model. `report` may be NULL. */
 au_status au_job_inspect(au_arena *arena, const char *path, au_reading reading, const char *report, cJSON *json);
 
+/* For the handler of a segmentation fault, as au_describe_crash. */
+bool au_describe_model_crash(char *text, size_t size);
+
 /* `example` may be NULL. */
 au_status au_job_export(au_arena *arena, au_upsampling *how, const char *output, const char *example);
 

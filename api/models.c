@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "include/auricle_training.h"
 #include "infer/export.h"
+#include "models/callback.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -68,12 +69,12 @@ void au_unload(au_trained *model) {
 
 void au_keep_all(au_trained *model, int keep) { model->how.keep_all = keep; }
 
+bool au_describe_model_crash(char *text, size_t size) { return au_describe_crash(text, size); }
+
 au_status au_job_export(au_arena *arena, au_upsampling *how, const char *output, const char *example) {
     if (how->method) return au_misuse("the method %s has no weights to export", how->method);
     AU_TRY(au_upsampling_load(arena, how));
-    AU_TRY(au_export(how->model, output));
-    au_note("wrote %s", output);
-    return example ? au_export_example(how->model, example) : AU_OK;
+    return au_export(how->model, output, example);
 }
 
 int au_export_model(au_trained *model, const char *path) {

@@ -35,7 +35,17 @@ static void print_closing_table(const au_run *run) {
     printf("\nThe run is in %s\n", run->folder);
 }
 
-static au_status train_with(au_arena *arena, const cli_arguments *arguments, const au_process_group *process_group) {
+static au_status check(au_arena *arena, au_run_options options) {
+    au_string report = {.arena = arena};
+    au_status status = au_check_training(arena, options, &report);
+    cli_clear_bar();
+    if (report.length && !report.failed) fputs(report.text, stdout);
+    fflush(stdout); /* so that an error follows it */
+    return report.failed ? AU_FAILED : status;
+}
+
+static au_status train_with(au_arena *arena, const cli_arguments *arguments, const au_process_group *process_group,
+                            au_run *run) {
     if (cli_value(arguments, "--help-config")) return print_config_help(arena, cli_value(arguments, "--help-config"));
     const char *config = cli_value(arguments, "--config");
     if (!config) return au_misuse("--config FILE is required");
@@ -58,29 +68,32 @@ static au_status train_with(au_arena *arena, const cli_arguments *arguments, con
         bool given_its_own = gpus == 1 && getenv("CUDA_VISIBLE_DEVICES"); /* as Slurm does for each task */
         AU_NEED(options.device = au_format(arena, "cuda:%d", given_its_own ? 0 : process_group->local_rank));
     }
+    if (cli_value(arguments, "--check")) return check(arena, options);
 
     /* Either signal saves and stops, and a second Ctrl-C kills. SIGTERM often comes twice: from a scheduler to the
      * whole job, and from the script that started this. */
     sigaction(SIGINT, &(struct sigaction){.sa_handler = request_stop, .sa_flags = (int)(SA_RESETHAND | SA_RESTART)},
               NULL);
     sigaction(SIGTERM, &(struct sigaction){.sa_handler = request_stop, .sa_flags = SA_RESTART}, NULL);
-    au_run run;
-    AU_TRY(au_train(arena, options, &run));
-    if (!process_group->rank) print_closing_table(&run);
+    AU_TRY(au_train(arena, options, run));
+    if (!process_group->rank) print_closing_table(run);
     return AU_OK;
 }
 
-/* Rank 0 speaks for all the ranks, but for a failure, which any rank reports before it ends the job. */
+/* Rank 0 speaks for all the ranks, but for a failure, which any rank reports before it ends the job. A stop is no such
+ * failure: all ranks know of it, and ending the job would cut off what rank 0 is still writing. */
 static au_status train(au_arena *arena, const cli_arguments *arguments) {
     au_process_group process_group;
+    au_run run = {0};
     AU_TRY(au_process_group_init(&process_group));
     if (process_group.rank) cli_stop_listening();
-    au_status status = train_with(arena, arguments, &process_group);
+    au_status status = train_with(arena, arguments, &process_group, &run);
     cli_clear_bar();
-    if (status != AU_OK && process_group.size > 1)
+    bool ends_job = status != AU_OK && !run.was_stopped;
+    if (ends_job && process_group.size > 1)
         fprintf(stderr, "error: rank %d: %s\n", process_group.rank, au_last_error());
-    process_group.leave((int)status);
-    return status;
+    process_group.leave(ends_job ? (int)status : AU_OK);
+    return process_group.rank && !ends_job ? AU_OK : status;
 }
 
 const cli_command cli_train = {
@@ -104,6 +117,9 @@ const cli_command cli_train = {
             {"--seed", "N", "the same as --set train.seed=N"},
             {"--resume", NULL, "go on from the folder's last checkpoint"},
             {"--overwrite", NULL, "replace the run that the folder holds"},
+            {"--check", NULL,
+             "try one update from the first weights, and write nothing: show each op's shapes, parameters and time, "
+             "and test the gradients"},
             {"--help-config", "NAME", "print every config key of a model, with its meaning and default",
              .choices = "srgan, restorer, pinn, field, tcn, anygrid2"},
         },

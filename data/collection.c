@@ -54,30 +54,60 @@ static au_status identify(au_arena *arena, const au_listener_data *first, int fi
     return au_identify_people(paths, count, *people);
 }
 
+/* Puts the people in a seeded order. ranks: [count], the place in it of each file's person. */
+static au_status rank_people(au_arena *arena, const au_listener_data *all, int count, uint64_t seed, int **ranks,
+                             int *people_count) {
+    int *people = NULL;
+    AU_TRY(identify(arena, all, count, NULL, 0, &people));
+    *people_count = 0;
+    for (int i = 0; i < count; i++) people[i] = people[i] == i ? (*people_count)++ : people[people[i]]; /* from 0 up */
+    AU_NEW(arena, int, order, *people_count);
+    au_rng rng = au_rng_for(seed, "split", 0);
+    au_rng_permutation(&rng, order, *people_count);
+    for (int i = 0; i < count; i++) people[i] = order[people[i]];
+    *ranks = people;
+    return AU_OK;
+}
+
+au_status au_choose_fold(au_arena *arena, au_sources *sources, int folds, int fold) {
+    AU_SCOPE(scope);
+    au_list files = {0};
+    AU_TRY(find_listeners(arena, &sources->data, &files));
+    AU_NEW(&scope, au_listener_data, all, files.count);
+    for (int i = 0; i < files.count; i++) all[i].path = files.items[i];
+    int *ranks = NULL;
+    int people_count = 0;
+    AU_TRY(rank_people(&scope, all, files.count, sources->seed, &ranks, &people_count));
+    if (people_count < folds)
+        return au_fail("data.folds is %d, but there %s only %d listener%s", folds, people_count == 1 ? "is" : "are",
+                       people_count, people_count == 1 ? "" : "s");
+    sources->data = (au_list){0};
+    sources->val = (au_list){0};
+    for (int i = 0; i < files.count; i++)
+        AU_TRY(au_list_add(arena, ranks[i] % folds == fold - 1 ? &sources->val : &sources->data, files.items[i]));
+    return AU_OK;
+}
+
 /* Moves the files of a seeded choice of people to the end, keeping each part in order. */
 static au_status split(const au_sources *sources, au_listener_data *all, int count, int *train_count) {
     AU_SCOPE(scope);
-    int *people = NULL;
-    AU_TRY(identify(&scope, all, count, NULL, 0, &people));
+    int *ranks = NULL;
     int people_count = 0;
-    for (int i = 0; i < count; i++) people[i] = people[i] == i ? people_count++ : people[people[i]]; /* from 0 up */
+    AU_TRY(rank_people(&scope, all, count, sources->seed, &ranks, &people_count));
     if (people_count < 2)
         return au_fail("%s: one listener%s cannot be split into training and validation; give more, or name another "
                        "with --val",
                        all[0].path, count > 1 ? ", whom all the files are of," : "");
     int held_out = (int)lround(people_count * sources->val_fraction);
     int trained = people_count - AU_CLAMP(held_out, 1, people_count - 1);
-    AU_NEW(&scope, int, ranks, people_count);
-    au_rng rng = au_rng_for(sources->seed, "split", 0);
-    au_rng_permutation(&rng, ranks, people_count);
     const au_listener_data *before = au_clone(&scope, all, (size_t)count * sizeof *all);
     AU_NEED(before);
     *train_count = 0;
     for (int i = 0; i < count; i++) {
-        if (ranks[people[i]] < trained) all[(*train_count)++] = before[i];
+        if (ranks[i] < trained) all[(*train_count)++] = before[i];
     }
     for (int i = 0, next = *train_count; i < count; i++) {
-        if (ranks[people[i]] >= trained) all[next++] = before[i];
+        if (ranks[i] >= trained) all[next++] = before[i];
     }
     return AU_OK;
 }

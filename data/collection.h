@@ -49,6 +49,10 @@ typedef struct {
 au_status au_collection_load(au_arena *arena, const au_sources *sources, const au_extractor *extractor,
                              au_collection *collection);
 
+/* For k-fold cross-validation. Deals the people of sources->data into `folds` folds by the seed, and moves the files of
+ * number `fold`, from 1, to sources->val. */
+au_status au_choose_fold(au_arena *arena, au_sources *sources, int folds, int fold);
+
 /* Loads all the listeners below `paths` as a collection's `train`. From `sources` it takes only the options for reading
  * and caching, and not the paths. */
 au_status au_collection_load_set(au_arena *arena, const au_sources *sources, const au_list *paths,

@@ -8,6 +8,8 @@
 
 #include <string.h>
 
+static const double MS_PER_SECOND = 1000;
+
 long au_magnitudes_size(au_features features, int directions) { return 1 + directions * (3 + 2L * features.bins); }
 
 au_magnitudes au_magnitudes_view(au_features features, const float *values) {
@@ -69,6 +71,31 @@ au_status au_magnitudes_load_set(au_arena *arena, const au_list *paths, const au
                                  au_collection *collection) {
     au_extractor extractor = extractor_of(arena, features);
     return au_collection_load_set(arena, &(au_sources){.cache = ""}, paths, &extractor, collection);
+}
+
+au_status au_itds_of(const au_hrtf *hrtf, float *itd_ms) {
+    AU_SCOPE(scope);
+    au_spectra spectra;
+    AU_TRY(au_spectra_of(&scope, hrtf, &spectra));
+    for (long d = 0; d < hrtf->directions.count; d++)
+        itd_ms[d] = (float)((spectra.delays[2 * d] - spectra.delays[2 * d + 1]) / hrtf->rate * MS_PER_SECOND);
+    return AU_OK;
+}
+
+static long count_with_itds(const void *features, const au_hrtf *hrtf) {
+    return count_of(features, hrtf) + hrtf->directions.count;
+}
+
+static au_status extract_with_itds(const void *features, const au_hrtf *hrtf, float *values) {
+    AU_TRY(extract(features, hrtf, values));
+    return au_itds_of(hrtf, values + count_of(features, hrtf));
+}
+
+au_status au_magnitudes_load_with_itds(au_arena *arena, const au_sources *sources, const au_features *features,
+                                       au_collection *collection) {
+    au_extractor extractor = {au_format(arena, "levels and ITDs 1: %g Hz, %d bins", features->rate, features->bins), 0,
+                              extract_with_itds, features, count_with_itds};
+    return au_collection_load(arena, sources, &extractor, collection);
 }
 
 au_status au_magnitudes_directions(au_arena *arena, au_magnitudes l, au_directions *directions) {
@@ -160,6 +187,12 @@ au_status au_score_mean_listener(const au_collection *data, au_features features
 
 au_status au_magnitudes_to_hrtf(au_arena *arena, au_features features, const float *magnitude_db, const au_hrtf *sparse,
                                 au_directions wanted, au_hrtf *dense) {
+    return au_magnitudes_and_itds_to_hrtf(arena, features, magnitude_db, NULL, sparse, wanted, dense);
+}
+
+au_status au_magnitudes_and_itds_to_hrtf(au_arena *arena, au_features features, const float *magnitude_db,
+                                         const float *itd_ms, const au_hrtf *sparse, au_directions wanted,
+                                         au_hrtf *dense) {
     AU_SCOPE(scope);
     au_spectra known;
     au_spectra spectra;
@@ -172,5 +205,14 @@ au_status au_magnitudes_to_hrtf(au_arena *arena, au_features features, const flo
                 au_interpolate_linear(magnitude_db + row * features.bins, features.bins, k * step - 1);
     }
     au_spectra_model_delays(&known, sparse->rate, true, &spectra);
+    if (itd_ms) {
+        for (long d = 0; d < wanted.count; d++) {
+            float *pair = spectra.delays + 2 * d;
+            float mean = (pair[0] + pair[1]) / 2;
+            float half = (float)(itd_ms[d] / MS_PER_SECOND * sparse->rate / 2);
+            pair[0] = mean + half;
+            pair[1] = mean - half;
+        }
+    }
     return au_spectra_to_hrtf(arena, &spectra, sparse, dense);
 }

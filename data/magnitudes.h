@@ -29,6 +29,13 @@ au_status au_magnitudes_load(au_arena *arena, const au_sources *sources, const a
 au_status au_magnitudes_load_set(au_arena *arena, const au_list *paths, const au_features *features,
                                  au_collection *collection);
 
+/* itd_ms: [directions], the milliseconds by which the left ear's response is later than the right's. */
+au_status au_itds_of(const au_hrtf *hrtf, float *itd_ms);
+
+/* A collection in which each listener's `rest` is those ITDs. */
+au_status au_magnitudes_load_with_itds(au_arena *arena, const au_sources *sources, const au_features *features,
+                                       au_collection *collection);
+
 /* spectra: [directions, 2, bins], without Data.Delay. Bins above the file's band repeat the last within it. */
 au_status au_feature_spectra(const au_hrtf *hrtf, au_features features, float _Complex *spectra);
 
@@ -61,6 +68,11 @@ au_status au_score_mean_listener(const au_collection *data, au_features features
  * Frequencies that the features do not reach are interpolated. */
 au_status au_magnitudes_to_hrtf(au_arena *arena, au_features features, const float *magnitude_db, const au_hrtf *sparse,
                                 au_directions wanted, au_hrtf *dense);
+
+/* The same with ITDs of one's own: [wanted], as au_itds_of gives them. With NULL they are the spherical head's. */
+au_status au_magnitudes_and_itds_to_hrtf(au_arena *arena, au_features features, const float *magnitude_db,
+                                         const float *itd_ms, const au_hrtf *sparse, au_directions wanted,
+                                         au_hrtf *dense);
 
 #ifdef __cplusplus
 }

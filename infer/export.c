@@ -2,7 +2,11 @@
 #include "infer/export.h"
 
 #include "base/internal/base64.h"
+#include "base/log.h"
+#include "infer/free_axes.h"
 #include "infer/safetensors.h"
+#include "models/callback.h"
+#include "nn/internal/graph.h"
 
 #include <string.h>
 
@@ -31,7 +35,7 @@ static au_status describe(au_arena *arena, au_model *model, const char *format, 
     AU_TRY(add_pair(arena, metadata, "config", au_config_write(arena, &model->config, false)));
     cJSON *features = au_json_object(arena);
     AU_NEED(features);
-    if (model->type->describe) AU_TRY(au_model_checked(model, model->type->describe(model, features)));
+    if (model->type->describe) AU_TRY(AU_CALL_MODEL(model, describe, features));
     for (const cJSON *item = features->child; item; item = item->next)
         AU_TRY(add_pair(arena, metadata, item->string, au_json_text(arena, item)));
     return AU_OK;
@@ -57,36 +61,39 @@ static au_status describe_prior(au_arena *arena, au_model *model, au_list *metad
     return AU_OK;
 }
 
-/* tensors: the inputs, and then the result. */
-static au_status run_example(au_model *model, int size, au_port *ports, au_tensor **tensors, int *input_count) {
-    if (!model->type->ports)
-        return au_fail("the %s has no ports and predict, so it has no graph; export it as .safetensors",
-                       model->type->name);
-    model->tape->recording = model->tape->training = false;
-    *input_count = model->type->ports(model, size, ports);
-    AU_TRY(au_model_random_inputs(model, ports, *input_count, tensors));
-    tensors[*input_count] = model->type->predict(model, tensors);
-    return au_model_checked(model, tensors[*input_count] ? AU_OK : AU_FAILED);
-}
-
 static void clear_tape(void *tape) { au_tape_clear(tape); }
 
-au_status au_export(au_model *model, const char *path) {
+static au_status write_example(au_model *model, const au_traced_model *traced, const char *path) {
+    AU_SCOPE(scope);
+    int count = traced->input_count;
+    au_tensor *tensors[AU_MAX_PORTS] = {0}; /* the inputs, and then the result */
+    au_tensor named[AU_MAX_PORTS];
+    au_list list = {0};
+    au_list metadata = {0};
+    AU_TRY(au_defer(&scope, clear_tape, model->tape));
+    AU_TRY(au_model_random_inputs(model, traced->example_ports, count, tensors));
+    AU_TRY(au_model_predict(model, tensors, count, &tensors[count]));
+    AU_TRY(add_pair(&scope, &metadata, "format", "Auricle example"));
+    AU_TRY(add_pair(&scope, &metadata, "version", "1"));
+    for (int i = 0; i <= count; i++) {
+        named[i] = (au_tensor){tensors[i]->shape, tensors[i]->count, tensors[i]->data, .name = traced->ports[i].name};
+        AU_TRY(au_list_add(&scope, &list, &named[i]));
+    }
+    return au_safetensors_write(path, model->tape, &list, &metadata);
+}
+
+static au_status write_graph(au_model *model, au_traced_model *traced, const char *path) {
+    AU_SCOPE(scope);
+    au_list metadata = {0};
+    AU_TRY(describe(&scope, model, "Auricle ONNX graph", &metadata));
+    AU_TRY(describe_prior(&scope, model, &metadata));
+    return au_graph_write(&traced->graph, path, traced->ports, traced->input_count, &metadata);
+}
+
+static au_status write_weights(au_model *model, const char *path) {
     AU_SCOPE(scope);
     au_list metadata = {0};
     au_list weights = {0};
-    AU_TRY(au_defer(&scope, clear_tape, model->tape));
-    if (au_has_suffix(path, ".onnx")) {
-        au_port ports[AU_MAX_PORTS];
-        au_tensor *tensors[AU_MAX_PORTS] = {0};
-        int count = 0;
-        AU_TRY(describe(&scope, model, "Auricle ONNX graph", &metadata));
-        AU_TRY(describe_prior(&scope, model, &metadata));
-        AU_TRY(run_example(model, 2, ports, tensors, &count));
-        return au_onnx_write(path, model->tape, tensors, tensors[count], ports, count, &metadata);
-    }
-    if (!au_has_suffix(path, ".safetensors"))
-        return au_misuse("%s: expected a name that ends in .onnx or .safetensors", path);
     AU_TRY(describe(&scope, model, AU_WEIGHTS_FORMAT, &metadata));
     for (int i = 0; i < model->params.tensors.count; i++) {
         const au_tensor *tensor = model->params.tensors.items[i];
@@ -95,16 +102,14 @@ au_status au_export(au_model *model, const char *path) {
     return au_safetensors_write(path, model->tape, &weights, &metadata);
 }
 
-au_status au_export_example(au_model *model, const char *path) {
+au_status au_export(au_model *model, const char *path, const char *example) {
     AU_SCOPE(scope);
-    au_port ports[AU_MAX_PORTS];
-    au_tensor *tensors[AU_MAX_PORTS] = {0};
-    au_list metadata = {0};
-    int count = 0;
-    AU_TRY(au_defer(&scope, clear_tape, model->tape));
-    AU_TRY(run_example(model, 3, ports, tensors, &count));
-    AU_TRY(add_pair(&scope, &metadata, "format", "Auricle example"));
-    AU_TRY(add_pair(&scope, &metadata, "version", "1"));
-    for (int i = 0; i <= count; i++) tensors[i]->name = ports[i].name;
-    return au_safetensors_write(path, model->tape, &(au_list){(void **)tensors, count + 1}, &metadata);
+    bool as_graph = au_has_suffix(path, ".onnx");
+    if (!as_graph && !au_has_suffix(path, ".safetensors"))
+        return au_misuse("%s: expected a name that ends in .onnx or .safetensors", path);
+    au_traced_model traced = {0};
+    if (as_graph || example) AU_TRY(au_trace_model(&scope, model, &traced));
+    AU_TRY(as_graph ? write_graph(model, &traced, path) : write_weights(model, path));
+    au_note("wrote %s", path);
+    return example ? write_example(model, &traced, example) : AU_OK;
 }

@@ -42,10 +42,9 @@ au_status au_tensor_save(au_store *store, const char *group, au_model *model, co
     AU_NEW(&scope, float, values, tensor->count);
     AU_TRY(au_read(model->tape, &(au_tensor){.count = tensor->count, .data = (float *)memory}, values));
     const char *name = au_format(&scope, "%s/%s", group, tensor->name);
+    AU_NEED(name);
     for (long i = 0; i < tensor->count; i++) {
-        if (!isfinite(values[i]))
-            return au_fail("%s is no longer finite, so the previous checkpoint stays; try a lower learning rate",
-                           tensor->name);
+        if (!isfinite(values[i])) return au_fail("%s is no longer finite, so the previous checkpoint stays", name);
     }
     return au_store_put(store, name, tensor->shape.rank, tensor->shape.size, values);
 }
@@ -115,7 +114,13 @@ static au_status load_tensor(const source *from, au_model *model, au_tensor *ten
 au_status au_model_peek(au_arena *arena, const char *path, au_model **model, bool *resumable) {
     source from;
     AU_TRY(open_source(arena, arena, path, &from));
-    *resumable = from.store && au_store_count(from.store, "run/progress") > 0;
+    au_store *store = from.store;
+    if (au_is_folder(path)) { /* it stands for best.h5, but a run resumes from last.h5 */
+        const char *last = au_format(arena, "%s/last.h5", path);
+        AU_NEED(last);
+        if (au_exists(last)) AU_TRY(au_checkpoint_open(arena, last, &store, &(au_config){0}));
+    }
+    *resumable = store && au_store_count(store, "run/progress") > 0;
     return au_model_open(arena, from.config, "cpu", model);
 }
 

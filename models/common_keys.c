@@ -17,9 +17,9 @@ const au_key au_common_keys[] = {
     AU_INT_KEY("train.validate_every", 1, 1, 1e7, "Epochs between validations", .may_change = true),
     AU_INT_KEY("train.early_stopping", 0, 0, 1e7, "Stop after this many validations without a better score; 0 for never", .may_change = true),
     AU_REAL_KEY("train.checkpoint_seconds", 120, 0, 1e7, "Minimum time between checkpoints; 0 for every epoch", .may_change = true),
-    AU_CHOICE_KEY("optimiser.name", "adam", "adam|adamw|muon", "adam adds the weight decay to the gradient, adamw shrinks the weights, muon is adamw with orthogonal steps for matrices"),
+    AU_CHOICE_KEY("optimiser.name", "adam", "adam|adamw|muon|sgd", "adam and sgd add the weight decay to the gradient, adamw shrinks the weights, muon is adamw with orthogonal steps for matrices"),
     AU_REAL_KEY("optimiser.learning_rate", 2e-4, 0, 10, "Learning rate; of a GAN, the generator's", .may_change = true),
-    AU_REAL_KEY("optimiser.beta1", 0.9, 0, 0.999999, "Decay of the mean gradient"),
+    AU_REAL_KEY("optimiser.beta1", 0.9, 0, 0.999999, "Decay of the mean gradient; with sgd, the momentum"),
     AU_REAL_KEY("optimiser.beta2", 0.999, 0, 0.999999, "Decay of the mean squared gradient"),
     AU_REAL_KEY("optimiser.epsilon", 1e-8, 1e-16, 1, "Added to the root of the mean squared gradient"),
     AU_REAL_KEY("optimiser.weight_decay", 0, 0, 100, "Weight decay"),
@@ -35,6 +35,13 @@ const au_key au_common_keys[] = {
     AU_TEXT_KEY("data.cache", "", "Folder of the dataset cache; empty for ~/.cache/auricle, off for none", .may_change = true),
     {0},
 };
+
+const au_key au_later_keys[] = {
+    AU_TEXT_KEY("train.freeze", "", "Parameters that stay as they are: the beginnings of their names, with commas between them"),
+    AU_INT_KEY("data.folds", 0, 0, 10000, "Cut the listeners of --data into this many folds, and validate on one; 0 to go by data.val_fraction"),
+    AU_INT_KEY("data.fold", 1, 1, 10000, "That fold, counted from 1"),
+    {0},
+};
 // clang-format on
 
 /* Keys of earlier releases, and their names today. */
@@ -47,6 +54,12 @@ static const char *const RENAMED_KEYS[][2] = {
 static bool has_key(const au_key *keys, const char *name) {
     while (keys->name && strcmp(keys->name, name) != 0) keys++;
     return keys->name;
+}
+
+const char *au_later_setting(const au_config *config, const au_model_type *type, const char *name) {
+    const au_key *key = au_later_keys;
+    while (strcmp(key->name, name) != 0) key++;
+    return has_key(type->keys, name) ? key->initial : au_config_text(config, name);
 }
 
 static void rename_old_keys(const au_config *config, const au_model_type *type) {
@@ -80,8 +93,12 @@ au_status au_model_resolve(au_config *config, const au_model_type **type) {
             name->origin, name->value, names);
     AU_NEW(config->arena, au_key, name_keys, 2); /* the resolved config points to it */
     name_keys[0] = (au_key)AU_CHOICE_KEY("model.name", "srgan", names, "Which model to train");
+    AU_NEW(config->arena, au_key, later_keys, AU_COUNT(au_later_keys));
+    for (int i = 0, count = 0; au_later_keys[i].name; i++) {
+        if (!has_key((*type)->keys, au_later_keys[i].name)) later_keys[count++] = au_later_keys[i];
+    }
     rename_old_keys(config, *type);
     bool by_epochs = epochs_set_last(config);
-    AU_TRY(au_config_resolve(config, (const au_key *[]){name_keys, au_common_keys, (*type)->keys, NULL}));
+    AU_TRY(au_config_resolve(config, (const au_key *[]){name_keys, au_common_keys, later_keys, (*type)->keys, NULL}));
     return by_epochs ? au_config_set(config, "train.updates", "0") : AU_OK;
 }

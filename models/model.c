@@ -6,7 +6,10 @@
 #include "data/magnitudes.h"
 #include "data/transfer.h"
 #include "include/auricle_version.h"
+#include "models/callback.h"
+#include "models/registry.h"
 #include "nn/check/ops.h"
+#include "nn/internal/node.h"
 
 #include <string.h>
 
@@ -15,10 +18,6 @@ void au_add_metric(au_metrics *metrics, const char *name, const char *label, dou
     metrics->at[metrics->count].name = name;
     metrics->at[metrics->count].label = label;
     metrics->at[metrics->count++].value = value;
-}
-
-au_status au_model_checked(const au_model *model, au_status status) {
-    return au_config_status(&model->config) == AU_OK ? status : AU_FAILED;
 }
 
 bool au_model_inherited(const au_model *model, const au_tensor *tensor) {
@@ -42,6 +41,43 @@ static au_status open_checked_engine(au_model *model, const char *device) {
     return open_checked_engine(model, "cpu");
 }
 
+/* Whether the first name is a folder in the second, as "head" is in "head/weight". */
+static bool is_folder_of(const char *first, const char *second) {
+    return !strncmp(first, second, strlen(first)) && second[strlen(first)] == '/';
+}
+
+/* A checkpoint keeps each tensor under its name, as a path. */
+static au_status check_names(const au_model *model) {
+    const au_list *tensors = &model->params.tensors;
+    for (int i = 0; i < tensors->count; i++) {
+        const char *name = ((const au_tensor *)tensors->items[i])->name;
+        for (int j = 0; j < i; j++) {
+            const char *other = ((const au_tensor *)tensors->items[j])->name;
+            if (!strcmp(name, other))
+                return au_fail("the %s's build declares %s twice; give each layer a name of its own, or share a layer "
+                               "by using it twice",
+                               model->type->name, name);
+            if (is_folder_of(name, other) || is_folder_of(other, name))
+                return au_fail(
+                    "the %s's build declares %s and %s, but a checkpoint cannot hold a tensor and a layer of one name",
+                    model->type->name, other, name);
+        }
+    }
+    return AU_OK;
+}
+
+/* The array never moves, so a model may keep pointers into it. It has room for a group for each tensor. */
+static au_status make_room_for_optimisers(au_model *model) {
+    if (au_was_compiled_for_0_3(model->type)) {
+        model->optimisers = model->optimisers_of_0_3;
+        model->optimiser_capacity = AU_MAX_OPTIMISERS;
+        return AU_OK;
+    }
+    model->optimiser_capacity = model->params.tensors.count + AU_MAX_OPTIMISERS;
+    AU_ALLOC(model->arena, model->optimisers, model->optimiser_capacity);
+    return AU_OK;
+}
+
 au_status au_model_open(au_arena *arena, au_config config, const char *device, au_model **model) {
     AU_NEW(arena, au_model, m, 1);
     *model = m;
@@ -55,17 +91,42 @@ au_status au_model_open(au_arena *arena, au_config config, const char *device, a
     AU_TRY(open_checked_engine(m, device));
     AU_TRY(au_tape_open(m->engine, &m->tape));
     m->params.engine = m->engine;
-    AU_TRY(au_model_checked(m, m->type->build(m)));
+    AU_TRY(AU_CALL_MODEL(m, build));
     AU_NEED(!m->params.failed);
+    AU_TRY(check_names(m));
+    AU_TRY(make_room_for_optimisers(m));
     AU_NEED(m->loss_sums = au_pool_alloc(m->engine, AU_MAX_METRICS * sizeof(float)));
     AU_RUN(m->engine->device, fill, AU_MAX_METRICS, 0, m->loss_sums);
     return AU_OK;
 }
 
+au_status au_check_prefix(const au_params *params, const char *prefix) {
+    AU_SCOPE(scope);
+    const char *nearest = NULL;
+    int fewest_edits = 0;
+    for (int i = 0; i < params->tensors.count; i++) {
+        const au_tensor *tensor = params->tensors.items[i];
+        if (tensor->is_buffer) continue;
+        const char *start = au_format(&scope, "%.*s", (int)strlen(prefix), tensor->name);
+        AU_NEED(start);
+        if (!strcmp(start, prefix)) return AU_OK;
+        int edits = au_edit_distance(start, prefix);
+        if (nearest && edits >= fewest_edits) continue;
+        nearest = tensor->name;
+        fewest_edits = edits;
+    }
+    return au_fail("no parameter's name begins with '%s'%s%s", prefix, nearest ? "; the nearest is " : "",
+                   nearest ? nearest : "");
+}
+
 au_status au_model_add_optimiser(au_model *model, const char *prefix, double rate) {
     const au_config *c = &model->config;
-    if (model->optimiser_count == AU_MAX_OPTIMISERS)
-        return au_fail("a model has at most %d optimisers", AU_MAX_OPTIMISERS);
+    if (model->optimiser_count == model->optimiser_capacity)
+        return au_fail("the %s has room for %d optimisers, and adds more", model->type->name,
+                       model->optimiser_capacity);
+    if (*prefix) AU_TRY(au_error_context(au_check_prefix(&model->params, prefix), "au_model_add_optimiser"));
+    if (!(rate >= 0))
+        return au_fail("au_model_add_optimiser: the rate for '%s' is %g, expected 0 or more", prefix, rate);
     au_adam_options options = {rate,
                                au_config_real(c, "optimiser.beta1"),
                                au_config_real(c, "optimiser.beta2"),
@@ -76,11 +137,18 @@ au_status au_model_add_optimiser(au_model *model, const char *prefix, double rat
     au_optimiser *optimiser = &model->optimisers[model->optimiser_count++];
     AU_TRY(au_optimiser_open(optimiser, &model->params, prefix, options));
     if (au_config_is(c, "optimiser.name", "muon")) au_optimiser_use_muon(optimiser);
+    if (au_config_is(c, "optimiser.name", "sgd")) au_optimiser_use_sgd(optimiser);
     return AU_OK;
 }
 
 au_status au_model_log_loss(au_model *model, int which, const au_tensor *loss, const au_batch *batch) {
-    AU_NEED(loss);
+    AU_TRY(au_check_tensor(model->tape, loss, "au_model_log_loss"));
+    int named = 0;
+    while (model->type->losses[named]) named++;
+    if (which < 0 || which >= named || loss->count != 1)
+        return au_fail("au_model_log_loss: found loss %d, of %ld elements, expected one element and a number below the "
+                       "%d that the type names",
+                       which, loss->count, named);
     float weight = (float)batch->count / (float)(1 + batch->spare);
     AU_RUN(model->engine->device, unary, (au_unary){AU_AFFINE, weight, 0}, 1, loss->data, model->loss_sums + which,
            true);
@@ -96,7 +164,7 @@ au_status au_model_optimise_all(au_model *model, bool fresh) {
 au_status au_model_step(au_model *model, const au_batch *batch, au_tensor *const *inputs) {
     if (!model->type->loss) return au_fail("the %s has no loss, which au_model_step needs", model->type->name);
     au_tensor *loss = model->type->loss(model, inputs);
-    AU_TRY(au_minimise(&model->optimisers[0], model->tape, loss, batch->share, batch->last));
+    AU_TRY(au_minimise_groups(model->optimisers, model->optimiser_count, model->tape, loss, batch->share, batch->last));
     return au_model_log_loss(model, 0, loss, batch);
 }
 
@@ -104,7 +172,7 @@ static au_status run_with_error(au_model *model, au_arena *arena, const au_hrtf 
                                 au_hrtf *dense, float **expected_lsd) {
     AU_NEW(arena, float, errors, wanted.count);
     for (int d = 0; d < wanted.count; d++) errors[d] = NAN; /* shows one that is left unset */
-    AU_TRY(model->type->upsample_with_error(model, arena, sparse, wanted, dense, errors));
+    AU_TRY(AU_CALL_MODEL(model, upsample_with_error, arena, sparse, wanted, dense, errors));
     for (int d = 0; d < wanted.count; d++) {
         if (!(isfinite(errors[d]) && errors[d] >= 0))
             return au_fail("upsample_with_error of the model %s left an expected LSD at %g dB; set each to 0 or more",
@@ -125,10 +193,10 @@ au_status au_model_upsample_with_error(au_model *model, au_arena *arena, const a
         AU_TRY(au_to_responses(arena, sparse, &given));
         AU_TRY(au_hrtf_distinct(arena, &given, &given));
     }
-    au_status status = model->type->upsample_with_error
-                           ? run_with_error(model, arena, &given, wanted, dense, expected_lsd)
-                           : model->type->upsample(model, arena, &given, wanted, dense);
-    AU_TRY(au_model_checked(model, status));
+    if (model->type->upsample_with_error)
+        AU_TRY(run_with_error(model, arena, &given, wanted, dense, expected_lsd));
+    else
+        AU_TRY(AU_CALL_MODEL(model, upsample, arena, &given, wanted, dense));
     if (dense->samples != given.samples || dense->receivers != given.receivers || dense->rate != given.rate)
         return au_fail("the %s's upsample changed the responses' length, rate or ears", model->type->name);
     au_hrtf_keep_measured(&given, dense);
@@ -145,7 +213,7 @@ au_status au_model_suggest(au_model *model, au_arena *arena, au_directions have,
     if (!model->type->suggest)
         return au_fail("the model is a %s, which cannot suggest directions; the shipped model can", name);
     *suggested = (au_directions){0};
-    AU_TRY(au_model_checked(model, model->type->suggest(model, arena, have, count, suggested)));
+    AU_TRY(AU_CALL_MODEL(model, suggest, arena, have, count, suggested));
     if (!suggested->at || suggested->count != count)
         return au_fail("the model %s gave %d directions, expected %d", name, suggested->count, count);
     for (int d = 0; d < count; d++) {
@@ -156,7 +224,7 @@ au_status au_model_suggest(au_model *model, au_arena *arena, au_directions have,
 }
 
 au_status au_model_open_renderer(au_model *model, au_arena *arena, au_renderer *renderer) {
-    if (model->type->open_renderer) return au_model_checked(model, model->type->open_renderer(model, arena, renderer));
+    if (model->type->open_renderer) return AU_CALL_MODEL(model, open_renderer, arena, renderer);
     return au_fail("the model is a %s, which upsamples SOFA files; render with --sofa and a file that it made",
                    model->type->name);
 }
@@ -175,12 +243,16 @@ au_augmentation au_draw_augmentation(const au_model *model, au_rng *rng) {
 }
 
 au_status au_model_random_inputs(au_model *model, const au_port *ports, int count, au_tensor **inputs) {
+    return au_seeded_inputs(model->tape, ports, count, 0, inputs);
+}
+
+au_status au_seeded_inputs(au_tape *tape, const au_port *ports, int count, uint64_t seed, au_tensor **inputs) {
     AU_SCOPE(scope);
-    au_rng rng = au_rng_for(0, "inputs", 0);
+    au_rng rng = au_rng_for(seed, "inputs", 0);
     for (int i = 0; i < count; i++) {
         AU_NEW(&scope, float, values, au_shape_count(ports[i].shape));
         for (long k = 0; k < au_shape_count(ports[i].shape); k++) values[k] = (float)au_rng_uniform(&rng, -1, 1);
-        AU_NEED(inputs[i] = au_input(model->tape, ports[i].shape, values));
+        AU_NEED(inputs[i] = au_input(tape, ports[i].shape, values));
     }
     return AU_OK;
 }

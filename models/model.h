@@ -14,7 +14,8 @@
 extern "C" {
 #endif
 
-enum { AU_MAX_METRICS = 16, AU_MAX_OPTIMISERS = 2, AU_MAX_PORTS = 5 };
+enum { AU_MAX_METRICS = 16, AU_MAX_PORTS = 5 };
+enum { AU_MAX_OPTIMISERS = 2 }; /* the limit of version 0.3.0; there is none now */
 
 /* Named results. `name` is the JSON field, and `label` the row of the closing table. */
 typedef struct {
@@ -118,14 +119,17 @@ struct au_model {
     au_collection data;
     int examples;     /* in an epoch */
     int update_every; /* train.updates counts every this-many-th update of an epoch, as of a GAN's generator */
-    au_optimiser optimisers[AU_MAX_OPTIMISERS];
+    au_optimiser optimisers_of_0_3[AU_MAX_OPTIMISERS]; /* where a plug-in that was compiled for 0.3.0 finds them */
     int optimiser_count;
     au_list inherited; /* the tensors that train.init_from gave their values */
     float *loss_sums;  /* on the device: [AU_MAX_METRICS] */
     double loss_weights[AU_MAX_METRICS];
     bool examples_are_independent; /* `build` sets it if the size of a pass cannot change the gradient */
     int merged_passes;             /* of train.batch_size examples each, that then run as one; 0 stands for 1 */
-};
+    au_optimiser *optimisers;      /* [optimiser_count], in the order in which they were added */
+    int optimiser_capacity;
+    const au_batch *batch; /* while train_step runs, its batch; otherwise NULL */
+};                         /* A new field goes at the end here too. */
 
 /* Checks a config against the schemas of the model that it names. */
 au_status au_model_resolve(au_config *config, const au_model_type **type);
@@ -133,13 +137,15 @@ au_status au_model_resolve(au_config *config, const au_model_type **type);
 /* Resolves the config, opens the device and declares the network. Its tensors have no memory yet. */
 au_status au_model_open(au_arena *arena, au_config config, const char *device, au_model **model);
 
-/* Returns a callback's status. It fails instead if the callback has read a config key that does not exist. */
+/* Returns a callback's status. It fails instead if the tape has failed, or if the callback has read a config key that
+ * does not exist. */
 au_status au_model_checked(const au_model *model, au_status status);
 
 /* Whether train.init_from gave the tensor its values, so that `prepare` should leave them. */
 bool au_model_inherited(const au_model *model, const au_tensor *tensor);
 
-/* Adds an optimiser for the tensors under `prefix`, with the config's [optimiser] settings. */
+/* Adds an optimiser for the parameters whose names begin with `prefix`, with the config's [optimiser] settings. It is
+ * an error if there are none. For au_model_step each optimiser is a parameter group: see au_minimise_groups. */
 au_status au_model_add_optimiser(au_model *model, const char *prefix, double rate);
 
 /* Counts a one-element loss towards the epoch's mean of losses[which], without waiting for the device. */
@@ -148,7 +154,7 @@ au_status au_model_log_loss(au_model *model, int which, const au_tensor *loss, c
 /* One optimiser for all that the model learns, at the config's rate: the `prepare` of a model that needs no more. */
 au_status au_model_optimise_all(au_model *model, bool fresh);
 
-/* Minimises the type's loss on `inputs`, and logs it as losses[0]. */
+/* Minimises the type's loss on `inputs` with all the model's optimisers, and logs it as losses[0]. */
 au_status au_model_step(au_model *model, const au_batch *batch, au_tensor *const *inputs);
 
 /* Runs the type's `upsample` on the kind of data that it takes. Measured directions come out as they went in. */

@@ -1,9 +1,6 @@
-/* The built-in model types, and those that programs and plug-ins add. */
+/* The built-in model types, and those that programs and plug-ins register. */
 #include "models/registry.h"
 
-#include "base/files.h"
-#include "base/internal/inputs.h"
-#include "include/auricle.h"
 #include "models/anygrid/anygrid.h"
 #include "models/anygrid/v1/anygrid.h"
 #include "models/field/field.h"
@@ -13,14 +10,9 @@
 #include "models/srgan/srgan.h"
 #include "models/tcn/tcn.h"
 
-#include <dlfcn.h>
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
-
-/* The earlier release whose plug-ins still load. Its au_model is today's, and its type ends before these fields. */
-#define COMPATIBLE_VERSION "0.3.0"
-#define COMPATIBLE_TYPE_SIZE offsetof(au_model_type, upsample_with_error)
 
 enum { MAX_ADDED = 32, MAX_NAME = 63, MAX_LOSSES = 8 };
 
@@ -31,6 +23,7 @@ static char names[(AU_COUNT(BUILT_IN) + MAX_ADDED) * (MAX_NAME + 1)] = "srgan|re
 static struct {
     const au_model_type *given;
     au_model_type completed; /* with the defaults for what it left out */
+    bool is_of_0_3;
 } added[MAX_ADDED];
 static int added_count;
 
@@ -42,6 +35,13 @@ const au_model_type *au_find_model_type(const char *name) {
         if (!strcasecmp(name, type->name)) return type;
     }
     return NULL;
+}
+
+bool au_was_compiled_for_0_3(const au_model_type *type) {
+    for (int i = 0; i < added_count; i++) {
+        if (type == &added[i].completed) return added[i].is_of_0_3;
+    }
+    return false;
 }
 
 /* Such names go into JSON and INI files as they are. `also` lists any other characters that may occur. */
@@ -95,7 +95,7 @@ au_status au_register_sized_model_type(const au_model_type *type, size_t size) {
         return au_fail("a model type needs a name of up to %d lower-case letters, digits and _", MAX_NAME);
     if (au_find_model_type(type->name)) return au_fail("there is already a model named %s", type->name);
     if (added_count == MAX_ADDED) return au_fail("at most %d model types can be added", MAX_ADDED);
-    if (size < COMPATIBLE_TYPE_SIZE || size > sizeof *type)
+    if (size < AU_COMPATIBLE_TYPE_SIZE || size > sizeof *type)
         return au_fail("the model %s was built with the headers of another version of Auricle", type->name);
     au_model_type completed = {0};
     memcpy(&completed, type, size);
@@ -106,6 +106,7 @@ au_status au_register_sized_model_type(const au_model_type *type, size_t size) {
     if (!completed.score_label) completed.score_label = type->score_name;
     if (!completed.prepare) completed.prepare = au_model_optimise_all;
     added[added_count].given = type;
+    added[added_count].is_of_0_3 = size == AU_COMPATIBLE_TYPE_SIZE;
     added[added_count++].completed = completed;
     snprintf(names + strlen(names), sizeof names - strlen(names), "|%s", type->name);
     return AU_OK;
@@ -113,36 +114,5 @@ au_status au_register_sized_model_type(const au_model_type *type, size_t size) {
 
 /* The symbol that programs built against that release call. The parentheses keep the macro off it. */
 au_status(au_register_model_type)(const au_model_type *type) {
-    return au_register_sized_model_type(type, COMPATIBLE_TYPE_SIZE);
-}
-
-static au_status register_plugin(const au_plugin *plugin) {
-    if (!plugin) return au_fail("is not an Auricle plug-in: its source must end with AU_PLUGIN(&its_type)");
-    if (strcmp(plugin->version, AU_VERSION) != 0 && strcmp(plugin->version, COMPATIBLE_VERSION) != 0)
-        return au_fail("was built for Auricle %s, and this is version " AU_VERSION "; build it again against this one",
-                       plugin->version);
-    if (plugin->model_size != sizeof(au_model))
-        return au_fail("was built with the headers of another version of Auricle; build it again against this one");
-    if (plugin->last_error() != au_last_error())
-        return au_fail("calls another copy of the library than this program does; link the program with libauricle.so");
-    for (const au_model_type *const *type = plugin->types; *type; type++)
-        AU_TRY(au_register_sized_model_type(*type, plugin->type_size));
-    return AU_OK;
-}
-
-/* Functions are bound lazily, so that one that another version lacks does not hide the check of the version. The
- * plug-in is never unloaded. */
-int au_load_plugin(const char *path) {
-    AU_SCOPE(scope);
-    if (!au_exists(path)) return au_fail("%s: no such file", path);
-    AU_TRY(au_record_input(path));
-    const char *file = strchr(path, '/') ? path : au_format(&scope, "./%s", path); /* or dlopen would search for it */
-    AU_NEED(file);
-    void *library = dlopen(file, RTLD_LAZY | RTLD_LOCAL);
-    if (!library)
-        return au_fail(
-            "%s: does not load as a plug-in; if it was built for another version of Auricle, build it again (%s)", path,
-            dlerror());
-    AU_TRY(au_error_context(register_plugin(dlsym(library, "au_plugin_entry")), path));
-    return AU_OK;
+    return au_register_sized_model_type(type, AU_COMPATIBLE_TYPE_SIZE);
 }

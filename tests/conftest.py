@@ -59,3 +59,22 @@ def trained(tmp_path_factory, collection, listener):
 @pytest.fixture(scope="session")
 def attention(tmp_path_factory):
     return build_plugin(ROOT / "examples/new_model/new_model.c", tmp_path_factory.mktemp("plugin"))
+
+
+@pytest.fixture(scope="session")
+def slips(tmp_path_factory):
+    return build_plugin(ROOT / "tests/plugins/slips.c", tmp_path_factory.mktemp("slips"))
+
+
+@pytest.fixture
+def train_slip(slips, collection, tmp_path):
+    """Trains that plug-in with one slip, into tmp_path/run unless another folder is named."""
+
+    def train(slip, *settings, status=0, out="run", options=(), plugin=slips):
+        config = tmp_path / "slips.ini"
+        config.write_text("[model]\nname = slips\n[train]\nepochs = 1\n[optimiser]\nlearning_rate = 0.01\n")
+        sets = [word for setting in [f"slips.slip={slip}", *settings] for word in ("--set", setting)]
+        words = ["--config", config, "--data", collection, "--out", tmp_path / out, *sets, *options]
+        return run("train", "--plugin", plugin, *words, status=status)
+
+    return train

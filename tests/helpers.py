@@ -176,3 +176,15 @@ def upsample(source, folder, layout, *how, name="dense.sofa"):
     run("subsample", source, "--layout", layout, "-o", folder / "sparse.sofa")
     run("upsample", folder / "sparse.sofa", *how, "--grid", source, "-o", folder / name)
     return run_json("eval", source, folder / name)
+
+
+def line_of(slip):
+    """Where tests/plugins/slips.c makes it, as a message gives that."""
+    lines = (ROOT / "tests/plugins/slips.c").read_text().splitlines()
+    (number,) = (i for i, line in enumerate(lines, 1) if line.endswith(f"/* {slip} */"))
+    return f"slips.c:{number}: "
+
+
+def weights(path, group="weights"):
+    found = tensors(path).items()
+    return {name.partition("/")[2]: np.frombuffer(raw, np.float32) for name, raw in found if name.startswith(group)}

@@ -1,6 +1,7 @@
 /* What a run's score is set beside: the model that it starts from, and its simple baselines. */
 #include "base/log.h"
 #include "infer/weights.h"
+#include "models/callback.h"
 #include "train/run.h"
 
 #include <string.h>
@@ -21,10 +22,10 @@ static au_status score_donor(const au_run *run, const au_sources *sources, const
         if (au_has_prefix(tensor, donor->type->inference_prefix) && !au_model_inherited(donor, tensor))
             return au_fail("it has no %s that fits", tensor->name);
     }
-    AU_TRY(au_model_checked(donor, donor->type->load_data(donor, sources)));
-    AU_TRY(au_model_checked(donor, donor->type->prepare(donor, false)));
+    AU_TRY(AU_CALL_MODEL(donor, load_data, sources));
+    AU_TRY(AU_CALL_MODEL(donor, prepare, false));
     donor->tape->recording = donor->tape->training = false;
-    AU_TRY(au_model_checked(donor, donor->type->validate(donor, &metrics)));
+    AU_TRY(AU_CALL_MODEL(donor, validate, &metrics));
     *score = metrics.at[0].value;
     return metrics.count && isfinite(*score) ? AU_OK : au_fail("its score is not finite");
 }

@@ -30,6 +30,25 @@ static au_status begin_checkpoint(au_arena *arena, const au_run *run, const char
     return au_store_put_text(*store, "config", au_config_write(arena, &run->model->config, false));
 }
 
+au_status au_run_try_checkpoint(const au_run *run) {
+    AU_SCOPE(scope);
+    const au_model *model = run->model;
+    const char *spoiled = NULL;
+    AU_TRY(au_find_non_finite(model, &spoiled));
+    if (spoiled)
+        return au_fail("%s is not finite before the first update, so no checkpoint could hold it; see how the %s's "
+                       "build or prepare fills it",
+                       spoiled, model->type->name);
+    au_store *store = NULL;
+    AU_TRY(begin_checkpoint(&scope, run, "never_committed.h5", &store));
+    for (int i = 0; i < model->params.tensors.count; i++) {
+        const char *name = ((const au_tensor *)model->params.tensors.items[i])->name;
+        if (au_store_put(store, au_format(&scope, "weights/%s", name), 1, (int[]){1}, (float[]){0}) != AU_OK)
+            return au_fail("a checkpoint cannot hold the tensor '%s': %s", name, au_last_error());
+    }
+    return AU_OK;
+}
+
 au_status au_run_save_best(au_run *run) {
     AU_SCOPE(scope);
     if (!run->best_unsaved) return AU_OK;
@@ -52,7 +71,7 @@ static char *describe_progress(au_arena *arena, const au_run *run) {
               run->position, run->updates, run->seconds);
     au_append(&json, "\"best_score\": %.17g, \"best_epoch\": %d, \"stale_epochs\": %d, \"cuts\": %d, ", s->best_score,
               s->best_epoch, s->stale_epochs, s->cuts);
-    for (int i = 0; i < AU_MAX_OPTIMISERS; i++)
+    for (int i = 0; i < AU_MAX(model->optimiser_count, AU_MAX_OPTIMISERS); i++)
         au_append(&json, "%s%ld", i ? ", " : "\"optimiser_steps\": [", model->optimisers[i].steps);
     for (int i = 0; i < AU_MAX_METRICS; i++)
         au_append(&json, "%s%.17g", i ? ", " : "], \"loss_weights\": [", model->loss_weights[i]);
@@ -204,7 +223,7 @@ static au_status parse_progress(au_run *run, const char *text, const char *path)
     run->schedule.best_epoch = (int)number(json, "best_epoch", 0);
     run->schedule.stale_epochs = (int)number(json, "stale_epochs", 0);
     run->schedule.cuts = (int)number(json, "cuts", 0);
-    for (int i = 0; i < AU_MAX_OPTIMISERS; i++)
+    for (int i = 0; i < run->model->optimiser_count; i++)
         run->model->optimisers[i].steps = (long)number(json, "optimiser_steps", i);
     for (int i = 0; i < AU_MAX_METRICS; i++) run->model->loss_weights[i] = number(json, "loss_weights", i);
     cJSON_Delete(json);
@@ -230,6 +249,5 @@ au_status au_run_restore_progress(au_run *run, const char *path) {
         AU_TRY(au_tensor_load(store, "adam_mean", model, tensor, tensor->mean));
         AU_TRY(au_tensor_load(store, "adam_square", model, tensor, tensor->square));
     }
-    au_note("resuming after %d epochs", run->epochs_done);
     return AU_OK;
 }

@@ -13,7 +13,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-enum { LAST, BEST, CONFIG, SUMMARY, METRICS, REPORT, RUN_FILES };
+enum { LAST, BEST, CONFIG, SUMMARY, METRICS, REPORT, EVENTS, RUN_FILES };
 
 /* Other trainers use the same names, so a file is known by what it holds. */
 static const struct {
@@ -29,6 +29,7 @@ static const struct {
     [REPORT] = {"report.html",
                 {AU_PAGE_SIGNATURE, "<title>" AU_REPORT_TITLE},
                 {"<html lang='en'><meta charset='utf-8'>", "<h2>Training</h2>"}},
+    [EVENTS] = {"events.out.tfevents.auricle", {AU_EVENTS_SIGNATURE}},
 };
 
 static au_status find_paths(au_arena *arena, const char *folder, const char *paths[RUN_FILES]) {
@@ -125,7 +126,22 @@ au_status au_run_begin_files(au_run *run, bool resuming) {
         AU_TRY(remove_earlier_run(paths));
     }
     if (!keeps_config) AU_TRY(write_text(paths[CONFIG], config));
-    return write_text(paths[METRICS], au_string_text(&run->history));
+    AU_TRY(write_text(paths[METRICS], au_string_text(&run->history)));
+    au_string events = {.arena = &scope};
+    au_append_opening_events(&events, run);
+    au_append_epoch_events(&events, run, run->history.text);
+    AU_NEED(!events.failed);
+    return au_file_write(paths[EVENTS], events.text, events.length);
+}
+
+static au_status append_to_file(const au_run *run, int which, const char *bytes, size_t size) {
+    AU_SCOPE(scope);
+    const char *path = au_format(&scope, "%s/%s", run->folder, FILES[which].name);
+    AU_NEED(path);
+    FILE *file = fopen(path, "ae");
+    bool written = file && fwrite(bytes, 1, size, file) == size;
+    written &= file && !fclose(file);
+    return written ? AU_OK : au_fail("%s: cannot write: %s", path, strerror(errno));
 }
 
 au_status au_run_log_epoch(au_run *run, const au_metrics *metrics) {
@@ -138,13 +154,14 @@ au_status au_run_log_epoch(au_run *run, const au_metrics *metrics) {
         au_append(&note, "  %s %.4g", metrics->at[i].name, metrics->at[i].value);
     }
     au_append(&run->history, ", \"seconds\": %.2f}\n", run->seconds);
-    const char *path = au_format(&scope, "%s/metrics.jsonl", run->folder);
-    AU_NEED(path && au_string_text(&note) && au_string_text(&run->history));
+    AU_NEED(au_string_text(&note) && au_string_text(&run->history));
     au_note("epoch %d%s", run->epochs_done, note.text);
-    FILE *file = fopen(path, "ae");
-    bool written = file && fputs(run->history.text + start, file) >= 0;
-    written &= file && !fclose(file);
-    return written ? AU_OK : au_fail("%s: cannot write: %s", path, strerror(errno));
+    const char *line = run->history.text + start;
+    AU_TRY(append_to_file(run, METRICS, line, strlen(line)));
+    au_string events = {.arena = &scope};
+    au_append_epoch_events(&events, run, line);
+    AU_NEED(!events.failed);
+    return append_to_file(run, EVENTS, events.text, events.length);
 }
 
 static au_status append_field(au_string *json, const char *name, const char *text) {

@@ -8,6 +8,7 @@
 #include "eval/localisation.h"
 #include "eval/pictures.h"
 #include "infer/samples.h"
+#include "models/callback.h"
 #include "train/run.h"
 
 #include <ctype.h>
@@ -204,7 +205,7 @@ static void show_predictions(const au_run *run, au_string *before_curves, au_str
     au_mute(true);
     au_ema_swap(&run->ema);
     au_status status =
-        model->type->plot ? model->type->plot(model, before_curves) : show_listener(run, before_curves, after_curves);
+        model->type->plot ? AU_CALL_MODEL(model, plot, before_curves) : show_listener(run, before_curves, after_curves);
     if (status != AU_OK) au_page_text(after_curves, "p", au_last_error());
     au_ema_swap(&run->ema);
     au_mute(false);

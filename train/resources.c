@@ -1,5 +1,6 @@
 /* What is checked before a run spends time or memory. */
 #include "base/log.h"
+#include "models/callback.h"
 #include "nn/check/ops.h"
 #include "train/run.h"
 
@@ -53,13 +54,15 @@ au_status au_train_check_batch(au_model *model) {
     au_tape *tape = model->tape;
     bool merges = model->examples_are_independent && au_config_flag(&model->config, "train.merge_passes") &&
                   !model->engine->process_group;
-    if ((tape->device->is_gpu && !merges) || model->type->fits_one_listener || !model->type->ports) return AU_OK;
+    if (model->type->fits_one_listener || !model->type->ports) return AU_OK;
     au_port ports[AU_MAX_PORTS];
     au_tensor *inputs[AU_MAX_PORTS] = {0};
     tape->recording = true;
     tape->training = false;
-    au_status status = au_model_random_inputs(model, ports, model->type->ports(model, 1, ports), inputs);
-    if (status == AU_OK && !model->type->predict(model, inputs)) status = AU_FAILED;
+    int count = 0;
+    AU_TRY(au_model_ports(model, 1, ports, &count));
+    AU_TRY(au_model_random_inputs(model, ports, count, inputs));
+    AU_TRY(au_model_predict(model, inputs, count, &(au_tensor *){NULL}));
     double each = 0;
     double batch = fmin(au_config_real(&model->config, "train.batch_size"), model->examples);
     for (int i = 0; i < tape->count; i++) {
@@ -67,10 +70,9 @@ au_status au_train_check_batch(au_model *model) {
         if (!t->base && au_size(t, 0) == 1) each += (double)t->count * sizeof(float) * fmax(model->items, 1);
     }
     au_tape_clear(tape);
-    status = au_model_checked(model, status);
     double needed = (double)model->engine->bytes + each * batch;
-    if (tape->device->is_gpu) merge_passes(model, each * batch);
-    if (status != AU_OK || tape->device->is_gpu || needed <= au_memory_limit()) return status;
+    if (tape->device->is_gpu && merges) merge_passes(model, each * batch);
+    if (tape->device->is_gpu || needed <= au_memory_limit()) return AU_OK;
     return au_fail("a batch of %.0f needs about %.1f GB to train, and this machine has %.1f GB; lower train.batch_size "
                    "and raise train.accumulate",
                    batch, needed / 1e9, au_memory_limit() / 1e9);

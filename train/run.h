@@ -44,6 +44,23 @@ typedef struct {
     au_metrics baselines;
     float **best; /* on the host, by tensor: the best epoch's weights, which wait for the next save */
     bool best_unsaved;
+    bool was_stopped; /* by a signal, which all ranks have then heeded */
+    int *order;       /* [examples], shuffled for an epoch */
+    int order_epoch;  /* that epoch, from 1 */
+
+    /* To find the parameters that never learn: [tensors], each one's version when this sitting began. */
+    unsigned *first_versions;
+
+    /* To replay the updates since the last checkpoint, if a value is not finite: */
+    struct {
+        bool from_start;           /* there is no checkpoint yet */
+        unsigned *seeded_versions; /* [tensors], when they had the values that the seed gives */
+        au_arena arena;            /* of `weights`; freed once there is a checkpoint */
+        float **weights;           /* on the host, by tensor: the first values of those that the seed does not give */
+        int *cuts;                 /* [epochs], the schedule's in each epoch of this sitting */
+        long finite_updates;       /* the losses of so many are known to be finite */
+        bool is_due, in_validation;
+    } replay;
 } au_run;
 
 /* options.c */
@@ -84,8 +101,31 @@ typedef struct {
 /* After each update, with the examples that are done of the run's total. */
 void au_run_forecast(const au_run *run, au_forecast *forecast, long done, long total);
 
+/* setup.c */
+
+/* Opens the model and its data, gives it its first weights or those of the checkpoint, and checks it. Unless it
+ * `takes_folder`, no run folder is read or written. */
+au_status au_run_open(au_arena *arena, au_run_options options, bool takes_folder, au_run *run, bool *resuming);
+
 /* loop.c */
 au_status au_train(au_arena *arena, au_run_options options, au_run *run);
+
+static inline bool au_run_leads(const au_run *run) { return !run->process_group || !run->process_group->rank; }
+
+/* updates.c */
+
+/* The examples of one update, over all passes and ranks. */
+int au_run_update_size(const au_run *run);
+
+/* Makes the update that the run's counters have come to, at the schedule's rate, and counts it. */
+au_status au_run_update(au_run *run);
+
+/* Scores the model, or its moving average. */
+au_status au_run_validate(const au_run *run, au_metrics *metrics);
+
+/* The mean losses since they were last forgotten. */
+au_status au_read_losses(au_model *model, au_metrics *metrics);
+void au_forget_losses(au_model *model);
 
 /* One update from `count` examples, in as many forward passes as train.batch_size requires, shared among the ranks. */
 au_status au_train_update(au_model *model, const int *examples, int count, long update, int update_in_epoch);
@@ -100,18 +140,64 @@ typedef struct {
 /* The same, where the next update has the `following` examples after these, which a model may prepare meanwhile. */
 au_status au_train_on(au_model *model, au_update update, int following);
 
+/* parameters.c */
+
+/* Takes the parameters of train.freeze away from the optimisers and from the moving average. */
+au_status au_run_freeze(au_run *run);
+
+/* Before the first update: fails if there is nothing to move the parameters, and names those that no optimiser holds.
+ */
+au_status au_run_check_optimisers(au_run *run);
+
+/* Names the parameters that have not moved in this sitting. `when` says in which updates. If that `is_final` and none
+ * has moved, it fails. */
+au_status au_run_check_moved(const au_run *run, const char *when, bool is_final);
+
+/* Sets `name` to that of the first tensor, or moment of one, that is not finite; or else to NULL. */
+au_status au_find_non_finite(const au_model *model, const char **name);
+
+/* replay.c */
+
+/* Keeps what a replay needs, before the first update of a sitting. */
+au_status au_run_prepare_replay(au_arena *arena, au_run *run, bool resuming);
+
+/* After a failure with replay.is_due: runs the updates since the last checkpoint again, and adds to the message which
+ * op first made a value that is not finite. The run is of no use afterwards. Always fails. */
+au_status au_run_replay(au_run *run, const volatile sig_atomic_t *stop);
+
+/* check.c, profile.c and gradient_check.c */
+
+/* `train --check`. `report` has what was found so far even if it fails. */
+au_status au_check_training(au_arena *arena, au_run_options options, au_string *report);
+
+/* Each runs the update and adds a table to the report. The second changes no weight, and fails if a gradient is wrong.
+ */
+au_status au_profile_update(au_model *model, au_update update, au_string *report);
+au_status au_check_update_gradients(au_model *model, au_update update, au_string *report);
+
+/* events.c */
+
+#define AU_EVENTS_SIGNATURE "Auricle's run" /* the writer that a file of events names */
+
+/* TensorBoard's records: those that open a file, with the config; and those of lines of metrics.jsonl. */
+void au_append_opening_events(au_string *events, const au_run *run);
+void au_append_epoch_events(au_string *events, const au_run *run, const char *lines);
+
 /* resources.c */
 
 /* Sets the precision, refuses a model that cannot fit in memory, says what will run where, and checks a GPU. */
 au_status au_train_check_resources(const au_model *model);
 
-/* Refuses a batch whose activations cannot fit. */
+/* Runs `predict` on one item, and refuses a batch whose activations cannot fit. */
 au_status au_train_check_batch(au_model *model);
 
 /* checkpoint.c */
 
 /* Notes that the present weights are the best so far. */
 au_status au_run_keep_best(au_run *run);
+
+/* Fails if a checkpoint could not be written: for a tensor's name, a value, or the folder. It leaves no file. */
+au_status au_run_try_checkpoint(const au_run *run);
 
 /* Writes best.h5 if it is out of date; the second then writes last.h5 too. */
 au_status au_run_save_best(au_run *run);
@@ -130,7 +216,7 @@ au_status au_run_restore_progress(au_run *run, const char *path);
 /* Makes and locks the folder. `resuming` tells whether it has a checkpoint to go on from. */
 au_status au_run_claim_folder(au_arena *arena, const au_run_options *options, bool *resuming);
 
-/* Writes config.ini and metrics.jsonl. Unless `resuming`, it first removes an earlier run's files. */
+/* Writes config.ini, metrics.jsonl and the events. Unless `resuming`, it first removes an earlier run's files. */
 au_status au_run_begin_files(au_run *run, bool resuming);
 au_status au_run_log_epoch(au_run *run, const au_metrics *metrics);
 au_status au_run_write_summary(const au_run *run);

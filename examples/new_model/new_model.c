@@ -85,7 +85,7 @@ static au_tensor *geometric_bias(au_tape *tape, const network *n, au_tensor *kno
     return au_multiply(tape, cosines, au_affine(tape, au_exp(tape, n->log_sharpness, 1), SHARPNESS, 0));
 }
 
-/* An op that fails returns NULL, and the others pass that on, so only the caller checks. */
+/* Once an op has failed, so do all the others, and the error names its line. So nothing is checked here. */
 static au_tensor *predict(au_model *model, au_tensor *const *inputs) {
     const network *n = model->state;
     au_tape *tape = model->tape;

@@ -1,4 +1,4 @@
-"""The SRGAN, the restorer, the HRTF field and the PINN. Each gives log-magnitudes: [wanted, 2 ears, bins], in dB."""
+"""The SRGAN, the restorer and the PINN. Each gives log-magnitudes: [wanted, 2 ears, bins], in dB."""
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from .common import (
     decibels,
     direction_code,
     minimum_phase,
-    process_weights,
     unit_vectors,
 )
 
@@ -66,20 +65,6 @@ def restorer(graph: Graph, sparse: Measurements, wanted: Array) -> Array:
     level = graph.broadband_level(decibels(aligned))
     code = 2 * direction_code(graph.config.getint("restorer", "direction_order"), wanted)
     return graph.run(decibels(np.tensordot(weights, aligned, 1)) - level, code) + level
-
-
-def field(graph: Graph, sparse: Measurements, wanted: Array) -> Array:
-    given = decibels(sparse.spectra(graph["frequencies_hz"]))
-    level = graph.broadband_level(given)
-
-    def network(directions: Array) -> Array:
-        output = graph.run(sparse.directions[None], given.reshape(1, len(given), -1) - level, directions[None])
-        return output.reshape(len(directions), 2, -1) + level
-
-    if not graph.config.getboolean("field", "interpolate_residuals"):
-        return network(wanted)
-    weights = process_weights(sparse.directions, wanted)[0]
-    return np.array(network(wanted) + np.tensordot(weights, given - network(sparse.directions), 1))
 
 
 def pinn(graph: Graph, sparse: Measurements, wanted: Array) -> Array:

@@ -83,7 +83,7 @@ def test_kills_at_random_moments_lose_nothing(collection, tmp_path):
 def test_a_loss_that_is_not_finite_keeps_the_last_good_state(collection, tmp_path):
     wild = ["optimiser.learning_rate=10", "optimiser.name=adamw", "optimiser.weight_decay=0.3", "train.epochs=50"]
     said = run(*train_words(collection, tmp_path / "wild", *wild, "generator.every=1"), status=1).stderr
-    assert "is not finite" in said and not (tmp_path / "wild/summary.json").exists()
+    assert "is not finite" in said and "lower learning rate" in said and not (tmp_path / "wild/summary.json").exists()
     kept = tensors(tmp_path / "wild/best.h5")
     assert all(np.isfinite(np.frombuffer(values, np.float32)).all() for values in kept.values())
 

@@ -44,7 +44,7 @@ TEST(the_audio_call_neither_allocates_nor_locks) {
     AU_SCOPE(scope);
     char path[] = "/tmp/auricle-XXXXXX.safetensors";
     close(mkstemps(path, (int)strlen(".safetensors")));
-    assert_ok(au_export(open_fixture_model(&scope, "tcn_dense", "cpu", NULL), path));
+    assert_ok(au_export(open_fixture_model(&scope, "tcn_dense", "cpu", NULL), path, NULL));
     au_trained *model = NULL;
     au_stream *stream = NULL;
     assert_ok(au_load(path, NULL, &model));

@@ -112,8 +112,9 @@ static const au_model_type PROBE = {
 
 #ifdef AS_RELEASED
 /* As release 0.3.0 compiled it. Its type was shorter, so whatever lies behind that must not be read as callbacks. */
-const au_plugin au_plugin_entry = {"0.3.0", offsetof(au_model_type, plot) + sizeof PROBE.plot, sizeof(au_model),
-                                   au_last_error, (const au_model_type *const[]){&PROBE, NULL}};
+const au_plugin au_plugin_entry = {"0.3.0", offsetof(au_model_type, plot) + sizeof PROBE.plot,
+                                   offsetof(au_model, optimisers), au_last_error,
+                                   (const au_model_type *const[]){&PROBE, NULL}};
 #else
 AU_PLUGIN(&PROBE)
 #endif
