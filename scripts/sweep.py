@@ -2,7 +2,6 @@
 """Searches over config keys with Optuna. Run it again to resume, or on several machines to share the work."""
 
 import argparse
-import itertools
 import json
 import os
 import re
@@ -24,11 +23,16 @@ from sweep_store import fingerprint, locked, open_journal  # first, since it che
 # isort: split
 import optuna
 from optuna.trial import TrialState
-from sweep_file import NUMBERS, Range, Sweep, SweepError, read_sweep
+from sweep_design import MIN_START, grid_of, latin_hypercube
+from sweep_file import COUNTS, NUMBERS, Range, Sweep, SweepError, read_sweep
 from sweep_report import check_outputs, report, trial_folder
 
-# Faults that are not the trial's own. The first kind stops the sweep; after the second, the trial goes on at once.
-DISK_FAULT = re.compile("No space left|Disk quota|File too large|Read-only file|Input/output error|Stale file handle")
+# Faults that are not the trial's own. The machine's stop this worker, which would otherwise use up the trials of all.
+# After a passing one, the trial goes on at once.
+MACHINE_FAULT = re.compile(
+    "No space left|Disk quota|File too large|Read-only file|Input/output error|Stale file handle"
+    r"|^cuda(:\d+)?: (?!out of memory)|^the GPU failed its check"
+)
 PASSING_FAULT = re.compile("^killed by|^stopped|out of memory|another process is using")
 ATTEMPTS = 3
 DATASETS = Path("datasets")
@@ -42,13 +46,6 @@ def suggest(trial: optuna.Trial, key: str, values: Range) -> object:
     if values.kind == "int":
         return trial.suggest_int(key, int(values.values[0]), int(values.values[1]))
     return trial.suggest_float(key, float(values.values[0]), float(values.values[1]), log=values.kind == "log")
-
-
-def grid_of(sweep: Sweep) -> list[dict[str, object]]:
-    axes = [
-        r.values if r.kind == "choice" else range(int(r.values[0]), int(r.values[1]) + 1) for r in sweep.search.values()
-    ]
-    return [dict(zip(sweep.search, point, strict=True)) for point in itertools.product(*axes)]
 
 
 def copy_output(process: "subprocess.Popen[bytes]", log: Path, said: list[bytes]) -> None:
@@ -72,8 +69,9 @@ class Search:
     def __init__(self, sweep: Sweep, out: Path, command: list[str], data: dict[str, str]) -> None:
         self.sweep, self.out, self.command = sweep, out, command
         self.numbers = NUMBERS | sweep.numbers
-        self.grid = grid_of(sweep) if sweep.texts["sampler"] == "grid" else []
-        self.budget = min(sweep.numbers.get("trials", len(self.grid)), len(self.grid)) or self.numbers["trials"]
+        grid = grid_of(sweep) if sweep.texts["sampler"] == "grid" else []
+        self.budget = min(sweep.numbers.get("trials", len(grid)), len(grid)) or self.numbers["trials"]
+        self.planned = grid or latin_hypercube(sweep, self.budget, self.numbers["seed"])
         pruner = optuna.pruners.MedianPruner(n_startup_trials=3, n_warmup_steps=self.numbers["warmup_epochs"])
         with locked(out / ".lock", wait=True):
             self.storage = optuna.storages.get_storage(sweep.texts.get("storage") or open_journal(out / "study.log"))
@@ -115,10 +113,10 @@ class Search:
                 return None
             # Seeded by the trial's number, so that workers and resumed sweeps do not repeat each other.
             seed = (self.numbers["seed"] * 100003 + len(trials)) % 2**32
-            tpe = optuna.samplers.TPESampler(seed=seed, n_startup_trials=5, constant_liar=True)
+            tpe = optuna.samplers.TPESampler(seed=seed, n_startup_trials=MIN_START, constant_liar=True)
             self.study.sampler = tpe if self.sweep.texts["sampler"] == "tpe" else optuna.samplers.RandomSampler(seed)
-            if self.grid:
-                self.study.enqueue_trial(self.grid[len(trials)])
+            if len(trials) < len(self.planned):
+                self.study.enqueue_trial(self.planned[len(trials)])
             new = self.study.ask()
             held.enter_context(locked(trial_folder(self.out, new.number) / ".worker", wait=False))
             for key, values in self.sweep.search.items():
@@ -172,7 +170,7 @@ class Search:
 
     def fail(self, trial: optuna.Trial, cause: str) -> None:
         """A trial that is left running is claimed again, and goes on from its checkpoint."""
-        if DISK_FAULT.search(cause):
+        if MACHINE_FAULT.search(cause):
             raise SweepError(f"trial {trial.number}: {cause}; put that right, and the same command goes on from here")
         attempts = trial.user_attrs.get("attempts", 0) + 1
         trial.set_user_attr("attempts", attempts)
@@ -186,7 +184,9 @@ class Search:
         cores, slots = sorted(os.sched_getaffinity(os.getpid())), self.numbers["parallel"]
         own = cores[slot * len(cores) // slots : (slot + 1) * len(cores) // slots] or [cores[slot % len(cores)]]
         gpus = self.sweep.texts.get("gpus", "").replace(",", " ").split()
-        place = ["--threads", str(len(own)), *(["--device", f"cuda:{gpus[slot % len(gpus)]}"] if gpus else [])]
+        threads = self.numbers["threads"] or len(own)
+        own = own if threads <= len(own) else cores  # more threads than its share would only wait for each other
+        place = ["--threads", str(threads), *(["--device", f"cuda:{gpus[slot % len(gpus)]}"] if gpus else [])]
         while not stopping.is_set():
             with ExitStack() as held:
                 try:
@@ -199,11 +199,20 @@ class Search:
                     raise
 
 
+def threads_from_environment(text: str) -> int:
+    outermost = text.split(",")[0].strip()  # OpenMP allows a number for each level of nesting
+    if not outermost.isdecimal() or int(outermost) < 1:
+        raise SweepError(f"OMP_NUM_THREADS is '{text}', expected a positive whole number")
+    return int(outermost)
+
+
 def open_search(options: argparse.Namespace) -> Search:
     shipped = HERE.parent / "configs/sweeps" / options.sweep
     sweep = read_sweep(shipped if shipped.is_file() and not options.sweep.exists() else options.sweep)
     sweep.texts |= {key: getattr(options, key) for key in ("out", "gpus", "storage") if getattr(options, key)}
-    sweep.numbers |= {key: getattr(options, key) for key in ("trials", "parallel") if getattr(options, key)}
+    sweep.numbers |= {key: getattr(options, key) for key in COUNTS if getattr(options, key)}
+    if "threads" not in sweep.numbers and os.environ.get("OMP_NUM_THREADS"):
+        sweep.numbers["threads"] = threads_from_environment(os.environ["OMP_NUM_THREADS"])
     sweep.numbers.setdefault("parallel", len(sweep.texts.get("gpus", "").replace(",", " ").split()) or 1)
     sweep.fixed |= {key.strip().lower(): value for key, _, value in (setting.partition("=") for setting in options.set)}
     beside = options.sweep.parent / sweep.texts["config"]
@@ -240,11 +249,14 @@ def main() -> None:
     parser.add_argument("--out", help="the sweep's folder; by default sweeps/ and its name")
     parser.add_argument("--trials", type=int, help="in all, over every worker")
     parser.add_argument("--parallel", type=int, help="trials at a time, each on its own cores")
+    parser.add_argument(
+        "--threads", type=int, help="of each trial; by default OMP_NUM_THREADS, or its share of the cores"
+    )
     parser.add_argument("--gpus", help="their numbers, such as 0,1; a trial is pinned to each")
     parser.add_argument("--storage", help="an Optuna database URL, in place of the folder's study.log")
     options = parser.parse_args()
-    if any(count is not None and count < 1 for count in (options.trials, options.parallel)):
-        parser.error("--trials and --parallel must be 1 or more")
+    if any(getattr(options, key) is not None and getattr(options, key) < 1 for key in COUNTS):
+        parser.error("--trials, --parallel and --threads must be 1 or more")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 CHOICES = {"sampler": ("tpe", "random", "grid"), "pruner": ("median", "none")}
-NUMBERS = {"trials": 20, "parallel": 1, "seed": 1, "warmup_epochs": 0}
+NUMBERS = {"trials": 20, "parallel": 1, "threads": 0, "seed": 1, "warmup_epochs": 0}
+COUNTS = ("trials", "parallel", "threads")  # those of them that must be 1 or more, if they are given
 TEXTS = ("config", "data", "val", "plugin", "out", "metric", "gpus", "storage")
 
 
@@ -73,7 +74,7 @@ def store(sweep: Sweep, section: str, key: str, value: str) -> None:
     elif section == "fixed":
         sweep.fixed[key] = value
     elif key in NUMBERS:
-        if not value.isdecimal() or (key in ("trials", "parallel") and int(value) < 1):
+        if not value.isdecimal() or (key in COUNTS and int(value) < 1):
             raise ValueError("a positive whole number")
         sweep.numbers[key] = int(value)
     elif key in CHOICES:

@@ -6,11 +6,14 @@ import shlex
 from pathlib import Path
 
 import optuna
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from optuna.trial import FrozenTrial, TrialState
 from own_files import Proof, check_own, write_own, write_picture
-from sweep_file import Sweep
+from sweep_file import Range, Sweep
+
+MARGIN = 0.04  # of a range, on either side of it
 
 
 def trial_folder(out: Path, number: int) -> Path:
@@ -49,6 +52,27 @@ def as_text(value: object) -> str:
     return f"'{value}" if str(value).startswith(("=", "+", "@", "-")) and not str(value)[1:2].isdigit() else str(value)
 
 
+def span_range(axes: Axes, values: Range) -> None:
+    """Shows the whole range that was searched, so that its untried parts show too."""
+    if values.kind == "choice":
+        axes.set_xticks(range(len(values.values)), values.values, parse_math=False)
+        axes.set_xlim(-0.5, len(values.values) - 0.5)
+        return
+    low, high = map(float, values.values)
+    if values.kind == "log":
+        axes.set_xscale("log")
+        axes.set_xlim(low / (high / low) ** MARGIN, high * (high / low) ** MARGIN)
+        if high >= 5 * low:
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.set_xlim(low - MARGIN * (high - low), high + MARGIN * (high - low))
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=values.kind == "int"))
+
+
 def draw(sweep: Sweep, trials: list[FrozenTrial], metric: str, path: Path) -> None:
     keys = ["trial", *sweep.search]
     columns = min(len(keys), 3)
@@ -64,14 +88,10 @@ def draw(sweep: Sweep, trials: list[FrozenTrial], metric: str, path: Path) -> No
             axes.scatter(
                 places, [score_of(trial) for trial in shown], c=colour, marker=marker, label=state.name.lower()
             )
-        if choices:
-            axes.set_xticks(range(len(choices)), choices, parse_math=False)
-        if key in sweep.search and sweep.search[key].kind == "log":
-            axes.set_xscale("log")
-            low, high = axes.get_xlim()
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
-            axes.xaxis.set_major_formatter("{x:g}")
-            axes.xaxis.set_minor_formatter(NullFormatter())
+        if key in sweep.search:
+            span_range(axes, sweep.search[key])
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set(xlabel=key, ylabel=metric)
         axes.grid(alpha=0.3)
         if place == 1:
@@ -94,6 +114,9 @@ def report(study: optuna.Study, sweep: Sweep, out: Path, options: list[str]) -> 
     ranking = io.StringIO()
     csv.writer(ranking).writerows(table)
     write_own(out / "ranking.csv", ranking.getvalue().encode(errors="replace"), is_ranking)
+    running = len(study.get_trials(states=(TrialState.RUNNING, TrialState.WAITING)))
+    if running:
+        print(f"\nOther workers still have {running} of the trials; the last worker to end writes the whole ranking.")
     if not trials or trials[0].state != TrialState.COMPLETE:
         return False
     draw(sweep, trials, metric, out / "sweep.png")

@@ -1,4 +1,5 @@
 import csv
+import math
 import os
 import signal
 import subprocess
@@ -9,7 +10,8 @@ import pytest
 from helpers import AURICLE, ROOT, SMALL, run, summary
 
 sys.path.insert(0, str(ROOT / "scripts"))
-from sweep_file import SweepError, read_sweep  # noqa: E402
+from sweep_design import latin_hypercube  # noqa: E402
+from sweep_file import Range, Sweep, SweepError, read_sweep  # noqa: E402
 
 
 def start(folder, collection, head, search, *options, env=(), **process):
@@ -160,3 +162,29 @@ def test_a_plugins_keys_can_be_searched(attention, collection, tmp_path):
         ("1", "complete"),
         ("2", "complete"),
     ]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_first_trials_cover_every_range(seed):
+    ranges = {"a": "log 1e-4 1", "b": "uniform 0 4", "c": "int 0 3", "d": "choice 0 1"}
+    sweep = Sweep(search={key: Range(text.split()[0], text.split()[1:]) for key, text in ranges.items()})
+    points = latin_hypercube(sweep, 4, seed)
+    assert sorted(math.floor(math.log10(point["a"])) for point in points) == [-4, -3, -2, -1]
+    assert sorted(int(point["b"]) for point in points) == sorted(point["c"] for point in points) == [0, 1, 2, 3]
+    assert sorted(point["d"] for point in points) == ["0", "0", "1", "1"]
+
+
+@pytest.mark.parametrize(("options", "threads"), [((), 3), (("--threads", "1"), 1)])
+def test_a_trials_threads_can_be_chosen(collection, tmp_path, options, threads):
+    search = "optimiser.learning_rate = log 1e-4 1e-2"
+    assert start(tmp_path, collection, "trials = 1", search, *options, env={"OMP_NUM_THREADS": "3"}).wait(300) == 0
+    assert summary(tmp_path / "out/trial-0000")["threads"] == threads
+
+
+def test_a_worker_with_no_usable_gpu_costs_no_trial(collection, tmp_path):
+    said = start(tmp_path, collection, *ONE_LONG_TRIAL, "--gpus", "0", stderr=subprocess.PIPE).communicate(timeout=300)[
+        1
+    ]
+    assert b"cuda:0" in said and b"put that right" in said
+    assert start(tmp_path, collection, *ONE_LONG_TRIAL).wait(300) == 0
+    assert [row["state"] for row in ranking(tmp_path)] == ["complete"]
