@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
 """Writes docs/reference from the program's own help and the public headers. A test fails if they have drifted apart."""
 
+import os
 import re
 import subprocess
 import sys
@@ -12,6 +13,19 @@ from own_files import write_own
 from support import HERE, find_auricle
 
 NOTICE = "`tools/make_reference.py` makes this page from the source.\n"
+LIBRARY_HEADERS = ("include/auricle.h", "include/auricle_arrays.h", "include/auricle_training.h")
+FORMER_NAMES = ("base/compat.h", "kernels/team.h")
+READ_FIRST = (
+    "nn/ops.h",
+    "nn/layers.h",
+    "nn/losses.h",
+    "nn/tape.h",
+    "nn/optimiser.h",
+    "models/plugin.h",
+    "models/model.h",
+    "models/upsampler.h",
+    "base/config.h",
+)
 
 
 def output_of(*words: str) -> str:
@@ -66,20 +80,53 @@ def config_keys() -> str:
     return page
 
 
+def header_section(header: str) -> str:
+    """Its opening comment as prose, and its declarations."""
+    opening, _, text = (HERE.parent / header).read_text().partition("*/")
+    if 'extern "C" {\n#endif\n' in text:
+        body = text.split('extern "C" {\n#endif\n', 1)[1].rsplit("#ifdef __cplusplus\n}", 1)[0]
+    else:
+        body = re.sub(r"(?m)^#include .*\n", "", text.split("\n", 3)[3]).rsplit("#endif", 1)[0]
+    prose = re.sub(r"(?m)^ \* ?|^/\* ", "", opening).strip()
+    return f"\n## {header.removeprefix('include/')}\n\n{prose}\n\n```c\n{body.strip()}\n```\n"
+
+
 def c_interface() -> str:
     page = f"# The C interface\n\n{NOTICE}[Exporting and embedding](../embedding.md) says how to build against it.\n"
-    for header in ("include/auricle.h", "include/auricle_arrays.h", "include/auricle_training.h", "nn/ops.h"):
-        opening, _, text = (HERE.parent / header).read_text().partition("*/")
-        body = text.split('extern "C" {\n#endif\n')[1].split("#ifdef __cplusplus")[0].strip()
-        prose = re.sub(r"(?m)^ \* ?|^/\* ", "", opening).strip()
-        page += f"\n## {header.removeprefix('include/')}\n\n{prose}\n\n```c\n{body}\n```\n"
-    return page
+    return page + "".join(map(header_section, LIBRARY_HEADERS))
+
+
+def installed_headers() -> list[str]:
+    """The engine's, as install.mk lists them."""
+    make = ["make", "-s", "--no-print-directory", "-f", "install.mk", "--eval=show:;@echo $(ENGINE_HEADERS)", "show"]
+    alone = {key: value for key, value in os.environ.items() if not key.startswith(("MAKE", "MFLAGS"))}
+    return subprocess.run(make, cwd=HERE.parent, env=alone, capture_output=True, text=True, check=True).stdout.split()
+
+
+def header_page(title: str, introduction: str, folders: tuple[str, ...]) -> str:
+    found = [header for header in installed_headers() if header not in FORMER_NAMES]
+    first = {header: place for place, header in enumerate(READ_FIRST)}
+    headers = [h for folder in folders for h in sorted(found) if h.startswith(f"{folder}/")]
+    headers.sort(key=lambda header: first.get(header, len(first)))
+    links = ", ".join(f"[{header}](#{re.sub(r'[/.]', '', header)})" for header in headers)
+    return f"# {title}\n\n{NOTICE}{introduction}\n\n{links}\n" + "".join(map(header_section, headers))
+
+
+def engine() -> str:
+    introduction = "These are the tensors, ops, layers and optimisers that [a model](../models.md) is made of."
+    return header_page("The engine", introduction, ("nn", "kernels"))
+
+
+def plugins() -> str:
+    introduction = "Beside [the engine](engine.md), these are the headers that [a plug-in](../models.md) can use."
+    return header_page("Models, data and utilities", introduction, ("models", "data", "eval", "sphere", "dsp", "base"))
 
 
 def main() -> None:
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else HERE.parent / "docs/reference"
     folder.mkdir(exist_ok=True)
-    for name, page in (("commands", commands), ("config", config_keys), ("c", c_interface)):
+    pages = {"commands": commands, "config": config_keys, "c": c_interface, "engine": engine, "plugins": plugins}
+    for name, page in pages.items():
         write_own(folder / f"{name}.md", page().encode(), lambda found: NOTICE.encode() in found)
 
 
