@@ -3,7 +3,7 @@
 #include "base/log.h"
 #include "include/auricle_training.h"
 #include "infer/export.h"
-#include "models/callback.h"
+#include "models/internal/callback.h"
 
 #include <stdlib.h>
 #include <string.h>

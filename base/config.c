@@ -253,7 +253,12 @@ double au_config_real(const au_config *config, const char *name) {
 
 int au_config_int(const au_config *config, const char *name) {
     const au_setting *setting = find_for_code(config, name);
-    return setting ? (int)setting->number : -1;
+    if (!setting) return -1;
+    if (setting->key && setting->key->type == AU_KEY_REAL && setting->number != trunc(setting->number)) {
+        au_set_error("the code reads %s = %s as a whole number; read it with au_config_real", name, setting->value);
+        note_mistake(config);
+    }
+    return (int)setting->number;
 }
 
 bool au_config_flag(const au_config *config, const char *name) {

@@ -59,7 +59,8 @@ const au_setting *au_config_find(const au_config *config, const char *name);
 au_status au_config_resolve(au_config *config, const au_key *const *schemas);
 
 /* For a resolved config. To ask for a key that is in no schema, or for a choice that the key does not have, is a
- * mistake in the code. The call then warns, and returns NaN, -1, false or "". From then on au_config_status fails. */
+ * mistake in the code. The call then warns, and returns NaN, -1, false or "". From then on au_config_status fails. So
+ * it does after au_config_int has been asked for a fraction. */
 double au_config_real(const au_config *config, const char *name);
 int au_config_int(const au_config *config, const char *name); /* of a choice, its position */
 bool au_config_flag(const au_config *config, const char *name);

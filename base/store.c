@@ -178,6 +178,26 @@ bool au_store_has_shape(au_store *store, const char *name, int rank, const int *
     return same;
 }
 
+typedef struct {
+    au_arena *arena;
+    au_list *names;
+} listing;
+
+static herr_t list_array(hid_t group, const char *name, const H5L_info_t *link, void *context) {
+    const listing *l = context;
+    (void)link;
+    hid_t set = H5Dopen2(group, name, H5P_DEFAULT);
+    if (set < 0) return 0; /* it is a group */
+    H5Dclose(set);
+    return au_list_add(l->arena, l->names, au_format(l->arena, "%s", name)) == AU_OK ? 0 : -1;
+}
+
+au_status au_store_list(au_store *store, au_arena *arena, const char *group, au_list *names) {
+    herr_t result = H5Lvisit_by_name(store->file, group, H5_INDEX_NAME, H5_ITER_INC, list_array,
+                                     &(listing){arena, names}, H5P_DEFAULT);
+    return result < 0 ? au_fail("%s: damaged or incomplete: %s cannot be listed", store->path, group) : AU_OK;
+}
+
 au_status au_store_get(au_store *store, const char *name, long count, float *values) {
     AU_NEED(name);
     return get(store, name, H5T_NATIVE_FLOAT, count, values);

@@ -24,6 +24,10 @@ au_status au_store_put_text(au_store *store, const char *name, const char *text)
 /* The number of elements, or -1 if there is no such array. */
 long au_store_count(au_store *store, const char *name);
 bool au_store_has_shape(au_store *store, const char *name, int rank, const int *shape);
+
+/* Adds to `names` those of all the arrays below a group, without the group's own. */
+au_status au_store_list(au_store *store, au_arena *arena, const char *group, au_list *names);
+
 au_status au_store_get(au_store *store, const char *name, long count, float *values);
 au_status au_store_get_text(au_store *store, au_arena *arena, const char *name, char **text);
 

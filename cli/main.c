@@ -15,14 +15,21 @@ const cli_command *const cli_commands[] = {&cli_train,   &cli_sample, &cli_subsa
                                            &cli_convert, &cli_render, &cli_extract,   &cli_eval,       &cli_export,
                                            &cli_inspect, &cli_bench,  &cli_selftest,  &cli_completion, NULL};
 
-/* A plug-in's own code may follow a null pointer, which no check of ours comes before. Any other fault happens again
- * when this returns, and then takes its usual course. */
+static const char *loading_plugin; /* while the system's loader has it */
+
+/* A plug-in's own code may follow a null pointer, which no check of ours comes before, and a damaged one may crash the
+ * loader. Any other fault happens again when this returns, and then takes its usual course. */
 static void explain_crash(int number, siginfo_t *info, void *context) {
     enum { NULL_PAGES = 1 << 16 }; /* bytes that are never mapped */
     (void)context;
     char text[2048] = "\nerror: ";
     size_t start = strlen(text);
-    if ((uintptr_t)info->si_addr >= NULL_PAGES || !au_describe_model_crash(text + start, sizeof text - start - 1)) {
+    size_t room = sizeof text - start - 1;
+    bool is_null = number == SIGSEGV && (uintptr_t)info->si_addr < NULL_PAGES;
+    if (loading_plugin) {
+        snprintf(text + start, room, "%s: crashed as it loaded, so it is probably damaged; build it again",
+                 loading_plugin);
+    } else if (!is_null || !au_describe_model_crash(text + start, room)) {
         if (info->si_code <= 0) raise(number); /* it was sent, so it would not come again */
         return;
     }
@@ -33,16 +40,24 @@ static void explain_crash(int number, siginfo_t *info, void *context) {
     _exit(AU_FAILED);
 }
 
+static au_status load_plugin(const char *path) {
+    static const int faults[] = {SIGSEGV, SIGBUS, SIGILL};
+    for (int i = 0; i < AU_COUNT(faults); i++)
+        sigaction(faults[i],
+                  &(struct sigaction){.sa_sigaction = explain_crash, .sa_flags = (int)(SA_SIGINFO | SA_RESETHAND)},
+                  NULL);
+    loading_plugin = path;
+    au_status status = (au_status)au_load_plugin(path);
+    loading_plugin = NULL;
+    return status;
+}
+
 static au_status run_command(au_arena *arena, const cli_command *command, const cli_arguments *arguments) {
     au_list plugins = {0};
     cli_listen(command->name);
     AU_TRY(cli_guard_files(arena, command, arguments));
     AU_TRY(cli_values(arena, arguments, "--plugin", &plugins));
-    if (plugins.count)
-        sigaction(SIGSEGV,
-                  &(struct sigaction){.sa_sigaction = explain_crash, .sa_flags = (int)(SA_SIGINFO | SA_RESETHAND)},
-                  NULL);
-    for (int i = 0; i < plugins.count; i++) AU_TRY((au_status)au_load_plugin(plugins.items[i]));
+    for (int i = 0; i < plugins.count; i++) AU_TRY(load_plugin(plugins.items[i]));
     return command->run(arena, arguments);
 }
 

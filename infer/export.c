@@ -5,7 +5,7 @@
 #include "base/log.h"
 #include "infer/free_axes.h"
 #include "infer/safetensors.h"
-#include "models/callback.h"
+#include "models/internal/callback.h"
 #include "nn/internal/graph.h"
 
 #include <string.h>
@@ -73,6 +73,10 @@ static au_status write_example(au_model *model, const au_traced_model *traced, c
     AU_TRY(au_defer(&scope, clear_tape, model->tape));
     AU_TRY(au_model_random_inputs(model, traced->example_ports, count, tensors));
     AU_TRY(au_model_predict(model, tensors, count, &tensors[count]));
+    bool is_random = false;
+    for (int i = 0; i < model->tape->count; i++)
+        is_random |= ((const au_node *)model->tape->nodes.items[i])->always_traced;
+    if (is_random) au_warn("%s: the model draws noise, so another runtime will not give this output", path);
     AU_TRY(add_pair(&scope, &metadata, "format", "Auricle example"));
     AU_TRY(add_pair(&scope, &metadata, "version", "1"));
     for (int i = 0; i <= count; i++) {

@@ -5,6 +5,7 @@
 #include "base/internal/inputs.h"
 #include "base/log.h"
 #include "infer/safetensors.h"
+#include "models/internal/callback.h"
 
 #include <string.h>
 
@@ -106,9 +107,76 @@ static au_status load_tensor(const source *from, au_model *model, au_tensor *ten
         AU_TRY(au_safetensors_find(&from->exported, tensor->name, tensor->count, &values));
         au_write(model->engine, tensor, values);
     }
-    return holds(from, tensor)
-               ? AU_OK
-               : au_fail("%s: %s has not the shape that its config calls for", from->path, tensor->name);
+    return AU_OK;
+}
+
+static au_status list_tensors(au_arena *arena, const source *from, au_list *names) {
+    if (from->store) return au_store_list(from->store, arena, "weights", names);
+    for (const cJSON *item = from->exported.header->child; item; item = item->next) {
+        if (strcmp(item->string, "__metadata__") != 0) AU_TRY(au_list_add(arena, names, item->string));
+    }
+    return AU_OK;
+}
+
+/* HDF5 reads "/a//b" as "a/b". */
+static bool same_path(const char *a, const char *b) {
+    for (;;) {
+        a += strspn(a, "/");
+        b += strspn(b, "/");
+        size_t length = strcspn(a, "/");
+        if (length != strcspn(b, "/") || strncmp(a, b, length) != 0) return false;
+        if (!length) return true;
+        a += length;
+        b += length;
+    }
+}
+
+static bool declares(const au_model *model, const char *name) {
+    for (int i = 0; i < model->params.tensors.count; i++) {
+        if (same_path(((const au_tensor *)model->params.tensors.items[i])->name, name)) return true;
+    }
+    return false;
+}
+
+static au_status compare_rates(const source *from, const au_model *model) {
+    AU_SCOPE(scope);
+    char *text = NULL;
+    double stored = 0;
+    double rate = au_stock_feature_rate(model);
+    if (!from->store)
+        text = cJSON_GetStringValue(
+            cJSON_GetObjectItem(cJSON_GetObjectItem(from->exported.header, "__metadata__"), AU_FEATURE_RATE));
+    else if (au_store_count(from->store, AU_FEATURE_RATE) > 0)
+        AU_TRY(au_store_get_text(from->store, &scope, AU_FEATURE_RATE, &text));
+    if (rate == 0 || !text || !au_parse_number(text, &stored) || fabs(stored - rate) < 1e-3) return AU_OK;
+    return au_fail("%s: was trained on features at %g Hz, and the %s's build now asks for %g", from->path, stored,
+                   model->type->name, rate);
+}
+
+/* A file holds no code, so a plug-in may have been edited since. Only the tensors under `prefix` count. */
+static au_status compare_networks(const source *from, const au_model *model, const char *prefix) {
+    static const char REMEDY[] = "Use the code that it was trained with, or start a new run with train.init_from";
+    AU_SCOPE(scope);
+    au_list stored = {0};
+    AU_TRY(list_tensors(&scope, from, &stored));
+    for (int i = 0; i < model->params.tensors.count; i++) {
+        const au_tensor *tensor = model->params.tensors.items[i];
+        if (au_has_prefix(tensor, prefix) && !holds(from, tensor))
+            return au_fail(
+                "%s: has no %s of the shape that the %s declares, so it is incomplete or of another network. %s",
+                from->path, tensor->name, model->type->name, REMEDY);
+    }
+    for (int i = 0; i < stored.count; i++) {
+        const char *name = stored.items[i];
+        if (!strncmp(name, prefix, strlen(prefix)) && !declares(model, name))
+            return au_fail("%s: holds %s, which the %s does not declare, so it is of another network. %s", from->path,
+                           name, model->type->name, REMEDY);
+    }
+    return compare_rates(from, model);
+}
+
+au_status au_checkpoint_matches(au_store *store, const char *path, const au_model *model) {
+    return compare_networks(&(source){path, .store = store}, model, "");
 }
 
 au_status au_model_peek(au_arena *arena, const char *path, au_model **model, bool *resumable) {
@@ -134,6 +202,7 @@ au_status au_model_load(au_arena *arena, const char *path, const char *device, a
     if (au_params_count(params, prefix) * sizeof(float) > au_memory_limit())
         return au_fail("%s: its %.0f parameters do not fit in this machine's memory", path,
                        au_params_count(params, prefix));
+    AU_TRY(compare_networks(&from, *model, prefix));
     AU_TRY(au_params_create(params, prefix, NULL));
     for (int i = 0; i < params->tensors.count; i++) {
         au_tensor *tensor = params->tensors.items[i];

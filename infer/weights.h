@@ -8,6 +8,9 @@
 #define AU_CHECKPOINT_FORMAT "Auricle checkpoint"
 enum { AU_CHECKPOINT_VERSION = 1 };
 #define AU_AVERAGES_GROUP "ema" /* in last.h5, beside "weights", if optimiser.ema_decay is set */
+#define AU_FEATURE_RATE                                                                          \
+    "sample_rate" /* as text; of the stock upsampler's features, which need not be in the config \
+                   */
 
 /* `path` is a checkpoint, or a run folder, which means its best one. The config comes back unresolved. */
 au_status au_checkpoint_open(au_arena *arena, const char *path, au_store **store, au_config *config);
@@ -16,6 +19,9 @@ au_status au_checkpoint_open(au_arena *arena, const char *path, au_store **store
 au_status au_tensor_load(au_store *store, const char *group, au_model *model, const au_tensor *tensor, float *memory);
 au_status au_tensor_save(au_store *store, const char *group, au_model *model, const au_tensor *tensor,
                          const float *memory);
+
+/* Fails unless the checkpoint is of the network that the model's code declares now. */
+au_status au_checkpoint_matches(au_store *store, const char *path, const au_model *model);
 
 /* Declares the model of a run, a checkpoint or a .safetensors file, and loads none of it. */
 au_status au_model_peek(au_arena *arena, const char *path, au_model **model, bool *resumable);

@@ -1,5 +1,5 @@
 /* What surrounds each call into a model. */
-#include "models/callback.h"
+#include "models/internal/callback.h"
 
 #include <stdio.h>
 

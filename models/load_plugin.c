@@ -2,8 +2,8 @@
 #include "base/files.h"
 #include "base/internal/inputs.h"
 #include "include/auricle.h"
+#include "models/internal/compatibility.h"
 #include "models/plugin.h"
-#include "models/registry.h"
 
 #include <dlfcn.h>
 #include <link.h>

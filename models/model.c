@@ -6,9 +6,10 @@
 #include "data/magnitudes.h"
 #include "data/transfer.h"
 #include "include/auricle_version.h"
-#include "models/callback.h"
-#include "models/registry.h"
+#include "models/internal/callback.h"
+#include "models/internal/compatibility.h"
 #include "nn/check/ops.h"
+#include "nn/internal/describe.h"
 #include "nn/internal/node.h"
 
 #include <string.h>
@@ -100,26 +101,13 @@ au_status au_model_open(au_arena *arena, au_config config, const char *device, a
     return AU_OK;
 }
 
-au_status au_check_prefix(const au_params *params, const char *prefix) {
-    AU_SCOPE(scope);
-    const char *nearest = NULL;
-    int fewest_edits = 0;
-    for (int i = 0; i < params->tensors.count; i++) {
-        const au_tensor *tensor = params->tensors.items[i];
-        if (tensor->is_buffer) continue;
-        const char *start = au_format(&scope, "%.*s", (int)strlen(prefix), tensor->name);
-        AU_NEED(start);
-        if (!strcmp(start, prefix)) return AU_OK;
-        int edits = au_edit_distance(start, prefix);
-        if (nearest && edits >= fewest_edits) continue;
-        nearest = tensor->name;
-        fewest_edits = edits;
-    }
-    return au_fail("no parameter's name begins with '%s'%s%s", prefix, nearest ? "; the nearest is " : "",
-                   nearest ? nearest : "");
+/* So that the run stops even if the model's code ignores the status. */
+static au_status stick_to_tape(au_model *model, au_status status) {
+    if (status != AU_OK) au_tape_fail(model->tape);
+    return status;
 }
 
-au_status au_model_add_optimiser(au_model *model, const char *prefix, double rate) {
+static au_status add_optimiser(au_model *model, const char *prefix, double rate) {
     const au_config *c = &model->config;
     if (model->optimiser_count == model->optimiser_capacity)
         return au_fail("the %s has room for %d optimisers, and adds more", model->type->name,
@@ -141,14 +129,20 @@ au_status au_model_add_optimiser(au_model *model, const char *prefix, double rat
     return AU_OK;
 }
 
+au_status au_model_add_optimiser(au_model *model, const char *prefix, double rate) {
+    return stick_to_tape(model, add_optimiser(model, prefix, rate));
+}
+
 au_status au_model_log_loss(au_model *model, int which, const au_tensor *loss, const au_batch *batch) {
     AU_TRY(au_check_tensor(model->tape, loss, "au_model_log_loss"));
     int named = 0;
     while (model->type->losses[named]) named++;
     if (which < 0 || which >= named || loss->count != 1)
-        return au_fail("au_model_log_loss: found loss %d, of %ld elements, expected one element and a number below the "
-                       "%d that the type names",
-                       which, loss->count, named);
+        return stick_to_tape(
+            model,
+            au_fail("au_model_log_loss: found loss %d, of %ld elements, expected one element and a number below the "
+                    "%d that the type names",
+                    which, loss->count, named));
     float weight = (float)batch->count / (float)(1 + batch->spare);
     AU_RUN(model->engine->device, unary, (au_unary){AU_AFFINE, weight, 0}, 1, loss->data, model->loss_sums + which,
            true);
@@ -164,6 +158,8 @@ au_status au_model_optimise_all(au_model *model, bool fresh) {
 au_status au_model_step(au_model *model, const au_batch *batch, au_tensor *const *inputs) {
     if (!model->type->loss) return au_fail("the %s has no loss, which au_model_step needs", model->type->name);
     au_tensor *loss = model->type->loss(model, inputs);
+    if (!loss && au_tape_status(model->tape) == AU_OK && !au_error_since(model->tape->error_mark))
+        return au_fail("the %s's loss returned NULL, though no op had failed", model->type->name);
     AU_TRY(au_minimise_groups(model->optimisers, model->optimiser_count, model->tape, loss, batch->share, batch->last));
     return au_model_log_loss(model, 0, loss, batch);
 }
@@ -243,15 +239,17 @@ au_augmentation au_draw_augmentation(const au_model *model, au_rng *rng) {
 }
 
 au_status au_model_random_inputs(au_model *model, const au_port *ports, int count, au_tensor **inputs) {
-    return au_seeded_inputs(model->tape, ports, count, 0, inputs);
+    return au_seeded_inputs(model->tape, ports, count, 0, 1, inputs);
 }
 
-au_status au_seeded_inputs(au_tape *tape, const au_port *ports, int count, uint64_t seed, au_tensor **inputs) {
+au_status au_seeded_inputs(au_tape *tape, const au_port *ports, int count, uint64_t seed, double bound,
+                           au_tensor **inputs) {
     AU_SCOPE(scope);
     au_rng rng = au_rng_for(seed, "inputs", 0);
     for (int i = 0; i < count; i++) {
         AU_NEW(&scope, float, values, au_shape_count(ports[i].shape));
-        for (long k = 0; k < au_shape_count(ports[i].shape); k++) values[k] = (float)au_rng_uniform(&rng, -1, 1);
+        for (long k = 0; k < au_shape_count(ports[i].shape); k++)
+            values[k] = (float)au_rng_uniform(&rng, -bound, bound);
         AU_NEED(inputs[i] = au_input(tape, ports[i].shape, values));
     }
     return AU_OK;

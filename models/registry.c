@@ -4,6 +4,7 @@
 #include "models/anygrid/anygrid.h"
 #include "models/anygrid/v1/anygrid.h"
 #include "models/field/field.h"
+#include "models/internal/compatibility.h"
 #include "models/pinn/pinn.h"
 #include "models/plugin.h"
 #include "models/restorer/restorer.h"
@@ -69,6 +70,11 @@ static au_status check_required(const au_model_type *type) {
         if (i == MAX_LOSSES || !is_plain_name(type->losses[i], ""))
             return au_fail("its losses must be up to %d names of lower-case letters, digits and _, then NULL",
                            MAX_LOSSES);
+        const char *taken[] = {type->score_name, "epoch", "seconds", "learning_rate"};
+        for (int j = 0; j < AU_COUNT(taken); j++) {
+            if (!strcmp(type->losses[i], taken[j]))
+                return au_fail("its loss %s has the name of another field of metrics.jsonl", taken[j]);
+        }
     }
     return AU_OK;
 }

@@ -2,11 +2,12 @@
 #include "models/upsampler.h"
 
 #include "data/layout.h"
+#include "data/limits.h"
 #include "data/spectra.h"
 #include "dsp/interpolate.h"
 #include "eval/held_out.h"
 #include "eval/lap.h"
-#include "models/callback.h"
+#include "models/internal/callback.h"
 #include "sphere/gaussian_process.h"
 
 #include <string.h>
@@ -20,13 +21,21 @@ static const float MAX_ITD_MS = 5; /* a head's is below 1 */
 static int known_width(const au_upsampler *u) { return 2 * u->features.bins + u->reads_itd; }
 static int wanted_width(const au_upsampler *u) { return 2 * u->features.bins + u->predicts_itd; }
 
+double au_stock_feature_rate(const au_model *model) {
+    const au_upsampler *u = model->state;
+    return u && model->type->load_data == au_upsampler_load_data ? u->features.rate : 0;
+}
+
 au_status au_upsampler_load_data(au_model *model, const au_sources *sources) {
     const au_upsampler *u = model->state;
     const char *name = model->type->name;
     if (!u) return au_fail("the %s's build has not set model->state, which must begin with an au_upsampler", name);
-    if (u->known < 1 || u->wanted < 1 || u->features.bins < 2 || !(u->features.rate >= 1))
+    if (u->known < 1 || u->wanted < 1 || u->features.bins < 2 || u->features.rate == 0)
         return au_fail("the %s's state must begin with an au_upsampler, whose features, known and wanted are all set",
                        name);
+    if (!au_is_sample_rate(u->features.rate))
+        return au_fail("the %s's features.rate is %g, expected %d to %d Hz", name, u->features.rate, AU_MIN_RATE,
+                       AU_MAX_RATE);
     if (!model->type->predict) return au_fail("the %s has no predict, which the stock upsampler needs", name);
     if (u->reads_itd || u->predicts_itd)
         AU_TRY(au_magnitudes_load_with_itds(model->arena, sources, &u->features, &model->data));

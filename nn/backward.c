@@ -143,8 +143,8 @@ au_status au_backward(au_tape *tape, au_tensor *loss, float weight) {
         return au_fail("backward: expected a recorded loss of one element, and found %ld; au_mean_all takes their mean",
                        loss->count);
     if (!needs_gradient(NULL, loss))
-        return au_fail("backward: expected a recorded loss of one element: one that depends on a parameter, and was "
-                       "computed while tape->recording was set");
+        return au_fail("backward: expected a recorded loss of one element: one that depends on a parameter which "
+                       "is not frozen, and was computed while tape->recording was set");
     AU_TRY(mark_nodes(tape, loss));
     if (observer && observer->before_backward) AU_TRY(observer->before_backward(tape, loss, weight));
     if (observer && observer->skips_backward) return AU_OK;

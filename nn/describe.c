@@ -4,6 +4,7 @@
 #include "base/log.h"
 
 #include <math.h>
+#include <string.h>
 
 void au_append_shape(au_string *text, au_shape shape) {
     au_append(text, "[");
@@ -101,4 +102,23 @@ au_tensor *au_print(au_tape *tape, const char *label, au_tensor *x) {
     }
     if (au_string_text(&text)) au_note("%s: %s", label, text.text);
     return x;
+}
+
+au_status au_check_prefix(const au_params *params, const char *prefix) {
+    AU_SCOPE(scope);
+    const char *nearest = NULL;
+    int fewest_edits = 0;
+    for (int i = 0; i < params->tensors.count; i++) {
+        const au_tensor *tensor = params->tensors.items[i];
+        if (tensor->is_buffer) continue;
+        const char *start = au_format(&scope, "%.*s", (int)strlen(prefix), tensor->name);
+        AU_NEED(start);
+        if (!strcmp(start, prefix)) return AU_OK;
+        int edits = au_edit_distance(start, prefix);
+        if (nearest && edits >= fewest_edits) continue;
+        nearest = tensor->name;
+        fewest_edits = edits;
+    }
+    return au_fail("no parameter's name begins with '%s'%s%s", prefix, nearest ? "; the nearest is " : "",
+                   nearest ? nearest : "");
 }

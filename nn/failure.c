@@ -122,6 +122,7 @@ au_tensor *au_op_end(const au_op_call *call, au_tensor *result, const char *op, 
         node->call = tape->calls;
     }
     if (!result) au_tape_fail(tape);
+    if (tape->observer && tape->observer->after_call) tape->observer->after_call(tape, site);
     if (au_observe_forward(tape) == AU_OK) return result;
     if (!tape->failure_site.op) tape->failure_site = site;
     return au_tape_fail(tape);

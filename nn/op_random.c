@@ -24,7 +24,11 @@ static au_status dropout_backward(au_tape *tape, au_node *node) {
 }
 
 au_tensor *au_dropout(au_tape *tape, au_tensor *x, float rate) {
-    if (!x || !tape->training || rate <= 0) return x;
+    if (!(rate >= 0 && rate <= 1)) {
+        au_set_error("dropout: the rate is %g, expected 0 to 1", rate);
+        return au_tape_fail(tape);
+    }
+    if (!x || !tape->training || rate == 0) return x;
     au_node *node = au_node_new(tape, x->shape, dropout_backward, AU_INPUTS(x));
     if (!node) return NULL;
     node->with.dropout.key = next_key(tape, x, 1);

@@ -208,6 +208,9 @@ au_status au_minimise_groups(au_optimiser *at, int count, au_tape *tape, au_tens
     bool holds_any = false;
     for (int g = 0; g < count; g++) {
         holds_any |= at[g].tensors.count > 0;
+        if (at[g].options.clip != at->options.clip)
+            return au_fail("the group '%s' has a clip of %g and the first one %g, but all groups are clipped together",
+                           at[g].prefix, at[g].options.clip, at->options.clip);
         for (int other = 0; other < g; other++) {
             if (!strcmp(at[other].prefix, at[g].prefix))
                 return au_fail("two parameter groups have the prefix '%s', so either could step its parameters",

@@ -39,7 +39,7 @@ void au_optimiser_use_sgd(au_optimiser *optimiser);
 au_status au_minimise(au_optimiser *optimiser, au_tape *tape, au_tensor *loss, float share, bool update);
 
 /* The same for `count` optimisers as the parameter groups of one. A parameter that several of them hold follows the one
- * with the longest prefix. The gradient is clipped over all groups together, to the first one's limit. */
+ * with the longest prefix. The gradient is clipped over all groups together, so they must have one limit. */
 au_status au_minimise_groups(au_optimiser *groups, int count, au_tape *tape, au_tensor *loss, float share, bool update);
 
 /* A frozen parameter passes gradients on, and has none computed for itself. */

@@ -3,6 +3,7 @@
 #include "nn/tape.h"
 
 #include "nn/internal/node.h"
+#include "nn/internal/observer.h"
 
 au_status au_tape_open(au_engine *engine, au_tape **tape) {
     AU_ALLOC(&engine->arena, *tape, 1);
@@ -112,6 +113,7 @@ au_status au_read(au_tape *tape, const au_tensor *tensor, float *values) {
     AU_TRY(au_check_tensor(tape, tensor, "au_read"));
     AU_TRY(check_readable(tensor));
     AU_RUN(tape->device, download, values, tensor->data, (size_t)tensor->count * sizeof(float));
+    if (tape->observer && tape->observer->after_read) tape->observer->after_read(tape, tensor);
     return au_device_status(tape->device);
 }
 

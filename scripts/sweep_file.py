@@ -53,8 +53,9 @@ def unquote(text: str) -> str:
 def parse_range(text: str) -> Range:
     kind, *bounds = text.lower().split() or [""]
     if kind not in ("uniform", "log", "int"):
-        values = [unquote(value) for value in re.split(r",\s", text.rstrip(","))]
-        if any("," in value for value in values) or not all(values):
+        parts = [part.strip() for part in re.split(r',\s(?=(?:[^"]*"[^"]*")*[^"]*$)', text.rstrip(","))]
+        values = [unquote(part) for part in parts]
+        if any("," in part and part == unquote(part) for part in parts) or not all(values):
             raise ValueError("values parted by a comma and a space, with points as decimal marks")
         return Range("choice", list(dict.fromkeys(values)))
     try:

@@ -4,6 +4,7 @@ import csv
 import io
 import shlex
 from pathlib import Path
+from statistics import mean, stdev
 
 import optuna
 from matplotlib.axes import Axes
@@ -13,6 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 from own_files import Proof, check_own, write_own, write_picture
 from sweep_file import Range, Sweep
 
+FOLD = "data.fold"
 MARGIN = 0.04  # of a range, on either side of it
 
 
@@ -46,10 +48,41 @@ def score_of(trial: FrozenTrial) -> float:
 
 
 def as_text(value: object) -> str:
-    """With an apostrophe where a spreadsheet would see a formula."""
     if isinstance(value, float):
         return f"{value:.5g}" if value < float("inf") else ""
-    return f"'{value}" if str(value).startswith(("=", "+", "@", "-")) and not str(value)[1:2].isdigit() else str(value)
+    return str(value)
+
+
+def for_spreadsheet(text: str) -> str:
+    """With an apostrophe where a spreadsheet would see a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "@", "-")) and not text[1:2].isdigit() else text
+
+
+def print_table(table: list[list[str]]) -> None:
+    widths = [max(len(row[column]) for row in table) for column in range(len(table[0]))]
+    for row in table:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def best_over_folds(sweep: Sweep, finished: list[FrozenTrial], metric: str) -> FrozenTrial | None:
+    """Prints each setting's mean over the folds, and gives a trial of the best among those that have every fold."""
+    keys = [key for key in sweep.search if key != FOLD]
+    folds = sweep.search[FOLD]
+    fold_count = len(folds.values) if folds.kind == "choice" else int(folds.values[1]) - int(folds.values[0]) + 1
+    settings: dict[tuple[object, ...], dict[object, FrozenTrial]] = {}
+    for trial in sorted(finished, key=lambda t: t.number):
+        settings.setdefault(tuple(trial.params[key] for key in keys), {})[trial.params[FOLD]] = trial
+    groups = [list(by_fold.values()) for by_fold in settings.values()]
+    groups.sort(key=lambda group: (len(group) < fold_count, mean(map(score_of, group))))
+    table = [["folds", f"mean {metric}", "standard error", *keys]]
+    for group in groups:
+        scores = [score_of(trial) for trial in group]
+        error = stdev(scores) / len(scores) ** 0.5 if len(scores) > 1 else ""
+        cells = [f"{len(group)} of {fold_count}", mean(scores), error, *(group[0].params[key] for key in keys)]
+        table.append([as_text(cell) for cell in cells])
+    print()
+    print_table(table)
+    return groups[0][0] if len(groups[0]) == fold_count else None
 
 
 def span_range(axes: Axes, values: Range) -> None:
@@ -108,11 +141,9 @@ def report(study: optuna.Study, sweep: Sweep, out: Path, options: list[str]) -> 
     for rank, t in enumerate(trials, 1):
         cells = [rank, t.number, t.state.name.lower(), score_of(t), *(t.params.get(key, "") for key in sweep.search)]
         table.append([as_text(cell) for cell in [*cells, t.user_attrs.get("error", "")]])
-    widths = [max(len(row[column]) for row in table) for column in range(len(table[0]))]
-    for row in table:
-        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    print_table(table)
     ranking = io.StringIO()
-    csv.writer(ranking).writerows(table)
+    csv.writer(ranking).writerows(map(for_spreadsheet, row) for row in table)
     write_own(out / "ranking.csv", ranking.getvalue().encode(errors="replace"), is_ranking)
     running = len(study.get_trials(states=(TrialState.RUNNING, TrialState.WAITING)))
     if running:
@@ -120,8 +151,15 @@ def report(study: optuna.Study, sweep: Sweep, out: Path, options: list[str]) -> 
     if not trials or trials[0].state != TrialState.COMPLETE:
         return False
     draw(sweep, trials, metric, out / "sweep.png")
-    winner, best = trial_folder(out, trials[0].number), out / "best.ini"
+    finished = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+    chosen = best_over_folds(sweep, finished, metric) if FOLD in sweep.search else finished[0]
+    if chosen is None:
+        print("\nNo setting has finished every fold, so none is best. Use sampler = grid and pruner = none.")
+        return True
+    winner, best = trial_folder(out, chosen.number), out / "best.ini"
     write_own(best, (winner / "config.ini").read_bytes(), is_config_of_a_trial(out))
     print(f"\nThe best config is {best}, and its run is {winner}")
+    if FOLD in sweep.search:
+        print("It has the best mean. That run is one of its folds; to leave them, set data.folds=0 and data.fold=1.")
     print(f"To train it again: {shlex.join(['train', '--config', str(best), *options])}")
     return True

@@ -1,7 +1,7 @@
 /* What a run's score is set beside: the model that it starts from, and its simple baselines. */
 #include "base/log.h"
 #include "infer/weights.h"
-#include "models/callback.h"
+#include "models/internal/callback.h"
 #include "train/run.h"
 
 #include <string.h>

@@ -2,6 +2,7 @@
 #include "base/files.h"
 #include "base/log.h"
 #include "infer/weights.h"
+#include "models/internal/callback.h"
 #include "train/run.h"
 
 #include <cjson/cJSON.h>
@@ -27,6 +28,8 @@ static au_status begin_checkpoint(au_arena *arena, const au_run *run, const char
     const char *path = au_format(arena, "%s/%s", run->folder, name);
     AU_NEED(path);
     AU_TRY(au_store_create(arena, path, AU_CHECKPOINT_FORMAT, AU_CHECKPOINT_VERSION, store));
+    double rate = au_stock_feature_rate(run->model);
+    if (rate > 0) AU_TRY(au_store_put_text(*store, AU_FEATURE_RATE, au_format(arena, "%.17g", rate)));
     return au_store_put_text(*store, "config", au_config_write(arena, &run->model->config, false));
 }
 
@@ -199,6 +202,7 @@ au_status au_run_restore_weights(au_run *run, const char *path) {
     AU_TRY(au_model_resolve(&before, &(const au_model_type *){NULL}));
     AU_TRY(compare_configs(&model->config, &before, path));
     AU_TRY(compare_data(store, &model->data, path));
+    AU_TRY(au_checkpoint_matches(store, path, model));
     for (int i = 0; i < model->params.tensors.count; i++) {
         au_tensor *tensor = model->params.tensors.items[i];
         AU_TRY(au_tensor_load(store, "weights", model, tensor, tensor->data));

@@ -125,8 +125,15 @@ static au_status measure_slopes(checker *c, probe p, double step, slopes *s) {
     return AU_OK;
 }
 
-typedef enum { AGREES, TOO_SMALL, TOO_ROUGH, DIFFERS, VERDICT_COUNT } verdict; /* from the best to the worst */
-static const char *const VERDICTS[] = {"agrees", "too small to tell", "too rough to tell", "DIFFERS"};
+typedef enum {
+    AGREES,
+    TOO_SMALL,
+    ALL_ZERO,
+    TOO_ROUGH,
+    DIFFERS,
+    VERDICT_COUNT
+} verdict; /* from the best to the worst */
+static const char *const VERDICTS[] = {"agrees", "too small to tell", "ALL ZERO", "too rough to tell", "DIFFERS"};
 
 /* Kinks, such as those of ReLUs, make the slope differ from side to side, and by `change` from step to step. A wrong
  * gradient does neither. Where the rounding is as large as the slopes, they say nothing. */
@@ -164,6 +171,7 @@ static au_status check_parameter(checker *c, probe p, slopes *shown, verdict *re
         *result = v;
         if (v <= TOO_SMALL) break;
     }
+    if (slope == 0 && *result == TOO_SMALL) *result = ALL_ZERO;
     return AU_OK;
 }
 
@@ -208,7 +216,7 @@ au_status au_check_update_gradients(au_model *model, au_update update, au_string
     }
     au_progress("checking gradients", tensors->count, tensors->count);
     au_append(report, "\nGradients that agree within %.0f%%: %d. Undecided: %d. Different: %d.\n", 100 * TOLERANCE,
-              counts[AGREES], counts[TOO_SMALL] + counts[TOO_ROUGH], counts[DIFFERS]);
+              counts[AGREES], counts[TOO_SMALL] + counts[ALL_ZERO] + counts[TOO_ROUGH], counts[DIFFERS]);
     if (!last_wrong) return AU_OK;
     return au_fail("%d of the gradients differ from finite differences, the last being that of %s. Look after it for "
                    "an op of the model's own, or for a value that leaves the tape through au_read",

@@ -1,6 +1,6 @@
 /* The training loop: goes through a run's epochs, validations and checkpoints. */
 #include "base/log.h"
-#include "models/callback.h"
+#include "models/internal/callback.h"
 #include "train/run.h"
 
 enum { GPU_UPDATES_BETWEEN_CHECKS = 64 }; /* reading the losses makes the host wait for the device */

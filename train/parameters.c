@@ -4,7 +4,8 @@
 #include "nn/internal/describe.h"
 #include "train/run.h"
 
-enum { MAX_NAMED = 12 }; /* parameters in one message */
+enum { MAX_NAMED = 12 };       /* parameters in one message */
+enum { UPDATES_TO_WAKE = 20 }; /* after which a gradient of zero is no longer put down to the initial values */
 
 static void add_name(au_string *names, const au_tensor *tensor, int *count) {
     if (*count < MAX_NAMED) au_append(names, "%s%s", *count ? ", " : "", tensor->name);
@@ -85,6 +86,19 @@ au_status au_run_check_optimisers(au_run *run) {
     return AU_OK;
 }
 
+/* Whether every gradient that it has had was zero, as behind a factor of 0 or a dead ReLU. Its moments show that. */
+static bool had_only_zeros(const au_model *model, const au_tensor *tensor) {
+    const float *moments[] = {tensor->mean, tensor->square};
+    bool zero = true;
+    for (int m = 0; zero && m < AU_COUNT(moments); m++) {
+        AU_SCOPE(scope);
+        const float *values = au_download(&scope, model->engine->device, moments[m], tensor->count);
+        zero = values != NULL;
+        for (long i = 0; zero && i < tensor->count; i++) zero = values[i] == 0;
+    }
+    return zero;
+}
+
 au_status au_run_check_moved(const au_run *run, const char *when, bool is_final) {
     AU_SCOPE(scope);
     const au_model *model = run->model;
@@ -95,7 +109,10 @@ au_status au_run_check_moved(const au_run *run, const char *when, bool is_final)
         const au_tensor *tensor = model->params.tensors.items[i];
         bool moved = tensor->version != run->first_versions[i];
         any_moved |= moved && !tensor->is_buffer;
-        if (tensor->mean && tensor->requires_grad && !moved) add_name(&names, tensor, &still);
+        if (!tensor->mean || !tensor->requires_grad) continue;
+        /* A layer that starts at zero passes zeros back at first. */
+        if (!moved || (run->updates >= UPDATES_TO_WAKE && had_only_zeros(model, tensor)))
+            add_name(&names, tensor, &still);
     }
     if (!still) return AU_OK;
     AU_NEED(au_string_text(&names));
@@ -122,4 +139,9 @@ au_status au_find_non_finite(const au_model *model, const char **name) {
         }
     }
     return AU_OK;
+}
+
+void au_forget_gradients(au_model *model) {
+    for (int i = 0; i < model->params.tensors.count; i++)
+        release(model->engine, &((au_tensor *)model->params.tensors.items[i])->grad);
 }

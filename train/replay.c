@@ -52,12 +52,8 @@ static au_status rewind_to_start(au_run *run) {
 static au_status rewind_run(au_run *run) {
     AU_SCOPE(scope);
     au_model *model = run->model;
-    for (int i = 0; i < model->params.tensors.count; i++) {
-        au_tensor *tensor = model->params.tensors.items[i];
-        au_pool_free(model->engine, tensor->grad);
-        tensor->grad = NULL;
-        tensor->version++;
-    }
+    au_forget_gradients(model);
+    for (int i = 0; i < model->params.tensors.count; i++) ((au_tensor *)model->params.tensors.items[i])->version++;
     /* Only rank 0 knows whether it has written a checkpoint. */
     if (run->process_group) run->process_group->broadcast(&run->replay.from_start, sizeof(bool));
     if (run->replay.from_start) return rewind_to_start(run);

@@ -8,7 +8,7 @@
 #include "eval/localisation.h"
 #include "eval/pictures.h"
 #include "infer/samples.h"
-#include "models/callback.h"
+#include "models/internal/callback.h"
 #include "train/run.h"
 
 #include <ctype.h>

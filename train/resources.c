@@ -1,6 +1,6 @@
 /* What is checked before a run spends time or memory. */
 #include "base/log.h"
-#include "models/callback.h"
+#include "models/internal/callback.h"
 #include "nn/check/ops.h"
 #include "train/run.h"
 
@@ -49,6 +49,24 @@ static void merge_passes(au_model *model, double bytes_per_pass) {
     if (model->merged_passes > 1) au_note("the GPU has room for %d passes at once", model->merged_passes);
 }
 
+/* A prediction for one item would broadcast against the targets of several, in silence. */
+static au_status check_batch_axis(au_model *model) {
+    au_port ports[AU_MAX_PORTS];
+    au_tensor *inputs[AU_MAX_PORTS] = {0};
+    au_tensor *output = NULL;
+    int count = 0;
+    model->tape->recording = false;
+    AU_TRY(au_model_ports(model, 2, ports, &count));
+    AU_TRY(au_model_random_inputs(model, ports, count, inputs));
+    AU_TRY(au_model_predict(model, inputs, count, &output));
+    au_shape found = output->shape;
+    au_tape_clear(model->tape);
+    if (au_same_shape(found, ports[count].shape)) return AU_OK;
+    au_shape_error(model->type->name, "a prediction of the second shape: [batch, wanted, channels]",
+                   &(au_tensor){.shape = found}, &(au_tensor){.shape = ports[count].shape});
+    return au_tape_status(model->tape);
+}
+
 /* One item goes through the network, and what the tape then holds is multiplied by the batch. */
 au_status au_train_check_batch(au_model *model) {
     au_tape *tape = model->tape;
@@ -70,6 +88,7 @@ au_status au_train_check_batch(au_model *model) {
         if (!t->base && au_size(t, 0) == 1) each += (double)t->count * sizeof(float) * fmax(model->items, 1);
     }
     au_tape_clear(tape);
+    if (au_stock_feature_rate(model) > 0 && batch > 1) AU_TRY(check_batch_axis(model));
     double needed = (double)model->engine->bytes + each * batch;
     if (tape->device->is_gpu && merges) merge_passes(model, each * batch);
     if (tape->device->is_gpu || needed <= au_memory_limit()) return AU_OK;

@@ -156,6 +156,8 @@ au_status au_run_check_moved(const au_run *run, const char *when, bool is_final)
 /* Sets `name` to that of the first tensor, or moment of one, that is not finite; or else to NULL. */
 au_status au_find_non_finite(const au_model *model, const char **name);
 
+void au_forget_gradients(au_model *model);
+
 /* replay.c */
 
 /* Keeps what a replay needs, before the first update of a sitting. */

@@ -1,7 +1,8 @@
 /* Sets a run up, as far as its first update. */
+#include "base/files.h"
 #include "base/log.h"
 #include "infer/weights.h"
-#include "models/callback.h"
+#include "models/internal/callback.h"
 #include "models/registry.h"
 #include "train/run.h"
 
@@ -29,7 +30,13 @@ static au_status apply_folds(au_arena *arena, const au_config *config, const au_
     if (sources->val.count)
         return au_config_error(config, "data.folds", "0, since --val names the validation listeners");
     if (type->fits_one_listener) return au_config_error(config, "data.folds", "0, since this model fits one listener");
-    return au_choose_fold(arena, sources, folds, fold);
+    AU_TRY(au_choose_fold(arena, sources, folds, fold));
+    au_string names = {.arena = arena};
+    for (int i = 0; i < sources->val.count; i++)
+        au_append(&names, "%s%s", i ? ", " : "", au_base_name(sources->val.items[i]));
+    AU_NEED(au_string_text(&names));
+    au_note("fold %d of %d holds out %s", fold, folds, names.text);
+    return AU_OK;
 }
 
 static au_status find_sources(au_arena *arena, const au_model_type *type, au_run_options *options, au_run *run,

@@ -1,5 +1,5 @@
 /* One update of a run, in its passes; and the losses and the score that an epoch reports. */
-#include "models/callback.h"
+#include "models/internal/callback.h"
 #include "train/run.h"
 
 #include <string.h>

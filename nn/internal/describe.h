@@ -3,7 +3,7 @@
 #define AU_NN_INTERNAL_DESCRIBE_H
 
 #include "base/text.h"
-#include "nn/tape.h"
+#include "nn/layers.h"
 
 /* As "[2, 3]". */
 void au_append_shape(au_string *text, au_shape shape);
@@ -21,5 +21,8 @@ au_statistics au_statistics_of(const float *values, long count);
 
 /* Downloads device memory. Unlike au_read, it works on a tape that has failed. NULL on failure. */
 float *au_download(au_arena *arena, au_device *device, const float *memory, long count);
+
+/* Fails, with the nearest name, unless a parameter's name begins with the prefix. */
+au_status au_check_prefix(const au_params *params, const char *prefix);
 
 #endif

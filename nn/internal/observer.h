@@ -12,6 +12,8 @@ typedef struct au_tape_observer {
     au_status (*after_backward)(au_tape *tape, const au_node *node); /* its inputs' gradients have had their share */
     au_status (*after_pass)(au_tape *tape);                          /* the whole backward pass is done */
     au_tensor *(*detach)(au_tape *tape, au_tensor *x);               /* gives what au_detach then takes in place of x */
+    void (*after_call)(au_tape *tape, au_call_site site);            /* of an op, even one that made no node */
+    void (*after_read)(au_tape *tape, const au_tensor *tensor);
     bool skips_backward, skips_update;
 } au_tape_observer;
 

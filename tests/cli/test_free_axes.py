@@ -45,10 +45,26 @@ def test_any_other_axis_is_fixed_with_a_warning(train_slip, slips, listener, tmp
     assert_onnx_agrees(tmp_path / "run", tmp_path, "--plugin", slips)
 
 
-def test_a_value_that_leaves_the_tape_is_refused(train_slip, slips, tmp_path):
-    train_slip("read_back")
+@pytest.mark.parametrize(
+    ("slip", "sizes"),
+    [("at_most", ["batch", 5, "wanted"]), ("at_least", ["batch", 5, "wanted"]), ("single", [2, "known", "wanted"])],
+)
+def test_a_branch_at_a_far_size_fixes_its_axis(train_slip, slips, tmp_path, slip, sizes):
+    train_slip(slip)
+    assert "is fixed at" in run("export", tmp_path / "run", "--plugin", slips, "-o", tmp_path / "m.onnx").stderr
+    assert input_sizes(tmp_path / "m.onnx") == sizes
+
+
+@pytest.mark.parametrize("slip", ["read_back", "read_peak"])
+def test_a_value_that_leaves_the_tape_is_refused(train_slip, slips, tmp_path, slip):
+    train_slip(slip)
     said = run("export", tmp_path / "run", "--plugin", slips, "-o", tmp_path / "m.onnx", status=1).stderr
     assert "changes with the inputs' values" in said and not (tmp_path / "m.onnx").exists()
+
+
+def test_a_value_that_is_only_looked_at_gets_a_warning(train_slip, slips, tmp_path):
+    train_slip("read_only")
+    assert "frozen in the graph" in run("export", tmp_path / "run", "--plugin", slips, "-o", tmp_path / "m.onnx").stderr
 
 
 def test_the_onnx_example_runs_the_tutorials_model(attention, collection, listener, tmp_path):

@@ -36,7 +36,8 @@ def undisturbed(tmp_path_factory, collection):
 
 def test_the_run_folder(undisturbed):
     names = {path.name for path in undisturbed.glob("[!.]*")}
-    assert names == {"config.ini", "metrics.jsonl", "last.h5", "best.h5", "summary.json", "report.html"}
+    events = "events.out.tfevents.auricle"
+    assert names == {"config.ini", "metrics.jsonl", "last.h5", "best.h5", "summary.json", "report.html", events}
     result = summary(undisturbed)
     assert [line["epoch"] for line in history(undisturbed)] == list(range(1, 9))
     assert result["val_lsd_db"] == min(line["val_lsd_db"] for line in history(undisturbed))

@@ -1,5 +1,5 @@
 /* A failure at any op of a model is an error, whatever the model does with the NULL. */
-#include "models/callback.h"
+#include "models/internal/callback.h"
 #include "nn/internal/observer.h"
 #include "nn/losses.h"
 #include "tests/models/ten_steps.h"

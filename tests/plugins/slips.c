@@ -4,12 +4,14 @@
 #include "models/upsampler.h"
 #include "nn/losses.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 enum { BINS = 8, WIDTH = 2 * BINS, KNOWN = 5, WANTED = 7, LISTENERS = 16 };
 
 static const au_key KEYS[] = {
     AU_TEXT_KEY("slips.slip", "", "What it does differently"),
+    AU_REAL_KEY("slips.gain", 0.5, 0, 1, "A fraction"),
     AU_AUGMENTATION_KEYS,
 #ifdef OWN_FREEZE_KEY
     AU_FLAG_KEY("train.freeze", true, "A key that it had before every model did"),
@@ -24,8 +26,9 @@ typedef struct {
     au_tensor *token, *slopes, *table, *decay;
 } network;
 
+/* The variable SLIP stands for an edit of the source, of which the config knows nothing. */
 static bool is(const au_model *model, const char *slip) {
-    return !strcmp(au_config_text(&model->config, "slips.slip"), slip);
+    return !strcmp(getenv("SLIP") ? getenv("SLIP") : au_config_text(&model->config, "slips.slip"), slip);
 }
 
 static void declare_for_new_ops(au_params *params, network *n) {
@@ -46,6 +49,8 @@ static au_status build(au_model *model) {
     n->embedding = au_linear_new(params, 3, WIDTH, "embedding");
     n->norm = au_layer_norm_new(params, WIDTH, "norm");
     n->head = au_linear_new(params, WIDTH, WIDTH, "%s", is(model, "one_name") ? "embedding" : "head");
+    if (is(model, "kilohertz")) n->upsampler.features.rate = 44.1;
+    if (is(model, "other_rate")) n->upsampler.features.rate = 32000;
     if (is(model, "unused")) n->unused = au_linear_new(params, 3, 3, "unused");
     if (is(model, "name_of_a_layer")) au_parameter(params, AU_SHAPE(1), (au_initialiser){0}, "head");
     if (is(model, "name_with_no_end")) au_parameter(params, AU_SHAPE(1), (au_initialiser){0}, "head/");
@@ -69,6 +74,11 @@ static au_status prepare(au_model *model, bool fresh) {
     if (is(model, "no_reason")) return AU_FAILED;
     if (is(model, "wrong_prefix")) return au_model_add_optimiser(model, "embeding", rate);
     if (is(model, "one_group")) return au_model_add_optimiser(model, "head", rate);
+    if (is(model, "ignored_prefix")) (void)au_model_add_optimiser(model, "embeding", rate);
+    if (is(model, "own_clip")) {
+        AU_TRY(au_model_add_optimiser(model, "head", rate));
+        model->optimisers[0].options.clip = 1;
+    }
     if (!is(model, "groups")) return au_model_optimise_all(model, fresh);
     AU_TRY(au_model_add_optimiser(model, "", rate));
     AU_TRY(au_model_add_optimiser(model, "head/", 2 * rate));
@@ -133,6 +143,14 @@ static au_tensor *summarise(au_model *model, au_tensor *measured) {
             au_input(tape, AU_SHAPE(batch, 1, WIDTH), au_alloc(&scope, (size_t)batch * WIDTH, sizeof(float)));
         return au_mean(tape, au_concat(tape, zeros, measured, 1), 1);
     }
+    if (is(model, "at_most")) return au_mean(tape, au_topk(tape, measured, 1, AU_MIN(known, 64)), 1);
+    if (is(model, "at_least")) return au_affine(tape, sum, 1 / (float)AU_MAX(known, 4), 0);
+    if (is(model, "single") && batch == 1) return au_tanh(tape, sum);
+    if (is(model, "read_peak") || is(model, "read_only")) {
+        float peak = 0;
+        if (au_read(tape, au_mean_all(tape, au_abs(tape, measured)), &peak) != AU_OK) return NULL;
+        return au_affine(tape, sum, is(model, "read_only") ? 1 : 1 / fmaxf(1, peak), 0);
+    }
     if (is(model, "read_back")) {
         float mean = 0;
         return au_read(tape, au_mean_all(tape, measured), &mean) == AU_OK ? au_affine(tape, sum, 1, mean) : NULL;
@@ -159,6 +177,11 @@ static au_tensor *make_mistake(au_model *model, au_tensor *const *inputs, au_ten
         au_tensor *tiny = au_affine(tape, au_sigmoid(tape, x), 1e-40f, 0);
         return au_add(tape, x, au_log(tape, tiny)); /* nan_gradient */
     }
+    if (is(model, "masked_nan"))
+        return au_where(tape, au_greater(tape, x, au_affine(tape, x, 0, 0)), au_log(tape, x), x);
+    if (is(model, "percent")) return au_dropout(tape, x, 50); /* percent */
+    if (is(model, "whole_number")) return au_affine(tape, x, (float)au_config_int(&model->config, "slips.gain"), 0);
+    if (is(model, "dead")) return au_affine(tape, x, 0, 0);
     if (is(model, "own_op")) return own_op(tape, x);
     if (is(model, "print")) return au_print(tape, "hidden", x);
     return x;
@@ -187,6 +210,7 @@ static au_tensor *predict(au_model *model, au_tensor *const *inputs) {
     }
     x = au_linear_layer(tape, n->head, au_layer_norm(tape, x, n->norm.weight, n->norm.bias));
     x = au_add(tape, x, summarise(model, measured));
+    if (is(model, "one_item")) x = au_mean(tape, x, 0);
     return is(model, "itd") ? au_concat(tape, x, predict_itd(tape, n, inputs), -1) : x;
 }
 

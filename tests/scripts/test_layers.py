@@ -67,7 +67,7 @@ def test_the_commands_reach_the_jobs_only_through_the_api():
 
 
 def test_only_the_registry_the_benchmarks_and_the_loaders_know_a_model():
-    folders = [path for path in (ROOT / "models").iterdir() if path.is_dir()]
+    folders = [path for path in (ROOT / "models").iterdir() if path.is_dir() and path.name != "internal"]
     knowing = {
         str(path.relative_to(ROOT))
         for path in FILES

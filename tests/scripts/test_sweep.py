@@ -11,7 +11,7 @@ from helpers import AURICLE, ROOT, SMALL, run, summary
 
 sys.path.insert(0, str(ROOT / "scripts"))
 from sweep_design import latin_hypercube  # noqa: E402
-from sweep_file import Range, Sweep, SweepError, read_sweep  # noqa: E402
+from sweep_file import Range, Sweep, SweepError, parse_range, read_sweep  # noqa: E402
 
 
 def start(folder, collection, head, search, *options, env=(), **process):
@@ -30,7 +30,7 @@ def start(folder, collection, head, search, *options, env=(), **process):
         *options,
     ]
     return subprocess.Popen(
-        words, env=os.environ | {"AURICLE": str(AURICLE)} | dict(env), stdout=subprocess.DEVNULL, **process
+        words, env=os.environ | {"AURICLE": str(AURICLE)} | dict(env), **{"stdout": subprocess.DEVNULL} | process
     )
 
 
@@ -54,6 +54,18 @@ def test_two_workers_share_a_grid_and_go_on_past_a_failure(collection, tmp_path)
     assert "optimiser.learning_rate" in rows[2]["error"] and (tmp_path / "out/sweep.png").stat().st_size
     run("train", "--config", tmp_path / "out/best.ini", "--data", collection, "--out", tmp_path / "again")
     assert summary(tmp_path / "again")["val_mse_db2"] == pytest.approx(float(rows[0]["val_mse_db2"]), rel=1e-4)
+
+
+def test_folds_are_ranked_by_their_mean(collection, tmp_path):
+    search = "optimiser.learning_rate = 0, 0.01\ndata.fold = int 1 2"
+    worker = start(
+        tmp_path, collection, "sampler = grid\npruner = none", search, "--set", "data.folds=2", stdout=subprocess.PIPE
+    )
+    printed = worker.communicate(timeout=300)[0].decode()
+    scores = [float(row["val_mse_db2"]) for row in ranking(tmp_path) if row["optimiser.learning_rate"] == "0.01"]
+    best = printed.partition("standard error")[2].splitlines()[1].split()
+    assert best[:3] == ["2", "of", "2"] and best[5] == "0.01"
+    assert float(best[3]) == pytest.approx(sum(scores) / 2, rel=1e-3)
 
 
 def test_an_interrupted_sweep_finishes_its_trial(collection, tmp_path):
@@ -130,6 +142,10 @@ def test_a_hopeless_trial_is_pruned(collection, tmp_path):
     )
     last = ranking(tmp_path)[-1]
     assert (last["state"], last["optimiser.learning_rate"]) == ("pruned", "0")
+
+
+def test_a_quoted_choice_may_hold_commas():
+    assert parse_range('"lstm, gru", head').values == ["lstm, gru", "head"]
 
 
 def test_sweep_files(tmp_path):

@@ -1,6 +1,6 @@
 /* Calling a model's callbacks, so that a failure in one always comes with its own message. */
-#ifndef AU_MODELS_CALLBACK_H
-#define AU_MODELS_CALLBACK_H
+#ifndef AU_MODELS_INTERNAL_CALLBACK_H
+#define AU_MODELS_INTERNAL_CALLBACK_H
 
 #include "models/model.h"
 
@@ -32,8 +32,12 @@ au_status au_callback_end(const au_callback *callback, au_status status);
 /* Gives the type's ports, checked, and the number of inputs among them. ports: [AU_MAX_PORTS] */
 au_status au_model_ports(const au_model *model, int size, au_port *ports, int *input_count);
 
-/* As au_model_random_inputs, with a seed. */
-au_status au_seeded_inputs(au_tape *tape, const au_port *ports, int count, uint64_t seed, au_tensor **inputs);
+/* As au_model_random_inputs, with a seed, and from -bound to bound. */
+au_status au_seeded_inputs(au_tape *tape, const au_port *ports, int count, uint64_t seed, double bound,
+                           au_tensor **inputs);
+
+/* Of a model that takes its data from the stock upsampler, the rate of its features in Hz; 0 for any other. */
+double au_stock_feature_rate(const au_model *model);
 
 /* Runs `predict`. It gets AU_MAX_PORTS inputs, of which those after the first `count` are NULL. */
 au_status au_model_predict(au_model *model, au_tensor *const *inputs, int count, au_tensor **prediction);
