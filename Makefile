@@ -37,7 +37,7 @@ KERNEL_FLAGS := -ffp-contract=fast -fno-trapping-math
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 kernels_for = $(patsubst %.c,$(BUILD)/obj/%.$(1).o,$(wildcard kernels/cpu/*.c))
-FOLDERS := base kernels nn dsp sphere data prior measure baselines eval models infer train api bench
+FOLDERS := base kernels nn dsp sphere data prior measure baselines eval models infer train api binding bench
 SOURCES := $(wildcard $(addsuffix /*.c,$(FOLDERS) kernels/ref nn/check models/* models/*/*))
 # The kernels take longest, so they start first.
 OBJECTS := $(foreach set,$(SETS),$(call kernels_for,$(set))) $(call objects,$(SOURCES))
@@ -56,7 +56,7 @@ remember = $(shell echo '$(2)' | cmp -s - $(BUILD)/$(1) || echo '$(2)' >$(BUILD)
 all: $(LIBRARY) $(SHARED) programs
 	@$(SUMMARY)
 
-programs: $(BUILD)/bin/auricle $(BUILD)/bin/train $(addprefix $(BUILD)/share/auricle/,configs scripts weights)
+programs: $(BUILD)/bin/auricle $(BUILD)/bin/train $(addprefix $(BUILD)/share/auricle/,configs python scripts weights)
 
 SUMMARY = printf '%-9s %s\n' Programs: '$(BUILD)/bin/auricle and train' CUDA: '$(CUDA_SUMMARY)' \
 	$(if $(FOUND_NVCC),cuDNN: '$(CUDNN_SUMMARY)' NCCL: '$(NCCL_SUMMARY)') MPI: '$(MPI_SUMMARY)'
@@ -84,16 +84,16 @@ $(LIBRARY): $(OBJECTS)
 	@mkdir -p $(@D) && rm -f $@ && $(AR) qcs $@ $^
 
 # The shared library exports what include/exports.txt lists, and so does the program, for its plug-ins. A function that
-# was renamed keeps its former symbol too.
+# was renamed keeps its former symbol too. The library also has the commands and binding/, for the Python package.
 $(BUILD)/exports.list: include/exports.txt
 	@mkdir -p $(@D) && { echo '{'; sed 's/$$/;/' $<; echo '};'; } >$@
-$(BUILD)/exports.map: include/exports.txt
-	@mkdir -p $(@D) && { echo '{ global:'; sed 's/$$/;/' $<; echo 'local: *; };'; } >$@
+$(BUILD)/exports.map: include/exports.txt Makefile
+	@mkdir -p $(@D) && { echo '{ global:'; sed 's/$$/;/' $<; echo 'au_py_*; local: *; };'; } >$@
 FORMER_SYMBOLS = $(shell sed -n '/Functions/,/Types/s/^.define \(au_[a-z0-9_]*\) /-Wl,--defsym=\1=/p' base/compat.h)
 
-$(SHARED): $(OBJECTS) $(BUILD)/exports.map
+$(SHARED): $(OBJECTS) $(call objects,$(filter-out cli/main.c,$(wildcard cli/*.c))) $(BUILD)/exports.map
 	@mkdir -p $(@D) && echo "  LINK  $@" && $(LINK) -shared -Wl,-soname,$(@F) -Wl,--version-script=$(BUILD)/exports.map \
-		$(FORMER_SYMBOLS) $(OBJECTS) $(LDLIBS) -o $@
+		$(FORMER_SYMBOLS) $(filter %.o,$^) $(LDLIBS) -o $@
 	@ln -sf $(@F) $(@D)/libauricle.so
 
 # A program that links the static library finds the installed files by the prefix, so a new one rebuilds this object.

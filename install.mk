@@ -23,7 +23,7 @@ install: all
 	install -m 644 $(LIBRARY) $(SHARED) $$(ls $(BUILD)/lib/libauricle_*.so 2>/dev/null) "$(ROOT)/lib"
 	ln -sf $(notdir $(SHARED)) "$(ROOT)/lib/libauricle.so"
 	install -m 644 include/*.h "$(ROOT)/include" && cp --parents $(ENGINE_HEADERS) "$(ROOT)/include/auricle"
-	tar -c --exclude=__pycache__ --exclude='*.so' configs weights scripts examples web | tar -x --no-same-owner -C "$(ROOT)/share/auricle"
+	tar -c --exclude=__pycache__ --exclude='*.so' --exclude='*.egg-info' configs weights scripts examples python web | tar -x --no-same-owner -C "$(ROOT)/share/auricle"
 	cp -r README.md CHANGELOG.md docs "$(ROOT)/share/doc/auricle"
 	tools/make_manual.sh $(BUILD)/bin/auricle >"$(ROOT)/share/man/man1/auricle.1"
 	@$(call link_train,auricle.1,share/man/man1/train.1)

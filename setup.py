@@ -1,4 +1,4 @@
-"""Builds the Python package: runs make, and puts the library, the program, the configs and the weights inside it."""
+"""Builds the Python package: runs make, and puts the library, the program and their files inside it."""
 
 import os
 import re
@@ -38,10 +38,9 @@ class Build(build_py):
             for file in (ROOT / build).glob(pattern):
                 (native / file.parent.name).mkdir(parents=True, exist_ok=True)
                 shutil.copy(file, native / file.parent.name)
-        for folder in ("configs", "weights"):
-            shutil.copytree(ROOT / folder, native / "share/auricle" / folder)
-        (native / "share/auricle/scripts").mkdir()
-        shutil.copy(ROOT / "scripts/fetch-dataset.sh", native / "share/auricle/scripts")
+        for folder in ("configs", "examples", "scripts", "web", "weights"):
+            built = shutil.ignore_patterns("__pycache__", "*.so", "runs")
+            shutil.copytree(ROOT / folder, native / "share/auricle" / folder, ignore=built)
 
 
 setup(

@@ -9,6 +9,16 @@ static au_status check_features(au_features features) {
     return au_misuse("found %d bins at %g Hz, expected 8 to 2048 at 8000 to 192000 Hz", features.bins, features.rate);
 }
 
+int au_arrays_itds(const au_hrtf_arrays *hrtf, double *itds) {
+    AU_SCOPE(scope);
+    au_hrtf own;
+    au_itd_estimator estimator;
+    AU_TRY(au_hrtf_from_arrays(&scope, hrtf, "the listener", &own));
+    AU_TRY(au_itd_estimator_open(&scope, own.samples, &estimator));
+    for (int d = 0; d < own.directions.count; d++) itds[d] = au_hrtf_itd(&estimator, &own, d, true);
+    return AU_OK;
+}
+
 int au_arrays_cubed_sphere(const au_hrtf_arrays *hrtf, double sample_rate, int bins, int edge, float *magnitude_db,
                            double *directions) {
     AU_SCOPE(scope);

@@ -10,16 +10,29 @@
 #include <strings.h>
 
 static struct {
-    void (*callback)(int, const char *, void *);
-    void *context;
-} messages;
+    void (*on_message)(int, const char *, void *);
+    void (*on_progress)(const char *, long, long, void *);
+    void *message_context, *progress_context;
+} listener;
 
-static void pass_message(bool warning, const char *text) { messages.callback(warning, text, messages.context); }
+static void pass_message(bool warning, const char *text) {
+    if (listener.on_message) listener.on_message(warning, text, listener.message_context);
+}
+
+static void pass_progress(const char *task, long done, long total) {
+    if (listener.on_progress) listener.on_progress(task, done, total, listener.progress_context);
+}
 
 void au_set_message_callback(void (*callback)(int is_warning, const char *text, void *context), void *context) {
-    messages.callback = callback;
-    messages.context = context;
-    au_set_log_handler((au_log_handler){callback ? pass_message : NULL});
+    listener.on_message = callback;
+    listener.message_context = context;
+    au_set_log_handler((au_log_handler){pass_message, pass_progress});
+}
+
+void au_set_progress_callback(void (*callback)(const char *task, long done, long total, void *context), void *context) {
+    listener.on_progress = callback;
+    listener.progress_context = context;
+    au_set_log_handler((au_log_handler){pass_message, pass_progress});
 }
 
 /* After a failure, frees the model and leaves NULL in its place. */

@@ -14,7 +14,7 @@ typedef struct {
     bool released;
 } input;
 
-static _Thread_local struct {
+static _Thread_local struct job {
     bool open;
     au_arena arena;
     au_list inputs, outputs;
@@ -30,6 +30,13 @@ au_status au_guard_inputs(au_arena *arena) {
     if (job.open) return AU_OK;
     job.open = true;
     return au_defer(arena, end_job, &job);
+}
+
+void au_outside_job(void (*function)(const char *, void *), const char *text, void *context) {
+    struct job outer = job;
+    job = (struct job){0};
+    function(text, context);
+    job = outer;
 }
 
 static input *find_file(const struct stat *info) {

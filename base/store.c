@@ -2,6 +2,7 @@
 #include "base/store.h"
 
 #include "base/files.h"
+#include "base/internal/hdf5.h"
 #include "base/internal/inputs.h"
 #include "base/text.h"
 
@@ -25,8 +26,10 @@ static void close_store(void *resource) {
     store->file = -1;
 }
 
+void au_silence_hdf5(void) { H5Eset_auto2(H5E_DEFAULT, NULL, NULL); }
+
 static au_store *new_store(au_arena *arena, const char *path) {
-    H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
+    au_silence_hdf5();
     au_store *store = au_alloc(arena, 1, sizeof *store);
     if (!store) return NULL;
     *store = (au_store){.path = au_format(arena, "%s", path), .file = -1};

@@ -35,7 +35,7 @@ static const cli_option FINISHING[] = {
 };
 
 static const cli_option PLUGIN[] = {
-    {"--plugin", "FILE.so", "adds a model that was built outside Auricle; may be repeated", .repeats = true},
+    {"--plugin", "FILE", "adds a model of your own, from a .so or a .py file; may be repeated", .repeats = true},
 };
 
 const cli_option *cli_option_at(const cli_command *command, int index) {

@@ -57,6 +57,10 @@ extern const cli_command cli_completion;
 /* Ends with NULL. */
 extern const cli_command *const cli_commands[];
 
+/* Runs a command line, and gives its exit status. The Python package passes the function that loads a .py plug-in.
+ * Without one, a command that needs it starts again inside Python. */
+int au_py_main(int argc, char **argv, int (*load_python)(const char *path));
+
 /* The command's options, then the common ones that it takes; NULL after the last. */
 const cli_option *cli_option_at(const cli_command *command, int index);
 

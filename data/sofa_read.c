@@ -1,5 +1,6 @@
 /* Reads SOFA files through netCDF: lenient with metadata, strict with data. */
 #include "base/files.h"
+#include "base/internal/hdf5.h"
 #include "base/internal/inputs.h"
 #include "base/text.h"
 #include "data/causality.h"
@@ -66,6 +67,7 @@ static au_status open_file(au_arena *scope, const char *path, sofa_file **file) 
     (*file)->arena = scope;
     const char *local = au_plain_path(scope, path);
     AU_NEED(local);
+    au_silence_hdf5();
     int code = nc_open(local, NC_NOWRITE, &(*file)->id);
     if (code && !au_has_locks(path))
         return au_fail("cannot be opened, since its file system has no locks; set HDF5_USE_FILE_LOCKING=FALSE");

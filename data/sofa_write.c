@@ -1,5 +1,6 @@
 /* Writes SOFA files through netCDF, and has libmysofa check those that a player would load. */
 #include "base/files.h"
+#include "base/internal/hdf5.h"
 #include "data/sofa_raw.h"
 #include "include/auricle_version.h"
 
@@ -156,6 +157,7 @@ static au_status write_dated(const char *path, const au_hrtf *hrtf, const char *
     writer w = {.date = date};
     const char *plain = au_plain_path(&scope, output.temporary);
     AU_NEED(plain);
+    au_silence_hdf5();
     w.code = nc_create(plain, NC_NETCDF4 | NC_CLOBBER, &w.id);
     if (!w.code) {
         put_contents(&w, hrtf, positions, part);

@@ -19,7 +19,11 @@ const char *au_last_error(void);
  * serves the whole process, and is called on the thread that does the work. */
 void au_set_message_callback(void (*callback)(int is_warning, const char *text, void *context), void *context);
 
-/* As --plugin: adds the models of a shared library that was built outside Auricle, so that au_load can open them. */
+/* The same for the progress of long work, such as "training". It may be called on any of the work's threads. */
+void au_set_progress_callback(void (*callback)(const char *task, long done, long total, void *context), void *context);
+
+/* As --plugin: adds the models of a shared library that was built outside Auricle, so that au_load can open them.
+ * If the file has been built again since an earlier call, its new models replace the old for all later calls. */
 int au_load_plugin(const char *path);
 
 typedef struct au_trained au_trained;

@@ -130,6 +130,10 @@ typedef struct {
 int au_arrays_render(au_trained *model, const au_hrtf_arrays *hrtf, const float *mono, long frames, int sample_rate,
                      const au_path *source, const au_path *listener, float *stereo);
 
+/* itds: [count], the seconds by which the left ear is later, with the delays. This is the estimator of `auricle eval`,
+ * refined to a fraction of a sample. */
+int au_arrays_itds(const au_hrtf_arrays *hrtf, double *itds);
+
 /* What the SRGAN trains on, in dB, at `bins` frequencies up to half of `sample_rate`. Edge 16 is the whole cubed
  * sphere, and 1, 2, 4 and 8 are its inputs. magnitude_db: [5, edge, edge, 2, bins], directions: [5, edge, edge, 2]. */
 int au_arrays_cubed_sphere(const au_hrtf_arrays *hrtf, double sample_rate, int bins, int edge, float *magnitude_db,

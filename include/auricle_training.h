@@ -24,6 +24,14 @@ typedef struct {
 /* Gives the name of the run folder, which the caller frees with free(), unless `folder` is NULL. */
 int au_train_model(const au_training *training, char **folder);
 
+/* The same, and after each epoch it passes that epoch's line of metrics.jsonl to a function, which may be NULL. The
+ * function may call the library. */
+int au_train_model_with(const au_training *training, void (*on_epoch)(const char *json, void *context), void *context,
+                        char **folder);
+
+/* As `train --check`. The caller frees the report with free(), also after a failure; it may then be NULL. */
+int au_check_model(const au_training *training, char **report);
+
 /* As `auricle export`. */
 int au_export_model(au_trained *model, const char *path);
 

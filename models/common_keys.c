@@ -88,9 +88,8 @@ au_status au_model_resolve(au_config *config, const au_model_type **type) {
     if (!name) return au_fail("model.name is missing: the [model] section needs a name, one of %s", names);
     *type = au_find_model_type(name->value);
     if (!*type)
-        return au_fail(
-            "%s: model.name is '%s', expected one of %s; a model from outside Auricle needs --plugin FILE.so",
-            name->origin, name->value, names);
+        return au_fail("%s: model.name is '%s', expected one of %s; a model from outside Auricle needs --plugin FILE",
+                       name->origin, name->value, names);
     AU_NEW(config->arena, au_key, name_keys, 2); /* the resolved config points to it */
     name_keys[0] = (au_key)AU_CHOICE_KEY("model.name", "srgan", names, "Which model to train");
     AU_NEW(config->arena, au_key, later_keys, AU_COUNT(au_later_keys));

@@ -4,10 +4,13 @@
 #include "include/auricle.h"
 #include "models/internal/compatibility.h"
 #include "models/plugin.h"
+#include "models/registry.h"
 
 #include <dlfcn.h>
+#include <limits.h>
 #include <link.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -59,7 +62,7 @@ static au_status open_library(const char *file, int binding, void **library) {
 
 /* A function that is missing would end the process at its first call, so all are bound at once. If that fails, a wrong
  * version is the better message, and lazy binding gets far enough to see it. A plug-in that fits is never unloaded. */
-static au_status load(const char *file) {
+static au_status load(const char *file, const char *origin) {
     AU_SCOPE(scope);
     void *library = NULL;
     if (open_library(file, RTLD_NOW, &library) != AU_OK) {
@@ -73,16 +76,57 @@ static au_status load(const char *file) {
     const au_plugin *plugin = dlsym(library, "au_plugin_entry");
     AU_TRY(check_version(plugin));
     for (const au_model_type *const *type = plugin->types; *type; type++)
-        AU_TRY(au_register_sized_model_type(*type, plugin->type_size));
+        AU_TRY(au_register_from(*type, plugin->type_size, origin));
     return AU_OK;
 }
 
-int au_load_plugin(const char *path) {
+typedef struct {
+    const char *path; /* absolute */
+    struct stat file;
+    uint64_t hash;
+} loaded_plugin;
+
+static au_arena kept;  /* for as long as the process */
+static au_list loaded; /* each version of each plug-in that the loader has been given */
+
+/* The loader gives the library that it has if the name or the file is the same, whatever has become of its bytes. So a
+ * plug-in that was built again gets another spelling of its path. One that was written over in place has changed the
+ * code under the process, and cannot be trusted. */
+static au_status choose_spelling(const loaded_plugin *now, au_string *spelling) {
+    for (int i = 0; i < loaded.count; i++) {
+        const loaded_plugin *before = loaded.items[i];
+        bool same_file = before->file.st_dev == now->file.st_dev && before->file.st_ino == now->file.st_ino;
+        if (same_file && before->hash != now->hash)
+            return au_fail("was written over while it was loaded; start the program again, and in future remove the "
+                           "old file before you copy a new one to its place");
+        if (!strcmp(before->path, now->path)) au_append(spelling, "/.");
+    }
+    au_append(spelling, "%s", now->path);
+    AU_NEED(au_string_text(spelling));
+    return AU_OK;
+}
+
+static au_status load_latest(const char *path) {
     AU_SCOPE(scope);
+    char absolute[PATH_MAX];
+    loaded_plugin now = {0};
+    au_string spelling = {.arena = &scope};
+    if (!realpath(path, absolute) || stat(absolute, &now.file) || !S_ISREG(now.file.st_mode))
+        return au_fail("is not a file, expected a shared library");
+    AU_NEED(now.path = au_format(&kept, "%s", absolute));
+    AU_TRY(au_file_hash(absolute, &now.hash));
+    AU_TRY(choose_spelling(&now, &spelling));
+    au_status status = load(spelling.text, now.path);
+    void *library = dlopen(spelling.text, RTLD_LAZY | RTLD_NOLOAD);
+    if (library) AU_TRY(au_list_add(&kept, &loaded, au_clone(&kept, &now, sizeof now)));
+    return status;
+}
+
+int au_load_plugin(const char *path) {
     if (!au_exists(path)) return au_fail("%s: no such file", path);
+    if (au_has_suffix(path, ".py"))
+        return au_fail("%s: is Python, which only the commands and the Python package can run", path);
     AU_TRY(au_record_input(path));
     AU_TRY(check_whole(path));
-    const char *file = strchr(path, '/') ? path : au_format(&scope, "./%s", path); /* or dlopen would search for it */
-    AU_NEED(file);
-    return au_error_context(load(file), path);
+    return au_error_context(load_latest(path), path);
 }

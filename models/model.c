@@ -158,8 +158,10 @@ au_status au_model_optimise_all(au_model *model, bool fresh) {
 au_status au_model_step(au_model *model, const au_batch *batch, au_tensor *const *inputs) {
     if (!model->type->loss) return au_fail("the %s has no loss, which au_model_step needs", model->type->name);
     au_tensor *loss = model->type->loss(model, inputs);
-    if (!loss && au_tape_status(model->tape) == AU_OK && !au_error_since(model->tape->error_mark))
+    AU_TRY(au_tape_status(model->tape));
+    if (!loss && !au_error_since(model->tape->error_mark))
         return au_fail("the %s's loss returned NULL, though no op had failed", model->type->name);
+    AU_NEED(loss);
     AU_TRY(au_minimise_groups(model->optimisers, model->optimiser_count, model->tape, loss, batch->share, batch->last));
     return au_model_log_loss(model, 0, loss, batch);
 }

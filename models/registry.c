@@ -12,35 +12,45 @@
 #include "models/tcn/tcn.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
-enum { MAX_ADDED = 32, MAX_NAME = 63, MAX_LOSSES = 8 };
+enum { MAX_ADDED = 256, MAX_NAME = 63, MAX_LOSSES = 8 };
 
 static const au_model_type *const BUILT_IN[] = {&au_srgan_type, &au_restorer_type,   &au_pinn_type,   &au_field_type,
                                                 &au_tcn_type,   &au_anygrid_v1_type, &au_anygrid_type};
 static char names[(AU_COUNT(BUILT_IN) + MAX_ADDED) * (MAX_NAME + 1)] = "srgan|restorer|pinn|field|tcn|anygrid|anygrid2";
 
-static struct {
+/* Newest first. One that has been replaced stays, since a model that is open may point to it. */
+static struct added_type {
     const au_model_type *given;
     au_model_type completed; /* with the defaults for what it left out */
     bool is_of_0_3;
-} added[MAX_ADDED];
-static int added_count;
+    const char *origin;
+    struct added_type *older;
+} * added;
+static int added_names;
 
 const char *au_model_type_names(void) { return names; }
 
+static const struct added_type *find_added(const char *name) {
+    const struct added_type *entry = added;
+    while (entry && strcasecmp(name, entry->completed.name) != 0) entry = entry->older;
+    return entry;
+}
+
 const au_model_type *au_find_model_type(const char *name) {
-    for (int i = 0; i < AU_COUNT(BUILT_IN) + added_count; i++) {
-        const au_model_type *type = i < AU_COUNT(BUILT_IN) ? BUILT_IN[i] : &added[i - AU_COUNT(BUILT_IN)].completed;
-        if (!strcasecmp(name, type->name)) return type;
+    for (int i = 0; i < AU_COUNT(BUILT_IN); i++) {
+        if (!strcasecmp(name, BUILT_IN[i]->name)) return BUILT_IN[i];
     }
-    return NULL;
+    const struct added_type *entry = find_added(name);
+    return entry ? &entry->completed : NULL;
 }
 
 bool au_was_compiled_for_0_3(const au_model_type *type) {
-    for (int i = 0; i < added_count; i++) {
-        if (type == &added[i].completed) return added[i].is_of_0_3;
+    for (const struct added_type *entry = added; entry; entry = entry->older) {
+        if (type == &entry->completed) return entry->is_of_0_3;
     }
     return false;
 }
@@ -92,15 +102,15 @@ static au_status check_keys(const au_key *keys) {
     return AU_OK;
 }
 
-au_status au_register_sized_model_type(const au_model_type *type, size_t size) {
+au_status au_register_from(const au_model_type *type, size_t size, const char *origin) {
     static const au_key NO_KEYS[] = {{0}};
-    for (int i = 0; i < added_count; i++) {
-        if (added[i].given == type) return AU_OK;
-    }
     if (!type || !is_plain_name(type->name, ""))
         return au_fail("a model type needs a name of up to %d lower-case letters, digits and _", MAX_NAME);
-    if (au_find_model_type(type->name)) return au_fail("there is already a model named %s", type->name);
-    if (added_count == MAX_ADDED) return au_fail("at most %d model types can be added", MAX_ADDED);
+    const struct added_type *earlier = find_added(type->name);
+    bool replaces = earlier && origin && earlier->origin && !strcmp(origin, earlier->origin);
+    if (earlier && earlier->given == type && !replaces) return AU_OK;
+    if (au_find_model_type(type->name) && !replaces) return au_fail("there is already a model named %s", type->name);
+    if (!replaces && added_names == MAX_ADDED) return au_fail("at most %d model types can be added", MAX_ADDED);
     if (size < AU_COMPATIBLE_TYPE_SIZE || size > sizeof *type)
         return au_fail("the model %s was built with the headers of another version of Auricle", type->name);
     au_model_type completed = {0};
@@ -111,11 +121,18 @@ au_status au_register_sized_model_type(const au_model_type *type, size_t size) {
     if (!completed.inference_prefix) completed.inference_prefix = "";
     if (!completed.score_label) completed.score_label = type->score_name;
     if (!completed.prepare) completed.prepare = au_model_optimise_all;
-    added[added_count].given = type;
-    added[added_count].is_of_0_3 = size == AU_COMPATIBLE_TYPE_SIZE;
-    added[added_count++].completed = completed;
+    struct added_type *entry = malloc(sizeof *entry);
+    if (!entry) return au_fail("out of memory");
+    *entry = (struct added_type){type, completed, size == AU_COMPATIBLE_TYPE_SIZE, origin, added};
+    added = entry;
+    if (replaces) return AU_OK;
+    added_names++;
     snprintf(names + strlen(names), sizeof names - strlen(names), "|%s", type->name);
     return AU_OK;
+}
+
+au_status au_register_sized_model_type(const au_model_type *type, size_t size) {
+    return au_register_from(type, size, NULL);
 }
 
 /* The symbol that programs built against that release call. The parentheses keep the macro off it. */

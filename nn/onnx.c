@@ -38,11 +38,15 @@ static const char *add_node(au_graph *g, const char *op, const char *const *inpu
                             const char *const *outputs) {
     au_string node = {.arena = g->arena};
     for (; *inputs; inputs++) au_proto_text(&node, 1, *inputs);
-    for (; *outputs; outputs++) au_proto_text(&node, 2, *outputs);
+    const char *last = "";
+    for (; *outputs; outputs++) {
+        last = *outputs;
+        au_proto_text(&node, 2, last);
+    }
     au_proto_text(&node, 4, op);
     for (; attributes && attributes->name; attributes++) put_attribute(&node, attributes);
     au_proto_message(&g->nodes, 1, &node);
-    return outputs[-1];
+    return last;
 }
 
 const char *au_onnx_add(au_graph *g, const char *op, const char *const *inputs, const au_onnx_attribute *attributes) {

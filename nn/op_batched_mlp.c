@@ -6,9 +6,9 @@ static bool describe(au_tensor *coordinates, au_tensor *weights, au_tensor *plan
     if (!coordinates || !weights || !plan) return false;
     *f = (au_batched_mlp){au_size(weights, 0), au_size(coordinates, -1), size.depth,   size.width,
                           plan->data,          coordinates->data,        weights->data};
-    if (coordinates->shape.rank == 3 && au_size(coordinates, 1) == AU_POINT_ROWS && !coordinates->requires_grad &&
-        !plan->requires_grad && weights->count == f->networks * AU_MLP_WEIGHTS(*f) &&
-        plan->count == (long)f->networks * AU_PLAN_SIZE)
+    if (size.depth >= 1 && size.width >= 1 && coordinates->shape.rank == 3 &&
+        au_size(coordinates, 1) == AU_POINT_ROWS && !coordinates->requires_grad && !plan->requires_grad &&
+        weights->count == f->networks * AU_MLP_WEIGHTS(*f) && plan->count == (long)f->networks * AU_PLAN_SIZE)
         return true;
     au_shape_error("batched_mlp",
                    "constant coordinates [sets, 5, points], and a row of weights and of the plan for each network",

@@ -43,7 +43,7 @@ static bool find_hyper_shape(const au_tensor *x, const au_tensor *filters, int t
     int poses = au_size(filters, 1);
     int in = au_size(x, -1);
     int out = au_size(filters, -1);
-    au_hyper h = {x->count / in,
+    au_hyper h = {in ? x->count / in : 0,
                   frames,
                   poses ? frames / poses : 0,
                   in,

@@ -176,6 +176,12 @@ static au_status step_groups(const group_list *groups) {
     return AU_OK;
 }
 
+au_status au_optimiser_step(au_optimiser *optimiser) {
+    optimiser->steps++;
+    AU_TRY(step_groups(&(group_list){optimiser, 1}));
+    return au_device_status(optimiser->engine->device);
+}
+
 /* Grows with each step of one of the group's parameters. */
 static unsigned long changes_of(const au_optimiser *group) {
     unsigned long changes = 0;

@@ -42,6 +42,9 @@ au_status au_minimise(au_optimiser *optimiser, au_tape *tape, au_tensor *loss, f
  * with the longest prefix. The gradient is clipped over all groups together, so they must have one limit. */
 au_status au_minimise_groups(au_optimiser *groups, int count, au_tape *tape, au_tensor *loss, float share, bool update);
 
+/* Steps the weights by the gradients that au_backward has left, and forgets those. */
+au_status au_optimiser_step(au_optimiser *optimiser);
+
 /* A frozen parameter passes gradients on, and has none computed for itself. */
 void au_freeze(au_optimiser *optimiser, bool frozen);
 

@@ -137,24 +137,26 @@ void au_node_free_saved(au_tape *tape, au_node *node) {
     node->saved = NULL;
 }
 
+void au_node_discard(au_tape *tape, au_node *node) {
+    if (node->backward) {
+        for (int i = 0; i < AU_MAX_INPUTS; i++) {
+            if (node->in[i]) au_data_owner(node->in[i])->waiting--;
+        }
+    }
+    node->backward = NULL;
+    /* A view is in its owner's list, unless the owner's data has gone. The newest comes first. */
+    au_node *before = node->out.base && node->out.base->on_tape ? au_node_of(node->out.base) : NULL;
+    while (before && before->next_view != node) before = before->next_view;
+    if (before) before->next_view = node->next_view;
+    au_node_free_saved(tape, node);
+    au_node_free_gradient(tape, node);
+    au_node_free_data(tape, node);
+}
+
 void au_tape_clear(au_tape *tape) {
     au_forget_failure(tape);
     tape->observed = 0;
-    for (; tape->count > 0; tape->count--) {
-        au_node *node = tape->nodes.items[tape->count - 1];
-        if (node->backward) {
-            for (int i = 0; i < AU_MAX_INPUTS; i++) {
-                if (node->in[i]) au_data_owner(node->in[i])->waiting--;
-            }
-        }
-        node->backward = NULL;
-        /* Views go newest first, so this one heads its owner's list, unless the owner's data has gone. */
-        au_node *owner = node->out.base && node->out.base->on_tape ? au_node_of(node->out.base) : NULL;
-        if (owner && owner->next_view == node) owner->next_view = node->next_view;
-        au_node_free_saved(tape, node);
-        au_node_free_gradient(tape, node);
-        au_node_free_data(tape, node);
-    }
+    for (; tape->count > 0; tape->count--) au_node_discard(tape, tape->nodes.items[tape->count - 1]);
 }
 
 au_tensor *au_free_intermediates(au_tape *tape, int mark, au_tensor *keep) {

@@ -111,7 +111,8 @@ struct au_node {
 
     bool always_traced; /* an export keeps it as an operator, even if it depends on no input of the graph */
     au_call_site site;
-    long call; /* the nodes that one call of an op makes have one number */
+    long call;   /* the nodes that one call of an op makes have one number */
+    int holders; /* references to its result from a language that counts them */
 };
 
 struct au_tape {

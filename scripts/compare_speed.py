@@ -4,6 +4,9 @@
 PyTorch is installed into the user's cache unless this Python has it. Each timing is a process of its own, so that
 its peak memory is its own. PyTorch's figures are those of its faster mode: eager, or torch.compile; for the
 PINN also with its networks grouped by width. Inference is timed against ONNX Runtime, on Auricle's own export.
+
+Two workloads are models in Python, timed inside a real run on sample listeners. python_attention is set beside the same
+model in C, and python_model beside eager PyTorch.
 """
 
 import argparse
@@ -19,6 +22,8 @@ from typing import Any
 from support import HERE, auricle, find_auricle, python_with
 
 WORKLOADS = ["srgan", "srgan_bf16", "restorer", "pinn", "tcn", "anygrid", "srgan_inference", "anygrid_inference"]
+WORKLOADS += ["python_attention", "python_model"]
+EXAMPLES = HERE.parent / "examples"
 # One listener in ONNX Runtime, as so many passes of so many items. The fastest way counts.
 BATCHINGS = {"srgan_inference": [(1, 1)], "anygrid_inference": [(80, 32), (20, 128), (1, 2560)]}
 Timing = dict[str, Any]
@@ -57,6 +62,35 @@ def onnx_commands(name: str, threads: int, folder: str) -> dict[str, list[str]]:
     return {f"onnx, batch {size}": [*runner, f"--passes={n}", f"--batch={size}"] for n, size in BATCHINGS[name]}
 
 
+def build_c_twin(folder: str) -> str:
+    """Against the clone's headers, or else the installation's."""
+    library = f"{folder}/new_model.so"
+    root = HERE.parent if (HERE.parent / "models").is_dir() else HERE / "../../../include/auricle"
+    flags = subprocess.run(["pkg-config", "--cflags", "libcjson"], capture_output=True, text=True).stdout.split()
+    includes = [f"-I{path}" for path in (root, root / "include", root / "..")]
+    command = ["cc", "-O2", "-fPIC", "-shared", *includes, *flags, EXAMPLES / "new_model/new_model.c", "-o", library]
+    if subprocess.run(list(map(str, command))).returncode:
+        raise RuntimeError("examples/new_model does not compile")
+    return library
+
+
+def python_commands(name: str, common: list[str], folder: str) -> dict[str, list[str]]:
+    os.environ.setdefault("AURICLE_PYTHON", python_with("numpy"))
+    listeners = Path(folder, "listeners")
+    if not listeners.exists():
+        auricle("sample", "--count", 17, "-o", listeners)
+
+    def timing(plugin: Path | str, config: str, steps: int) -> list[str]:
+        words = [HERE / "time_plugin.py", plugin, EXAMPLES / config, listeners, "--steps", steps, *common]
+        return [sys.executable, *map(str, words)]
+
+    if name == "python_model":
+        ours = timing(EXAMPLES / "python_model/model.py", "python_model/model.ini", 160)
+        return {"auricle": ours} | pytorch_commands(name, common, False)
+    plugins = {"auricle": EXAMPLES / "new_model/new_model.py", "C": Path(build_c_twin(folder))}
+    return {side: timing(plugin, "new_model/new_model.ini", 1200) for side, plugin in plugins.items()}
+
+
 def compare(workload: str, options: argparse.Namespace, folder: str) -> Timing:
     name, bfloat16 = workload.removesuffix("_bf16"), workload.endswith("_bf16")
     skipped = {"workload": workload, "speedup": None, "memory_ratio": None}
@@ -67,7 +101,9 @@ def compare(workload: str, options: argparse.Namespace, folder: str) -> Timing:
     common = ["--device", options.device, "--threads", str(options.threads)]
     ours = [find_auricle(), "bench", "--workload", name, "--json", *common]
     commands = {"auricle": ours + ["--set", f"train.precision={'bf16' if bfloat16 else 'fp32'}"]}
-    if name in BATCHINGS:
+    if name.startswith("python_"):
+        commands = python_commands(name, common, folder)
+    elif name in BATCHINGS:
         commands |= onnx_commands(name, options.threads, folder)
     else:
         commands |= pytorch_commands(name, common + ["--bfloat16"] * bfloat16, not options.no_compile)
@@ -80,12 +116,16 @@ def compare(workload: str, options: argparse.Namespace, folder: str) -> Timing:
     # The least, since a first round of torch.compile also holds the compiler's work.
     memory = {side: min(run["peak_memory_bytes"] for run in timings) for side, timings in runs.items()}
     peer = min((side for side in commands if side != "auricle"), key=lambda side: seconds[side])
-    return {
+    agreement = {}
+    if peer == "C":
+        pairs = zip(runs["auricle"][0]["losses"], runs[peer][0]["losses"], strict=True)
+        agreement = {"largest_relative_difference_of_losses": max(abs(ours / theirs - 1) for ours, theirs in pairs)}
+    return agreement | {
         "workload": workload,
         "speedup": seconds[peer] / seconds["auricle"],
         "memory_ratio": memory["auricle"] / memory[peer],
         "pytorch_mode": peer,
-        "pytorch_version": runs[peer][0]["torch"],
+        "pytorch_version": runs[peer][0].get("torch"),
         "device": runs["auricle"][0]["device"],
         "processor": processor(),
         "threads": options.threads,
@@ -104,6 +144,10 @@ def print_table(results: dict[str, Timing]) -> None:
         mode = r["pytorch_mode"]
         times = "".join(f"{1e3 * r['seconds'][side]:9.1f} ms" for side in ("auricle", mode))
         print(f"{name:18}{times}  {mode:18}{r['speedup']:8.2f}x{r['memory_ratio']:9.2f}")
+        if mode == "C":
+            print(
+                f"{'':18}their losses differ by at most {r['largest_relative_difference_of_losses']:.1e} of their size"
+            )
 
 
 def main() -> None:

@@ -35,6 +35,7 @@ def python_with(*packages: str) -> str:
 
 def require(*packages: str) -> None:
     """Starts the script again in a Python that has the packages, if this one lacks them."""
+    os.environ.setdefault("AURICLE_PYTHON", sys.executable)  # a plug-in in Python needs the user's own packages
     python = python_with(*packages)
     if python != sys.executable:
         os.execv(python, [python, *sys.argv])

@@ -1,4 +1,4 @@
-# Tests, linters and coverage. docs/development.md describes the targets.
+# Tests, linters, coverage and the wheel. docs/development.md describes the targets.
 VENV ?= build/venv
 TEST_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
 LINTED = $(shell find $(FOLDERS) cli include scripts tools tests examples python web .ci setup.py \
@@ -19,7 +19,7 @@ PYTEST_FLAGS += -k 'not (real_shell or every_config_trains_with_no_data)'
 endif
 include tests/fuzz/fuzz.mk
 
-.PHONY: test-programs run-pytest check quick-ops quick-pytest lint-changes lint run-linters format coverage
+.PHONY: wheel test-programs run-pytest check quick-ops quick-pytest lint-changes lint run-linters format coverage
 
 $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/obj/tests/models/ten_steps.o $(LIBRARY)
 	@mkdir -p $(@D) && echo "  LINK  $@" && $(LINK) $(filter %.o,$^) $(LIBRARY) $(LDLIBS) -lcmocka -o $@
@@ -34,6 +34,9 @@ $(BUILD)/tests/share:
 $(VENV)/ready: tests/requirements.txt
 	@echo "Installing the tests' Python packages into $(VENV)"
 	@python3 -m venv $(VENV) && $(VENV)/bin/pip install -q -r $< && touch $@
+
+wheel: all $(VENV)/ready
+	@$(VENV)/bin/python tools/make_wheel.py $(BUILD) $(BUILD)/wheels
 
 test-programs: all $(TEST_PROGRAMS) $(HARNESS_PARTS) $(VENV)/ready
 

@@ -1,4 +1,5 @@
 /* The training loop: goes through a run's epochs, validations and checkpoints. */
+#include "base/internal/inputs.h"
 #include "base/log.h"
 #include "models/internal/callback.h"
 #include "train/run.h"
@@ -117,7 +118,7 @@ static au_status write_what_is_due(au_run *run, calendar *due) {
     return AU_OK;
 }
 
-static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
+static au_status train_epochs(au_run *run, const au_run_options *options) {
     au_model *model = run->model;
     const au_config *c = &model->config;
     int epochs = au_config_int(c, "train.epochs");
@@ -132,7 +133,7 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
         run->replay.cuts[run->epochs_done] = run->schedule.cuts;
         while (run->position < examples) {
             au_progress("training", before + run->position, total);
-            AU_TRY(stop_if_asked(run, stop));
+            AU_TRY(stop_if_asked(run, options->stop));
             AU_TRY(au_run_update(run));
             AU_TRY(check_losses(run));
             if (run->updates == 1) AU_TRY(au_run_check_moved(run, "in the first update", false));
@@ -140,8 +141,11 @@ static au_status train_epochs(au_run *run, const volatile sig_atomic_t *stop) {
             run->seconds += au_now() - clock;
             clock = au_now();
         }
+        size_t line = run->history.length;
         AU_TRY(end_epoch(run, epochs));
         if (run->epochs_done < epochs) AU_TRY(write_what_is_due(run, &due));
+        if (options->on_epoch && au_run_leads(run))
+            au_outside_job(options->on_epoch, run->history.text + line, options->context);
     }
     au_progress("training", total, total);
     if (run->epochs_done < epochs) au_note("stopping early: no better score since epoch %d", run->schedule.best_epoch);
@@ -180,7 +184,7 @@ au_status au_train(au_arena *arena, au_run_options options, au_run *run) {
     else
         au_forget_losses(run->model);
     AU_TRY(au_run_prepare_replay(&scope, run, resuming));
-    au_status status = train_epochs(run, options.stop);
+    au_status status = train_epochs(run, &options);
     if (au_run_leads(run)) status = end_report(run, status);
     if (run->replay.is_due) return au_run_replay(run, options.stop);
     if (status != AU_OK || !au_run_leads(run)) return status;

@@ -17,6 +17,8 @@ typedef struct {
     au_sofa_options reading;
     const au_process_group *process_group; /* NULL to train alone */
     const volatile sig_atomic_t *stop;     /* when it turns non-zero, the run saves and stops; may be NULL */
+    void (*on_epoch)(const char *json, void *context); /* gets each line of metrics.jsonl; may be NULL */
+    void *context;
 } au_run_options;
 
 typedef struct {

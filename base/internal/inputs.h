@@ -11,6 +11,9 @@
  * a program may well read a file in one call and save it in the next. */
 au_status au_guard_inputs(au_arena *arena);
 
+/* Calls a function of the program's own, whose calls into the library are jobs of their own. */
+void au_outside_job(void (*function)(const char *, void *), const char *text, void *context);
+
 /* Announces an output before the work, so that a clash is found before any file is written. */
 au_status au_reserve_output(const char *path);
 

@@ -26,4 +26,7 @@ void au_node_free_data(au_tape *tape, au_node *node);
 void au_node_free_gradient(au_tape *tape, au_node *node);
 void au_node_free_saved(au_tape *tape, au_node *node);
 
+/* Frees all three, and takes the node off the record. Its readers and its views must have gone before it. */
+void au_node_discard(au_tape *tape, au_node *node);
+
 #endif

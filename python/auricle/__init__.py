@@ -4,12 +4,13 @@ A thin layer over libauricle. Its errors are raised as `auricle.Error`, its warn
 its notes go to the logger "auricle". Calls release the GIL, and run one at a time.
 """
 
+from . import nn
 from ._library import AuricleWarning, Error
 from .features import cubed_sphere, sh_pairs
 from .hrtf import Hrtf, inspect, read
 from .model import Model, load_plugin
 from .processing import convert, evaluate, extract, render, sample, subsample, suggest, upsample
-from .training import Run, train
+from .training import Run, check, train
 
 __all__ = [
     "AuricleWarning",
@@ -17,12 +18,14 @@ __all__ = [
     "Hrtf",
     "Model",
     "Run",
+    "check",
     "convert",
     "cubed_sphere",
     "evaluate",
     "extract",
     "inspect",
     "load_plugin",
+    "nn",
     "read",
     "render",
     "sample",

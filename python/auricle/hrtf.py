@@ -1,5 +1,6 @@
 """One listener's impulse responses, and the ways in and out."""
 
+import copy
 import ctypes
 import json
 import tempfile
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from . import _plots
 from ._library import (
     ATTRIBUTES,
     HrtfArrays,
@@ -25,6 +27,7 @@ from ._library import (
 
 if TYPE_CHECKING:
     import sofar
+    from matplotlib.axes import Axes
 
 
 def checked(name: str, values: ArrayLike, dtype: type, *shape: int | str) -> NDArray[Any]:
@@ -71,6 +74,55 @@ class Hrtf:
     def __repr__(self) -> str:
         count, _, samples = self.responses.shape
         return f"<Hrtf: {count} directions, {samples} samples at {self.sample_rate:g} Hz>"
+
+    def _repr_html_(self) -> str:
+        return _plots.summary(self)
+
+    def __len__(self) -> int:
+        return len(self.responses)
+
+    def __getitem__(self, index: int | slice | ArrayLike) -> "Hrtf":
+        """A copy with some of the directions: by a number, a slice, several numbers, or a mask."""
+        picks = None if isinstance(index, tuple) else np.atleast_1d(np.arange(len(self))[index])  # type: ignore[index]
+        if picks is None or picks.ndim != 1:
+            raise IndexError("an Hrtf takes one index, of its directions; its `responses` take more")
+        part = copy.copy(self)
+        part.attributes = dict(self.attributes)
+        for name in ("responses", "directions", "delays", "distances", "expected_lsd"):
+            setattr(part, name, None if getattr(self, name) is None else np.asarray(getattr(self, name))[picks])
+        return part
+
+    def __array__(self, *_: object, **__: object) -> None:
+        raise TypeError("an Hrtf is no array; its `responses` and its `directions` are")
+
+    def nearest(self, azimuth: float, elevation: float) -> int:
+        """The index of the direction that is nearest to this one, in degrees."""
+        return int(np.argmax(_plots.unit_vectors(self.directions) @ _plots.unit_vectors([[azimuth, elevation]])[0]))
+
+    @property
+    def frequencies(self) -> NDArray[np.float64]:
+        """Of `magnitudes_db`, in Hz: [samples / 2 + 1], from 0."""
+        return np.asarray(np.fft.rfftfreq(self.responses.shape[2], 1 / self.sample_rate), np.float64)
+
+    @property
+    def magnitudes_db(self) -> NDArray[np.float32]:
+        """[n, 2, frequencies]. Silence gives -200 dB."""
+        return np.asarray(20 * np.log10(np.maximum(np.abs(np.fft.rfft(self.responses)), 1e-10)), np.float32)
+
+    @property
+    def itds(self) -> NDArray[np.float64]:
+        """[n], the seconds by which the left ear is later, with the delays. It is the estimator of `evaluate`."""
+        seconds = np.zeros(len(self))
+        call("au_arrays_itds", to_native(self), seconds)
+        return seconds
+
+    def plot_plane(self, plane: str = "median", ear: str = "left", *, ax: "Axes | None" = None) -> "Axes":
+        """Draws the magnitudes round the "median", the "horizontal" or the "frontal" plane, with Matplotlib."""
+        return _plots.plane(self, plane, ear, ax)
+
+    def plot_map(self, what: float | str | ArrayLike = 8000, ear: str = "left", *, ax: "Axes | None" = None) -> "Axes":
+        """Draws a map of the sphere: the magnitude at a frequency in Hz, "itd", "expected_lsd", or any n values."""
+        return _plots.sphere_map(self, what, ear, ax)
 
     def write(self, path: PathLike, to: str | None = None) -> None:
         """Writes a SOFA file that libmysofa has accepted, or with `to` a "hesuvi" file or a "wav-folder"."""

@@ -15,6 +15,7 @@ from torch import Tensor
 from twins import anygrid, srgan, tcn
 from twins.common import Twin
 from twins.pinn import GroupedPinn, Pinn
+from twins.ranf import RanfStep
 from twins.restorer import Restorer
 
 
@@ -27,7 +28,10 @@ def make(name: str, shape: tuple[int, ...]) -> Tensor:
     return torch.empty(shape).uniform_(-1, 1).div_(math.sqrt(fan_in))
 
 
-def prepare(workload: str) -> tuple[Twin, Callable[[], object]]:
+def prepare(workload: str) -> tuple[Twin | RanfStep, Callable[[], object]]:
+    if workload == "python_model":
+        update = RanfStep()
+        return update, update
     if workload == "srgan":
         gan = srgan.Srgan(srgan.Sizes(128, 512, 8, 64, 1e-3, 1e-3, 2e-4, 1.5e-6, (7.4, 0.6), (7.0, 0.75)), make)
         cubes = torch.rand(5, 8, 16, 16, 256) + 0.5

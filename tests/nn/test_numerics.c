@@ -25,11 +25,12 @@ static void assert_all(const float *found, long count, const double *expected) {
     for (long i = 0; i < count; i++) assert_near(found[i], expected[i], 1e-6 * fabs(expected[i]));
 }
 
-#define assert_values(tensor, ...)                                                          \
-    do {                                                                                    \
-        const au_tensor *tensor_ = (tensor);                                                \
-        assert_int_equal(tensor_->count, sizeof((double[]){__VA_ARGS__}) / sizeof(double)); \
-        assert_all(tensor_->data, tensor_->count, (double[]){__VA_ARGS__});                 \
+#define assert_values(tensor, ...)                                            \
+    do {                                                                      \
+        const au_tensor *tensor_ = (tensor);                                  \
+        const long count_ = sizeof((double[]){__VA_ARGS__}) / sizeof(double); \
+        assert_int_equal(tensor_->count, count_);                             \
+        assert_all(tensor_->data, count_, (double[]){__VA_ARGS__});           \
     } while (0)
 
 TEST(topk_puts_nan_first_and_keeps_the_order_of_ties) {
@@ -90,7 +91,7 @@ TEST(the_differences_from_pytorch_are_as_the_manual_says) {
     assert_values(au_asin(tape, ROW(tape, 2)), M_PI / 2);
     for (int exponent = 1; exponent <= 4; exponent++) {
         float x = 0.97f * powf(10, (float)exponent);
-        assert_near(au_sin(tape, ROW(tape, x), 1, 0)->data[0], sin(x), 1e-6);
+        assert_near(au_sin(tape, ROW(tape, x), 1, 0)->data[0], sin((double)x), 1e-6);
     }
     au_tensor *zero = ROW(tape, 0);
     au_tensor *one = ROW(tape, 1);

@@ -28,7 +28,8 @@ typedef struct {
 
 /* The variable SLIP stands for an edit of the source, of which the config knows nothing. */
 static bool is(const au_model *model, const char *slip) {
-    return !strcmp(getenv("SLIP") ? getenv("SLIP") : au_config_text(&model->config, "slips.slip"), slip);
+    const char *edit = getenv("SLIP");
+    return !strcmp(edit ? edit : au_config_text(&model->config, "slips.slip"), slip);
 }
 
 static void declare_for_new_ops(au_params *params, network *n) {
@@ -167,12 +168,12 @@ static au_tensor *make_mistake(au_model *model, au_tensor *const *inputs, au_ten
     }
     if (is(model, "scale")) return au_layer_norm(tape, x, au_add(tape, n->norm.weight, inputs[2]), NULL); /* scale */
     if (is(model, "ignored")) au_sum(tape, x, 7);                                                         /* ignored */
-    if (is(model, "undeclared")) return au_linear_layer(tape, n->undeclared, x); /* undeclared */
-    if (is(model, "target")) return au_add(tape, x, inputs[3]);                  /* target */
-    if (is(model, "size")) return au_affine(tape, x, 1, (float)(9 / au_size(au_matmul(tape, x, x), 1))); /* size */
-    if (is(model, "size_of_null")) return au_affine(tape, x, 1, (float)au_size(inputs[3], 1)); /* size_of_null */
-    if (is(model, "shape_of_null")) return au_reshape(tape, x, au_matmul(tape, x, x)->shape);  /* shape_of_null */
-    if (is(model, "logarithm")) return au_log(tape, x);                                        /* logarithm */
+    if (is(model, "undeclared")) return au_linear_layer(tape, n->undeclared, x);                  /* undeclared */
+    if (is(model, "target")) return au_add(tape, x, inputs[3]);                                   /* target */
+    if (is(model, "size")) return au_slice(tape, x, 1, 0, 9 / au_size(au_matmul(tape, x, x), 1)); /* size */
+    if (is(model, "size_of_null")) return au_affine(tape, x, 1, (float)au_size(inputs[3], 1));    /* size_of_null */
+    if (is(model, "shape_of_null")) return au_reshape(tape, x, au_matmul(tape, x, x)->shape);     /* shape_of_null */
+    if (is(model, "logarithm")) return au_log(tape, x);                                           /* logarithm */
     if (is(model, "nan_gradient")) { /* the logarithm of a denormal is finite, but its slope is not */
         au_tensor *tiny = au_affine(tape, au_sigmoid(tape, x), 1e-40f, 0);
         return au_add(tape, x, au_log(tape, tiny)); /* nan_gradient */

@@ -26,6 +26,7 @@ FOLDERS = [
     "infer",
     "train",
     "api",
+    "binding",
     "bench",
     "cli",
 ]

@@ -87,7 +87,8 @@ def test_from_recordings_to_a_player(tmp_path):
 def test_the_tutorial_quotes_the_source():
     folders = ("examples", "nn", "kernels/ref")
     source = "".join(path.read_text() for folder in folders for path in (ROOT / folder).rglob("*.c"))
-    quoted = blocks("docs/tutorial_model.md", "c")
+    source += (ROOT / "examples/new_model/new_model.py").read_text()
+    quoted = blocks("docs/tutorial_model.md", "c") + blocks("docs/tutorial_model.md", "python")
     assert quoted and [block for block in quoted if block not in source] == []
 
 
