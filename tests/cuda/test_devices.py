@@ -3,7 +3,9 @@
 import json
 import os
 import re
+import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -146,3 +148,32 @@ def test_a_step_stays_within_its_launches():
     rows = [line.split("|") for line in done.stdout.splitlines()[2:]]
     assert [int(row[4]) <= limit for row, limit in zip(rows, (1200, 250, 3000), strict=True)] == [True] * 3, rows
     assert all(int(row[8]) == 0 for row in rows)
+
+
+def test_a_model_in_python_and_a_loop_of_ones_own_run_on_the_harness(collection, tmp_path):
+    """Python is not built with ASan, so that is loaded first."""
+    shutil.copytree(BUILD / "harness/sound/lib", tmp_path / "lib", symlinks=True)
+    shutil.copy(BUILD / "lib/libauricle.so.0", tmp_path / "lib")
+    code = f"""
+import auricle, auricle.nn as nn, pytest
+auricle.load_plugin("{ROOT}/examples/python_model/model.py")
+sizes = {{"data.bins": 16, "ranf.channels": 8, "ranf.memory": 6, "ranf.wanted": 8, "train.epochs": 2}}
+def scores(device):
+    done = auricle.train("{ROOT}/examples/python_model/model.ini", "{collection}", set=sizes, device=device, out=device)
+    nn.manual_seed(0)
+    layer = nn.Linear(3, 2).to(device)
+    optimiser = nn.optim.Adam(layer.parameters(), 0.1)
+    for _ in range(3):
+        layer(nn.ones(4, 3, device=device))[1:].square().mean().backward()
+        optimiser.step()
+    return [done.metrics[-1]["train_loss"], done.summary["val_lsd_db"], *layer.bias.tolist()]
+assert scores("cuda") == pytest.approx(scores("cpu"), rel=2e-3)
+"""
+    preloaded = [
+        subprocess.check_output(["cc", f"-print-file-name=lib{name}.so"], text=True).strip()
+        for name in ("asan", "stdc++")
+    ]
+    env = os.environ | {"AURICLE_PREFIX": tmp_path, "PYTHONPATH": ROOT / "python", "LD_LIBRARY_PATH": tmp_path / "lib"}
+    env |= {"LD_PRELOAD": " ".join(preloaded), "ASAN_OPTIONS": "detect_leaks=0"}
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert done.returncode == 0 and "on cuda" in done.stderr, done.stderr[-3000:]
