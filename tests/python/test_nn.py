@@ -299,3 +299,71 @@ def misuse(seed, calls):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_no_misuse_crashes():
     assert misuse(0, 10000) > 1000
+
+
+def test_what_is_made_of_masks_still_selects():
+    x = nn.tensor([5.0, 6, 7])
+    a, b = x > 5, x < 7
+    for mask, expected in [
+        (a.clone(), [6, 7]),
+        (a * b, [6]),
+        (a + b, [5, 6, 7]),
+        (a ^ b, [5, 7]),
+        (nn.cat([a[:1], b[1:]]), [6]),
+        (nn.stack([a, b]).amin(0), [6]),
+        (nn.stack([a, a]).amax(0), [6, 7]),
+        (nn.where(a, b, True), [5, 6]),
+        (a.masked_fill(b, False), [7]),
+        (nn.ones_like(a), [5, 6, 7]),
+        ((x - 6).bool(), [5, 7]),
+    ]:
+        assert x[mask].tolist() == expected
+    assert (a.sum().item(), (a * 3).tolist(), a.float().tolist()) == (2, [0, 3, 3], [0, 1, 1])
+
+
+def test_a_write_in_place_reaches_every_name():
+    w, totals = leaf(2), [nn.zeros(2)]
+    w.sum().backward()
+    for target in (totals[0], w.grad):
+        target += 2
+    w.grad.data.clamp_(max=2.5)
+    assert (totals[0].tolist(), w.grad.tolist()) == ([2, 2], [2.5, 2.5])
+    for slip in (totals[0].add_, totals[0].copy_, totals[0].mul_):
+        with pytest.raises(Error, match="cut the gradient"):
+            slip(w)
+    nn.SGD([w]).zero_grad(set_to_none=False)
+    assert w.grad.tolist() == [0, 0]
+    nn.set_grad_enabled(False)
+    recorded = (w * 2).requires_grad
+    nn.set_grad_enabled(True)
+    assert not recorded
+
+
+def test_functions_agree_with_numpy_at_their_edges():
+    a, b = (np.ravel(each) for each in np.meshgrid([-2, -0.5, 0, 1.5, 3], [-3, -0.5, 0, 1, 2]))
+    x, y, m = nn.tensor(a), nn.tensor(b), a[:24].reshape(8, 3)
+    with np.errstate(all="ignore"):
+        pairs = [
+            (x**y, a**b),
+            (0**y, 0**b),
+            (nn.atan2(x, y), np.arctan2(a, b)),
+            (x % 2, a % 2),
+            (x.diff(), np.diff(a)),
+            (x.norm(0), np.linalg.norm(a, 0)),
+            (y[:5].norm(-np.inf), 3),
+            (nn.tensor([-np.inf, -np.inf]).logsumexp(0), -np.inf),
+            (nn.cross(nn.tensor(m), nn.tensor(m[::-1])), np.cross(m, m[::-1])),
+            (nn.cdist(nn.tensor(m), nn.tensor(m)), np.linalg.norm(m[:, None] - m, axis=-1)),
+            (nn.tensor(m).tril(-1), np.tril(m, -1)),
+            (nn.tensor(m).triu(1), np.triu(m, 1)),
+            (F.pad(x, (2, 1), "reflect"), np.pad(a, (2, 1), "reflect")),
+            (nn.randperm(9).sort().values, np.arange(9)),
+        ]
+    for found, expected in pairs:
+        is_nan = np.isnan(expected)
+        assert np.array_equal(np.isnan(found.numpy()), is_nan)
+        assert np.allclose(np.where(is_nan, 0, found.numpy()), np.where(is_nan, 0, expected), atol=1e-5)
+    assert set(nn.randint(2, 5, (200,)).tolist()) == {2, 3, 4}
+    assert not F.scaled_dot_product_attention(leaf(2, 3), leaf(4, 3), leaf(4, 3), nn.zeros(2, 4) > 0).numpy().any()
+    with pytest.raises(TypeError, match="by its name"):
+        x.std(False)

@@ -32,17 +32,21 @@ class Small(nn.Upsampler):
         self.token = nn.Parameter(gain * nn.randn(channels))
         self.mean = nn.Buffer(nn.zeros(2 * self.bins))
         self.scales = nn.linspace(1, 2, channels)
+        self.table = np.random.default_rng(None if slip == "unseeded" else 0).normal(size=3)
+        self.calls = 0
 
     def prepare(self, listeners):
         self.mean = np.mean([listener.magnitude_db.mean(0) for listener in listeners], 0)
         if self.slip == "unsaved":
             self.deviation = 2
+        if self.slip == "table":
+            self.table[0] = 1
 
     def forward(self, known_directions, known_db, directions):
         x = self.layers(directions) * self.scales + self.token
         if self.training:
             x = x + 0.01 * nn.randn_like(x)
-        y = self.head(x) + self.mean + known_db.sum(1, keepdim=True) / known_db.shape[1]
+        y = self.head(x) + self.mean + known_db.mean(1, keepdim=True) + known_db.var(1, keepdim=True) / 100
         return SLIPS[self.slip](self, y) if self.slip in SLIPS else y
 
 
@@ -76,6 +80,7 @@ SLIPS = {
     "thread": lambda _, y: in_another_thread(y.sum),
     "keep": lambda self, y: (KEPT.append((self, y, y.numpy())), y)[1],
     "stale": lambda _, y: (KEPT.append(y), y + KEPT[0].mean())[1],
+    "count": lambda self, y: (setattr(self, "calls", self.calls + 1), y)[1],
     "item": lambda _, y: y / y.abs().max().item(),
 }
 
@@ -165,6 +170,14 @@ def test_other_slips_are_named(collection, tmp_path):
         auricle.train(Small(), collection)
     with pytest.raises(auricle.Error, match="already a model named field"):
         type("Field", (Small,), {})
+
+
+def test_state_that_no_checkpoint_keeps_is_named(collection, tmp_path):
+    for slip, words in (("table", "prepare changes table"), ("unseeded", "gives table other values")):
+        with pytest.raises(auricle.Error, match=words):
+            train(collection, tmp_path / slip, slip)
+    with pytest.warns(UserWarning, match="forward changes calls"):
+        train(collection, tmp_path / "count", "count")
 
 
 def test_what_a_forward_keeps_is_safe_after_its_run(collection, tmp_path):

@@ -3,10 +3,13 @@
 It stands for both `torch` and `torch.nn`. docs/python_models.md lists the differences.
 """
 
+from math import pi
+
 from . import functional, init, optim
 from ._creation import (
     arange,
     cat,
+    cdist,
     detect_anomaly,
     einsum,
     enable_grad,
@@ -21,8 +24,10 @@ from ._creation import (
     ones_like,
     rand,
     rand_like,
+    randint,
     randn,
     randn_like,
+    randperm,
     set_default_device,
     set_grad_enabled,
     stack,
@@ -81,12 +86,19 @@ from .optim import SGD, Adam, AdamW, Muon, clip_grad_norm_
 abs = Tensor.abs
 acos = Tensor.acos
 argmax = Tensor.argmax
+argsort = Tensor.argsort
 asin = Tensor.asin
+atan2 = Tensor.atan2
+bmm = Tensor.bmm
 chunk = Tensor.chunk
 clamp = Tensor.clamp
 cos = Tensor.cos
+cross = Tensor.cross
+cumsum = Tensor.cumsum
+diff = Tensor.diff
 exp = Tensor.exp
 flatten = Tensor.flatten
+flip = Tensor.flip
 gather = Tensor.gather
 index_select = Tensor.index_select
 isfinite = Tensor.isfinite
@@ -100,22 +112,30 @@ maximum = Tensor.maximum
 mean = Tensor.mean
 min = Tensor.min
 minimum = Tensor.minimum
+norm = Tensor.norm
 permute = Tensor.permute
+pow = Tensor.pow
 relu = Tensor.relu
 reshape = Tensor.reshape
+roll = Tensor.roll
 sigmoid = Tensor.sigmoid
 sin = Tensor.sin
 softmax = Tensor.softmax
+sort = Tensor.sort
 split = Tensor.split
 sqrt = Tensor.sqrt
 square = Tensor.square
 squeeze = Tensor.squeeze
+std = Tensor.std
 sum = Tensor.sum
 take_along_dim = Tensor.take_along_dim
 tanh = Tensor.tanh
 topk = Tensor.topk
 transpose = Tensor.transpose
+tril = Tensor.tril
+triu = Tensor.triu
 unsqueeze = Tensor.unsqueeze
+var = Tensor.var
 
 __all__ = [
     "Adam",
@@ -174,18 +194,26 @@ __all__ = [
     "acos",
     "arange",
     "argmax",
+    "argsort",
     "asin",
+    "atan2",
+    "bmm",
     "cat",
+    "cdist",
     "chunk",
     "clamp",
     "clip_grad_norm_",
     "cos",
+    "cross",
+    "cumsum",
     "detect_anomaly",
+    "diff",
     "einsum",
     "enable_grad",
     "exp",
     "eye",
     "flatten",
+    "flip",
     "full",
     "full_like",
     "functional",
@@ -207,33 +235,44 @@ __all__ = [
     "min",
     "minimum",
     "no_grad",
+    "norm",
     "ones",
     "ones_like",
     "optim",
     "permute",
+    "pi",
+    "pow",
     "rand",
     "rand_like",
+    "randint",
     "randn",
     "randn_like",
+    "randperm",
     "relu",
     "reshape",
+    "roll",
     "set_default_device",
     "set_grad_enabled",
     "sigmoid",
     "sin",
     "softmax",
+    "sort",
     "split",
     "sqrt",
     "square",
     "squeeze",
     "stack",
+    "std",
     "sum",
     "take_along_dim",
     "tanh",
     "tensor",
     "topk",
     "transpose",
+    "tril",
+    "triu",
     "unsqueeze",
+    "var",
     "where",
     "zeros",
     "zeros_like",

@@ -10,7 +10,19 @@ from numpy.typing import ArrayLike
 
 from .._library import Error
 from . import _native, _tape
-from ._tensor import Leaf, Mask, Operand, Tensor, apply, apply_random, as_tensor, new_leaf, sizes_of, uniform_like
+from ._tensor import (
+    Leaf,
+    Mask,
+    Operand,
+    Tensor,
+    apply_as,
+    apply_random,
+    as_tensor,
+    kind_of_all,
+    new_leaf,
+    sizes_of,
+    uniform_like,
+)
 
 
 def tensor(data: Tensor | ArrayLike, requires_grad: bool = False, device: str | None = None) -> Tensor:
@@ -45,7 +57,7 @@ def rand(*size: Any, requires_grad: bool = False, device: str | None = None) -> 
 
 
 def full_like(x: Tensor, value: float) -> Tensor:
-    return full(x.shape, value, device=x.device)
+    return tensor(np.full(x.shape, value, bool if isinstance(x, Mask) else np.float32), device=x.device)
 
 
 def zeros_like(x: Tensor) -> Tensor:
@@ -64,6 +76,14 @@ def rand_like(x: Tensor) -> Tensor:
     return uniform_like(x)
 
 
+def randint(low: int, high: int, size: Sequence[int], device: str | None = None) -> Tensor:
+    return (rand(size, device=device) * (high - low)).floor().clamp(max=high - low - 1) + low
+
+
+def randperm(n: int, device: str | None = None) -> Tensor:
+    return randn(n, device=device).argsort()
+
+
 def arange(*bounds: float, device: str | None = None) -> Tensor:
     return tensor(np.arange(*bounds), device=device)
 
@@ -79,7 +99,8 @@ def eye(n: int, device: str | None = None) -> Tensor:
 def cat(tensors: Sequence[Tensor | ArrayLike], dim: int = 0) -> Tensor:
     if isinstance(tensors, Tensor) or not len(tensors):
         raise Error("cat: expected a list of one or more tensors")
-    return apply("concat", *tensors, dim) if len(tensors) == 2 else apply("cat", list(tensors), len(tensors), dim)
+    call = ("concat", *tensors, dim) if len(tensors) == 2 else ("cat", list(tensors), len(tensors), dim)
+    return apply_as(kind_of_all(tensors), *call)
 
 
 def stack(tensors: Sequence[Tensor | ArrayLike], dim: int = 0) -> Tensor:
@@ -87,7 +108,13 @@ def stack(tensors: Sequence[Tensor | ArrayLike], dim: int = 0) -> Tensor:
 
 
 def where(condition: Tensor | ArrayLike, x: Operand, y: Operand) -> Tensor:
-    return apply("where", condition, x, y)
+    return apply_as(kind_of_all([x, y]), "where", condition, x, y)
+
+
+def cdist(x1: Tensor, x2: Tensor) -> Tensor:
+    """Euclidean distances: [..., m, channels] and [..., n, channels] -> [..., m, n]"""
+    square = (x1.unsqueeze(-2) - x2.unsqueeze(-3)).square().sum(-1)
+    return square.masked_fill(square == 0, 1).sqrt().masked_fill(square == 0, 0)
 
 
 def _arrange(x: Tensor, letters: str, *groups: str) -> Tensor:
@@ -131,22 +158,34 @@ def einsum(equation: str, *operands: Tensor | ArrayLike) -> Tensor:
 
 
 @contextlib.contextmanager
-def set_grad_enabled(enabled: bool) -> Iterator[None]:
-    """For this thread, in a `with` or as a decorator."""
-    before, _tape.thread.grad_enabled = _tape.thread.grad_enabled, bool(enabled)
+def _grad_mode(enabled: bool) -> Iterator[None]:
+    before, _tape.thread.grad_enabled = _tape.thread.grad_enabled, enabled
     try:
         yield
     finally:
         _tape.thread.grad_enabled = before
 
 
+class set_grad_enabled:
+    """For this thread, from now on, or to the end of a `with`."""
+
+    def __init__(self, enabled: bool) -> None:
+        self.before, _tape.thread.grad_enabled = _tape.thread.grad_enabled, bool(enabled)
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *exception: object) -> None:
+        _tape.thread.grad_enabled = self.before
+
+
 def no_grad() -> "contextlib._GeneratorContextManager[None]":
     """Within it, this thread's ops are not recorded."""
-    return set_grad_enabled(False)
+    return _grad_mode(False)
 
 
 def enable_grad() -> "contextlib._GeneratorContextManager[None]":
-    return set_grad_enabled(True)
+    return _grad_mode(True)
 
 
 def is_grad_enabled() -> bool:

@@ -41,6 +41,8 @@ def spell_out(index: object, shape: tuple[int, ...]) -> list[Any]:
         if isinstance(part, _tensor.Mask) or (is_array(part) and not isinstance(part, _tensor.Tensor)):
             part = np.asarray(part)
         if isinstance(part, np.ndarray) and part.dtype == bool:
+            if not part.any():
+                raise Error("that mask is false everywhere, and a tensor cannot be empty; nn.where keeps the shape")
             masked.append((len(parts), part.shape))
             parts += part.nonzero()
         else:

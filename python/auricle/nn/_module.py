@@ -1,5 +1,6 @@
 """Modules, and the containers of them."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ParamSpec, Protocol, TypeVar
 
@@ -31,6 +32,16 @@ def members(name: str, value: object) -> Iterator[tuple[str, "Module | Stored"]]
             yield from members(f"{name}.{key}", item)
 
 
+def plain_values(name: str, value: object) -> Iterator[tuple[str, bytes]]:
+    """The numbers in an attribute that no checkpoint keeps."""
+    if isinstance(value, list | tuple | dict):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from plain_values(f"{name}.{key}", item)
+    elif isinstance(value, int | float | np.number | np.ndarray | Tensor) and not isinstance(value, bool | Stored):
+        values = value.numpy() if isinstance(value, Tensor) else np.asarray(value)
+        yield name, b"" if values.dtype == object else values.tobytes()
+
+
 class Module:
     """A network, or a part of one. Its parameters, buffers and modules are its attributes, and it defines `forward`."""
 
@@ -57,6 +68,8 @@ class Module:
                 raise Error(
                     f"prepare sets {name}, which a loaded or resumed model would lack; make it an nn.Buffer in __init__"
                 )
+            if self.training and isinstance(held, int | float | np.ndarray | Leaf):
+                warnings.warn(f"forward changes {name}, which no checkpoint keeps; make it an nn.Buffer", stacklevel=2)
         object.__setattr__(self, name, value)
 
     def register_buffer(self, name: str, values: Tensor | ArrayLike) -> None:
@@ -86,6 +99,14 @@ class Module:
 
     def _stored(self) -> Iterator[tuple[str, Stored]]:
         return ((name, member) for name, member in self._walk("", {id(self)}) if isinstance(member, Stored))
+
+    def _unsaved_values(self) -> set[tuple[str, bytes]]:
+        return {
+            found
+            for path, module in self.named_modules()
+            for name, value in vars(module).items()
+            for found in plain_values(f"{path}.{name}".lstrip("."), value)
+        }
 
     def named_modules(self) -> Iterator[tuple[str, "Module"]]:
         yield "", self
@@ -146,6 +167,9 @@ class Module:
         own = dict(self._stored())
         if strict and set(own) != set(state):
             raise Error(f"the state lacks {sorted(set(own) - set(state))}, and has {sorted(set(state) - set(own))} too")
+        for name in own:
+            if own[name].ndim > 2 and name.endswith("weight") and type(state.get(name)).__module__.startswith("torch"):
+                raise Error(f"{name} is PyTorch's, whose channels come first; give its .movedim(1, -1).numpy()")
         given = {name: np.asarray(state[name], np.float32) for name in own if name in state}
         for name, values in given.items():
             if values.shape != own[name].shape:

@@ -40,7 +40,7 @@ class Weights(Place):
     def lend(self, handle: Handle, tape: Tape) -> int:
         raise Error(
             "this tensor belongs to a model that Auricle runs, and only its forward and prepare can use it; "
-            "auricle.Model(run).module gives a copy of your own"
+            "make each layer inside __init__, and take a copy of your own from auricle.Model(run).module"
         )
 
 

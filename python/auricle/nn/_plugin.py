@@ -79,6 +79,9 @@ def argument_keys(cls: type["Upsampler"]) -> dict[str, Key]:
     keys, stock = {}, stock_keys(cls)
     for name, argument in inspect.signature(cls.__init__).parameters.items():
         hint, default = hints.get(name), argument.default
+        default = default.item() if isinstance(default, np.generic) else default
+        if isinstance(default, str) and (default != default.strip() or set(default) & set("#\n")):
+            raise Error(f"{cls.__name__}: a config cannot hold {default!r}, the default of {name}")
         kind, *notes = typing.get_args(hint) if typing.get_origin(hint) is typing.Annotated else (hint,)
         if type(default) not in KEY_TYPES:
             if name in stock:
@@ -187,6 +190,12 @@ def build(model: int, name: bytes) -> int:
     arguments = {name: setting(model, key) for name, key in definition.arguments.items()}
     seed = setting(model, Key("train.seed", int, 0, ""))
     module = construct(definition.cls, attributes, arguments, seed)
+    differing = module._unsaved_values() ^ construct(definition.cls, attributes, arguments, seed)._unsaved_values()
+    if differing:
+        raise Error(
+            f"__init__ gives {min(differing)[0]} other values each time, and no checkpoint keeps them; "
+            "make it an nn.Buffer, or draw it with nn.randn or the like"
+        )
     _native.configure(
         model,
         *(module.sample_rate, module.bins, module.known, module.wanted, definition.attributes["layout"].name.encode()),
@@ -243,7 +252,11 @@ def prepare(model: int, mode: Any, fresh: bool) -> int:  # noqa: ANN401
             thread.grad_enabled = False
             step.is_preparing = True
             step.read_only = frozenset(address for address in own.parameters if _native.inherited(model, address))
+            before = own.module._unsaved_values()
             own.module.eval().prepare(training_listeners(model, own.module.bins))
+            changed = before ^ own.module._unsaved_values()
+        if changed:
+            raise Error(f"prepare changes {min(changed)[0]}, which no checkpoint keeps; make it an nn.Buffer")
     return 0
 
 

@@ -53,6 +53,8 @@ def sizes_of(sizes: tuple[Any, ...]) -> tuple[int, ...]:
 
 
 def axis_of(dim: int, rank: int) -> int:
+    if isinstance(dim, bool):
+        raise TypeError(f"dim is {dim}, expected an axis; give a flag by its name")
     if not -rank <= operator.index(dim) < rank:
         raise IndexError(f"dim is {dim}, which is out of range for {rank} axes")
     return dim % rank
@@ -253,8 +255,13 @@ class Tensor(Handle):
         )
 
     def copy_(self: Kind, values: "Tensor | ArrayLike") -> Kind:
+        self._refuse_to_cut(values)
         self._write(values)
         return self
+
+    def _refuse_to_cut(self, source: object) -> None:
+        if type(self) is Leaf and needs_gradient(source):
+            raise Error("writing in place would cut the gradient; write x = x + y, or .detach() what you write")
 
     def fill_(self: Kind, value: float) -> Kind:
         return self.copy_(value)
@@ -269,7 +276,7 @@ class Tensor(Handle):
         return self.copy_(uniform_like(self) * (b - a) + a)
 
     def add_(self: Kind, other: "Operand", alpha: float = 1) -> Kind:
-        return self.copy_(self.detach() + as_tensor(other).detach() * alpha)
+        return self.copy_(self.detach() + as_tensor(other, self) * alpha)
 
     def sub_(self: Kind, other: "Operand", alpha: float = 1) -> Kind:
         return self.add_(other, -alpha)
@@ -321,7 +328,7 @@ class Tensor(Handle):
     def __pow__(self, exponent: "Operand") -> "Tensor":
         """A whole exponent takes any base, and another takes a base of 0 or more."""
         if not isinstance(exponent, NUMBERS):
-            return (self.log() * exponent).exp()
+            return self._power_by_element(as_tensor(exponent, self))
         power = float(exponent)
         if power < 0:
             return 1 / self**-power
@@ -333,8 +340,21 @@ class Tensor(Handle):
         even = (self if power < 4 else self ** (power // 2)).square()
         return even * self if power % 2 else even
 
+    def _power_by_element(self, exponent: "Tensor") -> "Tensor":
+        is_zero = self == 0
+        size = (self.abs().masked_fill(is_zero, 1).log() * exponent).exp()
+        half = exponent.detach() / 2
+        sign = (1 - 4 * (half - half.floor())).where(exponent.floor() == exponent, math.nan)  # of (-1) ** exponent
+        power_of_zero = (exponent == 0).float().masked_fill(exponent < 0, math.inf)
+        return (size * sign.where(self < 0, 1)).where(~is_zero, power_of_zero)
+
     def __rpow__(self, base: "Operand") -> "Tensor":
-        return apply("exp", self, math.log(base)) if isinstance(base, Real) else as_tensor(base) ** self
+        is_positive = isinstance(base, Real) and float(base) > 0
+        return apply("exp", self, math.log(base)) if is_positive else as_tensor(base, self) ** self  # type: ignore[arg-type]
+
+    def __mod__(self, divisor: "Operand") -> "Tensor":
+        """With the divisor's sign."""
+        return self - (self.detach() / as_tensor(divisor, self)).floor() * divisor
 
     def __matmul__(self, other: "Tensor | ArrayLike") -> "Tensor":
         other = as_tensor(other, self)
@@ -385,10 +405,10 @@ class Tensor(Handle):
         return self.abs() < math.inf
 
     def where(self, condition: "Tensor | ArrayLike", other: "Operand") -> "Tensor":
-        return apply("where", condition, self, other)
+        return apply_as(kind_of_all([self, other]), "where", condition, self, other)
 
     def masked_fill(self, mask: "Tensor | ArrayLike", value: "Operand") -> "Tensor":
-        return apply("where", mask, value, self)
+        return apply_as(self._result_kind(), "where", mask, value, self)
 
     def maximum(self, other: "Operand") -> "Tensor":
         return self.where((self >= other) | self.isnan(), other)
@@ -438,6 +458,15 @@ class Tensor(Handle):
     def log(self) -> "Tensor":
         return apply("log", self)
 
+    def atan2(self, x: "Tensor") -> "Tensor":
+        """The angle of the point (x, self). The arcsine is of the smaller side, where it is well conditioned."""
+        square = self.square() + x.square()
+        radius = square.masked_fill(square == 0, 1).sqrt()
+        is_steep = self.abs() > x.abs()
+        angle = (x.where(is_steep, self) / radius).asin()
+        side = 1 - 2 * (self < 0).float()
+        return (side * (math.pi / 2 - angle)).where(is_steep, (side * math.pi - angle).where(x < 0, angle))
+
     def log2(self) -> "Tensor":
         return self.log() / math.log(2)
 
@@ -477,6 +506,8 @@ class Tensor(Handle):
     def _reduce(self, op: str, dim: Dims, keepdim: bool) -> "Tensor":
         if dim is None and not keepdim:
             return (apply("mean_all", self) if op == "mean" else apply(op, self.reshape(-1), 0)).reshape(())
+        if isinstance(dim, Sequence) and not dim:
+            raise Error(f"{op}: dim is empty; leave it out for all axes")
         axes = self._axes(dim)
         y = self
         for axis in axes:
@@ -498,7 +529,7 @@ class Tensor(Handle):
 
     def argmax(self, dim: int | None = None, keepdim: bool = False) -> "Tensor":
         if dim is None:
-            return self.reshape(-1).argmax(0)
+            return self.reshape(-1).argmax(0).reshape([1] * (self.ndim * keepdim))
         indices = apply("topk_indices", self, axis_of(dim, self.ndim), 1)
         return indices if keepdim else indices.squeeze(dim)
 
@@ -526,8 +557,25 @@ class Tensor(Handle):
         """Its time grows with the square of the axis."""
         return self.topk(self.size(dim), dim, descending)
 
+    def argsort(self, dim: int = -1, descending: bool = False) -> "Tensor":
+        return self.detach().sort(dim, descending).indices
+
+    def diff(self, *, dim: int = -1) -> "Tensor":
+        return self.narrow(dim, 1, self.size(dim) - 1) - self.narrow(dim, 0, self.size(dim) - 1)
+
+    def cross(self, other: "Tensor", dim: int = -1) -> "Tensor":
+        if self.size(dim) != 3 or other.size(dim) != 3:
+            raise Error(f"cross: found {list(self._shape)} and {list(other.shape)}, expected a size of 3 at {dim}")
+        return self.roll(-1, dim) * other.roll(1, dim) - self.roll(1, dim) * other.roll(-1, dim)
+
+    def tril(self, diagonal: int = 0) -> "Tensor":
+        return self.masked_fill(1 - np.tri(self.size(-2), self.size(-1), diagonal), 0)
+
+    def triu(self, diagonal: int = 0) -> "Tensor":
+        return self.masked_fill(np.tri(self.size(-2), self.size(-1), diagonal - 1), 0)
+
     def var(self, dim: Dims = None, unbiased: bool = True, keepdim: bool = False, correction: int = 1) -> "Tensor":
-        count = math.prod(self._shape[axis] for axis in self._axes(dim))
+        count = (self.detach() ** 0).sum(dim, keepdim)  # as ops, so that an exported graph takes any size
         squares = (self - self.mean(dim, True)).square().sum(dim, keepdim)
         return squares / (count - (correction if unbiased else 0))
 
@@ -535,8 +583,10 @@ class Tensor(Handle):
         return self.var(dim, unbiased, keepdim, correction).sqrt()
 
     def norm(self, p: float = 2, dim: Dims = None, keepdim: bool = False) -> "Tensor":
-        if p == math.inf:
-            return self.abs().amax(dim, keepdim)
+        if math.isinf(p):
+            return self.abs().amax(dim, keepdim) if p > 0 else self.abs().amin(dim, keepdim)
+        if p == 0:
+            return (self != 0).sum(dim, keepdim)
         return ((self if p == 2 else self.abs()) ** p).sum(dim, keepdim) ** (1 / p)
 
     def softmax(self, dim: int) -> "Tensor":
@@ -547,7 +597,8 @@ class Tensor(Handle):
 
     def logsumexp(self, dim: Dims, keepdim: bool = False) -> "Tensor":
         largest = self.detach().amax(dim, True)
-        return ((self - largest).exp().sum(dim, True).log() + largest).sum(dim, keepdim)
+        shifted = (self - largest).where(largest.isfinite(), 0)
+        return (shifted.exp().sum(dim, True).log() + largest).sum(dim, keepdim)
 
     def cumsum(self, dim: int) -> "Tensor":
         """A product with a triangle of ones, so its time grows with the square of the axis."""
@@ -722,7 +773,10 @@ class Tensor(Handle):
 
     trunc = long
 
-    # Last, since it hides the builtin from the annotations in this class.
+    # Last, since they hide the builtins from the annotations in this class.
+    def bool(self) -> "Mask":
+        return self != 0
+
     def float(self) -> "Tensor":
         return self
 
@@ -742,22 +796,75 @@ class Mask(Tensor):
         return apply_as(Mask, "affine", self, -1, 1)
 
     def __and__(self, other: "Mask | ArrayLike") -> "Mask":
-        return self * other > 0
+        return self.float() * other > 0
 
     def __or__(self, other: "Mask | ArrayLike") -> "Mask":
-        return self + other > 0
+        return self.float() + other > 0
+
+    def __xor__(self, other: "Mask | ArrayLike") -> "Mask":
+        return self != other
+
+    def __mul__(self, other: "Operand") -> Tensor:
+        return self & other if is_mask(other) else super().__mul__(other)
+
+    def __add__(self, other: "Operand") -> Tensor:
+        return self | other if is_mask(other) else super().__add__(other)
+
+    __rand__, __ror__, __rmul__, __radd__, mul, add = __and__, __or__, __mul__, __add__, __mul__, __add__
+
+    def clone(self) -> "Mask":
+        return apply_as(Mask, "affine", self, 1, 0)
+
+    def _reduce(self, op: str, dim: Dims, keepdim: bool) -> Tensor:
+        reduced = self.float()._reduce(op, dim, keepdim)
+        return reduced > 0 if op == "max" else reduced
+
+    def amin(self, dim: Dims = None, keepdim: bool = False) -> "Mask":
+        return self.all(dim, keepdim)
 
     def any(self, dim: Dims = None, keepdim: bool = False) -> "Mask":
-        return self.amax(dim, keepdim) > 0
+        return self.float().amax(dim, keepdim) > 0
 
     def all(self, dim: Dims = None, keepdim: bool = False) -> "Mask":
-        return self.amin(dim, keepdim) > 0
+        return self.float().amin(dim, keepdim) > 0
 
     def float(self) -> Tensor:
         return apply("detach", self)
 
 
-class Leaf(Tensor):
+class Writable(Tensor):
+    """A tensor that can be changed in place."""
+
+    __slots__ = ()
+
+    def _update(self, other: object, operation: Callable[[Any, Any], Tensor]) -> Tensor:
+        """`x += y`. A sum that must be recorded is a new tensor, unless x is a parameter or a buffer."""
+        if not self._keeps_its_identity() and (thread.step or needs_gradient(other)):
+            return operation(self, other)
+        if needs_gradient(self):
+            raise Error("a leaf that needs a gradient can be changed in place only under nn.no_grad()")
+        return self.copy_(operation(self.detach(), other))
+
+    def _keeps_its_identity(self) -> bool:
+        return self.requires_grad
+
+    def detach(self) -> Tensor:
+        return Alias.of(self._write, "detach", self)
+
+    def __iadd__(self, other: "Operand") -> Tensor:
+        return self._update(other, operator.add)
+
+    def __isub__(self, other: "Operand") -> Tensor:
+        return self._update(other, operator.sub)
+
+    def __imul__(self, other: "Operand") -> Tensor:
+        return self._update(other, operator.mul)
+
+    def __itruediv__(self, other: "Operand") -> Tensor:
+        return self._update(other, operator.truediv)
+
+
+class Leaf(Writable):
     """A tensor that was made from values. It can be changed in place, and can keep a gradient."""
 
     __slots__ = ()
@@ -788,9 +895,6 @@ class Leaf(Tensor):
         outside_steps("changing a gradient")
         apply("py_set_gradient", self, gradient)
 
-    def detach(self) -> Tensor:
-        return Alias.of(self._write, "detach", self)
-
     def _write(self, values: Tensor | ArrayLike) -> None:
         tape = tape_for([self])
         with tape.lock:
@@ -799,38 +903,15 @@ class Leaf(Tensor):
             if not (isinstance(tape, Step) and address in tape.read_only):
                 tape.run("py_assign", (self, source))
 
-    def _update(self, other: object, operation: Callable[[Any, Any], Tensor]) -> Tensor:
-        """`x += y` changes a parameter or a buffer. Any other x just becomes the sum, which is recorded."""
-        if not self._keeps_its_identity():
-            return operation(self, other)
-        if needs_gradient(self):
-            raise Error("a leaf that needs a gradient can be changed in place only under nn.no_grad()")
-        return self.copy_(operation(self.detach(), other))
 
-    def _keeps_its_identity(self) -> bool:
-        return self.requires_grad
-
-    def __iadd__(self, other: "Operand") -> Tensor:
-        return self._update(other, operator.add)
-
-    def __isub__(self, other: "Operand") -> Tensor:
-        return self._update(other, operator.sub)
-
-    def __imul__(self, other: "Operand") -> Tensor:
-        return self._update(other, operator.mul)
-
-    def __itruediv__(self, other: "Operand") -> Tensor:
-        return self._update(other, operator.truediv)
-
-
-class Alias(Tensor):
+class Alias(Writable):
     """A leaf's `data` or `grad`. A write to it goes to that."""
 
     __slots__ = ()
     _write_through: Callable[[Tensor], None]
 
     @staticmethod
-    def of(write_through: Callable[[Tensor], None], op: str, leaf: Leaf) -> "Alias":
+    def of(write_through: Callable[[Tensor], None], op: str, leaf: Writable) -> "Alias":
         alias = apply_as(Alias, op, leaf)
         alias._write_through = write_through
         return alias
@@ -843,6 +924,15 @@ class Alias(Tensor):
 
 
 Operand = Tensor | float | ArrayLike
+
+
+def is_mask(value: object) -> bool:
+    return isinstance(value, Mask | bool | np.bool_) or (isinstance(value, np.ndarray) and value.dtype == bool)
+
+
+def kind_of_all(operands: Sequence[object]) -> type[Tensor]:
+    """What is put together from masks is a mask. As numbers, it would index rows 0 and 1."""
+    return Mask if all(map(is_mask, operands)) else Tensor
 
 
 def outside_steps(what: str) -> None:
@@ -880,7 +970,11 @@ def new_leaf(kind: type[Kind], data: object, device: str | None, requires_grad: 
 
 def as_tensor(data: object, like: Tensor | None = None) -> Tensor:
     """A tensor as it is, and anything else as a constant on the device of `like`."""
-    return data if isinstance(data, Tensor) else new_leaf(Tensor, data, None if like is None else like.device, False)
+    return (
+        data
+        if isinstance(data, Tensor)
+        else new_leaf(kind_of_all([data]), data, None if like is None else like.device, False)
+    )
 
 
 def uniform_like(x: Tensor) -> Tensor:

@@ -4,15 +4,17 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._library import Error, c_integer
 from . import _indexing, _native
 from ._creation import cat, eye, full
-from ._tensor import Mask, Tensor, apply, apply_random, as_tensor
+from ._tensor import Tensor, apply, apply_random, as_tensor, is_mask
 
 Sizes = int | Sequence[int]
 MAX_SIZE = 1 << 20  # of a stride, a window and the like, so that their products fit C's int
+PAD_MODES: dict[str, Any] = {"reflect": "reflect", "replicate": "edge", "circular": "wrap"}  # as NumPy calls them
 
 relu, tanh, sigmoid = Tensor.relu, Tensor.tanh, Tensor.sigmoid
 softmax, log_softmax = Tensor.softmax, Tensor.log_softmax
@@ -207,11 +209,16 @@ def pixel_shuffle(x: Tensor, upscale_factor: int) -> Tensor:
     return apply("pixel_shuffle", x, min(_size("upscale_factor", upscale_factor, 1), 1 << 15))
 
 
-def pad(x: Tensor, pad: Sequence[int], value: float = 0) -> Tensor:
-    """With a constant. `pad` has the counts before and after the last axis, then the one before it, and so on."""
+def pad(x: Tensor, pad: Sequence[int], mode: str = "constant", value: float = 0) -> Tensor:
+    """`pad` has the counts before and after the last axis, then the one before it, and so on."""
+    if mode != "constant" and mode not in PAD_MODES:
+        raise ValueError(f"mode is {mode!r}, expected constant, {', '.join(PAD_MODES)}")
     if len(pad) % 2 or len(pad) > 2 * x.ndim or min(pad, default=0) < 0:
         raise ValueError(f"pad is {list(pad)}, expected two counts of 0 or more for each of up to {x.ndim} axes")
     for axis, before, after in zip(reversed(range(x.ndim)), pad[::2], pad[1::2], strict=False):
+        if mode in PAD_MODES:
+            x = x.index_select(axis, np.pad(np.arange(x.shape[axis]), (before, after), PAD_MODES[mode]))
+            continue
         head, tail = x.shape[:axis], x.shape[axis + 1 :]
         margins = [[full((*head, count, *tail), value, device=x.device)] if count else [] for count in (before, after)]
         x = cat([*margins[0], x, *margins[1]], axis)
@@ -283,10 +290,11 @@ def scaled_dot_product_attention(
 ) -> Tensor:
     """For tensors of [..., length, channels]. A mask says which keys count, and any other tensor is added."""
     logits = (query * (query.size(-1) ** -0.5 if scale is None else scale)) @ key.mT
-    if attn_mask is not None:
-        is_mask = isinstance(attn_mask, Mask)
-        logits = logits.where(attn_mask, -1e30) if is_mask else logits + attn_mask
-    return logits.softmax(-1) @ value
+    if attn_mask is None:
+        return logits.softmax(-1) @ value
+    if is_mask(attn_mask):
+        return logits.where(attn_mask, -1e30).softmax(-1).where(attn_mask, 0) @ value
+    return (logits + attn_mask).softmax(-1) @ value
 
 
 def lstm(x: Tensor, weights: Sequence[Tensor], reverse: bool = False) -> Tensor:

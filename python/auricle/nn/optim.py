@@ -71,7 +71,7 @@ class Optimizer:
 
     def zero_grad(self, set_to_none: bool = True) -> None:
         for parameter in self._params():
-            parameter.grad = None
+            parameter.grad = None if set_to_none or parameter.grad is None else zeros_like(parameter)
 
     def _moments_of(self, parameter: Tensor) -> _Moments:
         if id(parameter) not in self._moments:
