@@ -105,7 +105,7 @@ $(BUILD)/obj/base/files.o: INCLUDES += -DAU_PREFIX='"$(PREFIX)"'
 # The op table runs the reference again for each set of kernels, so a sanitised build optimises it too.
 $(BUILD)/obj/kernels/ref/%.o: override CFLAGS += $(if $(SANITIZE),-O2)
 
-$(BUILD)/obj/eval/page.o $(BUILD)/obj/eval/listening.o: $(wildcard web/*)
+$(BUILD)/obj/eval/page.o $(BUILD)/obj/eval/listening.o $(BUILD)/obj/eval/kit_page.o: $(wildcard web/*)
 $(BUILD)/obj/measure/screen.o: measure/mean_levels.f32
 
 $(call remember,sets,$(SETS))

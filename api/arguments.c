@@ -79,9 +79,11 @@ au_status au_directions_from_grid(au_arena *arena, const au_grid *grid, au_direc
     return AU_OK;
 }
 
-au_status au_reading_from_options(const au_read_options *options, au_reading *reading) {
+au_status au_reading_from_options(const au_read_options *options, const au_recording_options *recording,
+                                  au_reading *reading) {
     au_read_options o = options ? *options : (au_read_options){.window_ms = -1};
-    *reading = (au_reading){{o.radius, o.swap_ears, o.mirror}, o.directions, o.window_ms};
+    au_recording_options r = recording ? *recording : (au_recording_options){0};
+    *reading = (au_reading){{o.radius, o.swap_ears, o.mirror}, o.directions, o.window_ms, r.names, r.sweep, r.balance};
     if (o.window_ms <= AU_MAX_WINDOW_MS) return AU_OK;
     return au_misuse("the window is %g ms, expected at most %d", o.window_ms, AU_MAX_WINDOW_MS);
 }
@@ -99,7 +101,7 @@ au_status au_finishing_from_options(au_arena *arena, const au_output_options *op
         return au_misuse("the sample rate is %g Hz, expected %d to %d", o.sample_rate, AU_MIN_RATE, AU_MAX_RATE);
     if (o.length && (o.length < AU_MIN_SAMPLES || o.length > AU_MAX_SAMPLES))
         return au_misuse("the length is %d samples, expected %d to %d", o.length, AU_MIN_SAMPLES, AU_MAX_SAMPLES);
-    return o.headphones ? au_read_headphones(arena, o.headphones, &finishing->headphones) : AU_OK;
+    return o.headphones ? au_read_headphones(arena, o.headphones, o.sweep, &finishing->headphones) : AU_OK;
 }
 
 au_status au_hrtf_from_arrays(au_arena *arena, const au_hrtf_arrays *arrays, const char *name, au_hrtf *hrtf) {

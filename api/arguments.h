@@ -20,8 +20,9 @@ au_status au_guard_job(au_arena *arena, const au_trained *model, const char *out
 au_status au_directions_from_grid(au_arena *arena, const au_grid *grid, au_directions measured,
                                   au_directions *directions);
 
-/* `options` may be NULL, in both of these. */
-au_status au_reading_from_options(const au_read_options *options, au_reading *reading);
+/* The options may be NULL, in both of these. */
+au_status au_reading_from_options(const au_read_options *options, const au_recording_options *recording,
+                                  au_reading *reading);
 au_status au_finishing_from_options(au_arena *arena, const au_output_options *options, au_finishing *finishing);
 
 /* A copy. `name` is the argument's, for messages. */

@@ -4,37 +4,33 @@
 #include "base/log.h"
 #include "data/transfer.h"
 #include "measure/audio_responses.h"
+#include "measure/surround.h"
 
 #include <string.h>
 
-typedef enum { SOFA, HESUVI, WAV_FOLDER } output_form;
-
-/* HeSuVi's loudspeakers, and the response in each of its channels: 2 × the loudspeaker + the ear. */
-static const double HESUVI_AZIMUTHS[] = {30, 90, 150, 0, -30, -90, -150};
-static const int HESUVI_CHANNELS[] = {0, 1, 2, 3, 4, 5, 6, 9, 8, 11, 10, 13, 12, 7};
+typedef enum { SOFA, HESUVI, PIPEWIRE, WAV_FOLDER } output_form;
 
 /* A loudspeaker's direction that was not measured is upsampled, after the equalisation has seen all that were. */
-static au_status write_hesuvi(au_arena *arena, const au_convert_job *job, const au_hrtf *hrtf) {
-    AU_NEW(arena, au_direction, at, AU_COUNT(HESUVI_AZIMUTHS));
-    au_directions loudspeakers = {at, AU_COUNT(HESUVI_AZIMUTHS)};
-    au_upsampling how = {.method = "nearest", .device = job->device};
-    for (int d = 0; d < loudspeakers.count; d++) {
-        at[d] = au_direction_at(HESUVI_AZIMUTHS[d], 0);
-        if (au_find_direction(hrtf->directions, at[d]) < 0) how.method = NULL;
-    }
+static au_status write_surround(au_arena *arena, const au_convert_job *job, output_form form, const au_hrtf *hrtf) {
+    au_directions loudspeakers;
     au_hrtf seven;
+    au_upsampling how = {.method = "nearest", .device = job->device};
+    AU_TRY(au_loudspeaker_directions(arena, &loudspeakers));
+    for (int d = 0; d < loudspeakers.count; d++) {
+        if (au_find_direction(hrtf->directions, loudspeakers.at[d]) < 0) how.method = NULL;
+    }
     AU_TRY(au_upsample(arena, &how, hrtf, loudspeakers, &seven));
-    if (seven.rate != 48000 && seven.rate != 44100)
-        au_warn("HeSuVi takes 48000 or 44100 Hz; --rate converts from %g", seven.rate);
-    AU_TRY(au_write_multichannel(job->output, &seven, HESUVI_CHANNELS, AU_COUNT(HESUVI_CHANNELS)));
-    au_note("wrote HeSuVi's 14 channels to %s", job->output);
-    return AU_OK;
+    return (form == HESUVI ? au_write_hesuvi : au_write_pipewire)(job->output, &seven);
 }
 
 static au_status choose_form(const char *name, const char *output, output_form *form) {
     if (!name && au_has_suffix(output, ".wav"))
         return au_misuse("%s: say which audio with --to hesuvi, or give a folder to --to wav-folder", output);
-    if (!name) name = au_has_suffix(output, "/") ? "wav-folder" : "sofa";
+    if (!name) name = au_has_suffix(output, "/") ? "wav-folder" : au_has_suffix(output, ".conf") ? "pipewire" : "sofa";
+    if (!strcmp(name, "pipewire")) {
+        *form = PIPEWIRE;
+        return au_check_suffix(output, ".conf", "a filter chain, or a folder for one");
+    }
     if (!strcmp(name, "sofa")) {
         *form = SOFA;
         return AU_OK;
@@ -44,7 +40,7 @@ static au_status choose_form(const char *name, const char *output, output_form *
         return au_check_suffix(output, "/", "a folder");
     }
     if (strcmp(name, "hesuvi") != 0)
-        return au_misuse("the form to write is '%s', expected sofa, hesuvi or wav-folder", name);
+        return au_misuse("the form to write is '%s', expected sofa, hesuvi, pipewire or wav-folder", name);
     *form = HESUVI;
     if (au_has_suffix(output, ".wav")) return AU_OK;
     return au_misuse("%s: expected a name that ends in .wav, which HeSuVi reads", output);
@@ -57,18 +53,23 @@ au_status au_job_convert(au_arena *arena, const au_convert_job *job, au_hrtf *hr
     if (form != SOFA || au_can_be_responses(hrtf)) AU_TRY(au_to_responses(arena, hrtf, hrtf));
     AU_TRY(au_finish(arena, job->finishing, hrtf));
     if (form == SOFA) return au_write_result(job->output, hrtf);
-    if (form == HESUVI) return write_hesuvi(arena, job, hrtf);
+    if (form != WAV_FOLDER) return write_surround(arena, job, form, hrtf);
     AU_TRY(au_write_stereo_folder(job->output, hrtf));
     au_note("wrote a stereo file for each direction to %s", job->output);
     return AU_OK;
 }
 
 int au_arrays_read(const char *path, const au_read_options *options, au_hrtf_arrays *result) {
+    return au_arrays_read_with(path, options, NULL, result);
+}
+
+int au_arrays_read_with(const char *path, const au_read_options *options, const au_recording_options *recording,
+                        au_hrtf_arrays *result) {
     AU_SCOPE(scope);
     au_hrtf_source source = {path};
     au_hrtf hrtf;
     *result = (au_hrtf_arrays){0};
-    AU_TRY(au_reading_from_options(options, &source.reading));
+    AU_TRY(au_reading_from_options(options, recording, &source.reading));
     AU_TRY(au_load_responses(&scope, source, &hrtf));
     AU_TRY(au_hand_over(&scope, &hrtf, NULL, result));
     if (source.reading.window_ms >= 0) au_arrays_skip_cleaning(result); /* or the next job would gate it again */
@@ -77,12 +78,15 @@ int au_arrays_read(const char *path, const au_read_options *options, au_hrtf_arr
 
 int au_arrays_finish(const au_hrtf_arrays *hrtf, double sample_rate, int length, int diffuse_field,
                      const char *headphones, au_hrtf_arrays *result) {
+    return au_arrays_convert(hrtf, &(au_output_options){sample_rate, length, diffuse_field, headphones}, result);
+}
+
+int au_arrays_convert(const au_hrtf_arrays *hrtf, const au_output_options *options, au_hrtf_arrays *result) {
     AU_SCOPE(scope);
-    au_output_options options = {sample_rate, length, diffuse_field, headphones};
     au_convert_job job = {{.arrays = hrtf}};
     au_hrtf finished;
     *result = (au_hrtf_arrays){0};
-    AU_TRY(au_finishing_from_options(&scope, &options, &job.finishing));
+    AU_TRY(au_finishing_from_options(&scope, options, &job.finishing));
     AU_TRY(au_job_convert(&scope, &job, &finished));
     return au_hand_over(&scope, &finished, hrtf, result);
 }

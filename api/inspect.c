@@ -11,7 +11,10 @@ static au_status add_contradictions(au_arena *arena, au_hrtf *hrtf, au_direction
     au_list found;
     *suspects = (au_directions){0};
     if (hrtf->samples > AU_MAX_SAMPLES + 2) return AU_OK;
-    if (au_find_contradictions(arena, hrtf, &found) != AU_OK) return hrtf->warnings.count ? AU_OK : AU_FAILED;
+    const char *conflict = NULL;
+    if (au_find_contradictions(arena, hrtf, &found, &conflict) != AU_OK)
+        return hrtf->warnings.count ? AU_OK : AU_FAILED;
+    if (conflict) AU_TRY(au_list_add(arena, &hrtf->warnings, conflict));
     AU_ALLOC(arena, suspects->at, found.count);
     for (int i = 0; i < found.count; i++) {
         const au_contradiction *c = found.items[i];
@@ -19,6 +22,18 @@ static au_status add_contradictions(au_arena *arena, au_hrtf *hrtf, au_direction
         AU_TRY(au_list_add(arena, &hrtf->warnings, au_format(arena, "%s; measure it again", c->reason)));
     }
     return AU_OK;
+}
+
+static void add_sweeps(const au_hrtf *hrtf, const au_cleaning *done, cJSON *json) {
+    if (!isnan(done->clock_ppm)) cJSON_AddNumberToObject(json, "clock_ppm", round(done->clock_ppm));
+    cJSON *sweeps = cJSON_AddArrayToObject(json, "sweeps");
+    for (int d = 0; d < hrtf->directions.count; d++) {
+        cJSON *sweep = cJSON_CreateObject();
+        cJSON_AddNumberToObject(sweep, "azimuth", round(100 * au_azimuth(hrtf->directions.at[d])) / 100);
+        cJSON_AddNumberToObject(sweep, "elevation", round(100 * au_elevation(hrtf->directions.at[d])) / 100 + 0.0);
+        cJSON_AddNumberToObject(sweep, "snr_db", round(10 * done->snr_db[d]) / 10);
+        cJSON_AddItemToArray(sweeps, sweep);
+    }
 }
 
 static au_status describe_measurements(au_arena *arena, const char *path, au_reading reading, const char *report,
@@ -48,6 +63,7 @@ static au_status describe_measurements(au_arena *arena, const char *path, au_rea
     cJSON_AddStringToObject(json, "listener", hrtf.attributes[AU_LISTENER]);
     cJSON_AddStringToObject(json, "license", hrtf.attributes[AU_LICENSE]);
     if (check_up.done.summary) cJSON_AddStringToObject(json, "cleaning", check_up.done.summary);
+    if (check_up.done.snr_db) add_sweeps(&hrtf, &check_up.done, json);
     cJSON *warnings = cJSON_AddArrayToObject(json, "warnings");
     for (int i = 0; i < hrtf.warnings.count; i++)
         cJSON_AddItemToArray(warnings, cJSON_CreateString(hrtf.warnings.items[i]));
@@ -76,12 +92,17 @@ au_status au_job_inspect(au_arena *arena, const char *path, au_reading reading, 
 }
 
 int au_inspect_file(const char *path, const au_read_options *options, char **json) {
+    return au_inspect_file_with(path, options, NULL, json);
+}
+
+int au_inspect_file_with(const char *path, const au_read_options *options, const au_recording_options *recording,
+                         char **json) {
     AU_SCOPE(scope);
     au_reading reading;
     cJSON *fields = au_json_object(&scope);
     *json = NULL;
     AU_NEED(fields);
-    AU_TRY(au_reading_from_options(options, &reading));
+    AU_TRY(au_reading_from_options(options, recording, &reading));
     AU_TRY(au_job_inspect(&scope, path, reading, NULL, fields));
     return au_hand_over_json(fields, json);
 }

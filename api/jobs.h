@@ -10,6 +10,7 @@
 #include "infer/stream.h"
 #include "infer/upsample.h"
 #include "measure/finishing.h"
+#include "measure/kit.h"
 #include "prior/suggest.h"
 
 /* A listener's measurements, in a file or in the caller's memory. With neither there is no listener. */
@@ -42,7 +43,7 @@ au_status au_job_upsample(au_arena *arena, au_upsampling *how, const au_upsample
 typedef struct {
     au_hrtf_source listener;
     au_finishing finishing;
-    const char *form;   /* "sofa", "hesuvi" or "wav-folder"; NULL to go by the output's name */
+    const char *form;   /* "sofa", "hesuvi", "pipewire" or "wav-folder"; NULL to go by the output's name */
     const char *output; /* may be NULL */
     const char *device; /* of the model that fills in HeSuVi's directions */
 } au_convert_job;
@@ -104,6 +105,9 @@ au_status au_job_suggest(au_arena *arena, au_upsampling *how, const au_grid *hav
                          double *angles);
 
 au_status au_job_sample(const char *folder, int count, uint64_t seed);
+
+/* Writes a kit with `count` directions, or with those of `layout`. With 0 and NULL it has the usual ones. */
+au_status au_job_measure(const char *folder, int count, const au_grid *layout);
 
 /* Describes measurements, a run or a model. `report` may be NULL. */
 au_status au_job_inspect(au_arena *arena, const char *path, au_reading reading, const char *report, cJSON *json);

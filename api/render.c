@@ -1,5 +1,6 @@
 /* The job of `auricle render`, and its form for a sound that is in memory. */
 #include "api/arguments.h"
+#include "base/log.h"
 #include "data/limits.h"
 #include "infer/weights.h"
 
@@ -10,11 +11,30 @@ au_status au_check_sound_rate(int rate) {
     return au_fail("the sample rate is %d Hz, expected %d to %d", rate, AU_MIN_RATE, AU_MAX_RATE);
 }
 
+/* A source that lies far from every measurement would be heard at the nearest one. */
+static void warn_of_gaps(const au_hrtf *hrtf) {
+    enum { STEP_DEGREES = 10, MAX_GAP_DEGREES = 60 };
+    double widest = 0;
+    int azimuth = 0;
+    for (int tried = 0; tried < 360; tried += STEP_DEGREES) {
+        au_direction d = au_direction_at(tried, 0);
+        double gap = au_angle(d, hrtf->directions.at[au_nearest(hrtf->directions, d)]) / AU_DEGREE;
+        azimuth = gap > widest + 1 ? tried : azimuth;
+        widest = gap > widest + 1 ? gap : widest;
+    }
+    if (widest <= MAX_GAP_DEGREES) return;
+    au_warn(
+        "%s: %s of the sphere is missing: nothing was measured within %.0f° of azimuth %d, so a source there is heard "
+        "elsewhere. Fill it in with `auricle upsample` first, and render with the result",
+        hrtf->path, widest > 80 ? "half or more" : "much", widest, azimuth);
+}
+
 au_status au_load_renderer(au_arena *arena, const au_renderer_source *source, int rate, au_renderer *renderer) {
     if (au_has_listener(source->listener)) {
         AU_SCOPE(scope);
         au_hrtf hrtf;
         AU_TRY(au_load_responses(&scope, source->listener, &hrtf));
+        warn_of_gaps(&hrtf);
         return au_open_convolver(arena, &hrtf, rate, renderer);
     }
     if (source->model) return au_model_open_renderer(source->model, arena, renderer);

@@ -22,7 +22,11 @@ static const cli_option READING[] = {
 };
 
 static const cli_option MEASURING[] = {
-    {"--directions", "LAYOUT", "of audio input: one for each pair of channels, or for each file of a folder"},
+    {"--directions", "LAYOUT", "of audio input: one for each pair of channels, file of a folder, or sweep of a take"},
+    {"--names", "PATTERN",
+     "where the names in a folder have their angles, such as '*_{az}_{el}'; other files are left out"},
+    {"--sweep", "FILE", "deconvolve the audio input and --headphones, which are recordings of this sweep"},
+    {"--balance", NULL, "even out the gains of the two microphones"},
     {"--window", "MS",
      "gate this long after the direct sound, or with 0 never; by default before the first reflection"},
 };
@@ -92,7 +96,7 @@ au_status cli_finishing(au_arena *arena, const cli_arguments *arguments, au_fini
     AU_TRY(cli_number(arguments, "--rate", AU_MIN_RATE, AU_MAX_RATE, true, &how->rate));
     AU_TRY(cli_number(arguments, "--length", AU_MIN_SAMPLES, AU_MAX_SAMPLES, true, &length));
     how->length = (int)length;
-    return headphones ? au_read_headphones(arena, headphones, &how->headphones) : AU_OK;
+    return headphones ? au_read_headphones(arena, headphones, arguments->reading.sweep, &how->headphones) : AU_OK;
 }
 
 au_status cli_guard_files(au_arena *arena, const cli_command *command, const cli_arguments *arguments) {
@@ -146,6 +150,9 @@ static au_status check_arguments(const cli_command *command, cli_arguments *argu
     arguments->reading.sofa.swap_ears = cli_value(arguments, "--swap-ears");
     arguments->reading.sofa.mirror = cli_value(arguments, "--mirror");
     arguments->reading.directions = cli_value(arguments, "--directions");
+    arguments->reading.names = cli_value(arguments, "--names");
+    arguments->reading.sweep = cli_value(arguments, "--sweep");
+    arguments->reading.balance = cli_value(arguments, "--balance");
     if (cli_value(arguments, "--report"))
         AU_TRY(au_check_suffix(cli_value(arguments, "--report"), ".html", "a web page"));
     if (cli_value(arguments, "--csv")) AU_TRY(au_check_suffix(cli_value(arguments, "--csv"), ".csv .txt", "a table"));

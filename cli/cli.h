@@ -25,7 +25,7 @@ typedef struct {
     const char *operand_choices; /* for completion, parted by spaces; NULL for files */
     bool computes;               /* takes --device */
     bool reads_sofa;             /* takes --radius, --swap-ears and --mirror */
-    bool reads_measurements;     /* those too, and --directions and --window */
+    bool reads_measurements;     /* those too, and --directions, --names, --sweep, --balance and --window */
     bool finishes;               /* takes --rate, --length, --equalise and --headphones */
     bool takes_model;            /* or a config, and so takes --plugin */
     cli_option options[16];
@@ -44,6 +44,7 @@ extern const cli_command cli_sample;
 extern const cli_command cli_subsample;
 extern const cli_command cli_upsample;
 extern const cli_command cli_suggest;
+extern const cli_command cli_measure;
 extern const cli_command cli_convert;
 extern const cli_command cli_eval;
 extern const cli_command cli_inspect;

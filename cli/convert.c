@@ -12,14 +12,15 @@ const cli_command cli_convert = {
     .name = "convert",
     .operands = "IN",
     .operand_count = 1,
-    .summary = "Writes measurements, cleaned if they need it, as SOFA, as WAV files or for HeSuVi.",
+    .summary = "Writes measurements, cleaned if they need it, as SOFA, as WAV files, or for HeSuVi or PipeWire.",
     .example = "auricle convert dense.sofa --to hesuvi --rate 48000 -o mine.wav",
     .computes = true,
     .reads_measurements = true,
     .finishes = true,
     .options =
         {
-            {"--to", "FORM", "sofa (the default), hesuvi or wav-folder", .choices = "sofa, hesuvi, wav-folder"},
+            {"--to", "FORM", "sofa (the default), hesuvi, pipewire or wav-folder",
+             .choices = "sofa, hesuvi, pipewire, wav-folder"},
             {"-o", "OUT", "the file or the new folder to write", .required = true, .is_output = true},
         },
     .run = convert,

@@ -3,14 +3,23 @@
 
 #include <stdio.h>
 
+static double number_in(const cJSON *object, const char *name) {
+    return cJSON_GetNumberValue(cJSON_GetObjectItem(object, name));
+}
+
 static void print_fields(const cJSON *json) {
     cli_clear_bar();
     for (const cJSON *field = json->child; field; field = field->next) {
         if (cJSON_IsNumber(field)) printf("%-21s %.10g\n", field->string, field->valuedouble);
         if (cJSON_IsBool(field)) printf("%-21s %s\n", field->string, cJSON_IsTrue(field) ? "yes" : "no");
         if (cJSON_IsString(field)) printf("%-21s %s\n", field->string, field->valuestring);
-        for (const cJSON *item = field->child; item; item = item->next)
-            printf("%-21s %s\n", "warning", item->valuestring);
+        for (const cJSON *item = field->child; item; item = item->next) {
+            if (cJSON_IsString(item))
+                printf("%-21s %s\n", "warning", item->valuestring);
+            else
+                printf("%-21s azimuth %5g, elevation %5g, signal-to-noise ratio %.0f dB\n", "sweep",
+                       number_in(item, "azimuth"), number_in(item, "elevation"), number_in(item, "snr_db"));
+        }
     }
 }
 

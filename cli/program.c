@@ -12,9 +12,9 @@
 #include <string.h>
 #include <unistd.h>
 
-const cli_command *const cli_commands[] = {&cli_train,   &cli_sample, &cli_subsample, &cli_upsample,   &cli_suggest,
-                                           &cli_convert, &cli_render, &cli_extract,   &cli_eval,       &cli_export,
-                                           &cli_inspect, &cli_bench,  &cli_selftest,  &cli_completion, NULL};
+const cli_command *const cli_commands[] = {
+    &cli_train,   &cli_sample, &cli_subsample, &cli_upsample, &cli_suggest, &cli_measure,  &cli_convert,    &cli_render,
+    &cli_extract, &cli_eval,   &cli_export,    &cli_inspect,  &cli_bench,   &cli_selftest, &cli_completion, NULL};
 
 static struct {
     char **words;

@@ -121,19 +121,9 @@ static au_status cannot_write(const au_audio_writer *writer, const char *reason)
     return au_fail("%s: cannot write: %s", writer->output.path, writer->failure ? strerror(writer->failure) : reason);
 }
 
-au_status au_audio_create(au_arena *arena, const char *path, int rate, int channels, long frames,
-                          au_audio_writer **writer, bool *clips) {
-    int format = au_has_suffix(path, ".flac")                                  ? SF_FORMAT_FLAC | SF_FORMAT_PCM_24
-                 : au_has_suffix(path, ".aiff") || au_has_suffix(path, ".aif") ? SF_FORMAT_AIFF | SF_FORMAT_FLOAT
-                 : !au_has_suffix(path, ".wav")                                ? 0
-                 : 4.0 * channels * (double)frames > 4e9                       ? SF_FORMAT_RF64 | SF_FORMAT_FLOAT
-                                                                               : SF_FORMAT_WAV | SF_FORMAT_FLOAT;
-    if (!format) return au_misuse("%s: expected a name that ends in .wav, .flac or .aiff", path);
-    if ((format & SF_FORMAT_TYPEMASK) == SF_FORMAT_AIFF && 4.0 * channels * (double)frames > 2.147e9)
-        return au_fail("%s: would take %.1f GB, and AIFF holds 2 GB; write .wav or .flac", path,
-                       4e-9 * channels * (double)frames);
+static au_status create(au_arena *arena, const char *path, int rate, int channels, int format,
+                        au_audio_writer **writer) {
     static SF_VIRTUAL_IO functions = {size_output, seek_output, read_output, write_output, tell_output};
-    *clips = (format & SF_FORMAT_SUBMASK) != SF_FORMAT_FLOAT;
     AU_ALLOC(arena, *writer, 1);
     AU_TRY(au_output_begin(arena, path, &(*writer)->output));
     (*writer)->descriptor = open((*writer)->output.temporary, O_RDWR | O_CLOEXEC);
@@ -145,6 +135,25 @@ au_status au_audio_create(au_arena *arena, const char *path, int rate, int chann
     sf_command((*writer)->file, SFC_SET_CLIPPING, NULL, SF_TRUE);
     sf_command((*writer)->file, SFC_SET_ADD_PEAK_CHUNK, NULL, SF_FALSE); /* it holds the time of day */
     return AU_OK;
+}
+
+au_status au_audio_create(au_arena *arena, const char *path, int rate, int channels, long frames,
+                          au_audio_writer **writer, bool *clips) {
+    int format = au_has_suffix(path, ".flac")                                  ? SF_FORMAT_FLAC | SF_FORMAT_PCM_24
+                 : au_has_suffix(path, ".aiff") || au_has_suffix(path, ".aif") ? SF_FORMAT_AIFF | SF_FORMAT_FLOAT
+                 : !au_has_suffix(path, ".wav")                                ? 0
+                 : 4.0 * channels * (double)frames > 4e9                       ? SF_FORMAT_RF64 | SF_FORMAT_FLOAT
+                                                                               : SF_FORMAT_WAV | SF_FORMAT_FLOAT;
+    if (!format) return au_misuse("%s: expected a name that ends in .wav, .flac or .aiff", path);
+    if ((format & SF_FORMAT_TYPEMASK) == SF_FORMAT_AIFF && 4.0 * channels * (double)frames > 2.147e9)
+        return au_fail("%s: would take %.1f GB, and AIFF holds 2 GB; write .wav or .flac", path,
+                       4e-9 * channels * (double)frames);
+    *clips = (format & SF_FORMAT_SUBMASK) != SF_FORMAT_FLOAT;
+    return create(arena, path, rate, channels, format, writer);
+}
+
+au_status au_audio_create_pcm(au_arena *arena, const char *path, int rate, int channels, au_audio_writer **writer) {
+    return create(arena, path, rate, channels, SF_FORMAT_WAV | SF_FORMAT_PCM_16, writer);
 }
 
 au_status au_audio_write(au_audio_writer *writer, const float *samples, long count) {

@@ -29,6 +29,10 @@ typedef struct {
 /* The name's ending picks the format. It holds floats where it can, and `clips` says if it cannot. */
 au_status au_audio_create(au_arena *arena, const char *path, int rate, int channels, long frames,
                           au_audio_writer **writer, bool *clips);
+
+/* A WAV file of 16 bits, which any player takes. */
+au_status au_audio_create_pcm(au_arena *arena, const char *path, int rate, int channels, au_audio_writer **writer);
+
 au_status au_audio_write(au_audio_writer *writer, const float *samples, long count);
 au_status au_audio_commit(au_audio_writer *writer);
 

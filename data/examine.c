@@ -19,8 +19,19 @@ double au_energy(const au_hrtf *hrtf, int direction, int ear, int from) {
 
 static au_direction between(au_direction a, au_direction b) { return (au_direction){b.x - a.x, b.y - a.y, b.z - a.z}; }
 
+/* Any three directions lie on some circle, so a few count only at one elevation, or in the median plane. */
+static bool are_few_on_a_ring(au_directions directions) {
+    bool is_level = directions.count >= 3;
+    bool is_median = directions.count >= 3;
+    for (int d = 0; d < directions.count; d++) {
+        is_level &= fabs(directions.at[d].z - directions.at[0].z) <= RING_TOLERANCE;
+        is_median &= fabs(directions.at[d].y) <= RING_TOLERANCE;
+    }
+    return is_level || is_median;
+}
+
 bool au_is_one_ring(au_directions directions) {
-    if (directions.count < 5) return false;
+    if (directions.count < 5) return are_few_on_a_ring(directions);
     au_direction first = directions.at[0];
     au_direction normal = {0};
     au_direction chord =
@@ -43,6 +54,15 @@ void au_list_direction(au_direction_list *list, au_direction d) {
     if (list->count < 5)
         au_append(&list->text, " (%g, %g)", round(10 * au_azimuth(d)) / 10, round(10 * au_elevation(d)) / 10 + 0.0);
     if (list->count++ == 5) au_append(&list->text, " ...");
+}
+
+au_status au_warn_of_directions(au_arena *arena, au_direction_list *where, const char *fault, const char *remedy,
+                                au_hrtf *hrtf) {
+    if (!where->count) return AU_OK;
+    AU_NEED(au_string_text(&where->text));
+    return au_list_add(arena, &hrtf->warnings,
+                       au_format(arena, "%s in %d direction%s, at%s; measure again there %s", fault, where->count,
+                                 where->count > 1 ? "s" : "", where->text.text, remedy));
 }
 
 static const char *list_distances(au_arena *arena, const au_hrtf *hrtf) {
@@ -171,22 +191,31 @@ au_status au_examine(au_arena *arena, const char *convention, au_hrtf *hrtf, au_
     double farthest = 0;
     double weighted_ild = 0;
     double weight = 0;
+    double right_way_round = 0; /* the weight of those whose nearer ear is clearly the louder */
+    bool is_dead[2] = {hrtf->receivers == 2, hrtf->receivers == 2};
     for (int m = 0; m < hrtf->directions.count; m++) {
         au_direction d = hrtf->directions.at[m];
         double left = au_energy(hrtf, m, 0, 0);
         double right = au_energy(hrtf, m, hrtf->receivers - 1, 0);
+        is_dead[0] &= left == 0;
+        is_dead[1] &= right == 0;
         nearest = fmin(nearest, hrtf->distances[m]);
         farthest = fmax(farthest, hrtf->distances[m]);
         if (left > 0 && right > 0 && left + right < 1e30) { /* netCDF's value for unset is larger */
             weighted_ild += d.y * 10 * log10(left / right);
             weight += d.y * d.y;
+            right_way_round += d.y * 10 * log10(left / right) > 3 * d.y * d.y ? d.y * d.y : 0;
         } else {
             au_list_direction(&broken, d);
         }
     }
     AU_NEED(au_string_text(&broken.text));
     AU_TRY(warn_of_twins(arena, hrtf));
-    if (broken.count)
+    if (is_dead[0] != is_dead[1])
+        AU_TRY(au_list_add(arena, faults,
+                           au_format(arena, "the %s ear is silent in all directions; " AU_DEAD_EAR_REMEDY,
+                                     is_dead[0] ? "left" : "right")));
+    else if (broken.count)
         AU_TRY(au_list_add(arena, faults,
                            au_format(arena,
                                      "has silent, unset or NaN responses in %d directions, at azimuth and "
@@ -202,8 +231,6 @@ au_status au_examine(au_arena *arena, const char *convention, au_hrtf *hrtf, au_
                            "its directions lie on one ring only, so results away from that ring are guesses; measure "
                            "other elevations too"));
     /* weighted_ild / weight is the least-squares slope of the ILD against y, in dB. A head's is well above 0. */
-    if (weight < 0.25 || weighted_ild > -3 * weight) return AU_OK;
-    return au_list_add(arena, &hrtf->warnings,
-                       "the first receiver is the quieter one for sources on the left. Either the ears are swapped, "
-                       "which --swap-ears puts right, or the azimuth runs clockwise, which --mirror does");
+    if (weight < 0.25 || weighted_ild > -3 * weight || right_way_round > 0.1 * weight) return AU_OK;
+    return au_list_add(arena, &hrtf->warnings, AU_SWAPPED_WARNING);
 }

@@ -51,16 +51,32 @@ typedef struct {
  */
 int au_arrays_read(const char *path, const au_read_options *options, au_hrtf_arrays *result);
 
+/* The flags --names, --sweep and --balance. The texts may be NULL. */
+typedef struct {
+    const char *names, *sweep;
+    int balance;
+} au_recording_options;
+
+/* The same with those too. `recording` may be NULL. */
+int au_arrays_read_with(const char *path, const au_read_options *options, const au_recording_options *recording,
+                        au_hrtf_arrays *result);
+
+/* Does what `auricle measure` does. With a count of 0 and no layout, the kit has its usual 14 directions. */
+int au_write_measuring_kit(const char *folder, int count, const au_grid *layout);
+
 /* Writes a SOFA file of the arrays as they are. */
 int au_arrays_write(const au_hrtf_arrays *hrtf, const char *path);
 
-/* Checks the arrays, and writes them as `auricle convert --to FORM` does. `form` is "sofa", "hesuvi" or "wav-folder".
+/* Checks the arrays, and writes them as `auricle convert --to FORM` does. `form` is "sofa", "hesuvi", "pipewire" or
+ * "wav-folder".
  */
 int au_arrays_write_as(const au_hrtf_arrays *hrtf, const char *form, const char *path);
 
 /* Gives the fields of `auricle inspect --json`, for measurements, a run or a model. `options` may be NULL. The caller
  * frees the text with free(). */
 int au_inspect_file(const char *path, const au_read_options *options, char **json);
+int au_inspect_file_with(const char *path, const au_read_options *options, const au_recording_options *recording,
+                         char **json);
 
 /* Does what `auricle subsample` does. Like every function below that takes measurements, it first cleans them if they
  * need it: an echo is gated away, for instance. The result may then be shorter than the input. */
@@ -73,6 +89,7 @@ typedef struct {
     int length, diffuse_field;
     const char *headphones;
     int trim; /* drop the responses' silence if players could not load the result otherwise. The command always does */
+    const char *sweep; /* of which the headphones' file is a recording */
 } au_output_options;
 
 /* Does what `auricle upsample` does. `grid` is NULL for cube1280, and `options` may be NULL. */
@@ -82,7 +99,10 @@ int au_arrays_upsample_with(au_trained *model, const au_hrtf_arrays *sparse, con
 /* The same with no options. It therefore never trims a result that is too large for players, as the command would. */
 int au_arrays_upsample(au_trained *model, const au_hrtf_arrays *sparse, const au_grid *grid, au_hrtf_arrays *result);
 
-/* Does what `auricle convert` does with those four flags, and leaves the result in memory. */
+/* Does what `auricle convert` does with those flags, and leaves the result in memory. */
+int au_arrays_convert(const au_hrtf_arrays *hrtf, const au_output_options *options, au_hrtf_arrays *result);
+
+/* The same with four of them. */
 int au_arrays_finish(const au_hrtf_arrays *hrtf, double sample_rate, int length, int diffuse_field,
                      const char *headphones, au_hrtf_arrays *result);
 

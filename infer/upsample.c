@@ -43,7 +43,9 @@ static au_status choose_fallback(const au_hrtf *sparse, const char **method) {
 /* Warns of each contradiction, and gives the rest. Three directions are too few to lose one. */
 static au_status keep_consistent(au_arena *arena, const au_upsampling *how, const au_hrtf *sparse, au_hrtf *rest) {
     au_list found;
-    AU_TRY(au_find_contradictions(arena, sparse, &found));
+    const char *conflict = NULL;
+    AU_TRY(au_find_contradictions(arena, sparse, &found, &conflict));
+    if (conflict) au_warn("%s: %s", sparse->path, conflict);
     bool needed = sparse->directions.count - found.count < MIN_FOR_SHIPPED_MODEL;
     for (int i = 0; i < found.count; i++)
         au_warn("%s: %s; %s", sparse->path, ((const au_contradiction *)found.items[i])->reason,

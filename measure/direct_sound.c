@@ -2,6 +2,7 @@
  *
  *   - A reflection is where the treble's envelope, having died down, rises again. The gate closes before the earliest.
  *   - Without one, a recording that is long with noise is cut where the sound meets that.
+ *   - A weaker reflection that many directions share then shortens either.
  *   - Levels are brought to the nearest distance by 1 / r, and arrivals to one time.
  *
  * A gate of T seconds resolves nothing below 1 / T, so the bass below that is extended. */
@@ -11,6 +12,7 @@
 #include "data/examine.h"
 #include "data/sofa.h"
 #include "measure/bass.h"
+#include "measure/shared_reflection.h"
 
 #include <stdlib.h>
 
@@ -23,12 +25,16 @@ static const double SMOOTHING = 0.25;
 static const double LATE = 12;              /* no head rings this long */
 static const double MAX_ONSET_SPREAD = 2.5; /* more is the recorder's latency, and not the head's */
 
+static const double MAX_AUDIO_SPREAD = 0.5;  /* the same for audio files, of the arrivals at the middle of the head */
+static const double REFLECTION_ONSET = 0.25; /* before its ripple's peak */
+
 static const double ONSET_SHARE = 0.25;    /* of the peak's amplitude */
 static const double REFLECTION_RISE = 8;   /* in power, over the quietest moment before it, and over the noise */
 static const double MIN_REFLECTION = 3e-3; /* in power, beside the direct sound's: a ripple of 0.5 dB */
 static const double MAX_LATE_ENERGY = 0.01;
 static const double MIN_SNR_DB = 15;
-static const double HEAD_MS = 0.25; /* by which a source at the side reaches the near ear sooner */
+static const double UNDER_THE_BODY = -0.9; /* z, below which there is little direct sound however one measures */
+static const double HEAD_MS = 0.25;        /* by which a source at the side reaches the near ear sooner */
 
 typedef struct {
     const au_hrtf *hrtf;
@@ -110,8 +116,8 @@ static int find_reflection(const recording *r, int m) {
     for (int n = samples_in(r, MIN_GATE); n + width <= end; n += AU_MAX(width / 4, 1)) {
         double energy = energy_in(r, m, n, n + width, true);
         quietest = fmin(quietest, energy_in(r, m, n - 2L * width, n, true) / 2);
-        if (fmin(energy, direct) > REFLECTION_RISE * fmax(quietest, noise) && energy > MIN_REFLECTION * direct)
-            return n;
+        double weakest = MIN_REFLECTION * direct * pow(au_cost_of_gate(n / r->per_ms), 2);
+        if (fmin(energy, direct) > REFLECTION_RISE * fmax(quietest, noise) && energy > weakest) return n;
     }
     return 0;
 }
@@ -122,6 +128,7 @@ typedef struct {
     int reflection; /* samples after the onset; 0 for none */
     bool rings_on;  /* with a room's tail, or with noise */
     bool uneven_onsets, uneven_distances;
+    double spread_ms;         /* of the arrivals at the middle of the head */
     double nearest, farthest; /* metres */
 } findings;
 
@@ -147,6 +154,7 @@ static au_status examine(const recording *r, findings *f) {
     int earliest = r->onsets[0];
     int latest = r->onsets[0];
     double late = 0;
+    double arrivals[2] = {INFINITY, -INFINITY};
     AU_NEW(&scope, int, reflections, count);
     *f = (findings){.nearest = INFINITY};
     for (int m = 0; m < count; m++) {
@@ -156,10 +164,14 @@ static au_status examine(const recording *r, findings *f) {
         late += (all - energy_in(r, m, -samples_in(r, LATE), samples_in(r, LATE), false)) / all / count;
         earliest = AU_MIN(earliest, r->onsets[m]);
         latest = AU_MAX(latest, r->onsets[m]);
+        double arrival = r->onsets[m] / r->per_ms + HEAD_MS * fabs(r->hrtf->directions.at[m].y);
+        arrivals[0] = fmin(arrivals[0], arrival);
+        arrivals[1] = fmax(arrivals[1], arrival);
         f->nearest = fmin(f->nearest, r->hrtf->distances[m]);
         f->farthest = fmax(f->farthest, r->hrtf->distances[m]);
     }
     qsort(reflections, (size_t)found, sizeof(int), by_size);
+    f->spread_ms = arrivals[1] - arrivals[0];
     f->reflection = 2 * found >= count ? reflections[found / 10] : 0;
     f->rings_on = late > MAX_LATE_ENERGY || r->hrtf->samples > AU_MAX_SAMPLES;
     f->uneven_onsets = latest - earliest > samples_in(r, MAX_ONSET_SPREAD) && r->hrtf->samples > samples_in(r, LATE);
@@ -207,17 +219,9 @@ static bool is_clipped(const float *x, int samples) {
 static bool is_noisy(const recording *r, int m) {
     int length = samples_in(r, NOISE_GATE);
     double noise = length * noise_power(r, m, false);
+    if (r->hrtf->directions.at[m].z < UNDER_THE_BODY) return false;
     return r->hrtf->samples - r->onsets[m] > length &&
            energy_in(r, m, -samples_in(r, LEAD), length, false) < (1 + pow(10, MIN_SNR_DB / 10)) * noise;
-}
-
-static au_status add_warning(au_arena *arena, au_direction_list *where, const char *fault, const char *remedy,
-                             au_hrtf *hrtf) {
-    if (!where->count) return AU_OK;
-    AU_NEED(au_string_text(&where->text));
-    return au_list_add(arena, &hrtf->warnings,
-                       au_format(arena, "%s in %d directions, at%s; measure those again %s", fault, where->count,
-                                 where->text.text, remedy));
 }
 
 static au_status warn_of_levels(au_arena *arena, const recording *r, au_hrtf *hrtf) {
@@ -228,9 +232,9 @@ static au_status warn_of_levels(au_arena *arena, const recording *r, au_hrtf *hr
             au_list_direction(&clipped, hrtf->directions.at[m]);
         if (is_noisy(r, m)) au_list_direction(&noisy, hrtf->directions.at[m]);
     }
-    AU_TRY(add_warning(arena, &clipped, "the responses are clipped", "with less gain", hrtf));
-    return add_warning(arena, &noisy, "there is too much noise, within 15 dB of the sound,",
-                       "louder, or with a longer sweep", hrtf);
+    AU_TRY(au_warn_of_directions(arena, &clipped, "the responses are clipped", "with less gain", hrtf));
+    return au_warn_of_directions(arena, &noisy, "there is too much noise, within 15 dB of the sound,",
+                                 "louder, or with a longer sweep", hrtf);
 }
 
 /* Half a cosine over the first half of the lead, and another over the gate's last quarter. */
@@ -264,30 +268,42 @@ static au_status cut_out(au_arena *arena, const recording *r, const findings *f,
     return AU_OK;
 }
 
-au_status au_keep_direct_sound(au_arena *arena, double window_ms, au_hrtf *hrtf, au_cleaning *done) {
+/* `gate` is 0 for none. */
+static au_status choose_gate(const recording *r, const findings *f, au_gating how, int *gate, au_string *summary) {
+    if (how.window_ms > 0) {
+        *gate = AU_MAX(samples_in(r, how.window_ms), 2);
+        au_append(summary, "gated %.1f ms after the direct sound, as asked", how.window_ms);
+        return AU_OK;
+    }
+    if (!f->reflection && !f->rings_on && !f->uneven_onsets && !how.is_deconvolved) return AU_OK;
+    double shared_ms = 0;
+    *gate = f->reflection ? AU_MIN(f->reflection, samples_in(r, MAX_GATE)) : end_of_sound(r);
+    AU_TRY(au_find_shared_reflection(r->hrtf, r->onsets, *gate / r->per_ms, &shared_ms));
+    if (shared_ms > 0) *gate = samples_in(r, shared_ms - REFLECTION_ONSET);
+    if (f->reflection || shared_ms > 0)
+        au_append(summary, "gated %.1f ms after the direct sound, before the first reflection", *gate / r->per_ms);
+    else
+        au_append(summary, "trimmed to %.1f ms after the direct sound, where it meets the noise or the room",
+                  *gate / r->per_ms);
+    return AU_OK;
+}
+
+au_status au_keep_direct_sound(au_arena *arena, au_gating how, au_hrtf *hrtf, au_cleaning *done) {
     AU_SCOPE(scope);
     au_hrtf given = *hrtf;
     recording r;
     findings f;
-    *done = (au_cleaning){0};
     AU_TRY(open_recording(&scope, &given, &r));
     AU_TRY(warn_of_levels(arena, &r, &given));
     AU_TRY(examine(&r, &f));
     *hrtf = given;
+    if (how.window_ms == 0) return AU_OK;
     au_string summary = {.arena = arena};
     int gate = 0;
-    if (window_ms > 0) {
-        gate = AU_MAX(samples_in(&r, window_ms), 2);
-        au_append(&summary, "gated %.1f ms after the direct sound, as asked", window_ms);
-    } else if (f.reflection) {
-        gate = AU_MIN(f.reflection, samples_in(&r, MAX_GATE));
-        au_append(&summary, "gated %.1f ms after the direct sound, before the first reflection", gate / r.per_ms);
-    } else if (f.rings_on || f.uneven_onsets) {
-        gate = end_of_sound(&r);
-        au_append(&summary, "trimmed to %.1f ms after the direct sound, where it meets the noise or the room",
-                  gate / r.per_ms);
-    }
-    if (window_ms == 0 || (!gate && !f.uneven_distances)) return AU_OK;
+    AU_TRY(choose_gate(&r, &f, how, &gate, &summary));
+    bool aligns = !gate && how.is_audio && f.spread_ms > MAX_AUDIO_SPREAD;
+    if (!gate && !f.uneven_distances && !aligns) return AU_OK;
+    if (aligns) au_append(&summary, "aligned the directions' arrivals, which lay %.1f ms apart", f.spread_ms);
     AU_TRY(cut_out(arena, &r, &f, gate, hrtf));
     if (gate) {
         au_append(&summary, "; nothing below %.0f Hz can be trusted, so the bass is extended from there",
@@ -297,6 +313,7 @@ au_status au_keep_direct_sound(au_arena *arena, double window_ms, au_hrtf *hrtf,
     if (f.uneven_distances)
         au_append(&summary, "%sdistances of %g to %g m evened out to %g m", gate ? "; " : "", f.nearest, f.farthest,
                   f.nearest);
-    *done = (au_cleaning){au_string_text(&summary), gate / r.per_ms};
+    done->summary = au_string_text(&summary);
+    done->gate_ms = gate / r.per_ms;
     return au_hrtf_record(arena, hrtf, done->summary);
 }

@@ -13,20 +13,22 @@
 #include "data/transfer.h"
 #include "dsp/auditory.h"
 #include "dsp/minimum_phase.h"
-#include "measure/audio_responses.h"
+#include "measure/read_audio.h"
 #include "sphere/barycentric.h"
 
 enum { MIN_FOR_DIFFUSE_FIELD = 6 }; /* directions: an octahedron is the least that surrounds a head */
 
 static const double REGULARISATION = 0.004;
 static const double SMOOTHING_OCTAVES = 1.0 / 12; /* either way */
+static const double FILTER_SECONDS = 0.005;       /* at least; a longer one would only lift the deepest bass */
+static const double MAX_BASS_CHANGE_DB = 0.4;
+enum { MAX_TRIED = 100 }; /* responses that decide the length */
 
-au_status au_read_headphones(au_arena *arena, const char *path, au_hrtf **headphones) {
-    static au_direction front = {1, 0, 0};
+au_status au_read_headphones(au_arena *arena, const char *path, const char *sweep, au_hrtf **headphones) {
     AU_NEW(arena, au_hrtf, h, 1);
     *headphones = h;
     AU_TRY(au_is_sofa(path) ? au_sofa_read_headphones(arena, path, h)
-                            : au_read_multichannel(arena, path, (au_directions){&front, 1}, h));
+                            : au_read_audio_headphones(arena, path, sweep, h));
     if (h->frequencies || h->receivers != 2)
         return au_fail("%s: expected the impulse responses of the left and the right headphone", path);
     for (int i = 0; i < 2 * h->directions.count; i++) {
@@ -112,13 +114,67 @@ static au_status mean_power(const au_hrtf *hrtf, const double *weights, int firs
     return AU_OK;
 }
 
-/* Divides by `measured`'s mean spectrum: that of each ear if `by_ear`, and at its own level too if not. */
-static au_status divide_by(const au_hrtf *measured, const double *weights, bool by_ear, const au_hrtf *hrtf) {
+/* The largest change of a response's level below 1 kHz, in dB, that cutting it to `length` would make. */
+static double bass_change_db(const au_fft *fft, double rate, int length) {
+    static const double HERTZ[] = {100, 140, 200, 280, 400, 560, 800};
+    double largest = 0;
+    for (int k = 0; k < AU_COUNT(HERTZ); k++) {
+        double complex turn = cexp(-2 * M_PI * I * HERTZ[k] / rate);
+        double complex phasor = 1;
+        double complex sums[2] = {1e-30, 0}; /* before the cut and after it */
+        for (int n = 0; n < fft->size; n++, phasor *= turn) sums[n >= length] += fft->time[n] * phasor;
+        largest = fmax(largest, fabs(20 * log10(cabs(sums[0] + sums[1]) / cabs(sums[0]))));
+    }
+    return largest;
+}
+
+/* filter: the log-magnitude, in a transform twice as long as the filter may be. It becomes the minimum-phase spectrum.
+ */
+static void design_filter(const au_fft *filter) {
+    au_fold_cepstrum(filter);
+    for (int k = 0; k < filter->bins; k++) filter->spectrum[k] = cexp(filter->spectrum[k]);
+    au_fft_inverse(filter);
+    for (int n = 0; n < filter->size; n++)
+        filter->time[n] *= 0.5 - 0.5 * cos(M_PI * AU_CLAMP(2 - 4.0 * n / filter->size, 0, 1));
+    au_fft_forward(filter);
+}
+
+/* Filters the responses, and keeps the shortest of them, by doubling, that leave the bass as the whole result has it.
+ * Cutting or wrapping the filter's tail would change the ILD there. */
+static au_status apply_filters(au_arena *arena, const au_fft filters[2], au_hrtf *hrtf) {
     AU_SCOPE(scope);
-    au_fft filter;
+    au_hrtf given = *hrtf;
+    au_hrtf form = given;
     au_fft fft;
-    AU_TRY(au_fft_open(&scope, hrtf->samples, &filter));
-    AU_TRY(au_fft_open(&scope, hrtf->samples, &fft));
+    int count = 2 * given.directions.count;
+    AU_TRY(au_fft_open(&scope, filters->size, &fft));
+    for (int pass = 0; pass < 2; pass++) {
+        if (pass) AU_TRY(au_hrtf_like(arena, &form, given.directions, hrtf));
+        for (int i = 0; i < count; i += pass ? 1 : 1 + 2 * (count / (2 * MAX_TRIED))) {
+            au_fft_of(&fft, au_response(&given, i / 2, i % 2), given.samples);
+            for (int k = 0; k < fft.bins; k++) fft.spectrum[k] *= filters[i % 2].spectrum[k];
+            au_fft_inverse(&fft);
+            while (!pass && 2 * form.samples <= AU_MIN(fft.size, AU_MAX_SAMPLES) &&
+                   bass_change_db(&fft, given.rate, form.samples) > MAX_BASS_CHANGE_DB)
+                form.samples *= 2;
+            for (int n = 0; pass && n < form.samples; n++) au_response(hrtf, i / 2, i % 2)[n] = (float)fft.time[n];
+        }
+    }
+    hrtf->delays = given.delays;
+    hrtf->distances = given.distances;
+    hrtf->warnings = given.warnings;
+    return AU_OK;
+}
+
+/* Divides by `measured`'s mean spectrum: that of each ear if `by_ear`, and at its own level too if not. */
+static au_status divide_by(au_arena *arena, const au_hrtf *measured, const double *weights, bool by_ear,
+                           au_hrtf *hrtf) {
+    AU_SCOPE(scope);
+    au_fft filters[2];
+    int size = 2 * hrtf->samples;
+    while (size < 2 * FILTER_SECONDS * hrtf->rate) size *= 2;
+    for (int ear = 0; ear < 2; ear++) AU_TRY(au_fft_open(&scope, size, &filters[ear]));
+    au_fft fft = filters[0];
     double spacing = hrtf->rate / fft.size;
     AU_NEW(&scope, double, powers, 2 * fft.bins);
     for (long ear = 0; ear < 2; ear++)
@@ -132,29 +188,22 @@ static au_status divide_by(const au_hrtf *measured, const double *weights, bool 
     for (int ear = 0; ear < 2; ear++) {
         for (int k = 0; k < fft.bins; k++) {
             double power = fmax(powers[ear * fft.bins + k] / exp(level), REGULARISATION / 100);
-            filter.spectrum[k] =
+            filters[ear].spectrum[k] =
                 log(sqrt(power) * (1 + REGULARISATION) / (power + REGULARISATION)) - (by_ear ? 0 : level / 2);
         }
-        au_fold_cepstrum(&filter);
-        for (int k = 0; k < fft.bins; k++) filter.spectrum[k] = cexp(filter.spectrum[k]);
-        for (int d = 0; d < hrtf->directions.count; d++) {
-            au_fft_of(&fft, au_response(hrtf, d, ear), fft.size);
-            for (int k = 0; k < fft.bins; k++) fft.spectrum[k] *= filter.spectrum[k];
-            au_fft_inverse(&fft);
-            for (int n = 0; n < fft.size; n++) au_response(hrtf, d, ear)[n] = (float)fft.time[n];
-        }
+        design_filter(&filters[ear]);
     }
-    return AU_OK;
+    return apply_filters(arena, filters, hrtf);
 }
 
 /* No direction stands for more than five times its share, or the edge of a hole in the grid would outweigh the rest. */
-static au_status equalise_diffuse_field(const au_hrtf *hrtf) {
+static au_status equalise_diffuse_field(au_arena *arena, au_hrtf *hrtf) {
     AU_SCOPE(scope);
     int count = hrtf->directions.count;
     AU_NEW(&scope, double, solid_angles, count);
     AU_TRY(au_solid_angles(hrtf->directions, solid_angles));
     for (int d = 0; d < count; d++) solid_angles[d] = AU_CLAMP(solid_angles[d], 0, 5 * 4 * M_PI / count);
-    return divide_by(hrtf, solid_angles, false, hrtf);
+    return divide_by(arena, hrtf, solid_angles, false, hrtf);
 }
 
 au_status au_finish(au_arena *arena, au_finishing how, au_hrtf *hrtf) {
@@ -165,16 +214,23 @@ au_status au_finish(au_arena *arena, au_finishing how, au_hrtf *hrtf) {
         AU_TRY(au_hrtf_resample(arena, &given, how.rate, hrtf));
         hrtf->distances = given.distances;
     }
-    if (how.length) AU_TRY(au_set_length(arena, how.length, hrtf));
+    int length = hrtf->samples;
     if (how.diffuse_field && (hrtf->directions.count < MIN_FOR_DIFFUSE_FIELD || au_is_one_ring(hrtf->directions)))
         au_warn("%s: the diffuse field is the mean over the result's directions, and these %d do not cover the sphere; "
                 "equalise a denser grid, and then subsample that",
                 hrtf->path, hrtf->directions.count);
     if (how.diffuse_field) {
-        AU_TRY(equalise_diffuse_field(hrtf));
+        AU_TRY(equalise_diffuse_field(arena, hrtf));
         AU_TRY(au_hrtf_record(arena, hrtf, "equalised to a flat diffuse field"));
     }
-    if (!how.headphones) return AU_OK;
-    AU_TRY(divide_by(how.headphones, NULL, true, hrtf));
-    return au_hrtf_record(arena, hrtf, "equalised for a pair of headphones");
+    if (how.headphones) {
+        AU_TRY(divide_by(arena, how.headphones, NULL, true, hrtf));
+        AU_TRY(au_hrtf_record(arena, hrtf, "equalised for a pair of headphones"));
+    }
+    if (how.length) return au_set_length(arena, how.length, hrtf);
+    if (hrtf->samples > length)
+        au_note(
+            "%s: the responses have grown from %d to %d samples, to hold the equaliser's bass; --length sets another",
+            hrtf->path, length, hrtf->samples);
+    return AU_OK;
 }

@@ -4,7 +4,8 @@
 
 #include "data/hrtf.h"
 
-/* Zeros and NULL leave each as it is. They are applied in this order. */
+/* Zeros and NULL leave each as it is. Without a length, equalising makes the responses longer if they have no room for
+ * its filter. */
 typedef struct {
     double rate; /* Hz */
     int length;  /* samples */
@@ -12,8 +13,9 @@ typedef struct {
     au_hrtf *headphones; /* their measured responses */
 } au_finishing;
 
-/* path: a SOFA file, such as SimpleHeadphoneIR with several wearings, or a stereo audio file. */
-au_status au_read_headphones(au_arena *arena, const char *path, au_hrtf **headphones);
+/* path: a SOFA file, such as SimpleHeadphoneIR with several wearings, or stereo audio, which may be a recording of
+ * `sweep`. That may be NULL. */
+au_status au_read_headphones(au_arena *arena, const char *path, const char *sweep, au_hrtf **headphones);
 
 au_status au_finish(au_arena *arena, au_finishing how, au_hrtf *hrtf);
 

@@ -7,10 +7,13 @@
 
 #include "base/internal/embed.h"
 #include "base/text.h"
+#include "data/examine.h"
 #include "data/transfer.h"
 #include "prior/mean_listener.h"
 
-enum { BANDS = 4, NEIGHBOURS = 8, SPARE = 6, MIN_SCREENED = 3, MAX_SCREENED = 5000 };
+#include <string.h>
+
+enum { BANDS = 4, NEIGHBOURS = 8, SPARE = 6, MIN_SCREENED = 3, MAX_SCREENED = 5000, MAX_NAMED = 6 };
 static const double BAND_EDGES_HZ[BANDS + 1] = {400, 1500, 4000, 8000, 16000};
 static const double SWAPPED_ILD_DB = 4; /* by which both cues fit better with the ears exchanged */
 static const double SWAPPED_ITD_MS = 0.12;
@@ -185,19 +188,35 @@ static const char *explain(au_arena *arena, au_direction d, verdict v) {
                  : NULL;
 }
 
-/* Where more than a quarter contradict the rest, the fault is the file's and not theirs. */
-au_status au_find_contradictions(au_arena *arena, const au_hrtf *hrtf, au_list *found) {
+/* The warning that the ears are swapped throughout says more. */
+static au_status describe_conflict(au_arena *arena, const au_hrtf *hrtf, const au_list *found, const char **conflict) {
+    au_string text = {.arena = arena};
+    for (int i = 0; i < hrtf->warnings.count; i++) {
+        if (!strcmp(hrtf->warnings.items[i], AU_SWAPPED_WARNING)) return AU_OK;
+    }
+    au_append(&text,
+              "the set contradicts itself in too many directions to leave them out, so check the directions, the "
+              "ears and the levels of all. The worst are these");
+    for (int i = 0; i < AU_MIN(found->count, MAX_NAMED); i++)
+        au_append(&text, "%s %s", i ? ";" : ":", ((const au_contradiction *)found->items[i])->reason);
+    AU_NEED(*conflict = au_string_text(&text));
+    return AU_OK;
+}
+
+au_status au_find_contradictions(au_arena *arena, const au_hrtf *hrtf, au_list *found, const char **conflict) {
     AU_SCOPE(scope);
     int count = hrtf->directions.count;
     au_hrtf responses;
     listener l;
     *found = (au_list){0};
+    *conflict = NULL;
     if (hrtf->receivers != 2 || count < MIN_SCREENED || count > MAX_SCREENED ||
         (hrtf->frequencies && !au_can_be_responses(hrtf)))
         return AU_OK;
     AU_TRY(au_to_responses(&scope, hrtf, &responses));
     AU_TRY(measure(&scope, &responses, &l));
-    while (found->count <= AU_MAX(count / 4, 1)) {
+    int most = AU_MAX(count / 4, 1); /* that can be left out */
+    while (found->count <= AU_MAX(most, MAX_NAMED)) {
         verdict worst = {0};
         int direction = 0;
         for (int d = 0; d < count; d++) {
@@ -205,13 +224,15 @@ au_status au_find_contradictions(au_arena *arena, const au_hrtf *hrtf, au_list *
             if (v.excess > worst.excess) direction = d;
             worst = worse(worst, v);
         }
-        if (worst.excess < 1) return AU_OK;
+        if (worst.excess < 1) break;
         AU_NEW(arena, au_contradiction, contradiction, 1);
         *contradiction = (au_contradiction){direction, explain(arena, l.directions.at[direction], worst)};
         AU_NEED(contradiction->reason);
         AU_TRY(au_list_add(arena, found, contradiction));
         l.at[direction].set_aside = true;
     }
+    if (found->count <= most) return AU_OK;
+    AU_TRY(describe_conflict(arena, hrtf, found, conflict));
     found->count = 0;
     return AU_OK;
 }

@@ -10,8 +10,9 @@ typedef struct {
 } au_contradiction;
 
 /* Lists them, the worst first. There are none in a file that is not two ears' responses, or could not be made into
- * them. */
-au_status au_find_contradictions(au_arena *arena, const au_hrtf *hrtf, au_list *found);
+ * them. Where more than a quarter contradict the rest, the fault may be anywhere. None is then listed, and `conflict`
+ * gets a warning; otherwise NULL. */
+au_status au_find_contradictions(au_arena *arena, const au_hrtf *hrtf, au_list *found, const char **conflict);
 
 /* `hrtf` without those of the list. */
 au_status au_leave_out(au_arena *arena, const au_hrtf *hrtf, const au_list *found, au_hrtf *rest);

@@ -65,6 +65,7 @@ for purpose in "$@"; do
         program git git git
         program curl curl curl
         program ffmpeg ffmpeg ffmpeg
+        program pipewire pipewire-bin ""
         program zsh zsh zsh
         program man man-db ""
         # Ubuntu has Chromium only as a snap, so the tests of the pages are skipped there.

@@ -9,7 +9,7 @@ from ._library import AuricleWarning, Error
 from .features import cubed_sphere, sh_pairs
 from .hrtf import Hrtf, inspect, read
 from .model import Model, load_plugin
-from .processing import convert, evaluate, extract, render, sample, subsample, suggest, upsample
+from .processing import convert, evaluate, extract, measure, render, sample, subsample, suggest, upsample
 from .training import Run, check, train
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "extract",
     "inspect",
     "load_plugin",
+    "measure",
     "nn",
     "read",
     "render",

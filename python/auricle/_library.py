@@ -72,6 +72,10 @@ class ReadOptions(ctypes.Structure):
     )
 
 
+class RecordingOptions(ctypes.Structure):
+    _fields_ = (("names", c_char_p), ("sweep", c_char_p), ("balance", c_int))
+
+
 class MethodOptions(ctypes.Structure):
     _fields_ = (("variant", c_char_p), ("order", c_int), ("regularisation", c_double), ("prior", c_char_p))
 
@@ -83,6 +87,7 @@ class OutputOptions(ctypes.Structure):
         ("diffuse_field", c_int),
         ("headphones", c_char_p),
         ("trim", c_int),
+        ("sweep", c_char_p),
     )
 
 

@@ -17,6 +17,7 @@ from ._library import (
     HrtfArrays,
     PathLike,
     ReadOptions,
+    RecordingOptions,
     as_argument,
     call,
     copy_of,
@@ -125,7 +126,7 @@ class Hrtf:
         return _plots.sphere_map(self, what, ear, ax)
 
     def write(self, path: PathLike, to: str | None = None) -> None:
-        """Writes a SOFA file that libmysofa has accepted, or with `to` a "hesuvi" file or a "wav-folder"."""
+        """Writes a SOFA file that libmysofa has accepted, or with `to` as "hesuvi", "pipewire" or "wav-folder"."""
         if to is None:
             call("au_arrays_write", to_native(self), encoded(path))
         else:
@@ -197,9 +198,14 @@ def read(
     radius: float | None = None,
     swap_ears: bool = False,
     mirror: bool = False,
+    names: str | None = None,
+    sweep: PathLike | None = None,
+    balance: bool = False,
 ) -> Hrtf:
-    """Reads a SOFA file, multichannel audio with `directions`, or a folder of stereo files, as the commands do."""
-    hrtf = result_of("au_arrays_read", encoded(path), read_options(directions, window_ms, radius, swap_ears, mirror))
+    """Reads a SOFA file, an audio file or a folder of them, as the commands do with the options of these names."""
+    options = read_options(directions, window_ms, radius, swap_ears, mirror)
+    recording = RecordingOptions(encoded(names), encoded(sweep), balance)
+    hrtf = result_of("au_arrays_read_with", encoded(path), options, recording)
     hrtf.skip_cleaning = window_ms is not None and window_ms >= 0
     return hrtf
 
@@ -218,9 +224,13 @@ def inspect(
     radius: float | None = None,
     swap_ears: bool = False,
     mirror: bool = False,
+    names: str | None = None,
+    sweep: PathLike | None = None,
+    balance: bool = False,
 ) -> dict[str, Any]:
     """The fields of `auricle inspect --json`, such as "warnings", for measurements, a run or a model."""
     text = ctypes.c_void_p()
     options = read_options(directions, window_ms, radius, swap_ears, mirror)
-    call("au_inspect_file", encoded(path), options, ctypes.byref(text))
+    recording = RecordingOptions(encoded(names), encoded(sweep), balance)
+    call("au_inspect_file_with", encoded(path), options, recording, ctypes.byref(text))
     return dict(json.loads(take_text(text)))

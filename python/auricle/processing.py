@@ -71,6 +71,7 @@ def upsample(
     diffuse_field: bool = False,
     headphones: PathLike | None = None,
     trim: bool = False,
+    sweep: PathLike | None = None,
 ) -> Hrtf:
     """Predicts a listener's responses on a grid, with the shipped model unless `model` or `method` is given.
 
@@ -94,7 +95,7 @@ def upsample(
     native.au_keep_all(loaded.handle, int(keep_all))
     wanted = native_grid(grid)
     options = OutputOptions(
-        sample_rate or 0, c_integer("length", length or 0), diffuse_field, encoded(headphones), trim
+        sample_rate or 0, c_integer("length", length or 0), diffuse_field, encoded(headphones), trim, encoded(sweep)
     )
     dense = result_of("au_arrays_upsample_with", loaded.handle, to_native(sparse), wanted, options)
     if wanted.count:
@@ -109,10 +110,21 @@ def convert(
     length: int | None = None,
     diffuse_field: bool = False,
     headphones: PathLike | None = None,
+    sweep: PathLike | None = None,
 ) -> Hrtf:
-    """Changes the rate and the length, and equalises for the diffuse field and for a file of headphone responses."""
-    options = float(sample_rate or 0), int(length or 0), int(diffuse_field), encoded(headphones)
-    return result_of("au_arrays_finish", to_native(hrtf), *options)
+    """Changes the rate and the length, and equalises for the diffuse field and for a file of headphone responses.
+
+    With `sweep`, that file is a recording of it.
+    """
+    samples = c_integer("length", int(length or 0))
+    options = OutputOptions(sample_rate or 0, samples, diffuse_field, encoded(headphones), False, encoded(sweep))
+    return result_of("au_arrays_convert", to_native(hrtf), options)
+
+
+def measure(folder: PathLike, count: int | None = None, *, directions: Grid | None = None) -> None:
+    """Writes the sounds and the page for measuring one's own ears, to a folder that is new or empty."""
+    layout = None if directions is None else native_grid(directions)
+    call("au_write_measuring_kit", encoded(folder), c_integer("count", count or 0), layout)
 
 
 def evaluate(

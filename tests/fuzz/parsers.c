@@ -81,8 +81,12 @@ static void parse_layout(au_arena *arena, const char *bytes, size_t size) {
 }
 
 static void parse_name(const char *name) {
-    au_direction direction;
-    if (au_direction_in_name(name, &direction)) check_direction(direction);
+    AU_SCOPE(scope);
+    au_directions directions;
+    au_list names = {(void *[]){(void *)name}, 1};
+    if (au_directions_in_names(&scope, &names, &directions, &(bool){false}) == AU_OK) check_direction(directions.at[0]);
+    (void)au_direction_by_pattern("*{az}_*{el}*", name, &(au_direction){0}, &(bool){false});
+    (void)au_is_later_take(name, name);
 }
 
 /* A folder of three stereo files, through all the cleaning. The first byte chooses the rate and each file's length; the

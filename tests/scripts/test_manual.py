@@ -9,7 +9,8 @@ import sys
 import numpy as np
 import pytest
 import soundfile
-from helpers import AURICLE, BUILD, HOME_DIRECTIONS, ROOT, responses
+from helpers import AURICLE, BUILD, ROOT, responses, run
+from takes import in_a_room, record, record_headphones
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
 ENV = os.environ | {"AURICLE": str(AURICLE)}
@@ -73,14 +74,15 @@ def test_the_tutorials_need_no_download(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
-def test_from_recordings_to_a_player(tmp_path):
-    (tmp_path / "recordings").mkdir()
-    for (azimuth, elevation, _), pair in zip(HOME_DIRECTIONS, responses(HOME_DIRECTIONS, 1), strict=True):
-        soundfile.write(tmp_path / f"recordings/az{azimuth:.0f}_el{elevation:.0f}.wav", pair.T, 48000, "FLOAT")
+def test_from_a_sweep_to_a_player(tmp_path):
+    run("measure", "-o", kit := tmp_path / "same_kit")
+    pairs = responses(np.loadtxt(kit / "directions.txt", skiprows=1), 1)
+    record(kit, in_a_room(pairs, 48000), tmp_path / "take.wav")
+    record_headphones(kit, tmp_path / "headphones.wav", (1, 0.3))
     noise = np.random.default_rng(0).uniform(-0.01, 0.01, (9600, 6))
     soundfile.write(tmp_path / "surround.wav", noise, 48000)
     soundfile.write(tmp_path / "speech.wav", noise[:, 0], 48000)
-    run_pages(tmp_path, "docs/measuring.md")
+    assert "warning" not in run_pages(tmp_path, "docs/measuring.md").stderr
     assert soundfile.info(tmp_path / "hesuvi.wav").channels == 14
 
 

@@ -1,0 +1,34 @@
+/* The cues of a usual head, at a lateral angle a whose sine is y:  ILD = 12 y dB,  ITD = 0.26 (a + y) ms  (Woodworth).
+ */
+#include "measure/stereo.h"
+
+static const double ILD_AT_THE_SIDE_DB = 12;
+static const double HEAD_RADIUS_MS = 0.26;
+static const double ILD_DEVIATION_DB = 4; /* among heads and elevations */
+static const double ITD_DEVIATION_MS = 0.08;
+static const double MAX_MISFIT = 20;
+
+long au_first_arrival(const float *samples, long count) {
+    float peak = 0;
+    long onset = 0;
+    for (long n = 0; n < count; n++) peak = fmaxf(peak, fabsf(samples[n]));
+    while (onset + 1 < count && fabsf(samples[onset]) < peak / 4) onset++;
+    return onset;
+}
+
+double au_level_difference(au_stereo responses) {
+    double energies[2] = {1e-30, 1e-30};
+    for (int ear = 0; ear < 2; ear++) {
+        for (long n = 0; n < responses.frames; n++) energies[ear] += pow(responses.ears[ear][n], 2);
+    }
+    return 10 * log10(energies[0] / energies[1]);
+}
+
+double au_lateral_misfit(au_stereo r, au_direction direction) {
+    double lead_ms =
+        1e3 * (double)(au_first_arrival(r.ears[1], r.frames) - au_first_arrival(r.ears[0], r.frames)) / r.rate;
+    double itd_miss =
+        (lead_ms - HEAD_RADIUS_MS * (asin(AU_CLAMP(direction.y, -1, 1)) + direction.y)) / ITD_DEVIATION_MS;
+    double ild_miss = (au_level_difference(r) - ILD_AT_THE_SIDE_DB * direction.y) / ILD_DEVIATION_DB;
+    return (fmin(itd_miss * itd_miss, MAX_MISFIT) + fmin(ild_miss * ild_miss, MAX_MISFIT)) / 2;
+}
