@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "data/transfer.h"
 #include "measure/audio_responses.h"
+#include "measure/screen.h"
 #include "measure/surround.h"
 
 #include <string.h>
@@ -51,6 +52,7 @@ au_status au_job_convert(au_arena *arena, const au_convert_job *job, au_hrtf *hr
     if (job->output) AU_TRY(choose_form(job->form, job->output, &form));
     AU_TRY(au_load_measurements(arena, job->listener, hrtf));
     if (form != SOFA || au_can_be_responses(hrtf)) AU_TRY(au_to_responses(arena, hrtf, hrtf));
+    if ((form == SOFA || form == WAV_FOLDER) && !job->listener.as_given) AU_TRY(au_warn_of_contradictions(hrtf));
     AU_TRY(au_finish(arena, job->finishing, hrtf));
     if (form == SOFA) return au_write_result(job->output, hrtf);
     if (form != WAV_FOLDER) return write_surround(arena, job, form, hrtf);

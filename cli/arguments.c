@@ -17,7 +17,7 @@ static const cli_option COMMON[] = {
 
 static const cli_option READING[] = {
     {"--radius", "METRES", "of SOFA input with several distances, the one to use"},
-    {"--swap-ears", NULL, "take the SOFA input's first receiver as the right ear"},
+    {"--swap-ears", NULL, "take the input's first channel or receiver as the right ear"},
     {"--mirror", NULL, "negate the input's azimuths, where they run clockwise"},
 };
 

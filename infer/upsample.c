@@ -50,7 +50,7 @@ static au_status keep_consistent(au_arena *arena, const au_upsampling *how, cons
     for (int i = 0; i < found.count; i++)
         au_warn("%s: %s; %s", sparse->path, ((const au_contradiction *)found.items[i])->reason,
                 how->keep_all || needed ? "it is kept, but measure it again"
-                                        : "it is left out, unless you give --keep-all");
+                                        : "it is left out, unless you give --keep-all to upsample");
     *rest = *sparse;
     return how->keep_all || needed || !found.count ? AU_OK : au_leave_out(arena, sparse, &found, rest);
 }

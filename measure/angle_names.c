@@ -30,6 +30,7 @@ typedef struct {
 #define EL "el ele elev elevation pitch"
 static const form FORMS[] = {{{AZ, EL}, 7},   {{AZ, "e"}, 6},     {{"a", EL}, 6}, {{"a", "e"}, 5}, {{"t", "p"}, 5},
                              {{AZ, NULL}, 4}, {{"a t", NULL}, 3}, {{"", ""}, 2},  {{"", NULL}, 1}};
+static const char *const SIDES[ANGLES] = {"l r left right cw", "d down below"}; /* after an angle, they may negate it */
 static const char *const DECIMAL_MARKS[] = {".,p", ".,", "."};
 
 typedef struct {
@@ -56,7 +57,10 @@ static const au_name_number *find_angle(const au_name_tokens *name, reading r, i
     }
     for (int i = 0, seen = 0; i < name->numbers.count; i++) {
         const au_name_number *n = name->numbers.items[i];
-        if (au_word_is(r.label_follows ? n->after : n->before, labels) && seen++ == r.occurrence[angle]) return n;
+        const char *following = *n->after || n->touches_before ? n->after : n->later;
+        if (!au_word_is(r.label_follows ? following : n->before, labels) || seen++ != r.occurrence[angle]) continue;
+        bool is_qualified = au_word_is(n->after, SIDES[angle]) || (angle && au_word_is(n->later, SIDES[angle]));
+        return is_qualified ? NULL : n;
     }
     return NULL;
 }
@@ -129,7 +133,8 @@ static bool has_other_variable(const au_name_tokens *names, column azimuths) {
 /* A letter or a bare number that never changes, or only counts, may as well be a listener or a take. */
 static bool is_plausible(reading r, const column *columns, const au_name_tokens *names) {
     for (int angle = 0; angle < ANGLES && r.form.labels[angle]; angle++) {
-        bool is_spelled = strlen(r.form.labels[angle]) > strlen("a t");
+        bool is_parted = r.label_follows && !*columns[angle].numbers[0]->after; /* as the 01 in 2024-03-01_az_30 */
+        bool is_spelled = strlen(r.form.labels[angle]) > strlen("a t") && !(is_parted && angle == AZIMUTH);
         bool is_ear_height = angle == ELEVATION && is_constant(columns[angle]) && columns[angle].numbers[0]->size == 0;
         bool is_ring = angle == ELEVATION && r.form.rank == 5 && is_constant(columns[angle]) &&
                        fmod(columns[angle].numbers[0]->size, 5) == 0;

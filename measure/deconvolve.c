@@ -77,6 +77,23 @@ static au_status read_sweep(const au_audio *audio, double rate, long count, floa
     return AU_OK;
 }
 
+/* A recording of the sweep, given in its place, has channels that differ. */
+static au_status check_is_one_sound(const au_audio *audio) {
+    AU_SCOPE(scope);
+    if (audio->channels != 2) return AU_OK;
+    AU_NEW(&scope, float, frames, 2 * audio->frames);
+    AU_TRY(au_audio_read(audio, 0, audio->frames, frames));
+    double energies[2] = {0};
+    double product = 0;
+    for (long n = 0; n < 2 * audio->frames; n++) {
+        energies[n % 2] += (double)frames[n] * frames[n];
+        product += (double)frames[n] * frames[n ^ 1] / 2;
+    }
+    bool has_both = fmin(energies[0], energies[1]) > 1e-6 * fmax(energies[0], energies[1]);
+    if (!has_both || product > 0.999 * sqrt(energies[0] * energies[1])) return AU_OK;
+    return au_fail("%s: its two channels differ, expected the file of the one sweep that was played", audio->path);
+}
+
 /* `stretch` is the recorder's clock over the player's. */
 static au_status open_filter(au_arena *arena, const char *path, int rate, double stretch, inverse_filter *f) {
     AU_SCOPE(scope);
@@ -86,6 +103,7 @@ static au_status open_filter(au_arena *arena, const char *path, int rate, double
     if (f->file_seconds > LONGEST_SWEEP)
         return au_fail("%s: lasts %.0f s, expected one sweep of up to %.0f s, and not the whole file that was played",
                        path, f->file_seconds, LONGEST_SWEEP);
+    AU_TRY(check_is_one_sound(&audio));
     long end = (long)ceil(f->file_seconds * rate * stretch);
     AU_NEW(&scope, float, sweep, end);
     AU_TRY(read_sweep(&audio, rate * stretch, end, sweep));
@@ -193,7 +211,7 @@ static bool is_clipped(const float *x, long first, long end) {
     long flat = 0;
     for (long n = first; n < end; n++) peak = fmaxf(peak, fabsf(x[n]));
     for (long n = first; n + 2 < end; n++) flat += fabsf(x[n]) == peak && x[n + 1] == x[n] && x[n + 2] == x[n];
-    return flat >= (peak >= 0.99f ? 1 : 8) && peak > 0.05f;
+    return flat >= (peak >= 0.99f ? 1 : 8) && peak > 0.1f;
 }
 
 /* The noise is the median of the time before the peak, which the harmonics only spike. */
@@ -203,6 +221,32 @@ static double snr_at(envelope e, long peak) {
     for (long i = 0; i < BEFORE; i++) before[i] = e.energies[AU_MAX(peak - GAP - i, 0)];
     long width = lround(DIRECT / WINDOW);
     return fmin(10 * log10(mean_energy(e, peak - 1, peak - 1 + width) / (au_median(before, BEFORE) + 1e-30)), 140);
+}
+
+/* h: [count]. Where each of two bands first comes within 6 dB of its peak, less the half width of its own pulse. */
+static au_status find_treble_lag(const double *h, long count, int rate, double *lag_ms) {
+    static const double BANDS_HZ[2][2] = {{500, 3000}, {5000, 16000}};
+    AU_SCOPE(scope);
+    au_fft fft;
+    double arrivals[2];
+    int size = 2;
+    while (size < count) size *= 2;
+    AU_TRY(au_fft_open(&scope, size, &fft));
+    for (int b = 0; b < 2; b++) {
+        double width = fmax(fmin(BANDS_HZ[b][1], rate / 2.0) - BANDS_HZ[b][0], 1);
+        for (long n = 0; n < size; n++) fft.time[n] = n < count ? h[n] : 0;
+        au_fft_forward(&fft);
+        for (int k = 0; k < fft.bins; k++)
+            fft.spectrum[k] *= pow(sin(M_PI * AU_CLAMP(((double)k * rate / size - BANDS_HZ[b][0]) / width, 0, 1)), 2);
+        au_fft_inverse(&fft);
+        double peak = 0;
+        long first = 0;
+        for (long n = 0; n < count; n++) peak = fmax(peak, fabs(fft.time[n]));
+        while (fabs(fft.time[first]) < peak / 2) first++;
+        arrivals[b] = (double)first / rate + 1 / width;
+    }
+    *lag_ms = rate > 4 * BANDS_HZ[1][0] ? 1e3 * (arrivals[1] - arrivals[0]) : 0;
+    return AU_OK;
 }
 
 /* `lag` is near the peak. A reflection may be the stronger, so the direct sound is looked for well before it. */
@@ -215,10 +259,13 @@ static au_status cut_response(au_arena *arena, const inverse_filter *f, au_stere
     long searched = samples_in(NEAR / 2, rate);
     long first = lag - searched - before;
     long count = 2 * searched + frames;
+    long earlier = samples_in(NEAR, rate);
+    double lags_ms[2];
     AU_NEW(&scope, float, ears, 2 * count);
     AU_NEW(&scope, float, louder, 2 * searched);
     for (int ear = 0; ear < 2; ear++) {
-        const double *h = respond(f, f->inverse, recording, ear, first);
+        const double *h = respond(f, f->inverse, recording, ear, first - earlier) + earlier;
+        AU_TRY(find_treble_lag(h - earlier, earlier + count, rate, &lags_ms[ear]));
         for (long n = 0; n < count; n++) ears[ear * count + n] = (float)h[n];
         for (long n = 0; n < 2 * searched; n++) louder[n] = fmaxf(louder[n], (float)fabs(h[before + n]));
     }
@@ -228,6 +275,7 @@ static au_status cut_response(au_arena *arena, const inverse_filter *f, au_stere
     for (int ear = 0; ear < 2; ear++)
         AU_NEED(found->responses.ears[ear] =
                     au_clone(arena, ears + ear * count + start, (size_t)frames * sizeof(float)));
+    found->treble_lag_ms = lags_ms[au_level_difference(found->responses) < 0];
     return AU_OK;
 }
 

@@ -116,6 +116,7 @@ au_status au_tokenise_name(au_arena *arena, const char *path, const char *decima
     *tokens = (au_name_tokens){0};
     au_name_number next = {0};
     au_name_number *latest = NULL; /* while nothing has come after it */
+    au_name_number *parted = NULL; /* while no word has */
     for (const char *at = name, *start = name; *at; start = at) {
         if (is_digit(*at)) {
             at = au_read_digits(at, decimal_marks, &next.size);
@@ -124,12 +125,15 @@ au_status au_tokenise_name(au_arena *arena, const char *path, const char *decima
             if (next.has_degrees) at += strlen("°");
             tokens->hyphens_part_fields |= *at == '-' && is_letter(at[1]);
             AU_TRY(au_list_add(arena, &tokens->numbers, latest = au_clone(arena, &next, sizeof next)));
+            parted = latest;
             next = (au_name_number){0};
             continue;
         }
         if (is_letter(*at)) {
-            char word[AU_MAX_WORD + 1];
+            char word[AU_MAX_WORD + 1] = "";
             at = read_word(at, word);
+            if (parted && !latest && !is_digit(*at) && !au_minus_length(at)) memcpy(parted->later, word, sizeof word);
+            parted = NULL;
             take_word(name, start, at, word, latest, &next);
             AU_TRY(au_list_add(arena, &tokens->words, au_format(arena, "%s", word)));
         } else {

@@ -18,6 +18,7 @@ typedef struct {
     au_name_sign sign;
     char before[AU_MAX_WORD + 1]; /* the word since the last number, in lower case; may be empty */
     char after[AU_MAX_WORD + 1];  /* the word that touches its end, without "deg" */
+    char later[AU_MAX_WORD + 1];  /* the word that stands alone after it */
     bool touches_before, has_degrees;
 } au_name_number;
 

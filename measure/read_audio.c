@@ -6,6 +6,7 @@
 #include "data/examine.h"
 #include "data/limits.h"
 #include "data/sofa_raw.h"
+#include "dsp/median.h"
 #include "measure/surround.h"
 #include "measure/take.h"
 
@@ -16,6 +17,7 @@
 static const double USUAL_DISTANCE = 1.5;              /* metres: audio files do not say */
 static const double MAX_HESUVI_MISFIT = 6;             /* for each loudspeaker */
 static const double SAME_LOUDSPEAKER = 26 * AU_DEGREE; /* the standards put the rear ones from 110° to 150° */
+enum { MIN_SNR_DB = 30, AMPLE_SNR_DB = 70, MAX_SNR_DROP_DB = 20 }; /* the drop is from the other sweeps' median */
 enum { MAX_AUDIO_VALUES = 1 << 28 };
 
 typedef struct {
@@ -243,19 +245,45 @@ static au_status make_listener(au_arena *arena, const reader *r, const char *pat
     return AU_OK;
 }
 
-static au_status describe_sweeps(au_arena *arena, const reader *r, au_hrtf *hrtf, au_sweep_findings *findings) {
+#define OTHER_SWEEP_WARNING                                                                                      \
+    "the treble comes %.1f ms from the middle frequencies, so --sweep is probably not quite the sweep that was " \
+    "played, and the spectra are then wrong"
+
+static au_status warn_of_sweeps(au_arena *arena, const reader *r, au_hrtf *hrtf) {
+    int count = r->pairs.count;
     au_direction_list clipped = {.text.arena = arena};
+    au_direction_list noisy = {.text.arena = arena};
+    au_direction_list disturbed = {.text.arena = arena};
+    AU_NEW(r->arena, float, values, count);
+    for (int d = 0; d < count; d++) values[d] = (float)fabs(pair_at(r, d)->treble_lag_ms);
+    double lag_ms = au_median(values, count);
+    if (lag_ms > AU_MAX_TREBLE_LAG_MS)
+        AU_TRY(au_list_add(arena, &hrtf->warnings, au_format(arena, OTHER_SWEEP_WARNING, lag_ms)));
+    for (int d = 0; d < count; d++) values[d] = (float)pair_at(r, d)->snr_db;
+    double usual_db = au_median(values, count);
+    for (int d = 0; d < count; d++) {
+        if (pair_at(r, d)->is_clipped) au_list_direction(&clipped, r->directions.at[d]);
+        if (pair_at(r, d)->snr_db < MIN_SNR_DB)
+            au_list_direction(&noisy, r->directions.at[d]);
+        else if (pair_at(r, d)->snr_db < fmin(usual_db - MAX_SNR_DROP_DB, AMPLE_SNR_DB))
+            au_list_direction(&disturbed, r->directions.at[d]);
+    }
+    AU_TRY(au_warn_of_directions(arena, &clipped, "the recordings are clipped", "with less gain", hrtf));
+    AU_TRY(au_warn_of_directions(arena, &noisy, "the signal-to-noise ratio is below 30 dB", "more loudly", hrtf));
+    return au_warn_of_directions(arena, &disturbed, "a bump or a dropout has disturbed the sweep", "in quiet", hrtf);
+}
+
+static au_status describe_sweeps(au_arena *arena, const reader *r, au_hrtf *hrtf, au_sweep_findings *findings) {
     *findings = (au_sweep_findings){.clock_ppm = r->clock_ppm};
     for (int d = 0; d < r->pairs.count; d++) {
         if (isnan(pair_at(r, d)->snr_db) != isnan(pair_at(r, 0)->snr_db))
             return au_fail("%s and %s: one is a recorded sweep and one holds responses; make them alike",
                            pair_at(r, 0)->responses.path, pair_at(r, d)->responses.path);
-        if (pair_at(r, d)->is_clipped) au_list_direction(&clipped, r->directions.at[d]);
     }
     if (isnan(pair_at(r, 0)->snr_db)) return AU_OK;
     AU_ALLOC(arena, findings->snr_db, r->pairs.count);
     for (int d = 0; d < r->pairs.count; d++) findings->snr_db[d] = pair_at(r, d)->snr_db;
-    AU_TRY(au_warn_of_directions(arena, &clipped, "the recordings are clipped", "with less gain", hrtf));
+    AU_TRY(warn_of_sweeps(arena, r, hrtf));
     return au_hrtf_record(arena, hrtf, "deconvolved from recorded sweeps");
 }
 
@@ -276,6 +304,12 @@ au_status au_read_audio_headphones(au_arena *arena, const char *path, const char
     au_list found = {0};
     AU_TRY(read_stereo(&scope, (const char *[]){path, NULL}, &sound));
     AU_TRY(responses_in(&r, sound, &found));
+    if (found.count > 2 && !au_ends_with_headphones(&found))
+        return au_fail("%s: has %d sweeps, and the last two are not of one side each, so it is no recording of "
+                       "headphones",
+                       path, found.count);
+    double lag_ms = fabs(((const au_found_sweep *)found.items[found.count - 1])->treble_lag_ms);
+    if (lag_ms > AU_MAX_TREBLE_LAG_MS) au_warn("%s: " OTHER_SWEEP_WARNING, path, lag_ms);
     au_found_sweep both = {au_headphones_in_take(&found)};
     double imbalance = au_level_difference(both.responses);
     if (fabs(imbalance) > 20)

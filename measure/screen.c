@@ -6,6 +6,7 @@
 #include "measure/screen.h"
 
 #include "base/internal/embed.h"
+#include "base/log.h"
 #include "base/text.h"
 #include "data/examine.h"
 #include "data/transfer.h"
@@ -247,4 +248,16 @@ au_status au_leave_out(au_arena *arena, const au_hrtf *hrtf, const au_list *foun
         if (!left_out[d]) picks[count++] = d;
     }
     return au_hrtf_select(arena, hrtf, picks, count, rest);
+}
+
+au_status au_warn_of_contradictions(const au_hrtf *hrtf) {
+    AU_SCOPE(scope);
+    au_list found;
+    const char *conflict = NULL;
+    AU_TRY(au_find_contradictions(&scope, hrtf, &found, &conflict));
+    if (conflict) au_warn("%s: %s", hrtf->path, conflict);
+    for (int i = 0; i < found.count; i++)
+        au_warn("%s: %s; it is kept, but measure it again", hrtf->path,
+                ((const au_contradiction *)found.items[i])->reason);
+    return AU_OK;
 }

@@ -17,4 +17,7 @@ au_status au_find_contradictions(au_arena *arena, const au_hrtf *hrtf, au_list *
 /* `hrtf` without those of the list. */
 au_status au_leave_out(au_arena *arena, const au_hrtf *hrtf, const au_list *found, au_hrtf *rest);
 
+/* Finds them and warns of each, for a job that keeps them all. */
+au_status au_warn_of_contradictions(const au_hrtf *hrtf);
+
 #endif

@@ -12,7 +12,7 @@ enum { MAX_ALIGNED = 2000 };
 
 static const au_found_sweep *sweep_at(const au_list *found, int index) { return found->items[index]; }
 
-static bool ends_with_headphones(const au_list *found) {
+bool au_ends_with_headphones(const au_list *found) {
     if (found->count < 2) return false;
     double first = au_level_difference(sweep_at(found, found->count - 2)->responses);
     double second = au_level_difference(sweep_at(found, found->count - 1)->responses);
@@ -99,7 +99,7 @@ static au_status describe_skips(const alignment *a, au_string *text) {
 
 au_status au_match_take(const char *path, au_list *found, au_directions directions) {
     AU_SCOPE(scope);
-    if (found->count != directions.count && found->count > 2 && ends_with_headphones(found)) {
+    if (found->count != directions.count && found->count > 2 && au_ends_with_headphones(found)) {
         au_note("%s: its last two sweeps are those of headphones, and count only if --headphones names this file",
                 path);
         found->count -= 2;

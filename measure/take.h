@@ -11,4 +11,7 @@ au_status au_match_take(const char *path, au_list *found, au_directions directio
 /* The headphones' responses, from one sweep through both sides or one through each, at the end of a take. */
 au_stereo au_headphones_in_take(const au_list *found);
 
+/* Whether each of the last two sweeps is heard by one ear alone. */
+bool au_ends_with_headphones(const au_list *found);
+
 #endif

@@ -37,6 +37,7 @@ def right_times(gain):
 )
 def test_the_check_up_names_a_fault(tmp_path, pairs, words):
     assert words in " ".join(run_json("inspect", folder_of(tmp_path, pairs))["warnings"])
+    assert words in converted(tmp_path / "in")[2]
 
 
 @pytest.mark.parametrize("gain", [0, 0.01])

@@ -60,6 +60,19 @@ def test_no_name_is_misread(tmp_path, seeds):
             assert_read_as(tmp_path / f"{seed}.sofa", list(names.values()))
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["30_az_-15_el_1", "100_az_20_el_2", "200_az_45_el_3"],
+        ["az30_el15down", "az100_el20up", "az200_el45up"],
+        ["az30right_el15", "az100left_el20", "az0_el45"],
+    ],
+)
+def test_names_that_may_mean_two_things_are_refused(tmp_path, names):
+    write_folder(tmp_path / "in", [f"{name}.wav" for name in names])
+    assert "--names" in run("inspect", tmp_path / "in", status=1).stderr
+
+
 def test_a_pattern_settles_the_rest(tmp_path):
     write_folder(tmp_path / "in", ["7_-20_30.wav", "7_10_270.wav", "7_45_100.wav"])
     words = ["convert", tmp_path / "in", "--window", 0, "-o", tmp_path / "a.sofa"]

@@ -128,9 +128,10 @@ def test_hesuvis_channels_are_in_its_order(dense, tmp_path):
         "FC-r",
     ]
     directions = unit_vectors(read(dense, "SourcePosition"))
-    for channel, name in zip(soundfile.read(tmp_path / "h.wav")[0].T, order, strict=True):
-        nearest = np.argmax(directions @ unit_vectors(np.array([[azimuths[name[:2]], 0]]))[0])
-        assert np.abs(channel[:256] - read(dense)[nearest, "lr".index(name[3])]).max() < 1e-6, name
+    nearest = (unit_vectors(np.array([[azimuths[name[:2]], 0] for name in order])) @ directions.T).argmax(1)
+    expected = read(dense)[nearest, ["lr".index(name[3]) for name in order]]
+    expected /= np.abs(np.fft.rfft(expected, 8 * 256)).max()
+    assert np.abs(soundfile.read(tmp_path / "h.wav")[0].T[:, :256] - expected).max() < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -207,3 +208,17 @@ def test_an_orbit_passes_left_and_then_right(dense, tmp_path):
     run("render", tmp_path / "in.wav", "--orbit", "--sofa", dense, "-o", tmp_path / "out.wav")
     first, second = np.array_split(soundfile.read(tmp_path / "out.wav")[0], 2)
     assert left_over_right_db(first) > 2 and left_over_right_db(second) < -2
+
+
+def test_equalising_changes_no_ild_in_the_bass(tmp_path):
+    data = responses(HOME_DIRECTIONS, 4)
+    data = np.diff(data, prepend=0) + 0.05 * data  # a small loudspeaker, whose equaliser rings for long
+    source = write_sofa(tmp_path / "a.sofa", HOME_DIRECTIONS, data)
+    run("convert", source, "--equalise", "diffuse-field", "-o", tmp_path / "b.sofa")
+    before, after = (np.abs(np.fft.rfft(x, 4800))[..., 10:100] for x in (data, read(tmp_path / "b.sofa")))
+    assert np.abs(np.diff(20 * np.log10(after / before), axis=1)).max() < 0.5
+
+
+def test_no_direction_arrives_late_from_below(dense):
+    """makemhr would shrink every ITD to make room for it."""
+    assert np.ptp(np.abs(read(dense)).argmax(-1)) < 48

@@ -56,6 +56,8 @@ def test_a_missing_or_an_extra_sweep_is_named(kit, directions, tmp_path):
     record(kit, responses(directions, 2), tmp_path / "take.wav", skipped=7)
     said = run("inspect", tmp_path / "take.wav", *of_the_kit(kit), status=1).stderr
     assert f"missing is probably direction 8, of azimuth {directions[7, 0]:g}" in said
+    words = ["convert", tmp_path / "take.wav", *of_the_kit(kit), "--headphones", tmp_path / "take.wav"]
+    assert "no recording of headphones" in run(*words, "-o", tmp_path / "a.sofa", status=1).stderr
     np.savetxt(tmp_path / "fewer.txt", np.delete(directions, [1, 7], 0)[:, :2])
     said = run("inspect", tmp_path / "take.wav", *of_the_kit(kit)[:3], tmp_path / "fewer.txt", status=1).stderr
     assert "extra is probably sweep 2, at 0:19" in said
@@ -67,6 +69,8 @@ def test_a_folder_of_recordings_of_anyones_sweep(directions, tmp_path, method):
     sweep = 0.2 * chirp(t, 20, 0.5, 24000, method, -90)
     soundfile.write(tmp_path / "sweep.flac", sweep, RATE, "PCM_24")
     soundfile.write(tmp_path / "other.wav", 0.2 * chirp(t[:9000], 20, 0.1875, 22000, "logarithmic", -90), RATE)
+    near = 22000 if method == "logarithmic" else 23800
+    soundfile.write(tmp_path / "near.wav", 0.2 * chirp(t, 20, 0.5, near, method, -90), RATE)
     (tmp_path / "in").mkdir()
     for (azimuth, elevation, _), pair in zip(directions, pairs, strict=True):
         heard = np.pad(fftconvolve(sweep[:, None], pair.T, axes=0), ((1000 + int(azimuth), 3000), (0, 0)))
@@ -74,7 +78,9 @@ def test_a_folder_of_recordings_of_anyones_sweep(directions, tmp_path, method):
     words = ["convert", tmp_path / "in", "-o", tmp_path / "a.sofa"]
     assert "is a recorded sweep" in run(*words, status=1).stderr
     assert "the one that was played" in run(*words, "--sweep", tmp_path / "other.wav", status=1).stderr
-    run(*words, "--sweep", tmp_path / "sweep.flac")
+    assert "channels differ" in run(*words, "--sweep", tmp_path / "in/az70_el-30.wav", status=1).stderr
+    assert "not quite the sweep" in run(*words, "--sweep", tmp_path / "near.wav").stderr
+    assert "warning" not in run(*words, "--sweep", tmp_path / "sweep.flac").stderr
     assert error_db(tmp_path / "a.sofa", responses(read(tmp_path / "a.sofa", "SourcePosition"), 2)) < 0.1
 
 

@@ -83,6 +83,18 @@ static void suggest(char **words) {
 /* FOLDER, for one listener of seed 5 */
 static void sample(char **words) { check(au_sample_listeners(words[0], 1, 5)); }
 
+/* FOLDER, for a kit of 7 directions */
+static void measure(char **words) { check(au_write_measuring_kit(words[0], 7, NULL)); }
+
+/* IN NAMES SWEEP OUT, with the ears balanced */
+static void deconvolve(char **words) {
+    au_hrtf_arrays hrtf;
+    au_hrtf_arrays converted;
+    check(au_arrays_read_with(words[0], NULL, &(au_recording_options){words[1], words[2], 1}, &hrtf));
+    check(au_arrays_convert(&hrtf, &(au_output_options){.length = 256}, &converted));
+    check(au_arrays_write(&converted, words[3]));
+}
+
 /* MODEL GRID OUT */
 static void extract(char **words) {
     au_hrtf_arrays hrtf;
@@ -131,19 +143,11 @@ int main(int count, char **words) {
     static const struct {
         const char *name;
         void (*run)(char **);
-    } jobs[] = {{"subsample", subsample},
-                {"upsample", upsample},
-                {"convert", convert},
-                {"evaluate", evaluate},
-                {"inspect", inspect},
-                {"suggest", suggest},
-                {"sample", sample},
-                {"extract", extract},
-                {"export", export},
-                {"train", train},
-                {"render", render},
-                {"stream", stream},
-                {"upsample_windowed", upsample_windowed}};
+    } jobs[] = {{"subsample", subsample}, {"upsample", upsample}, {"convert", convert},
+                {"evaluate", evaluate},   {"inspect", inspect},   {"suggest", suggest},
+                {"sample", sample},       {"measure", measure},   {"deconvolve", deconvolve},
+                {"extract", extract},     {"export", export},     {"train", train},
+                {"render", render},       {"stream", stream},     {"upsample_windowed", upsample_windowed}};
     for (size_t i = 0; i < sizeof jobs / sizeof *jobs; i++) {
         if (count < 3 || strcmp(words[1], jobs[i].name) != 0) continue;
         jobs[i].run(words + 2);

@@ -141,6 +141,25 @@ def test_sample(library, tmp_path):
     assert len({(tmp_path / way / "synthetic_0001.sofa").read_bytes() for way in WAYS}) == 1
 
 
+def test_measure_and_deconvolve(library, tmp_path):
+    run("measure", "--count", 7, "-o", tmp_path / "command")
+    library("measure", tmp_path / "library")
+    auricle.measure(tmp_path / "python", 7)
+    for file in (tmp_path / "command").iterdir():
+        assert len({(tmp_path / way / file.name).read_bytes() for way in WAYS}) == 1
+    sweep, folder = tmp_path / "command/sweep.wav", tmp_path / "recordings"
+    folder.mkdir()
+    for (azimuth, elevation, _), pair in zip(HOME_DIRECTIONS[:4], responses(HOME_DIRECTIONS[:4], 3), strict=True):
+        heard = np.transpose([np.convolve(soundfile.read(sweep)[0], ear) for ear in pair])
+        soundfile.write(folder / f"{elevation:g}_{azimuth:g}.wav", heard / 4, 48000, "FLOAT")
+    flags = ["--names", "{el}_{az}", "--sweep", sweep, "--balance", "--length", 256]
+    run("convert", folder, *flags, "-o", tmp_path / "command.sofa")
+    library("deconvolve", folder, "{el}_{az}", sweep, tmp_path / "library.sofa")
+    read_in_python = auricle.read(folder, names="{el}_{az}", sweep=sweep, balance=True)
+    auricle.convert(read_in_python, length=256).write(tmp_path / "python.sofa")
+    assert "deconvolved" in assert_same_files(tmp_path)
+
+
 def test_train_and_export(library, collection, trained, tmp_path):
     settings = [*SMALL["field"], "train.epochs=2"]
     run(*small_words("field", collection, tmp_path / "command"))

@@ -89,8 +89,10 @@ def test_from_a_sweep_to_a_player(tmp_path):
 def test_the_tutorial_quotes_the_source():
     folders = ("examples", "nn", "kernels/ref")
     source = "".join(path.read_text() for folder in folders for path in (ROOT / folder).rglob("*.c"))
-    source += (ROOT / "examples/new_model/new_model.py").read_text()
-    quoted = blocks("docs/tutorial_model.md", "c") + blocks("docs/tutorial_model.md", "python")
+    quoted = blocks("docs/tutorial_model.md", "c")
+    assert quoted and [block for block in quoted if block not in source] == []
+    source = " ".join((ROOT / "examples/new_model/new_model.py").read_text().split())
+    quoted = [" ".join(block.split()) for block in blocks("docs/tutorial_model.md", "python")]  # methods are dedented
     assert quoted and [block for block in quoted if block not in source] == []
 
 
