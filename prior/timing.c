@@ -19,8 +19,6 @@ static const double HEAD_SIZE = 2.5e-3;     /* as a share of the squared mean IT
 static const double DISTANCE = 100;         /* a constant arrival: the unknown way to the head */
 static const double HEAD_OFF_CENTRE = 2e-3; /* adds an arrival in proportion to x, y or z */
 static const double MAX_LATENESS = 0.15;    /* ms, of the prior's arrival after its mean over the sphere */
-static const double LARGE_HEAD = 0.33;      /* ms for its radius */
-static const double TURNED_HEAD = 0.1;      /* ms of ITD */
 static const double JITTER = 1e-9;
 
 enum { ROBUST_ROUNDS = 3, TOLERATED_MISS = 10 };
@@ -83,16 +81,12 @@ static au_status find_doubts(const au_gaussian_process *gp, const double *residu
     return AU_OK;
 }
 
-/* From below, the mean listener's sound comes round a chair, as much as 1.4 ms late, and to one ear later still. No
- * head delays it so. A prior therefore lies within these limits; the ITD's is a large sphere's, by Woodworth's formula.
- */
+/* From below, the mean listener's sound comes round a chair, as much as 1.4 ms late. No head delays it so. */
 static double latest_arrival(const au_mean_listener *mean) {
     double sum = 0;
     for (long c = 0; c < AU_PRIOR_CELLS; c++) sum += mean->timing[c * AU_TIMING_COLUMNS + AU_TIMING_ARRIVAL];
     return sum / AU_PRIOR_CELLS + MAX_LATENESS;
 }
-
-static double largest_itd(au_direction d) { return LARGE_HEAD * (asin(fmin(fabs(d.y), 1)) + fabs(d.y)) + TURNED_HEAD; }
 
 static au_status interpolate_column(const au_mean_listener *mean, const au_timing_task *task, int column,
                                     const float *measured, float *timing) {
@@ -105,9 +99,7 @@ static au_status interpolate_column(const au_mean_listener *mean, const au_timin
     for (int i = 0; i < n + task->wanted_count; i++) {
         prior.means[i] = au_mean_timing(mean, &task->locations[i], column);
         if (task->itd_offsets && column == AU_TIMING_ITD) prior.means[i] += task->itd_offsets[i];
-        double limit = largest_itd(task->locations[i].direction);
-        prior.means[i] =
-            column == AU_TIMING_ITD ? AU_CLAMP(prior.means[i], -limit, limit) : fmin(prior.means[i], latest);
+        if (column == AU_TIMING_ARRIVAL) prior.means[i] = fmin(prior.means[i], latest);
     }
     /* The first arrival is taken off, so that even a long delay lies within DISTANCE. */
     double offset = column == AU_TIMING_ARRIVAL ? measured[column] : 0;

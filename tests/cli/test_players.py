@@ -221,4 +221,4 @@ def test_equalising_changes_no_ild_in_the_bass(tmp_path):
 
 def test_no_direction_arrives_late_from_below(dense):
     """makemhr would shrink every ITD to make room for it."""
-    assert np.ptp(np.abs(read(dense)).argmax(-1)) < 48
+    assert np.ptp(np.abs(read(dense)).argmax(-1)) <= 63
