@@ -53,10 +53,9 @@ static au_status restart_in_python(const char *path) {
     const char *chosen = getenv("AURICLE_PYTHON");
     const char *python = chosen && *chosen ? chosen : "python3";
     const char *prefix = au_installed_path(&scope, ".");
-    const char *start[] = {python, "-u", "-c",
-                           "import sys; sys.path[0] = sys.argv[1] + '/share/auricle/python'; "
-                           "import auricle_commands; auricle_commands.run_with_python_models()",
-                           prefix};
+    const char *script = "import sys; sys.path[0] = sys.argv[1] + '/share/auricle/python'; "
+                         "import auricle_commands; auricle_commands.run_with_python_models()";
+    const char *start[] = {python, "-u", "-c", script, prefix};
     au_list words = {0};
     AU_NEED(prefix);
     for (int i = 0; i < AU_COUNT(start); i++) AU_TRY(au_list_add(&scope, &words, start[i]));

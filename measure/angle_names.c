@@ -131,8 +131,8 @@ static bool has_other_variable(const au_name_tokens *names, column azimuths) {
 }
 
 /* A letter or a bare number that never changes, or only counts, may as well be a listener or a take. */
-static bool is_plausible(reading r, const column *columns, const au_name_tokens *names) {
-    for (int angle = 0; angle < ANGLES && r.form.labels[angle]; angle++) {
+static bool is_plausible(reading r, const column *columns, int angles, const au_name_tokens *names) {
+    for (int angle = 0; angle < angles; angle++) {
         bool is_parted = r.label_follows && !*columns[angle].numbers[0]->after; /* as the 01 in 2024-03-01_az_30 */
         bool is_spelled = strlen(r.form.labels[angle]) > strlen("a t") && !(is_parted && angle == AZIMUTH);
         bool is_ear_height = angle == ELEVATION && is_constant(columns[angle]) && columns[angle].numbers[0]->size == 0;
@@ -186,7 +186,7 @@ static au_status try_reading(verdict *v, reading r, const au_name_tokens *names,
             if (!columns[angle].numbers[i]) return AU_OK;
         }
     }
-    if (!is_plausible(r, columns, names)) return AU_OK;
+    if (!is_plausible(r, columns, angles, names)) return AU_OK;
     bool share_a_style = angles == 2 && !r.label_follows && *r.form.labels[AZIMUTH];
     for (int doubt_is_minus = 0; doubt_is_minus < 2; doubt_is_minus++) {
         bool is_minus[ANGLES] = {0};

@@ -64,7 +64,7 @@ static void examine_direction(const au_hrtf *hrtf, int d, survey *s) {
         for (int n = 0; n < hrtf->samples; n++) peak = fabsf(ears[ear][n]) > fabsf(peak) ? ears[ear][n] : peak;
         onsets[ear] = au_first_arrival(ears[ear], hrtf->samples);
         s->peak_signs[ear] += ears[ear][onsets[ear]] > 0 ? 1 : -1;
-        peaks_db[ear] = 20 * log10(fabsf(peak));
+        peaks_db[ear] = 20 * log10f(fabsf(peak));
         energies_db[ear] = 10 * log10(au_energy(hrtf, d, ear, 0));
     }
     widen(s->peaks_db, peaks_db);

@@ -84,14 +84,19 @@ static void add_sweep(float *sound, long stride, float gain) {
     }
 }
 
-/* `hertz` ends with 0. */
-static void add_tones(float *sound, const double *hertz, double seconds_each) {
-    long frames = lround(seconds_each * RATE);
-    for (; *hertz > 0; hertz++, sound += frames) {
+typedef struct {
+    double seconds_each;
+    int count;
+    double hertz[4];
+} cue;
+
+static void add_tones(float *sound, cue c) {
+    long frames = lround(c.seconds_each * RATE);
+    for (int i = 0; i < c.count; i++, sound += frames) {
         for (long n = 0; n < frames; n++) {
             double t = (double)n / RATE;
-            sound[n] =
-                CUE_LEVEL * (float)(fade(t, 0.03) * fade(0.8 * seconds_each - t, 0.05) * sin(2 * M_PI * *hertz * t));
+            sound[n] = CUE_LEVEL *
+                       (float)(fade(t, 0.03) * fade(0.8 * c.seconds_each - t, 0.05) * sin(2 * M_PI * c.hertz[i] * t));
         }
     }
 }
@@ -107,23 +112,23 @@ static au_status write_sound(const char *folder, const char *name, const float *
 }
 
 static au_status write_long_file(const char *folder, const au_kit *kit) {
-    static const double TURN[] = {660, 660, 0};
-    static const double MOVE[] = {784, 659, 523, 392, 0};
-    static const double READY[] = {1047, 0};
-    static const double DONE[] = {392, 523, 659, 784, 0};
+    static const cue TURN = {0.2, 2, {660, 660}};
+    static const cue MOVE = {0.4, 4, {784, 659, 523, 392}};
+    static const cue READY = {0.2, 1, {1047}};
+    static const cue DONE = {0.3, 4, {392, 523, 659, 784}};
     enum { READY_SECONDS = 2, COME_BACK_SECONDS = 10 }; /* before the sweep */
     AU_SCOPE(scope);
     AU_NEW(&scope, float, sound, (long)kit->seconds *RATE);
     for (const au_kit_step *step = kit->steps; step < kit->steps + kit->count; step++) {
         float *sweep = sound + (long)step->sweep_seconds * RATE;
-        if (step->moves_loudspeaker) add_tones(sound + (long)step->cue_seconds * RATE, MOVE, 0.4);
+        if (step->moves_loudspeaker) add_tones(sound + (long)step->cue_seconds * RATE, MOVE);
         add_tones(step->moves_loudspeaker ? sweep - (long)COME_BACK_SECONDS * RATE
                                           : sound + (long)step->cue_seconds * RATE,
-                  TURN, 0.2);
-        add_tones(sweep - (long)READY_SECONDS * RATE, READY, 0.2);
+                  TURN);
+        add_tones(sweep - (long)READY_SECONDS * RATE, READY);
         add_sweep(sweep, 1, 1);
     }
-    add_tones(sound + (kit->seconds - 2L) * RATE, DONE, 0.3);
+    add_tones(sound + (kit->seconds - 2L) * RATE, DONE);
     return write_sound(folder, AU_KIT_PLAY, sound, 1, (long)kit->seconds * RATE);
 }
 

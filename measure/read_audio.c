@@ -205,7 +205,8 @@ static au_status read_file(reader *r, const char *path, au_directions listed) {
     if (audio.channels == 2 && r->sweep) {
         r->directions = listed;
         AU_TRY(responses_in(r, (au_stereo){path, {channels[0], channels[1]}, audio.frames, audio.rate}, &r->pairs));
-        return au_match_take(path, &r->pairs, listed);
+        AU_TRY(au_match_take(path, &r->pairs, listed));
+        return au_warn_of_repeats(r->arena, &r->pairs, listed, &r->warnings);
     }
     if (audio.channels == 2 * listed.count) return read_pairs(r, &audio, channels, listed);
     return au_fail("%s: has %d channels, expected %s%d: the left and the right for each of the %d directions%s", path,

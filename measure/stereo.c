@@ -2,6 +2,8 @@
  */
 #include "measure/stereo.h"
 
+#include <complex.h>
+
 static const double ILD_AT_THE_SIDE_DB = 12;
 static const double HEAD_RADIUS_MS = 0.26;
 static const double ILD_DEVIATION_DB = 4; /* among heads and elevations */
@@ -31,4 +33,24 @@ double au_lateral_misfit(au_stereo r, au_direction direction) {
         (lead_ms - HEAD_RADIUS_MS * (asin(AU_CLAMP(direction.y, -1, 1)) + direction.y)) / ITD_DEVIATION_MS;
     double ild_miss = (au_level_difference(r) - ILD_AT_THE_SIDE_DB * direction.y) / ILD_DEVIATION_DB;
     return (fmin(itd_miss * itd_miss, MAX_MISFIT) + fmin(ild_miss * ild_miss, MAX_MISFIT)) / 2;
+}
+
+static double level_at(au_stereo responses, int ear, double hertz, double seconds) {
+    double complex turn = cexp(-2 * M_PI * I * hertz / responses.rate);
+    double complex sum = 0;
+    for (long n = AU_MIN(lround(seconds * responses.rate), responses.frames) - 1; n >= 0; n--)
+        sum = sum * turn + responses.ears[ear][n];
+    return 20 * log10(cabs(sum) + 1e-30);
+}
+
+double au_stereo_distance_db(au_stereo first, au_stereo second, double seconds) {
+    enum { FREQUENCIES = 45, LOWEST_HZ = 1000, STEP_HZ = 250 };
+    double sum = 0;
+    for (int ear = 0; ear < 2; ear++) {
+        for (int k = 0; k < FREQUENCIES; k++) {
+            double hertz = LOWEST_HZ + k * STEP_HZ;
+            sum += pow(level_at(first, ear, hertz, seconds) - level_at(second, ear, hertz, seconds), 2);
+        }
+    }
+    return sqrt(sum / (2 * FREQUENCIES));
 }

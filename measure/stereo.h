@@ -17,6 +17,9 @@ long au_first_arrival(const float *samples, long count);
 /* Of the left ear over the right, in dB. */
 double au_level_difference(au_stereo responses);
 
+/* The RMS difference of two pairs' levels from 1 to 12 kHz, in dB, over the first `seconds` of each. */
+double au_stereo_distance_db(au_stereo first, au_stereo second, double seconds);
+
 /* How badly the ILD and the ITD of a pair of responses fit a direction: about 1 for a head's own, and at most 20. */
 double au_lateral_misfit(au_stereo responses, au_direction direction);
 

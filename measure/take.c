@@ -119,3 +119,20 @@ au_status au_match_take(const char *path, au_list *found, au_directions directio
         where.text,
         a.has_extra ? "Cut that out, or add its direction to the list" : "Take that out of the list, or record again");
 }
+
+au_status au_warn_of_repeats(au_arena *arena, const au_list *found, au_directions directions, au_list *warnings) {
+    static const double DIRECT_SECONDS = 0.0055; /* the lead and the direct sound */
+    static const double SAME_DB = 1;             /* directions that are far apart differ by 3 dB or more */
+    static const double FAR_APART = 40 * AU_DEGREE;
+    for (int i = 1; i < found->count; i++) {
+        double distance_db =
+            au_stereo_distance_db(sweep_at(found, i - 1)->responses, sweep_at(found, i)->responses, DIRECT_SECONDS);
+        if (distance_db > SAME_DB || au_angle(directions.at[i - 1], directions.at[i]) < FAR_APART) continue;
+        AU_TRY(au_list_add(arena, warnings,
+                           au_format(arena,
+                                     "sweeps %d and %d sound alike, as if a turn had been missed; if so, those after "
+                                     "them may belong to other directions too",
+                                     i, i + 1)));
+    }
+    return AU_OK;
+}

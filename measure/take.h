@@ -11,6 +11,9 @@ au_status au_match_take(const char *path, au_list *found, au_directions directio
 /* The headphones' responses, from one sweep through both sides or one through each, at the end of a take. */
 au_stereo au_headphones_in_take(const au_list *found);
 
+/* Adds a warning for each sweep that sounds as the one before it did, though its direction is another. */
+au_status au_warn_of_repeats(au_arena *arena, const au_list *found, au_directions directions, au_list *warnings);
+
 /* Whether each of the last two sweeps is heard by one ear alone. */
 bool au_ends_with_headphones(const au_list *found);
 

@@ -63,6 +63,15 @@ def test_a_missing_or_an_extra_sweep_is_named(kit, directions, tmp_path):
     assert "extra is probably sweep 2, at 0:19" in said
 
 
+def test_a_missed_turn_is_named(kit, directions, tmp_path):
+    sweep, pairs = soundfile.read(kit / "sweep.wav")[0], responses(directions[[0, 1, 1, 3]], 2)
+    heard = [np.pad(fftconvolve(sweep[:, None], pair.T, axes=0), ((RATE // 4, 0), (0, 0))) for pair in pairs]
+    soundfile.write(tmp_path / "take.wav", np.concatenate(heard) / 4, RATE, "FLOAT")
+    np.savetxt(tmp_path / "four.txt", directions[:4, :2])
+    warnings = run_json("inspect", tmp_path / "take.wav", *of_the_kit(kit)[:3], tmp_path / "four.txt")["warnings"]
+    assert [text[:26] for text in warnings if "alike" in text] == ["sweeps 2 and 3 sound alike"]
+
+
 @pytest.mark.parametrize("method", ["linear", "logarithmic"])
 def test_a_folder_of_recordings_of_anyones_sweep(directions, tmp_path, method):
     pairs, t = responses(directions, 2), np.arange(RATE // 2) / RATE
