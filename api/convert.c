@@ -52,7 +52,8 @@ au_status au_job_convert(au_arena *arena, const au_convert_job *job, au_hrtf *hr
     if (job->output) AU_TRY(choose_form(job->form, job->output, &form));
     AU_TRY(au_load_measurements(arena, job->listener, hrtf));
     if (form != SOFA || au_can_be_responses(hrtf)) AU_TRY(au_to_responses(arena, hrtf, hrtf));
-    if ((form == SOFA || form == WAV_FOLDER) && !job->listener.as_given) AU_TRY(au_warn_of_contradictions(hrtf));
+    if ((form == SOFA || form == WAV_FOLDER) && !job->listener.as_given) /* for its warnings alone */
+        AU_TRY(au_keep_consistent(arena, hrtf, hrtf->directions.count, &(au_hrtf){0}));
     AU_TRY(au_finish(arena, job->finishing, hrtf));
     if (form == SOFA) return au_write_result(job->output, hrtf);
     if (form != WAV_FOLDER) return write_surround(arena, job, form, hrtf);

@@ -40,19 +40,9 @@ static au_status choose_fallback(const au_hrtf *sparse, const char **method) {
     return AU_OK;
 }
 
-/* Warns of each contradiction, and gives the rest. Three directions are too few to lose one. */
+/* Three directions are too few to lose one. */
 static au_status keep_consistent(au_arena *arena, const au_upsampling *how, const au_hrtf *sparse, au_hrtf *rest) {
-    au_list found;
-    const char *conflict = NULL;
-    AU_TRY(au_find_contradictions(arena, sparse, &found, &conflict));
-    if (conflict) au_warn("%s: %s", sparse->path, conflict);
-    bool needed = sparse->directions.count - found.count < MIN_FOR_SHIPPED_MODEL;
-    for (int i = 0; i < found.count; i++)
-        au_warn("%s: %s; %s", sparse->path, ((const au_contradiction *)found.items[i])->reason,
-                how->keep_all || needed ? "it is kept, but measure it again"
-                                        : "it is left out, unless you give --keep-all to upsample");
-    *rest = *sparse;
-    return how->keep_all || needed || !found.count ? AU_OK : au_leave_out(arena, sparse, &found, rest);
+    return au_keep_consistent(arena, sparse, how->keep_all ? sparse->directions.count : MIN_FOR_SHIPPED_MODEL, rest);
 }
 
 au_status au_upsample_unscreened(au_arena *arena, au_upsampling *how, const au_hrtf *sparse, au_directions wanted,

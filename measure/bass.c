@@ -2,6 +2,7 @@
 #include "measure/bass.h"
 
 #include "data/spectra.h"
+#include "dsp/dtft.h"
 #include "dsp/minimum_phase.h"
 
 enum { MATCHED_BINS = 5, MAX_COMPARED = 32, TURN_STEPS = 25 };
@@ -11,10 +12,7 @@ static const double TURN_COST_DB = 2; /* a radian: no turn is made for a smaller
 
 /* The spectrum at a frequency in bins, as if the response began at sample `start`. */
 static double complex value_at(const float *x, int samples, double bin, double start) {
-    double complex turn = cexp(-2 * M_PI * I * bin / samples);
-    double complex sum = 0;
-    for (int n = samples - 1; n >= 0; n--) sum = sum * turn + x[n];
-    return sum * cexp(2 * M_PI * I * bin * start / samples);
+    return au_dtft(x, samples, bin, samples) * cexp(2 * M_PI * I * bin * start / samples);
 }
 
 /* The level in dB and the phase beyond the response's delay go evenly, from those of the first trusted bin to the mean

@@ -279,24 +279,33 @@ static au_status cut_response(au_arena *arena, const inverse_filter *f, au_stere
     return AU_OK;
 }
 
-/* If most gaps between sweeps are `offset` and whole half seconds. Otherwise NaN. */
+static double gap_after(const au_list *found, int sweep) {
+    return ((const au_found_sweep *)found->items[sweep + 1])->seconds -
+           ((const au_found_sweep *)found->items[sweep])->seconds;
+}
+
+/* The nearest gap that is `offset` and whole half seconds. */
+static double as_played(double gap, double offset) {
+    return fmax(offset + PAUSE_UNIT * round((gap - offset) / PAUSE_UNIT), WINDOW);
+}
+
+/* If most gaps between sweeps were played so. Otherwise NaN. */
 static double clock_from_gaps(const au_list *found, double offset, float *ppms) {
     int gaps = found->count - 1;
-    double usual = 0;
+    for (int i = 0; i < gaps; i++) {
+        double gap = gap_after(found, i);
+        ppms[i] = (float)(1e6 * (gap / as_played(gap, offset) - 1));
+    }
+    double usual = au_median(ppms, gaps);
     double sums[2] = {0}; /* of the gaps as they were recorded, and as they were played */
     int fitting = 0;
-    for (int pass = 0; pass < 2; pass++) {
-        for (int i = 0; i < gaps; i++) {
-            double gap = ((const au_found_sweep *)found->items[i + 1])->seconds -
-                         ((const au_found_sweep *)found->items[i])->seconds;
-            double played = fmax(offset + PAUSE_UNIT * round((gap - offset) / PAUSE_UNIT), WINDOW);
-            if (!pass) ppms[i] = (float)(1e6 * (gap / played - 1));
-            if (!pass || fabs(gap - played * (1 + 1e-6 * usual)) > HEAD_MOVES) continue;
-            sums[0] += gap;
-            sums[1] += played;
-            fitting++;
-        }
-        if (!pass) usual = au_median(ppms, gaps);
+    for (int i = 0; i < gaps; i++) {
+        double gap = gap_after(found, i);
+        double played = as_played(gap, offset);
+        if (fabs(gap - played * (1 + 1e-6 * usual)) > HEAD_MOVES) continue;
+        sums[0] += gap;
+        sums[1] += played;
+        fitting++;
     }
     return fitting >= 3 && 3 * fitting >= 2 * gaps && fabs(usual) < MAX_CLOCK_PPM ? 1e6 * (sums[0] / sums[1] - 1) : NAN;
 }

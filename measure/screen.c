@@ -10,6 +10,7 @@
 #include "base/text.h"
 #include "data/examine.h"
 #include "data/transfer.h"
+#include "measure/stereo.h"
 #include "prior/mean_listener.h"
 
 #include <string.h>
@@ -89,12 +90,8 @@ static void compare_with_mean(const listener *l, const au_location *location, co
 
 /* In ms, where the response first comes within 12 dB of its peak. */
 static double onset_of(const au_hrtf *hrtf, int direction, int ear) {
-    const float *x = au_response(hrtf, direction, ear);
-    float peak = 0;
-    int onset = 0;
-    for (int n = 0; n < hrtf->samples; n++) peak = fmaxf(peak, fabsf(x[n]));
-    while (fabsf(x[onset]) < peak / 4) onset++;
-    return 1e3 * (onset + hrtf->delays[2 * direction + ear]) / hrtf->rate;
+    long onset = au_first_arrival(au_response(hrtf, direction, ear), hrtf->samples);
+    return 1e3 * ((double)onset + hrtf->delays[2 * direction + ear]) / hrtf->rate;
 }
 
 static au_status measure(au_arena *arena, const au_hrtf *hrtf, listener *l) {
@@ -238,7 +235,8 @@ au_status au_find_contradictions(au_arena *arena, const au_hrtf *hrtf, au_list *
     return AU_OK;
 }
 
-au_status au_leave_out(au_arena *arena, const au_hrtf *hrtf, const au_list *found, au_hrtf *rest) {
+/* `hrtf` without those of the list. */
+static au_status leave_out(au_arena *arena, const au_hrtf *hrtf, const au_list *found, au_hrtf *rest) {
     AU_SCOPE(scope);
     int count = 0;
     AU_NEW(&scope, bool, left_out, hrtf->directions.count);
@@ -250,14 +248,16 @@ au_status au_leave_out(au_arena *arena, const au_hrtf *hrtf, const au_list *foun
     return au_hrtf_select(arena, hrtf, picks, count, rest);
 }
 
-au_status au_warn_of_contradictions(const au_hrtf *hrtf) {
-    AU_SCOPE(scope);
+au_status au_keep_consistent(au_arena *arena, const au_hrtf *hrtf, int fewest, au_hrtf *rest) {
     au_list found;
     const char *conflict = NULL;
-    AU_TRY(au_find_contradictions(&scope, hrtf, &found, &conflict));
+    AU_TRY(au_find_contradictions(arena, hrtf, &found, &conflict));
     if (conflict) au_warn("%s: %s", hrtf->path, conflict);
+    bool keeps_all = hrtf->directions.count - found.count < fewest;
     for (int i = 0; i < found.count; i++)
-        au_warn("%s: %s; it is kept, but measure it again", hrtf->path,
-                ((const au_contradiction *)found.items[i])->reason);
-    return AU_OK;
+        au_warn("%s: %s; %s", hrtf->path, ((const au_contradiction *)found.items[i])->reason,
+                keeps_all ? "it is kept, but measure it again"
+                          : "it is left out, unless you give --keep-all to upsample");
+    *rest = *hrtf;
+    return keeps_all || !found.count ? AU_OK : leave_out(arena, hrtf, &found, rest);
 }

@@ -14,10 +14,7 @@ typedef struct {
  * gets a warning; otherwise NULL. */
 au_status au_find_contradictions(au_arena *arena, const au_hrtf *hrtf, au_list *found, const char **conflict);
 
-/* `hrtf` without those of the list. */
-au_status au_leave_out(au_arena *arena, const au_hrtf *hrtf, const au_list *found, au_hrtf *rest);
-
-/* Finds them and warns of each, for a job that keeps them all. */
-au_status au_warn_of_contradictions(const au_hrtf *hrtf);
+/* Warns of each, and gives the rest. It keeps them all if fewer than `fewest` directions would remain. */
+au_status au_keep_consistent(au_arena *arena, const au_hrtf *hrtf, int fewest, au_hrtf *rest);
 
 #endif

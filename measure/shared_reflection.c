@@ -7,8 +7,7 @@
 #include "measure/shared_reflection.h"
 
 #include "dsp/fft.h"
-
-#include <stdlib.h>
+#include "dsp/median.h"
 
 enum { MAX_EXAMINED = 64, MAX_STEPS = 128 };
 static const double LOW_HZ = 300;
@@ -48,10 +47,6 @@ static void find_ripples(const au_fft *fft, const au_hrtf *hrtf, const float *x,
         ripples[step * stride] = (float)(cabs(sums[step]) / fmax(total, 1) / (M_PI * (double)step * STEP_MS / 1e3));
 }
 
-static int by_size(const void *a, const void *b) {
-    return (*(const float *)a > *(const float *)b) - (*(const float *)a < *(const float *)b);
-}
-
 double au_cost_of_gate(double gate_ms) { return fmax(pow(HARMLESS_GATE_MS / gate_ms, 2), 1); }
 
 au_status au_find_shared_reflection(const au_hrtf *hrtf, const int *onsets, double gate_ms, double *delay_ms) {
@@ -70,7 +65,7 @@ au_status au_find_shared_reflection(const au_hrtf *hrtf, const int *onsets, doub
     }
     float shared[MAX_STEPS] = {0};
     for (long step = 0; step < steps; step++) {
-        qsort(ripples + step * count, (size_t)count, sizeof(float), by_size);
+        au_sort(ripples + step * count, count);
         shared[step] = ripples[step * count + (long)((1 - SHARED_BY) * (double)count)];
     }
     *delay_ms = 0;

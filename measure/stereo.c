@@ -2,7 +2,7 @@
  */
 #include "measure/stereo.h"
 
-#include <complex.h>
+#include "dsp/dtft.h"
 
 static const double ILD_AT_THE_SIDE_DB = 12;
 static const double HEAD_RADIUS_MS = 0.26;
@@ -36,11 +36,8 @@ double au_lateral_misfit(au_stereo r, au_direction direction) {
 }
 
 static double level_at(au_stereo responses, int ear, double hertz, double seconds) {
-    double complex turn = cexp(-2 * M_PI * I * hertz / responses.rate);
-    double complex sum = 0;
-    for (long n = AU_MIN(lround(seconds * responses.rate), responses.frames) - 1; n >= 0; n--)
-        sum = sum * turn + responses.ears[ear][n];
-    return 20 * log10(cabs(sum) + 1e-30);
+    long count = AU_MIN(lround(seconds * responses.rate), responses.frames);
+    return 20 * log10(cabs(au_dtft(responses.ears[ear], count, hertz, responses.rate)) + 1e-30);
 }
 
 double au_stereo_distance_db(au_stereo first, au_stereo second, double seconds) {
